@@ -1,0 +1,34 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "core/image.h"
+
+namespace sparseloc {
+
+/// Correlates rows, then columns, with the same odd number of taps. The image is zero beyond its edges.
+Image filter_separable(const Image& image, std::span<const float> taps);
+
+/// A Gaussian of unit sum, cut at three standard deviations.
+std::vector<float> gaussian_taps(double sigma);
+
+/// Gaussian blur that averages over the pixels that exist, so that edges do not darken.
+Image blur(const Image& image, double sigma);
+
+/// Sums over blocks of `factor` by `factor` pixels; the last blocks may be partial.
+Image sum_blocks(const Image& image, int factor);
+
+/// Interpolates linearly between the centres of blocks of `side` pixels, and carries on to the edges of `size`.
+Image enlarge(const Image& nodes, Size size, int side);
+
+/// Adds `amount` at a position in pixels, shared among the four nearest pixel centres. Wraps round the edges.
+void deposit_wrapped(Image& image, double x, double y, float amount);
+
+/// Replaces each NaN by the mean of its known neighbours, working inwards. An image of NaN alone becomes zero.
+void fill_missing(Image& image);
+
+/// True when no two known (non-NaN) pixels differ.
+bool is_featureless(const Image& image);
+
+}  // namespace sparseloc

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <vector>
+
+namespace sparseloc {
+
+inline constexpr double kPi = std::numbers::pi;
+
+/// Full width at half maximum of a Gaussian, in standard deviations: 2 sqrt(2 ln 2).
+inline constexpr double kFwhmPerSigma = 2.3548200450309493;
+
+template <typename T>
+constexpr T square(T value) {
+  return value * value;
+}
+
+/// The value that a share `fraction` of `values` lies below; zero when there are none.
+template <typename T>
+T quantile(std::vector<T> values, double fraction) {
+  if (values.empty()) return T();
+  const auto rank = values.begin() + std::lround(fraction * static_cast<double>(values.size() - 1));
+  std::nth_element(values.begin(), rank, values.end());
+  return *rank;
+}
+
+/// Linear interpolation at a fractional index; constant beyond the ends.
+inline double interpolate(const std::vector<double>& values, double index) {
+  const double clamped = std::clamp(index, 0.0, static_cast<double>(values.size() - 1));
+  const auto below = static_cast<size_t>(clamped);
+  const size_t above = std::min(below + 1, values.size() - 1);
+  return values[below] + (values[above] - values[below]) * (clamped - static_cast<double>(below));
+}
+
+/// The largest of 1, 2 or 5 times a power of ten that does not exceed `length`.
+inline double round_length_below(double length) {
+  const double power = std::pow(10.0, std::floor(std::log10(length)));
+  return power * (length >= 5 * power ? 5 : length >= 2 * power ? 2 : 1);
+}
+
+/// The standard normal distribution function.
+inline double normal_cdf(double z) { return 0.5 * std::erfc(-z / std::numbers::sqrt2); }
+
+}  // namespace sparseloc

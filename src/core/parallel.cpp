@@ -1,0 +1,40 @@
+#include "core/parallel.h"
+
+#include <oneapi/tbb/global_control.h>
+#include <oneapi/tbb/info.h>
+#include <oneapi/tbb/parallel_for.h>
+#include <oneapi/tbb/parallel_pipeline.h>
+#include <oneapi/tbb/task_arena.h>
+
+#include <optional>
+
+#include "core/machine.h"
+
+namespace sparseloc {
+
+void with_threads(int threads, const std::function<void()>& work) {
+  const int count = threads > 0 ? threads : available_cores();
+  std::optional<tbb::global_control> oversubscription;
+  if (count > tbb::info::default_concurrency()) {
+    oversubscription.emplace(tbb::global_control::max_allowed_parallelism, count);
+  }
+  tbb::task_arena(count).execute(work);
+}
+
+void parallel_for(int count, const std::function<void(int)>& body) { tbb::parallel_for(0, count, body); }
+
+void parallel_in_order(int count, const std::function<InOrderStep(int)>& work) {
+  constexpr size_t kItemsPerThread = 4;
+  int next = 0;
+  const auto number = [&](tbb::flow_control& control) {
+    if (next >= count) control.stop();
+    return next++;
+  };
+  tbb::parallel_pipeline(kItemsPerThread * tbb::this_task_arena::max_concurrency(),
+                         tbb::make_filter<void, int>(tbb::filter_mode::serial_in_order, number) &
+                             tbb::make_filter<int, InOrderStep>(tbb::filter_mode::parallel, work) &
+                             tbb::make_filter<InOrderStep, void>(tbb::filter_mode::serial_in_order,
+                                                                 [](const InOrderStep& step) { step(); }));
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <functional>
+
+namespace sparseloc {
+
+/// Runs `work` with the functions below limited to `threads` threads; 0 stands for `available_cores()`.
+void with_threads(int threads, const std::function<void()>& work);
+
+/// Calls `body(0)` .. `body(count - 1)` in any order, several at once.
+void parallel_for(int count, const std::function<void(int)>& body);
+
+/// The last step of one item of `parallel_in_order`.
+using InOrderStep = std::function<void()>;
+
+/// Calls `work(0)` .. `work(count - 1)`, several at once, and runs the steps that they return one at a time, in
+/// order. Only a few items a thread are under way at any moment, so memory does not grow with `count`.
+void parallel_in_order(int count, const std::function<InOrderStep(int)>& work);
+
+}  // namespace sparseloc

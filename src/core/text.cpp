@@ -1,0 +1,81 @@
+#include "core/text.h"
+
+#include <algorithm>
+#include <array>
+
+namespace sparseloc {
+namespace {
+
+bool is_digit(char c) { return c >= '0' && c <= '9'; }
+bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\r' || c == '\n'; }
+char lower(char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c; }
+
+/// Removes the leading digits of `text` and returns them without leading zeros.
+std::string_view take_number(std::string_view& text) {
+  const auto length = static_cast<size_t>(std::find_if_not(text.begin(), text.end(), is_digit) - text.begin());
+  const std::string_view digits = text.substr(0, length);
+  text.remove_prefix(length);
+  return digits.substr(std::min(digits.find_first_not_of('0'), length));
+}
+
+}  // namespace
+
+std::string_view trim(std::string_view text) {
+  while (!text.empty() && is_blank(text.front())) text.remove_prefix(1);
+  while (!text.empty() && is_blank(text.back())) text.remove_suffix(1);
+  return text;
+}
+
+std::string to_lower(std::string_view text) {
+  std::string result(text);
+  std::transform(result.begin(), result.end(), result.begin(), lower);
+  return result;
+}
+
+std::vector<std::string_view> split(std::string_view text, char separator) {
+  std::vector<std::string_view> parts;
+  for (size_t end = text.find(separator); end != std::string_view::npos; end = text.find(separator)) {
+    parts.push_back(text.substr(0, end));
+    text.remove_prefix(end + 1);
+  }
+  parts.push_back(text);
+  return parts;
+}
+
+std::string join(const std::vector<std::string>& parts, std::string_view separator) {
+  std::string joined;
+  for (size_t i = 0; i < parts.size(); ++i) joined.append(i == 0 ? "" : separator).append(parts[i]);
+  return joined;
+}
+
+bool natural_less(std::string_view a, std::string_view b) {
+  const bool tie_break = a < b;
+  while (!a.empty() && !b.empty()) {
+    if (is_digit(a.front()) && is_digit(b.front())) {
+      const std::string_view m = take_number(a);
+      const std::string_view n = take_number(b);
+      if (m != n) return m.size() != n.size() ? m.size() < n.size() : m < n;
+      continue;
+    }
+    if (lower(a.front()) != lower(b.front())) return lower(a.front()) < lower(b.front());
+    a.remove_prefix(1);
+    b.remove_prefix(1);
+  }
+  return a.empty() && b.empty() ? tie_break : a.empty();
+}
+
+std::optional<double> nanometres_per(std::string_view unit) {
+  // Micro has many spellings: the micro sign and Greek mu in UTF-8, Latin-1, and ImageJ's escape.
+  constexpr std::array<std::string_view, 11> kMicrometre{"um",         "micron",   "microns",   "micrometer",
+                                                         "micrometre", "micro",    "\xc2\xb5m", "\xce\xbcm",
+                                                         "\xb5m",      "\\u00b5m", "\\u03bcm"};
+  const std::string name = to_lower(trim(unit));
+  if (std::find(kMicrometre.begin(), kMicrometre.end(), name) != kMicrometre.end()) return 1e3;
+  if (name == "nm" || name == "nano" || name == "nanometer" || name == "nanometre") return 1.0;
+  if (name == "mm") return 1e6;
+  if (name == "cm") return 1e7;
+  if (name == "m") return 1e9;
+  return std::nullopt;
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <charconv>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+// Text helpers that ignore the locale.
+namespace sparseloc {
+
+std::string_view trim(std::string_view text);
+std::string to_lower(std::string_view text);
+std::vector<std::string_view> split(std::string_view text, char separator);
+std::string join(const std::vector<std::string>& parts, std::string_view separator);
+
+/// Compares runs of digits by their value, so that "f2" comes before "f10".
+bool natural_less(std::string_view a, std::string_view b);
+
+/// The number that the whole of `text` spells, blanks aside.
+template <typename Number>
+std::optional<Number> parse_number(std::string_view text) {
+  text = trim(text);
+  if (text.starts_with('+')) text.remove_prefix(1);
+  Number value{};
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  if (error != std::errc() || end != text.data() + text.size()) return std::nullopt;
+  return value;
+}
+
+/// The length of a unit such as "nm", "um" or "micron", in any letter case.
+std::optional<double> nanometres_per(std::string_view unit);
+
+}  // namespace sparseloc

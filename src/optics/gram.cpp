@@ -1,0 +1,75 @@
+#include "optics/gram.h"
+
+#include "optics/kernels.h"
+
+namespace sparseloc {
+namespace {
+
+std::vector<const AxisStamps*> along(const std::vector<TermStamps>& stamps, AxisStamps TermStamps::*axis) {
+  std::vector<const AxisStamps*> terms;
+  terms.reserve(stamps.size());
+  for (const TermStamps& term : stamps) terms.push_back(&(term.*axis));
+  return terms;
+}
+
+/// Writes the product of the lights of two fine indices over the frame's pixels, for each pair of terms.
+void multiply_terms(const std::vector<const AxisStamps*>& terms, int fine, int other, FineGrid axis, double* products) {
+  const int phase = fine % axis.upsample;
+  const int other_phase = other % axis.upsample;
+  const int first = fine / axis.upsample + terms[0]->first(phase);
+  const int other_first = other / axis.upsample + terms[0]->first(other_phase);
+  const int end = std::min(std::min(first, other_first) + terms[0]->taps(), axis.frame.width);
+  for (const AxisStamps* a : terms) {
+    for (const AxisStamps* b : terms) {
+      double sum = 0;
+      for (int pixel = std::max({first, other_first, 0}); pixel < end; ++pixel) {
+        sum += static_cast<double>(a->stamp(phase)[pixel - first]) * b->stamp(other_phase)[pixel - other_first];
+      }
+      *products++ = sum;
+    }
+  }
+}
+
+}  // namespace
+
+Gram::Axis::Axis(const std::vector<const AxisStamps*>& terms, int pixels, int upsample, int span)
+    : pairs(static_cast<int>(square(terms.size()))), kind(static_cast<size_t>(pixels) * upsample) {
+  // Further than this from both edges, a column and all that it overlaps lie on the grid as any other does.
+  const int edge = span + upsample;
+  const int count = static_cast<int>(kind.size());
+  std::vector<int> examples;
+  for (int fine = 0; fine < count; ++fine) {
+    const bool repeats = fine - upsample >= edge && fine < count - edge;
+    kind[fine] = repeats ? kind[fine - upsample] : static_cast<int>(examples.size());
+    if (!repeats) examples.push_back(fine);
+  }
+  products = Grid<double>({(2 * span + 1) * pairs, static_cast<int>(examples.size())});
+  for (const int fine : examples) {
+    for (int other = std::max(0, fine - span); other <= std::min(count - 1, fine + span); ++other) {
+      multiply_terms(terms, fine, other, {{pixels, 1}, upsample}, &products((other - fine + span) * pairs, kind[fine]));
+    }
+  }
+}
+
+Gram::Gram(const std::vector<TermStamps>& stamps, FineGrid grid)
+    : span_(stamps[0].across.taps() * grid.upsample),
+      pairs_(square(std::ssize(stamps))),
+      across_(along(stamps, &TermStamps::across), grid.frame.width, grid.upsample, span_),
+      down_(along(stamps, &TermStamps::down), grid.frame.height, grid.upsample, span_),
+      inverse_norms_({grid.size().width + Correlation::kColumnStep, down_.products.height() + 1}) {
+  std::vector<bool> done(inverse_norms_.height());
+  for (int y = 0; y < grid.size().height; ++y) {
+    float* row = inverse_norms_.row(down_.kind[y]);
+    inverse_norm_rows_.push_back(row);
+    if (done[down_.kind[y]]) continue;
+    done[down_.kind[y]] = true;
+    for (int x = 0; x < grid.size().width; ++x) {
+      const Column raw{{x, y}, across_.row(x), down_.row(y), 1};
+      row[x] = static_cast<float>(1 / std::sqrt(product(raw, raw)));
+    }
+  }
+  inverse_norm_rows_.insert(inverse_norm_rows_.end(), Correlation::kRowStep,
+                            inverse_norms_.row(down_.products.height()));
+}
+
+}  // namespace sparseloc

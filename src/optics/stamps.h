@@ -1,0 +1,46 @@
+#pragma once
+
+#include <vector>
+
+#include "optics/psf.h"
+
+namespace sparseloc {
+
+/// The light that one axis of one separable term sends to each camera pixel, tabulated by the molecule's place
+/// within its own pixel. A molecule at fine index i sits at (i + 1/2) / phases pixels.
+class AxisStamps {
+ public:
+  enum class Kind {
+    light,
+    slope  ///< The light's derivative by the molecule's position.
+  };
+
+  AxisStamps(const Profile& profile, double radius, int phases, Kind kind);
+
+  /// `taps()` values from the first lit pixel on. `padding()` zeros may be read on either side.
+  const float* stamp(int phase) const { return &values_[padding() + static_cast<size_t>(phase) * stride()]; }
+  /// The first lit pixel, counted from the molecule's own.
+  int first(int phase) const { return first_[phase]; }
+  int taps() const { return taps_; }
+  int padding() const { return taps_ + 16; }
+
+  /// The light in `pixel` from fine index `fine`, which must not be negative.
+  float light(int fine, int pixel) const;
+
+ private:
+  int stride() const { return taps_ + padding(); }
+
+  int taps_;
+  std::vector<int> first_;
+  std::vector<float> values_;
+};
+
+struct TermStamps {
+  AxisStamps across;
+  AxisStamps down;
+};
+
+/// All terms share `taps()` and `first()`.
+std::vector<TermStamps> make_stamps(const Psf& psf, int phases, AxisStamps::Kind kind = AxisStamps::Kind::light);
+
+}  // namespace sparseloc

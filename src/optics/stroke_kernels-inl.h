@@ -1,0 +1,216 @@
+// Kernels that draw a molecule on a patch, or weigh it against one.
+// Part of kernels.cpp; the guard lets Highway compile it once for each instruction set.
+#if defined(SPARSELOC_STROKE_KERNELS) == defined(HWY_TARGET_TOGGLE)
+#ifdef SPARSELOC_STROKE_KERNELS
+#undef SPARSELOC_STROKE_KERNELS
+#else
+#define SPARSELOC_STROKE_KERNELS
+#endif
+
+#include <hwy/highway.h>
+
+#include <array>
+
+#include "optics/kernels.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace sparseloc::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+/// Running sums, one for each place in a block.
+class BlockSum {
+ public:
+  HWY_INLINE BlockSum() {
+    const hn::CappedTag<float, kBlock> d;
+    for (size_t i = 0; i < kBlock; i += hn::Lanes(d)) hn::Store(hn::Zero(d), d, &sums_[i]);
+  }
+
+  /// Adds a vector that starts at `column` of a patch.
+  template <typename Vector>
+  HWY_INLINE void add(int column, Vector values) {
+    const hn::CappedTag<float, kBlock> d;
+    float* place = &sums_[hn::Lanes(d) == kBlock ? 0 : column % kBlock];
+    hn::Store(hn::Add(hn::Load(d, place), values), d, place);
+  }
+
+  HWY_INLINE float total() const {
+    const hn::CappedTag<float, 4> d;
+    alignas(16) std::array<float, 4> folded;
+    for (size_t i = 0; i < 4; i += hn::Lanes(d)) {
+      const auto quarter = [&](size_t start) HWY_ATTR { return hn::Load(d, &sums_[start + i]); };
+      hn::Store(hn::Add(hn::Add(quarter(0), quarter(8)), hn::Add(quarter(4), quarter(12))), d, &folded[i]);
+    }
+    return (folded[0] + folded[2]) + (folded[1] + folded[3]);
+  }
+
+ private:
+  alignas(64) std::array<float, kBlock> sums_;
+};
+
+inline void add_stroke(const Stroke& stroke, const float* column_mask, float* image, Patch patch) {
+  const hn::CappedTag<float, kBlock> d;
+  const float* down = stroke.down;
+  for (int x = 0; x < patch.columns; x += static_cast<int>(hn::Lanes(d))) {
+    const auto masked = hn::Mul(hn::LoadU(d, stroke.across + x), hn::LoadU(d, column_mask + x));
+    const auto across = hn::Mul(masked, hn::Set(d, stroke.amplitude));
+    for (int y = 0; y < patch.rows; ++y) {
+      float* pixels = image + y * patch.stride + x;
+      hn::StoreU(hn::MulAdd(across, hn::Set(d, down[y]), hn::LoadU(d, pixels)), d, pixels);
+    }
+  }
+}
+
+inline float dot_stroke(const Stroke& stroke, const float* image, Patch patch) {
+  const hn::CappedTag<float, kBlock> d;
+  BlockSum sum;
+  for (int x = 0; x < patch.columns; x += static_cast<int>(hn::Lanes(d))) {
+    auto column = hn::Zero(d);
+    for (int y = 0; y < patch.rows; ++y) {
+      column = hn::MulAdd(hn::LoadU(d, image + y * patch.stride + x), hn::Set(d, stroke.down[y]), column);
+    }
+    sum.add(x, hn::Mul(column, hn::LoadU(d, stroke.across + x)));
+  }
+  return sum.total() * stroke.amplitude;
+}
+
+/// Draws `kCount` strokes from registers, on top of `change` if `kOnTop`, and hands each finished vector to `use`.
+template <int kCount, bool kOnTop, typename Use>
+HWY_INLINE void draw_strokes(const Stroke* strokes, int x, Patch patch, float* HWY_RESTRICT change, Use use) {
+  const hn::CappedTag<float, kBlock> d;
+  const auto scaled = [&](int i) HWY_ATTR {
+    return i < kCount ? hn::Mul(hn::LoadU(d, strokes[i].across + x), hn::Set(d, strokes[i].amplitude)) : hn::Zero(d);
+  };
+  const auto across0 = scaled(0);
+  const auto across1 = scaled(1);
+  const auto across2 = scaled(2);
+  const auto across3 = scaled(3);
+  std::array<const float*, kCount> down{};
+  for (int i = 0; i < kCount; ++i) down[i] = strokes[i].down;
+  float* place = change + x;
+  for (int y = 0; y < patch.rows; ++y, place += patch.columns) {
+    auto light = hn::MulAdd(across0, hn::Set(d, down[0][y]), kOnTop ? hn::LoadU(d, place) : hn::Zero(d));
+    if constexpr (kCount > 1) light = hn::MulAdd(across1, hn::Set(d, down[1][y]), light);
+    if constexpr (kCount > 2) light = hn::MulAdd(across2, hn::Set(d, down[2][y]), light);
+    if constexpr (kCount > 3) light = hn::MulAdd(across3, hn::Set(d, down[3][y]), light);
+    hn::StoreU(light, d, place);
+    use(y, light);
+  }
+}
+
+/// Draws the last `kCount` strokes and weighs the result in the same pass.
+template <int kCount, bool kOnTop>
+HWY_INLINE float weigh_strokes(const Stroke* strokes, const float* residual, const float* weight, Patch patch,
+                               float* change) {
+  const hn::CappedTag<float, kBlock> d;
+  BlockSum sum;
+  for (int x = 0; x < patch.columns; x += static_cast<int>(hn::Lanes(d))) {
+    auto energy = hn::Zero(d);
+    draw_strokes<kCount, kOnTop>(strokes, x, patch, change, [&](int y, auto light) HWY_ATTR {
+      const ptrdiff_t at = y * patch.stride + x;
+      const auto excess = hn::MulSub(light, hn::Set(d, 0.5F), hn::LoadU(d, residual + at));
+      energy = hn::MulAdd(hn::Mul(light, hn::LoadU(d, weight + at)), excess, energy);
+    });
+    sum.add(x, energy);
+  }
+  return sum.total();
+}
+
+template <bool kOnTop>
+HWY_INLINE float weigh_last_strokes(std::span<const Stroke> strokes, const float* residual, const float* weight,
+                                    Patch patch, float* change) {
+  switch (strokes.size()) {
+    case 1: return weigh_strokes<1, kOnTop>(strokes.data(), residual, weight, patch, change);
+    case 2: return weigh_strokes<2, kOnTop>(strokes.data(), residual, weight, patch, change);
+    case 3: return weigh_strokes<3, kOnTop>(strokes.data(), residual, weight, patch, change);
+    default: return weigh_strokes<4, kOnTop>(strokes.data(), residual, weight, patch, change);
+  }
+}
+
+inline float try_strokes(std::span<const Stroke> strokes, const float* residual, const float* weight, Patch patch,
+                         float* change) {
+  if (strokes.size() <= 4) return weigh_last_strokes<false>(strokes, residual, weight, patch, change);
+  const hn::CappedTag<float, kBlock> d;
+  const auto unused = [](int /*y*/, auto /*light*/) HWY_ATTR {};
+  for (bool first = true; strokes.size() > 4; strokes = strokes.subspan(4), first = false) {
+    for (int x = 0; x < patch.columns; x += static_cast<int>(hn::Lanes(d))) {
+      if (first) {
+        draw_strokes<4, false>(strokes.data(), x, patch, change, unused);
+      } else {
+        draw_strokes<4, true>(strokes.data(), x, patch, change, unused);
+      }
+    }
+  }
+  return weigh_last_strokes<true>(strokes, residual, weight, patch, change);
+}
+
+inline void subtract_change(const float* change, float* residual, Patch patch) {
+  const hn::CappedTag<float, kBlock> d;
+  for (int x = 0; x < patch.columns; x += static_cast<int>(hn::Lanes(d))) {
+    const float* light = change + x;
+    float* pixels = residual + x;
+    for (int y = 0; y < patch.rows; ++y, light += patch.columns, pixels += patch.stride) {
+      hn::StoreU(hn::Sub(hn::LoadU(d, pixels), hn::LoadU(d, light)), d, pixels);
+    }
+  }
+}
+
+inline void subtract_strokes(std::span<const PlacedStroke> strokes, int rows, float* window, ptrdiff_t stride) {
+  const hn::CappedTag<float, kBlock> d;
+  for (const PlacedStroke& placed : strokes) {
+    const Stroke stroke = placed.stroke;
+    const int columns = placed.columns;
+    float* corner = window + placed.offset;
+    for (int x = 0; x < columns; x += static_cast<int>(hn::Lanes(d))) {
+      const auto across = hn::Mul(hn::LoadU(d, stroke.across + x), hn::Set(d, stroke.amplitude));
+      float* pixels = corner + x;
+      for (int y = 0; y < rows; ++y, pixels += stride) {
+        hn::Store(hn::NegMulAdd(across, hn::Set(d, stroke.down[y]), hn::Load(d, pixels)), d, pixels);
+      }
+    }
+  }
+}
+
+inline float weigh(const float* residual, const float* weight, size_t count, float* weighted) {
+  const hn::CappedTag<float, kBlock> d;
+  BlockSum sum;
+  for (int x = 0; x < kBlock; x += static_cast<int>(hn::Lanes(d))) {
+    auto energy = hn::Zero(d);
+    for (size_t i = x; i < count; i += kBlock) {
+      const auto value = hn::Load(d, residual + i);
+      const auto product = hn::Mul(value, hn::Load(d, weight + i));
+      hn::Store(product, d, weighted + i);
+      energy = hn::Add(energy, hn::Mul(product, value));
+    }
+    sum.add(x, energy);
+  }
+  return sum.total() / 2;
+}
+
+inline void sum_strokes(std::span<const PlacedStroke> strokes, int rows, const float* window, ptrdiff_t stride,
+                        StrokeSums* sums) {
+  const hn::CappedTag<float, kBlock> d;
+  for (const PlacedStroke& placed : strokes) {
+    BlockSum plain;
+    BlockSum by_x;
+    BlockSum by_y;
+    for (int x = 0; x < placed.columns; x += static_cast<int>(hn::Lanes(d))) {
+      auto column = hn::Zero(d);
+      auto column_slope = hn::Zero(d);
+      const float* pixels = window + placed.offset + x;
+      for (int y = 0; y < rows; ++y, pixels += stride) {
+        const auto value = hn::Load(d, pixels);
+        column = hn::MulAdd(value, hn::Set(d, placed.stroke.down[y]), column);
+        column_slope = hn::MulAdd(value, hn::Set(d, placed.down_slope[y]), column_slope);
+      }
+      const auto across = hn::LoadU(d, placed.stroke.across + x);
+      plain.add(x, hn::Mul(column, across));
+      by_x.add(x, hn::Mul(column, hn::LoadU(d, placed.across_slope + x)));
+      by_y.add(x, hn::Mul(column_slope, across));
+    }
+    *sums++ = {plain.total(), by_x.total(), by_y.total()};
+  }
+}
+
+}  // namespace sparseloc::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+#endif
