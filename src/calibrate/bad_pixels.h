@@ -1,0 +1,18 @@
+#pragma once
+
+#include "calibrate/sample.h"
+
+namespace sparseloc {
+
+/// The range of a movie's pixels, and the ones that cannot be trusted.
+struct PixelSurvey {
+  double darkest = 0;
+  double brightest = 0;
+  double saturation = Camera::kLargestValue;  ///< Where the values pile up at the top, if they do.
+  std::vector<Pixel> hot_pixels;              ///< In the full frame.
+};
+
+/// `ceiling` is the largest value that the file could hold.
+PixelSurvey survey_pixels(const Sample& sample, double ceiling);
+
+}  // namespace sparseloc

@@ -1,0 +1,189 @@
+#include "calibrate/brightness.h"
+
+#include <array>
+#include <memory>
+#include <numeric>
+
+#include "core/filters.h"
+#include "core/log.h"
+#include "core/parallel.h"
+#include "refine/refine.h"
+#include "refine/sampler.h"
+
+namespace sparseloc {
+namespace {
+
+/// One frame of the sample, with its chain.
+struct Chain {
+  std::unique_ptr<FrameFit> fit;
+  std::vector<Molecule> molecules;
+  std::unique_ptr<Sampler> sampler;
+};
+
+/// The square of the given side, or as much of it as fits, where the map is densest.
+Rect busiest_part(Rect region, const DensityMap& density, int side) {
+  const Size size{std::min(side, region.width), std::min(side, region.height)};
+  Rect best{region.x + (region.width - size.width) / 2, region.y + (region.height - size.height) / 2, size.width,
+            size.height};
+  const auto activity = [&](Rect part) {
+    double sum = 0;
+    for (int y = part.y; y < part.bottom(); y += 4) {
+      // The root keeps one flickering bead from outweighing a field of molecules.
+      for (int x = part.x; x < part.right(); x += 4)
+        sum += std::sqrt(density.at(static_cast<float>(x), static_cast<float>(y)).value);
+    }
+    return sum;
+  };
+  double most = activity(best);
+  for (int y = region.y; y + size.height <= region.bottom(); y += side / 2) {
+    for (int x = region.x; x + size.width <= region.right(); x += side / 2) {
+      const Rect part{x, y, size.width, size.height};
+      if (const double sum = activity(part); sum > most) std::tie(most, best) = std::pair(sum, part);
+    }
+  }
+  return best;
+}
+
+std::vector<Chain> start_chains(const Sample& sample, const Camera& camera, const Psf& psf, const ImagingModel& model,
+                                Rect part) {
+  constexpr size_t kMostFrames = 80;
+  constexpr size_t kMostPixels = size_t{2} << 20;
+  const std::vector<FrameNumber>& frames = sample.frames();
+  std::vector<Chain> chains(std::min({frames.size(), kMostFrames, kMostPixels / part.size().area()}));
+  const FrameSolver solver(psf, part.size(), {.rough = true});
+  parallel_for(static_cast<int>(chains.size()), [&](size_t i) {
+    Image frame = camera.usable_pixels(sample.source().read(frames[i * frames.size() / chains.size()]), part);
+    camera.mask_spikes(frame);
+    chains[i].fit = std::make_unique<FrameFit>(model, std::move(frame));
+    chains[i].molecules = solve_on_grid(solver, *chains[i].fit).molecules;
+  });
+  return chains;
+}
+
+/// The light of each molecule inside the frames; of those beyond an edge we see too little.
+std::vector<float> lights_of(const std::vector<Chain>& chains) {
+  std::vector<float> lights;
+  for (const Chain& chain : chains) {
+    const Box frame{0, 0, static_cast<float>(chain.fit->size().width), static_cast<float>(chain.fit->size().height)};
+    for (const Molecule& molecule : chain.molecules) {
+      if (frame.contains(molecule.x, molecule.y)) lights.push_back(molecule.light);
+    }
+  }
+  return lights;
+}
+
+/// As many lights again, each repeated in proportion to itself. Outliers count no more than the top tenth does.
+std::vector<float> resample_by_light(const std::vector<float>& lights) {
+  const float cap = quantile(lights, 0.9);
+  double total = 0;
+  for (const float light : lights) total += std::min(light, cap);
+  std::vector<float> resampled;
+  double due = 0;
+  for (const float light : lights) {
+    due += std::min(light, cap) / total * static_cast<double>(lights.size());
+    resampled.resize(static_cast<size_t>(due), light);
+  }
+  return resampled;
+}
+
+/// Dimmer molecules cannot be told from the background's noise.
+float least_light(const std::vector<Chain>& chains, const ImagingModel& model) {
+  std::vector<float> levels;
+  levels.reserve(chains.size());
+  for (const Chain& chain : chains) levels.push_back(quantile(chain.fit->background().values(), 0.5));
+  return 4 * std::sqrt(model.noise.variance(quantile(levels, 0.5))) * model.spot_width();
+}
+
+/// A sharp map of the molecules in every second chain, from `first` on.
+///
+/// Under a smooth map, close pairs on a thin structure seem unlikely, and the prior drifts to fewer, brighter
+/// molecules. Each half of the chains gets the other half's map, so that no molecule vouches for itself.
+DensityMap sharp_density(const std::vector<Chain>& chains, size_t first, float psf_sigma) {
+  const float side = psf_sigma / 5;
+  const float margin = chains[0].fit->overhang() + 2 * side;
+  const auto cells = [&](int pixels) {
+    return static_cast<int>(std::ceil((static_cast<float>(pixels) + 2 * margin) / side));
+  };
+  Image counts({cells(chains[0].fit->size().width), cells(chains[0].fit->size().height)});
+  float total = 0;
+  for (size_t i = first; i < chains.size(); i += 2) {
+    for (const Molecule& molecule : chains[i].molecules)
+      deposit_wrapped(counts, (molecule.x + margin) / side, (molecule.y + margin) / side, 1);
+    total += static_cast<float>(chains[i].molecules.size());
+  }
+  if (total == 0) return {};
+  Image map = filter_separable(counts, gaussian_taps(0.7));
+  for (float& cell : map) cell *= static_cast<float>(map.area()) / total;
+  return {std::move(map), 1 / side, -margin, -margin};
+}
+
+double estimate_shape_error(const std::vector<std::pair<double, double>>& parts) {
+  double excess = 0;
+  double scale = 0;
+  for (const auto& part : parts) {
+    excess += part.first;
+    scale += part.second;
+  }
+  constexpr double kMostError = 0.15;
+  return scale > 0 ? std::min(std::sqrt(std::max(excess / scale, 0.0)), kMostError) : 0;
+}
+
+}  // namespace
+
+Priors learn_priors(const Sample& sample, const Camera& camera, const Psf& psf, std::optional<double> fixed_background,
+                    DensityMap density) {
+  constexpr int kRounds = 20;
+  constexpr int kSweepsPerRound = 2;
+  constexpr int kMovesPerMolecule = 8;
+  constexpr size_t kEnoughMolecules = 1500;
+  constexpr uint64_t kSeed = 0xca1;
+  const ImagingModel model(psf, camera.noise, fixed_background);
+  const Rect region = sample.source().region;
+  if (sample.frames().empty())
+    return {BrightnessPrior::fit(static_cast<float>(std::sqrt(camera.noise.floor)) * 20, {}, 1, 1)};
+
+  // A small part in many frames makes the best map; a sparse movie needs more of the field.
+  std::vector<Chain> chains;
+  for (int side = 64; side <= 256; side *= 2) {
+    chains = start_chains(sample, camera, psf, model, busiest_part(region, density, side));
+    if (lights_of(chains).size() >= kEnoughMolecules || side >= std::max(region.width, region.height)) break;
+  }
+  const float least = least_light(chains, model);
+  // The grid cuts many molecules into faint pieces, which counting by light plays down.
+  const std::vector<float> first = resample_by_light(lights_of(chains));
+  const BrightnessPrior broad = BrightnessPrior::fit(least, first, 0.2, 2.5);
+  std::array<Priors, 2> halves{Priors{broad}, Priors{broad}};
+
+  for (int round = 0; round < kRounds; ++round) {
+    parallel_for(2, [&](size_t half) { halves.at(half).density = sharp_density(chains, 1 - half, model.sigma); });
+    std::vector<std::pair<double, double>> shape_errors(chains.size());
+    parallel_for(static_cast<int>(chains.size()), [&](size_t i) {
+      Chain& chain = chains[i];
+      if (!chain.sampler)
+        chain.sampler = std::make_unique<Sampler>(*chain.fit, chain.molecules, halves.at(i % 2), Random(kSeed, i));
+      chain.sampler->adapt();
+      for (int sweep = 0; sweep < kSweepsPerRound; ++sweep) chain.sampler->sweep(kMovesPerMolecule);
+      chain.molecules = chain.sampler->molecules();
+      shape_errors[i] = chain.fit->shape_error_squared();
+    });
+    const std::vector<float> lights = lights_of(chains);
+    // Fewer molecules need a smoother histogram.
+    const double smoothing = std::max(0.05, 0.6 * std::pow(static_cast<double>(lights.size()) + 1, -0.3));
+    // Frames hardly tell a faint pair from one molecule, so plain EM would take hundreds of rounds to shed the tails
+    // that it started with. A slight sharpening sheds what the data do not insist on.
+    constexpr double kSharpness = 1.1;
+    const BrightnessPrior brightness = BrightnessPrior::fit(least, lights, smoothing, kSharpness);
+    for (Priors& half : halves) {
+      half.brightness = brightness;
+      half.shape_error = estimate_shape_error(shape_errors);
+    }
+    log_debug(
+        "priors, round {}: {:.1f} molecules a frame; quartiles of their light {:.0f}, {:.0f}, {:.0f} ADU; shape error "
+        "{:.3f}",
+        round + 1, static_cast<double>(lights.size()) / static_cast<double>(chains.size()), quantile(lights, 0.25),
+        quantile(lights, 0.5), quantile(lights, 0.75), halves[0].shape_error);
+  }
+  return {halves[0].brightness, std::move(density), halves[0].shape_error};
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "calibrate/sample.h"
+#include "refine/frame_fit.h"
+#include "refine/priors.h"
+
+namespace sparseloc {
+
+/// Learns how bright molecules are, and the PSF's shape error, by stochastic expectation-maximization on the
+/// busiest part of the sample. Returns those with `density`.
+Priors learn_priors(const Sample& sample, const Camera& camera, const Psf& psf, std::optional<double> fixed_background,
+                    DensityMap density);
+
+}  // namespace sparseloc

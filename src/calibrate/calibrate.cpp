@@ -1,0 +1,135 @@
+#include "calibrate/calibrate.h"
+
+#include "calibrate/brightness.h"
+#include "calibrate/camera_fit.h"
+#include "calibrate/density.h"
+#include "core/error.h"
+
+namespace sparseloc {
+namespace {
+
+const PsfFit& fit_of_shape(const PsfFits& fits, PsfShape shape) {
+  if (shape == PsfShape::gaussian) return fits.gaussian;
+  return shape == PsfShape::airy ? fits.airy : fits.radial;
+}
+
+/// Warns when a PSF that was given, or saved, is not the movie's.
+void check_psf(const Calibration& calibration, const PsfFits& fits, Warnings& warnings) {
+  const PsfModel& psf = calibration.psf;
+  const PsfFit& same_shape = psf.shape == PsfShape::image ? fits.best() : fit_of_shape(fits, psf.shape);
+  const double ratio = psf.fwhm_nm / same_shape.model.fwhm_nm;
+  if (std::abs(ratio - 1) > (psf.shape == PsfShape::image ? 0.1 : 0.04) + 3 * same_shape.width_error) {
+    warnings.add(
+        "the PSF in use has a FWHM of {:.0f} nm, but the movie suggests {:.0f} nm; a PSF that is too {}; check {}",
+        psf.fwhm_nm, same_shape.model.fwhm_nm, ratio < 1 ? "narrow splits molecules" : "wide merges molecules",
+        psf.shape == PsfShape::image                ? "--psf and --psf-pixel-size"
+        : calibration.origins.fwhm == Origin::given ? "--fwhm and --pixel-size"
+                                                    : "that the calibration suits this movie");
+  }
+  constexpr double kClearMisfit = 0.08;
+  if (calibration.origins.psf_shape != Origin::estimated && psf.shape != PsfShape::image &&
+      same_shape.misfit > kClearMisfit) {
+    warnings.add("the PSF in use is {}, but the movie suggests {}; the wrong shape can add false molecules",
+                 name_of(psf.shape), name_of(fits.best().model.shape));
+  }
+}
+
+void estimate_psf(const Sample& sample, const std::optional<PsfFits>& fits, const CalibrationOptions& options,
+                  Calibration& calibration, Warnings& warnings) {
+  const bool width_given = options.fwhm_nm || options.measured_psf;
+  if (!fits) {
+    if (!width_given && !(sample.frames().empty() && sample.is_exhaustive())) {
+      fail("the movie shows too few molecules to measure the PSF; give --fwhm, or --calibration from a similar movie");
+    }
+    // Nothing will be found in a blank movie, so any width serves.
+    calibration.psf = {PsfShape::gaussian, 3 * calibration.pixel_size_nm};
+    calibration.origins.psf_shape = calibration.origins.fwhm = Origin::assumed;
+    return;
+  }
+  // For the paper's solvers, a width alone means the paper's Gaussian.
+  const bool as_in_paper = options.fwhm_nm && !options.with_priors && !options.shape;
+  if (as_in_paper) calibration.origins.psf_shape = Origin::assumed;
+  const PsfFit& fit = options.shape || as_in_paper ? fit_of_shape(*fits, options.shape.value_or(PsfShape::gaussian))
+                      : sample.has_differences()   ? fits->best()
+                                                   : fits->gaussian;
+  calibration.psf = fit.model;
+  if (width_given) return;
+  if (!sample.has_differences()) {
+    warnings.add(
+        "the PSF was measured on a single picture, where dense structure makes it look too wide; give --fwhm if you "
+        "know it");
+  } else if (fit.width_error > 0.02) {
+    warnings.add("the movie fixes the PSF's width only to about {:.0f}%; give --fwhm if you know it",
+                 100 * fit.width_error);
+  }
+}
+
+void apply_given_psf(const CalibrationOptions& options, Calibration& calibration) {
+  if (options.shape) calibration.psf = {*options.shape, calibration.psf.fwhm_nm};
+  if (options.fwhm_nm) calibration.psf.fwhm_nm = *options.fwhm_nm;
+  if (options.measured_psf) calibration.psf = *options.measured_psf;
+  if (options.shape || options.measured_psf) calibration.origins.psf_shape = Origin::given;
+  if (options.fwhm_nm || options.measured_psf) calibration.origins.fwhm = Origin::given;
+  check_fwhm(calibration.psf.fwhm_nm, calibration.pixel_size_nm);
+}
+
+/// A saved calibration, fitted to this movie's frame size and pixel size.
+Calibration adopt(Calibration saved, const CalibrationOptions& options, Warnings& warnings) {
+  saved.origins = {options.pixel_size_origin, Origin::calibration, Origin::calibration, Origin::calibration,
+                   Origin::calibration};
+  warnings.add_all(saved.warnings);
+  if (options.pixel_size_nm != saved.pixel_size_nm) {
+    warnings.add("the pixel size is {} nm, but the calibration was made with {} nm; its PSF is kept as wide in pixels",
+                 options.pixel_size_nm, saved.pixel_size_nm);
+    saved.psf.fwhm_nm *= options.pixel_size_nm / saved.pixel_size_nm;
+    saved.pixel_size_nm = options.pixel_size_nm;
+  }
+  if (saved.frame != options.frame) {
+    log_info("the calibration is of {}x{} frames, so its hot pixels and density map are not used", saved.frame.width,
+             saved.frame.height);
+    saved.frame = options.frame;
+    saved.camera.hot_pixels.clear();
+    if (saved.priors) saved.priors->density = {};
+  }
+  return saved;
+}
+
+}  // namespace
+
+Calibration calibrate(const FrameSource& source, const CalibrationOptions& options,
+                      const std::optional<Calibration>& saved) {
+  Warnings warnings;
+  const Sample sample(source);
+  if (sample.frames().empty()) warnings.add("every frame that was sampled is blank or constant");
+  Calibration calibration;
+  if (saved) {
+    calibration = adopt(*saved, options, warnings);
+    reuse_camera(sample, options, calibration, warnings);
+  } else {
+    calibration.pixel_size_nm = options.pixel_size_nm;
+    calibration.origins.pixel_size = options.pixel_size_origin;
+    calibration.frame = options.frame;
+    estimate_camera(sample, options, calibration, warnings);
+  }
+
+  const auto fits = fit_psf(measure_power_spectrum(sample, calibration.camera), calibration.pixel_size_nm);
+  if (!saved) estimate_psf(sample, fits, options, calibration, warnings);
+  apply_given_psf(options, calibration);
+  if (fits) {
+    calibration.spectrum = fit_of_shape(*fits, calibration.psf.shape).curve;
+    if (sample.has_differences()) check_psf(calibration, *fits, warnings);
+  }
+
+  if (!options.with_priors) {
+    calibration.priors.reset();
+  } else if (!calibration.priors) {
+    const Psf psf(calibration.psf, calibration.pixel_size_nm);
+    calibration.priors =
+        learn_priors(sample, calibration.camera, psf, options.fixed_background(calibration.camera),
+                     measure_density(sample, calibration.camera, psf.sigma(), calibration.pixel_size_nm));
+  }
+  calibration.warnings = warnings.lines();
+  return calibration;
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,123 @@
+#include "calibrate/camera_fit.h"
+
+#include "calibrate/bad_pixels.h"
+#include "calibrate/noise.h"
+
+namespace sparseloc {
+namespace {
+
+bool shows_gain(const std::optional<NoiseFit>& fit) { return fit && fit->slope > 4 * fit->slope_error; }
+
+/// The line with the given slope through the measured typical variance.
+NoiseModel line_through(const NoiseFit& fit, double slope) {
+  // Below about one photon the noise is far from Gaussian, and single photons would pass for molecules.
+  return {slope, fit.variance - slope * fit.level, std::max(square(slope), fit.variance / 10)};
+}
+
+void check_gain(double gain, const NoiseFit& fit, Warnings& warnings) {
+  const auto is_near = [&](double value) {
+    return std::abs(value - fit.slope) < 0.15 * fit.slope + 3 * fit.slope_error;
+  };
+  if (is_near(gain)) return;
+  const char* hint = "check the value, since the photon counts depend on it";
+  if (is_near(2 * gain)) hint = "that is as expected of an EMCCD, whose amplifier doubles the variance";
+  if (is_near(1 / gain)) hint = "you may have entered its reciprocal, in photons per ADU";
+  warnings.add("the gain is given as {:.4g} ADU per photon, but the movie's noise suggests {:.3g}; {}", gain, fit.slope,
+               hint);
+}
+
+void check_offset(double offset, const NoiseFit& fit, Warnings& warnings) {
+  // Read noise puts the dark level below the offset, by a few dozen photons at most.
+  const double doubt = (fit.level - fit.dark_level()) * (0.2 + 3 * fit.slope_error / fit.slope) + 3 * fit.slope;
+  const bool above_background = offset > fit.level + 3 * std::sqrt(fit.variance);
+  if (above_background || offset < fit.dark_level() - doubt || offset > fit.dark_level() + doubt + 150 * fit.slope) {
+    warnings.add(
+        "the offset is given as {:.5g} ADU, but the movie's noise suggests {:.0f}; check the value, since the "
+        "background column depends on it",
+        offset, fit.dark_level());
+  }
+}
+
+void apply_given(const CalibrationOptions& options, const std::optional<NoiseFit>& fit, Calibration& calibration,
+                 Warnings& warnings) {
+  if (options.gain) {
+    calibration.camera.gain = *options.gain;
+    calibration.origins.gain = Origin::given;
+    if (shows_gain(fit)) check_gain(*options.gain, *fit, warnings);
+  }
+  if (options.offset) {
+    calibration.camera.offset = *options.offset;
+    calibration.origins.offset = Origin::given;
+    if (shows_gain(fit)) check_offset(*options.offset, *fit, warnings);
+  }
+  if (options.saturation) calibration.camera.saturation = *options.saturation;
+}
+
+void adopt_measured(const NoiseFit& fit, Camera& camera) {
+  camera.gain = fit.slope;
+  camera.offset = fit.dark_level();
+  camera.noise = line_through(fit, fit.slope);
+  // Whatever its read noise, a camera stays within a few photons of its dark level; the rest is for our error.
+  camera.lowest =
+      fit.dark_level() - 10 * fit.slope - (fit.level - fit.dark_level()) * (0.5 + 3 * fit.slope_error / fit.slope);
+  if (fit.dark_level() > 10 * fit.slope) camera.lowest = std::max(camera.lowest, 0.0);
+}
+
+/// For a movie whose noise does not show the gain: Poisson noise, as much of it as was seen.
+void assume_camera(const std::optional<NoiseFit>& fit, const PixelSurvey& survey, const CalibrationOptions& options,
+                   Camera& camera) {
+  camera.offset = options.offset.value_or(0);
+  camera.gain = options.gain.value_or(1);
+  if (fit) {
+    camera.noise = line_through(*fit, options.gain.value_or(0));
+    return;
+  }
+  const double range = survey.brightest - survey.darkest;
+  const double slope = options.gain.value_or(range > 0 ? std::min(1.0, range / 200) : 1);
+  camera.noise = line_through({.level = range > 0 ? survey.darkest : 0, .variance = square(slope)}, slope);
+}
+
+}  // namespace
+
+void estimate_camera(const Sample& sample, const CalibrationOptions& options, Calibration& calibration,
+                     Warnings& warnings) {
+  Camera& camera = calibration.camera;
+  const PixelSurvey survey = survey_pixels(sample, options.saturation.value_or(options.ceiling));
+  camera = {.saturation = survey.saturation, .hot_pixels = survey.hot_pixels};
+  const std::optional<NoiseFit> fit = fit_noise(sample, camera);
+  if (shows_gain(fit)) {
+    adopt_measured(*fit, camera);
+    if (!options.gain && fit->slope_error > 0.07 * fit->slope) {
+      warnings.add(
+          "the movie fixes the gain, and so the photon counts, only to about {:.0f}%; give --gain if you know it",
+          100 * fit->slope_error / fit->slope);
+    }
+  } else {
+    assume_camera(fit, survey, options, camera);
+    calibration.origins.gain = calibration.origins.offset = Origin::assumed;
+    if (!options.gain && !sample.frames().empty()) {
+      warnings.add(
+          "the movie's noise does not show the gain, so light is reported in ADU, not photons; give --gain and "
+          "--offset");
+    }
+  }
+  apply_given(options, fit, calibration, warnings);
+}
+
+void reuse_camera(const Sample& sample, const CalibrationOptions& options, Calibration& calibration,
+                  Warnings& warnings) {
+  Camera& camera = calibration.camera;
+  camera.saturation = std::min(camera.saturation, options.ceiling);
+  const std::optional<NoiseFit> fit =
+      fit_noise(sample, {.saturation = camera.saturation, .hot_pixels = camera.hot_pixels});
+  const double ratio = fit ? fit->variance / camera.noise.variance(static_cast<float>(fit->level)) : 1;
+  if (ratio > 1.5 || ratio < 1 / 1.5) {
+    warnings.add(
+        "this movie's noise has {:.2g} times the variance that the calibration expects; if the camera's settings "
+        "differ, calibrate on this movie",
+        ratio);
+  }
+  apply_given(options, fit, calibration, warnings);
+}
+
+}  // namespace sparseloc

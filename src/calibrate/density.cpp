@@ -1,0 +1,66 @@
+#include "calibrate/density.h"
+
+#include <array>
+#include <numeric>
+
+#include "core/filters.h"
+
+namespace sparseloc {
+namespace {
+
+double mean_of(const Image& image) {
+  return std::accumulate(image.begin(), image.end(), 0.0) / static_cast<double>(image.area());
+}
+
+/// The share of the variance of a + b that both have in common.
+double reliability(const Image& a, const Image& b) {
+  const double mean_a = mean_of(a);
+  const double mean_b = mean_of(b);
+  double common = 0;
+  double total = 0;
+  for (size_t i = 0; i < a.area(); ++i) {
+    common += 4 * (a[i] - mean_a) * (b[i] - mean_b);
+    total += square(a[i] - mean_a + b[i] - mean_b);
+  }
+  return total > 0 ? std::clamp(common / total, 0.0, 1.0) : 0;
+}
+
+}  // namespace
+
+DensityMap measure_density(const Sample& sample, const Camera& camera, double psf_sigma, double pixel_size_nm) {
+  constexpr double kLeastBlurNm = 100;
+  constexpr int kMostCells = 512;
+  if (!sample.has_differences()) return {};
+  const Rect region = sample.source().region;
+  const int side = divide_up(std::max(region.width, region.height), kMostCells);
+  const auto activity = [&](const Probe& probe) {
+    Image excess(probe.change.size());
+    for (size_t i = 0; i < excess.area(); ++i) {
+      const float value = square(probe.change[i]) - camera.noise.variance(probe.level[i]);
+      excess[i] = std::isnan(value) ? 0 : value;
+    }
+    return sum_blocks(excess, side);
+  };
+  std::array<Image, 2> halves;
+  halves.fill(sum_blocks(Image(region.size()), side));
+  size_t probes = 0;
+  sample.for_each_probe(camera, activity, [&](const Image& cells) {
+    // Runs of probes keep most of a long-lived molecule in one half.
+    Image& half = halves.at(probes++ / 4 % 2);
+    std::transform(half.begin(), half.end(), cells.begin(), half.begin(), std::plus<>());
+  });
+
+  // Squaring a spot leaves a blur of sigma / sqrt(2).
+  const double more_blur = std::sqrt(std::max(square(kLeastBlurNm / pixel_size_nm) - square(psf_sigma) / 2, 0.25));
+  for (Image& half : halves) half = blur(half, more_blur / side);
+  const double trust = reliability(halves[0], halves[1]);
+  Image cells = halves[0];
+  for (size_t i = 0; i < cells.area(); ++i) cells[i] = std::max(cells[i] + halves[1][i], 0.0F);
+  const double mean = mean_of(cells);
+  if (!(mean > 0 && trust > 0) || std::min(cells.width(), cells.height()) < 2) return {};
+  // Three decimals keep the calibration file small.
+  for (float& cell : cells) cell = static_cast<float>(std::round(1000 * (1 + trust * (cell / mean - 1))) / 1000);
+  return {std::move(cells), 1 / static_cast<float>(side), static_cast<float>(region.x), static_cast<float>(region.y)};
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "calibrate/sample.h"
+#include "refine/priors.h"
+
+namespace sparseloc {
+
+/// Where molecules blink, from how much more each pixel changes than its noise explains. In full-frame coordinates.
+///
+/// The map is blurred by at least 100 nm: a finer one would pull molecules onto each other and invent structure.
+/// It is also flattened as far as two halves of the sample disagree about it.
+DensityMap measure_density(const Sample& sample, const Camera& camera, double psf_sigma, double pixel_size_nm);
+
+}  // namespace sparseloc

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <random>
+
+#include "refine/frame_fit.h"
+#include "refine/priors.h"
+
+namespace sparseloc {
+
+/// Hamiltonian Monte Carlo (Duane et al. 1987) on all the molecules inside one box, with their number fixed.
+///
+/// Overlapping molecules can only move together, which single steps find by a slow random walk. A trajectory
+/// follows the gradient along those valleys instead. The target is the same as that of `Moves`.
+class Dynamics {
+ public:
+  /// All must outlive this object.
+  Dynamics(FrameFit& fit, const BrightnessPrior& brightness, const Intensity& intensity, Random& random);
+
+  /// Tries one trajectory. `molecules` are those in `box`, and stay in it.
+  void run(Box box, std::span<Molecule> molecules);
+
+ private:
+  /// Momenta are in units in which the mass is one, and `step` and `light_step` convert from those.
+  struct Body {
+    Molecule molecule;
+    Molecule momentum;
+    float step;
+    float light_step;
+    float anchor;  ///< The light for which the steps were chosen.
+  };
+
+  void launch(std::span<const Molecule> molecules);
+  void open_window();
+  void close_window();
+  void place_strokes(float sign);
+  float misfit_and_forces();
+  void kick(float share);
+  bool drift();
+  double energy(float misfit) const;
+
+  FrameFit& fit_;
+  const BrightnessPrior& brightness_;
+  const Intensity& intensity_;
+  Random& random_;
+  std::normal_distribution<float> normal_;
+  int least_steps_;
+  Box box_;
+  Rect window_;
+  std::vector<Body> bodies_;
+  std::vector<PlacedStroke> strokes_;
+  std::vector<StrokeSums> sums_;
+  AlignedVector<float> without_bodies_;  ///< The window's residual if they were not there.
+  AlignedVector<float> residual_;
+  AlignedVector<float> weight_;
+  AlignedVector<float> weighted_;
+};
+
+}  // namespace sparseloc
