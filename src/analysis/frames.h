@@ -1,0 +1,44 @@
+#pragma once
+
+#include <algorithm>
+#include <span>
+#include <vector>
+
+#include "core/localization.h"
+#include "core/pairing.h"
+
+// Helpers for walking through a table frame by frame.
+namespace sparseloc {
+
+/// Keeps the order within each frame.
+inline void sort_by_frame(std::vector<Localization>& rows) {
+  const auto earlier = [](const Localization& a, const Localization& b) { return a.frame < b.frame; };
+  if (!std::is_sorted(rows.begin(), rows.end(), earlier)) std::stable_sort(rows.begin(), rows.end(), earlier);
+}
+
+inline void keep_frames(std::vector<Localization>& rows, FrameRange frames) {
+  std::erase_if(rows, [&](const Localization& row) { return !frames.contains(row.frame); });
+}
+
+/// Takes the leading rows of `frame` off sorted `rows`.
+inline std::span<const Localization> take_frame(std::span<const Localization>& rows, FrameNumber frame) {
+  const auto end = std::find_if(rows.begin(), rows.end(), [&](const Localization& row) { return row.frame != frame; });
+  const std::span<const Localization> taken(rows.begin(), end);
+  rows = {end, rows.end()};
+  return taken;
+}
+
+inline std::vector<Point> places_of(std::span<const Localization> rows) {
+  std::vector<Point> places(rows.size());
+  std::transform(rows.begin(), rows.end(), places.begin(), [](const Localization& row) {
+    return Point{row.x_nm, row.y_nm};
+  });
+  return places;
+}
+
+/// The frames from the first row's to the last's, which must be sorted; frame 1 alone when there are none.
+inline FrameRange frames_of(std::span<const Localization> rows) {
+  return rows.empty() ? FrameRange{1, 1} : FrameRange{rows.front().frame, rows.back().frame};
+}
+
+}  // namespace sparseloc

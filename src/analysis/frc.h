@@ -1,0 +1,38 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <vector>
+
+#include "core/image.h"
+#include "core/localization.h"
+
+namespace sparseloc {
+
+struct FrcCurve {
+  static constexpr double kThreshold = 1.0 / 7;
+
+  std::vector<double> cycles_per_um;  ///< Empty when there are too few molecules or frames.
+  std::vector<double> correlation;
+  std::optional<double> resolution_nm;  ///< Where the curve first falls below the threshold, if it does.
+};
+
+/// Fourier ring correlation (Nieuwenhuizen et al. 2013) between two halves of a table.
+///
+/// The halves are alternate blocks of frames, so that a molecule's repeats fall in the same half. Positions are
+/// folded onto a small periodic grid, which samples the field's transform exactly and takes constant memory.
+class Frc {
+ public:
+  explicit Frc(FrameRange frames);
+
+  void add(const Localization& row);
+  FrcCurve curve() const;
+
+ private:
+  FrameNumber first_frame_;
+  int block_frames_;
+  std::array<Image, 2> halves_;
+  std::array<int64_t, 2> counts_{};
+};
+
+}  // namespace sparseloc
