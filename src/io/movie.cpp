@@ -37,7 +37,7 @@ int64_t declared_frames(const Catalogue::Acquisition& acquisition, int position,
 std::optional<double> MovieInfo::pixel_size_nm() const {
   // These bounds shut out 72 dpi in any unit, and Micro-Manager's placeholder of 1 micrometre.
   constexpr double kSmallest = 20;
-  constexpr double kLargest = 500;
+  constexpr double kLargest = 800;
   if (!stated_pixel_size) return std::nullopt;
   const double size = stated_pixel_size->x_nm;
   if (size < kSmallest || size > kLargest || std::abs(stated_pixel_size->y_nm / size - 1) > 0.01) return std::nullopt;

@@ -1,0 +1,44 @@
+#include "calibrate/calibration_file.h"
+#include "command.h"
+#include "movie_options.h"
+
+namespace sparseloc::cli {
+namespace {
+
+class Calibrate final : public Command {
+ public:
+  About about() const override {
+    return {"calibrate", "Measure the PSF, the camera and the priors from a movie, for reuse.",
+            "sparseloc calibrate movie.tif -o calibration.json --pixel-size 100"};
+  }
+
+  Options options() override {
+    Options all = experiment_options(experiment_);
+    all.insert(all.begin() + 1, output_option("FILE.json", output_, "The file to write."));
+    return all;
+  }
+
+  void run(const Invocation& invocation) override {
+    const Experiment experiment(experiment_);
+    experiment.check_not_input(output_);
+    check_overwrite(output_, invocation.common.force);
+    prepare_folder(output_.parent_path());
+    const Calibration calibration = experiment.calibrate();
+    write_calibration(output_, calibration);
+    fmt::print(
+        "PSF         {}\nFWHM        {:.1f} nm\ngain        {:.4g} ADU per photon\noffset      {:.1f} ADU\nhot pixels  "
+        "{}\n",
+        name_of(calibration.psf.shape), calibration.psf.fwhm_nm, calibration.camera.gain, calibration.camera.offset,
+        calibration.camera.hot_pixels.size());
+  }
+
+ private:
+  ExperimentOptions experiment_;
+  Path output_;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> make_calibrate() { return std::make_unique<Calibrate>(); }
+
+}  // namespace sparseloc::cli

@@ -1,0 +1,61 @@
+#include <unistd.h>
+
+#include <csignal>
+#include <cstdio>
+#include <cstdlib>
+
+#include "core/log.h"
+#include "core/parallel.h"
+#include "optics/kernels.h"
+#include "parser.h"
+
+namespace sparseloc::cli {
+namespace {
+
+/// Every file is safe against a kill at any moment, so there is nothing to wait for.
+void stop_at_once(int signal) {
+  constexpr std::string_view kMessage = "\nstopped by a signal; 'localize --resume' carries on where a run was\n";
+  [[maybe_unused]] const ssize_t written = ::write(STDERR_FILENO, kMessage.data(), kMessage.size());
+  ::_exit(128 + signal);
+}
+
+void run(Invocation& invocation) {
+  const std::unique_ptr<Command> command = parse(invocation);
+  if (!command) return;
+  if (invocation.common.quiet) set_log_level(LogLevel::warning);
+  if (invocation.common.verbose) set_log_level(LogLevel::debug);
+  const char* target = std::getenv("SPARSELOC_VECTOR_TARGET");
+  if (target != nullptr && *target != '\0') use_vector_target(target);
+  log_debug("vector target: {}", current_vector_target());
+  with_threads(invocation.common.threads.value_or(0), [&] { command->run(invocation); });
+  if (std::fflush(stdout) != 0) fail("cannot write the results to standard output");
+}
+
+int report(const std::string& message, int exit_code) {
+  log_line(LogLevel::error, message);
+  return exit_code;
+}
+
+}  // namespace
+}  // namespace sparseloc::cli
+
+int main(int argc, char** argv) {
+  using namespace sparseloc;
+  std::signal(SIGINT, cli::stop_at_once);
+  std::signal(SIGTERM, cli::stop_at_once);
+  // A file-size limit then fails a write with a reason, as a full disk does.
+  std::signal(SIGXFSZ, SIG_IGN);
+  try {
+    set_log_level(LogLevel::info);
+    cli::Invocation invocation;
+    invocation.command_line.assign(argv, argv + argc);
+    cli::run(invocation);
+    return 0;
+  } catch (const UsageError& error) {
+    return cli::report(error.what(), 2);
+  } catch (const std::bad_alloc&) {
+    return cli::report("out of memory; use fewer --threads, or a smaller --roi or image", 1);
+  } catch (const std::exception& error) {
+    return cli::report(error.what(), 1);
+  }
+}

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "option.h"
+#include "pipeline/experiment.h"
+
+// Options that the commands which read a movie share.
+namespace sparseloc::cli {
+
+/// The inputs, `--channel` and `--position`.
+Options movie_options(std::vector<Path>& inputs, MovieChoice& choice);
+
+/// Those, and all that a user can say of the microscope.
+Options experiment_options(ExperimentOptions& target);
+
+}  // namespace sparseloc::cli

@@ -1,0 +1,29 @@
+#pragma once
+
+#include "core/stopwatch.h"
+
+namespace sparseloc {
+
+/// Shows how far a run is: a bar with the time left on a terminal, and a log line now and then elsewhere.
+class Progress {
+ public:
+  /// `done` frames of `total` were finished earlier.
+  Progress(int done, int total);
+  ~Progress();
+  Progress(const Progress&) = delete;
+  Progress& operator=(const Progress&) = delete;
+
+  /// Counts one more frame.
+  void advance();
+
+ private:
+  int start_;
+  int done_;
+  int total_;
+  bool on_terminal_;
+  Stopwatch stopwatch_;
+  double shown_seconds_ = 0;
+  int shown_done_;
+};
+
+}  // namespace sparseloc
