@@ -48,11 +48,11 @@ Image TiffReader::read_bare(PlaneAddress address) const {
 }
 
 Image TiffReader::read_page(uint64_t directory) {
-  // libtiff remembers each directory that it has seen, and mapping the file would count as our memory ("m").
+  // libtiff remembers each directory that it has seen.
   constexpr int kPagesPerHandle = 256;
   constexpr size_t kSpareBytes = size_t{300} << 20;
   if (pages_read_++ % kPagesPerHandle == 0 || !handle_) {
-    handle_ = std::make_unique<LibtiffHandle>(file_, "rhmc", 4 * format_.bytes() + kSpareBytes);
+    handle_ = std::make_unique<LibtiffHandle>(file_, 4 * format_.bytes() + kSpareBytes);
   }
   TIFF* tiff = handle_->get();
   handle_->check(TIFFSetSubDirectory(tiff, directory) != 0);

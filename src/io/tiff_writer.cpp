@@ -26,7 +26,8 @@ std::string imagej_description(const TiffWriter::Options& options) {
 TiffWriter::TiffWriter(const Path& path, const Options& options) : options_(options), output_(path) {
   const double bytes =
       (static_cast<double>(options.size.area()) * (options.type == Type::uint16 ? 2 : 4) + 256) * options.pages;
-  handle_ = std::make_unique<LibtiffHandle>(output_.file(), bytes > 4e9 ? "w8" : "w", 0);
+  handle_ = std::make_unique<LibtiffHandle>(
+      output_.file(), bytes > 4e9 ? LibtiffHandle::Offsets::wide : LibtiffHandle::Offsets::narrow);
 }
 
 TiffWriter::~TiffWriter() = default;
