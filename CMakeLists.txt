@@ -4,6 +4,7 @@ project(sparseloc VERSION 0.1.0 LANGUAGES CXX
 
 option(SPARSELOC_BUILD_PROGRAM "Build the sparseloc program" ${PROJECT_IS_TOP_LEVEL})
 option(SPARSELOC_BUILD_TESTS "Build the tests and benchmarks" OFF)
+option(SPARSELOC_UNITY_BUILD "Compile each folder as one unit" ON)
 option(SPARSELOC_WARNINGS_AS_ERRORS "Fail on any compiler warning" OFF)
 option(SPARSELOC_SANITIZE "Build with ASan and UBSan; under Clang, also build the fuzzers" OFF)
 
@@ -21,4 +22,7 @@ endif()
 if(SPARSELOC_BUILD_TESTS)
   enable_testing()
   add_subdirectory(tests)
+endif()
+if(PROJECT_IS_TOP_LEVEL)
+  include(cmake/Packaging.cmake)
 endif()

@@ -15,9 +15,27 @@ find_package(ZLIB REQUIRED)
 file(GLOB stage_sources CONFIGURE_DEPENDS */*.cpp)
 list(FILTER stage_sources EXCLUDE REGEX "/api/[^/]*$")
 add_library(sparseloc_stages STATIC ${stage_sources})
+sparseloc_build_by_folder(sparseloc_stages)
+# Highway includes this file again for each instruction set.
+set_source_files_properties(optics/kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(sparseloc_stages PUBLIC .)
 target_compile_definitions(sparseloc_stages PUBLIC SPARSELOC_VERSION="${PROJECT_VERSION}")
 target_link_libraries(sparseloc_stages
   PUBLIC fmt::fmt nlohmann_json::nlohmann_json
   PRIVATE Eigen3::Eigen hwy::hwy PkgConfig::SPARSELOC_FFTW PNG::PNG pugixml::pugixml spdlog::spdlog TBB::tbb
           TIFF::TIFF ZLIB::ZLIB)
+
+# The installed library is shared and hides the stages, so that its users need none of our dependencies' headers.
+add_library(sparseloc SHARED api/microscope.cpp)
+add_library(sparseloc::sparseloc ALIAS sparseloc)
+target_include_directories(sparseloc PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+                                            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_compile_features(sparseloc PUBLIC cxx_std_20)
+target_link_libraries(sparseloc PRIVATE sparseloc_stages)
+set_target_properties(sparseloc PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
+
+if(SPARSELOC_SANITIZE AND CMAKE_CXX_COMPILER_ID MATCHES Clang)
+  # Only the parsers guide the fuzzer; counting the kernels' branches would slow every test.
+  target_compile_options(sparseloc_stages PRIVATE -fsanitize=fuzzer-no-link
+                         -fsanitize-coverage-allowlist=${PROJECT_SOURCE_DIR}/tests/fuzz/guiding_files.txt)
+endif()

@@ -9,7 +9,7 @@ namespace sparseloc {
 namespace {
 
 /// PNG readers accept no longer side.
-constexpr double kLongestSide = 1e6;
+constexpr double kLongestCanvasSide = 1e6;
 
 double pixels_along(double length, double pixel_nm) { return std::max(1.0, std::ceil(length / pixel_nm - 1e-6)); }
 
@@ -62,7 +62,7 @@ Field Field::covering(std::span<const Localization> rows, double pixel_nm) const
 double Field::pixels(double pixel_nm) const { return pixels_along(width, pixel_nm) * pixels_along(height, pixel_nm); }
 
 double Field::pixel_to_fit(double pixel_nm, double most_pixels) const {
-  while (pixels(pixel_nm) > most_pixels || std::max(width, height) / pixel_nm > kLongestSide) {
+  while (pixels(pixel_nm) > most_pixels || std::max(width, height) / pixel_nm > kLongestCanvasSide) {
     pixel_nm = round_length_below(pixel_nm * 2.6);
   }
   return pixel_nm;

@@ -9,7 +9,7 @@ namespace sparseloc {
 namespace {
 
 constexpr int kSide = 1024;
-constexpr double kPixelNm = 4;
+constexpr double kFrcPixelNm = 4;
 constexpr int kRings = kSide / 2;
 
 struct Ring {
@@ -47,7 +47,7 @@ Frc::Frc(FrameRange frames) : first_frame_(frames.first), block_frames_(std::cla
 
 void Frc::add(const Localization& row) {
   const size_t half = (row.frame - first_frame_) / block_frames_ % 2;
-  deposit_wrapped(halves_.at(half), row.x_nm / kPixelNm, row.y_nm / kPixelNm, 1);
+  deposit_wrapped(halves_.at(half), row.x_nm / kFrcPixelNm, row.y_nm / kFrcPixelNm, 1);
   ++counts_.at(half);
 }
 
@@ -66,7 +66,7 @@ FrcCurve Frc::curve() const {
     const int reach = std::min(2 + ring / 25, kRings - 1 - ring);
     double sum = 0;
     for (int other = ring - reach; other <= ring + reach; ++other) sum += rings[other].correlation();
-    curve.cycles_per_um.push_back(1000 * ring / (kSide * kPixelNm));
+    curve.cycles_per_um.push_back(1000 * ring / (kSide * kFrcPixelNm));
     curve.correlation.push_back(sum / (2 * reach + 1));
   }
   const auto below = std::find_if(curve.correlation.begin(), curve.correlation.end(),
@@ -74,7 +74,7 @@ FrcCurve Frc::curve() const {
   if (below != curve.correlation.begin() && below != curve.correlation.end()) {
     const double ring = kFirstRing + static_cast<double>(below - curve.correlation.begin()) -
                         (FrcCurve::kThreshold - below[0]) / (below[-1] - below[0]);
-    curve.resolution_nm = kSide * kPixelNm / ring;
+    curve.resolution_nm = kSide * kFrcPixelNm / ring;
   }
   return curve;
 }

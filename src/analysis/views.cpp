@@ -6,7 +6,7 @@
 namespace sparseloc {
 namespace {
 
-constexpr int kFormatVersion = 1;
+constexpr int kViewsVersion = 1;
 
 }  // namespace
 
@@ -14,7 +14,7 @@ void write_views(const Path& path, const Views& views) {
   Json molecules = Json::array();
   for (const Point& place : views.molecules)
     molecules.push_back({std::round(100 * place.x) / 100, std::round(100 * place.y) / 100});
-  write_file(path, to_text({{"format_version", kFormatVersion},
+  write_file(path, to_text({{"format_version", kViewsVersion},
                             {"widefield", image_to_json(views.widefield)},
                             {"frame", views.frame},
                             {"raw", image_to_json(views.raw)},
@@ -23,7 +23,7 @@ void write_views(const Path& path, const Views& views) {
 }
 
 Views read_views(const Path& path) {
-  return read_json_file(path, kFormatVersion, [](const Json& json) {
+  return read_json_file(path, kViewsVersion, [](const Json& json) {
     Views views{image_from_json(json.at("widefield")),
                 integer_at(json, "frame", 1, kMaxFrames),
                 image_from_json(json.at("raw")),

@@ -6,7 +6,7 @@
 namespace sparseloc {
 namespace {
 
-constexpr int kFormatVersion = 1;
+constexpr int kCalibrationVersion = 1;
 constexpr double kLargest = Camera::kLargestValue;
 constexpr double kTiny = 1e-30;
 
@@ -111,7 +111,7 @@ Json calibration_to_json(const Calibration& calibration) {
   Json hot_pixels = Json::array();
   for (const Pixel pixel : camera.hot_pixels) hot_pixels.push_back({pixel.x, pixel.y});
   return {
-      {"format_version", kFormatVersion},
+      {"format_version", kCalibrationVersion},
       {"pixel_size_nm", calibration.pixel_size_nm},
       {"fwhm_nm", calibration.psf.fwhm_nm},
       {"gain", camera.gain},
@@ -156,6 +156,8 @@ void write_calibration(const Path& path, const Calibration& calibration) {
   write_file(path, to_text(calibration_to_json(calibration)));
 }
 
-Calibration read_calibration(const Path& path) { return read_json_file(path, kFormatVersion, calibration_from_json); }
+Calibration read_calibration(const Path& path) {
+  return read_json_file(path, kCalibrationVersion, calibration_from_json);
+}
 
 }  // namespace sparseloc

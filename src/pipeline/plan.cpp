@@ -6,12 +6,12 @@
 namespace sparseloc {
 namespace {
 
-constexpr int kFormatVersion = 1;
+constexpr int kPlanVersion = 1;
 
 }  // namespace
 
 void write_plan(const Path& path, const Plan& plan) {
-  write_file(path, to_text({{"format_version", kFormatVersion},
+  write_file(path, to_text({{"format_version", kPlanVersion},
                             {"identity", plan.identity},
                             {"pixel_checksum", plan.pixel_checksum},
                             {"record", plan.record},
@@ -21,7 +21,7 @@ void write_plan(const Path& path, const Plan& plan) {
 }
 
 Plan read_plan(const Path& path) {
-  return read_json_file(path, kFormatVersion, [](const Json& json) {
+  return read_json_file(path, kPlanVersion, [](const Json& json) {
     check_record(json.at("record"));
     if (!json.at("identity").is_object() || !json.at("record").at("version").is_string())
       fail("it does not say which run it is of");

@@ -3,7 +3,7 @@
 namespace sparseloc {
 namespace {
 
-constexpr int kFormatVersion = 1;
+constexpr int kRecordVersion = 1;
 constexpr double kFarthestNm = 1e11;
 
 std::string display(const Json& value) {
@@ -14,7 +14,7 @@ std::string display(const Json& value) {
 }  // namespace
 
 Json start_record(const std::vector<std::string>& command_line, const std::vector<Path>& inputs) {
-  const Json record{{"format_version", kFormatVersion},
+  const Json record{{"format_version", kRecordVersion},
                     {"version", SPARSELOC_VERSION},
                     {"command_line", command_line},
                     {"inputs", std::vector<std::string>(inputs.begin(), inputs.end())},
@@ -31,7 +31,7 @@ void check_record(const Json& record) {
 }
 
 Json read_record(const Path& path) {
-  return read_json_file(path, kFormatVersion, [](const Json& record) {
+  return read_json_file(path, kRecordVersion, [](const Json& record) {
     check_record(record);
     return record;
   });

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+/// The sparseloc library: calibrate on frames in memory, then localize frames in memory.
+/// Failures throw std::runtime_error. Nothing is printed.
+namespace sparseloc {
+
+/// One camera frame in ADU, row after row. The pixels stay the caller's. NaN marks a pixel to leave out.
+struct FrameView {
+  std::span<const float> pixels;
+  int width = 0;
+  int height = 0;
+};
+
+/// What is known of the microscope. Whatever is left unset is measured from the frames.
+struct MicroscopeOptions {
+  double pixel_size_nm = 0;  ///< Required.
+  std::optional<double> fwhm_nm{};
+  std::optional<double> gain{};        ///< ADU for each photon.
+  std::optional<double> offset{};      ///< ADU with no light.
+  std::optional<double> saturation{};  ///< Pixels at or above this are left out.
+  int threads = 0;                     ///< For calibrating; 0 uses all allowed cores.
+};
+
+/// One molecule, as in a row of localizations.csv. (0, 0) is the outer corner of the first pixel.
+struct Emitter {
+  double x_nm = 0;  ///< Along a row.
+  double y_nm = 0;
+  double photons = 0;
+  double background = 0;      ///< Photons a pixel beneath it.
+  double uncertainty_nm = 0;  ///< Standard deviation of the position on each axis.
+  double probability = 0;     ///< That it exists.
+};
+
+/// A calibration, ready to localize with. Copies are cheap, and all methods may be called from several threads.
+class __attribute__((visibility("default"))) Microscope {
+ public:
+  /// `movie` is consecutive frames of one size; a bounded sample of them is used.
+  static Microscope calibrate(std::span<const FrameView> movie, const MicroscopeOptions& options);
+  /// Reads a file from `save` or from `sparseloc calibrate`.
+  static Microscope load(const std::filesystem::path& path);
+  void save(const std::filesystem::path& path) const;
+
+  /// Runs the default solver on a frame of the calibrated size. `frame_number` counts from 1 and seeds the sampler,
+  /// so the result is what the program gives for that frame.
+  std::vector<Emitter> localize(FrameView frame, int frame_number) const;
+
+  double pixel_size_nm() const;
+  double fwhm_nm() const;
+  double gain() const;
+  double offset() const;
+  /// Reasons to doubt the calibration, for the user to see.
+  const std::vector<std::string>& warnings() const;
+
+ private:
+  struct State;
+  explicit Microscope(std::shared_ptr<const State> state);
+
+  std::shared_ptr<const State> state_;
+};
+
+}  // namespace sparseloc

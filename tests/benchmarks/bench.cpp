@@ -1,0 +1,97 @@
+#include "benchmarks/bench.h"
+
+#include <fftw3.h>
+
+#include <ctime>
+#include <map>
+
+#include "core/numeric.h"
+#include "core/text.h"
+#include "io/table_reader.h"
+#include "pipeline/run_record.h"
+
+namespace sparseloc::testing {
+
+double fft_unit_seconds() {
+  constexpr size_t kSide = 256;
+  constexpr int kRepeats = 200;
+  float* input = fftwf_alloc_real(kSide * kSide);
+  fftwf_complex* output = fftwf_alloc_complex(kSide * (kSide / 2 + 1));
+  fftwf_plan plan = fftwf_plan_dft_r2c_2d(kSide, kSide, input, output, FFTW_MEASURE);
+  std::fill_n(input, kSide * kSide, 1.0F);
+  std::vector<double> times;
+  for (int batch = 0; batch < 7; ++batch) {
+    const std::clock_t start = std::clock();
+    for (int i = 0; i < kRepeats; ++i) fftwf_execute(plan);
+    times.push_back(static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC / kRepeats);
+  }
+  fftwf_destroy_plan(plan);
+  fftwf_free(input);
+  fftwf_free(output);
+  return quantile(times, 0.5);
+}
+
+Bench::Run Bench::localize(const std::string& movie, const std::string& options) {
+  const double unit_before = fft_unit_seconds();
+  Run run;
+  run.outcome = run_ok(Words{"localize", movie, "-o", dir_ / "out", "--force"} + words(options));
+  run.record = read_record(dir_ / "out/run.json");
+  run.frames = run.record.at("frames");
+  run.units = run.outcome.cpu_seconds / run.frames / ((unit_before + fft_unit_seconds()) / 2);
+  // A child starts with its parent's peak memory, so large tables stay unread.
+  if (run.record.at("molecules") < 100'000) run.table = read_table(dir_ / "out");
+  return run;
+}
+
+std::string Bench::simulate(const std::string& options) {
+  run_ok(Words{"simulate", "-o", dir_ / "sim", "--force"} + words(options));
+  return dir_ / "sim";
+}
+
+std::string Bench::between(double value, double low, double high, int decimals) {
+  const bool met = value >= low && value <= high;
+  misses_ += met ? 0 : 1;
+  const std::string target = low == -kNone   ? fmt::format("≤ {}", high)
+                             : high == kNone ? fmt::format("≥ {}", low)
+                                             : fmt::format("{} to {}", low, high);
+  return fmt::format("{:.{}f} ({}{})", value, decimals, target, met ? "" : ", MISSED");
+}
+
+void Bench::heading(const std::string& title, const Words& columns) {
+  fmt::print("\n### {}\n\n", title);
+  row(columns);
+  fmt::print("|{}|\n", join(Words(columns.size(), "---"), "|"));
+}
+
+void Bench::row(const Words& cells) {
+  fmt::print("| {} |\n", join(cells, " | "));
+  std::fflush(stdout);
+}
+
+bool Bench::has_data() {
+  const bool found = std::filesystem::exists(tubes("stack.tif"));
+  if (!found) fmt::print("\nThe rows on public data are left out: {} is absent.\n", data_dir().string());
+  return found;
+}
+
+}  // namespace sparseloc::testing
+
+int main(int argc, char** argv) {
+  using namespace sparseloc::testing;
+  try {
+    const std::map<std::string, void (*)(Bench&)> sections{{"paper", bench_paper},
+                                                           {"default", bench_default},
+                                                           {"speed", bench_speed},
+                                                           {"scale", bench_scale},
+                                                           {"figures", bench_figures}};
+    if (argc != 2 || !sections.contains(argv[1]))
+      sparseloc::fail("usage: sparseloc_benchmarks paper|default|speed|scale|figures");
+    Bench bench;
+    sections.at(argv[1])(bench);
+    fmt::print("\nOne FFT unit is {:.0f} µs. {} targets were missed.\n", 1e6 * fft_unit_seconds(), bench.misses());
+    return bench.misses() == 0 ? 0 : 1;
+  } catch (const std::exception& error) {
+    std::fprintf(stderr, "%s\n", error.what());
+    return 1;
+  }
+}

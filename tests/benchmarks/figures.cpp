@@ -1,0 +1,77 @@
+#include <random>
+
+#include "benchmarks/bench.h"
+#include "io/table_reader.h"
+#include "io/table_writer.h"
+#include "support/scenes.h"
+
+namespace sparseloc::testing {
+namespace {
+
+/// The RMS distance between the measured and the true drift, both taken from the first frame.
+double drift_error(Bench& bench, double drift_nm) {
+  const std::string folder =
+      bench.simulate(fmt::format("--frames 2000 --molecules 40 --on-time 2 --drift {}", drift_nm));
+  bench.localize(folder + "/movie.tif", "");
+  run_ok({"postprocess", bench / "out", "-o", bench / "post", "--drift", "--force"});
+  const std::vector<Localization> measured = read_table(bench / "post/drift.csv").rows;
+  const std::vector<Localization> truth =
+      drift_nm > 0 ? read_table(folder + "/drift.csv").rows : std::vector<Localization>(measured.size());
+  double sum = 0;
+  for (size_t i = 0; i < measured.size(); ++i)
+    sum += square(measured[i].x_nm - truth[i].x_nm) + square(measured[i].y_nm - truth[i].y_nm);
+  return std::sqrt(sum / static_cast<double>(measured.size()));
+}
+
+void linking(Bench& bench) {
+  const std::string folder = bench.simulate("--scene uniform --molecules 20 --photons 600 --on-time 4 --frames 400");
+  const std::vector<Localization> truth = read_table(folder + "/truth.csv").rows;
+  const double before = score_at(bench.localize(folder + "/movie.tif", "").table.rows, truth, 100).rmse_nm;
+  run_ok({"postprocess", bench / "out", "-o", bench / "post", "--link", "80", "--force"});
+  const double after = score_at(read_table(bench / "post").rows, truth, 100).rmse_nm;
+  Bench::row({"RMSE on a blinking scene after `--link 80`, against that before, nm",
+              bench.at_most(after, std::round(10 * before) / 10, 1)});
+}
+
+/// Filaments in a field of 25 µm, 500 rows a frame.
+std::string large_table(const Bench& bench, int rows) {
+  Random random(1);
+  const Structure structure({.lines = 60}, {25'000, 25'000}, random);
+  std::normal_distribution<double> error(0, 12);
+  TableWriter writer(bench / "large.csv", ColumnSet::all());
+  for (int i = 0; i < rows; ++i) {
+    const Point place = structure.draw(random);
+    writer.add(
+        {1 + i / 500, place.x + error(random) + 100.0 * i / rows, place.y + error(random), 125, 2000, 30, 5.5, 12, 1});
+  }
+  writer.commit();
+  return bench / "large.csv";
+}
+
+}  // namespace
+
+void bench_figures(Bench& bench) {
+  Bench::heading("From a table to a figure", {"Measure", "Figure"});
+  const std::vector<Words> commands{
+      {"postprocess", "-o", bench / "post", "--drift", "--link", "30", "--min-photons", "100"},
+      {"render", "-o", bench / "large.png", "--mode", "gaussian"}};
+  std::vector<double> small_seconds;
+  for (const int rows : {1'000'000, 10'000'000}) {
+    const std::string table = large_table(bench, rows);
+    for (size_t i = 0; i < commands.size(); ++i) {
+      const Outcome outcome = run_ok(commands[i] + Words{table, "--force"});
+      small_seconds.push_back(outcome.cpu_seconds);
+      if (rows == 1'000'000) continue;
+      Bench::row({fmt::format("`{}` on ten million rows", commands[i][0]),
+                  fmt::format("{:.0f} CPU seconds, {} times that for a million; {} MB", outcome.cpu_seconds,
+                              bench.at_most(outcome.cpu_seconds / small_seconds[i], 13, 1),
+                              bench.at_most(outcome.peak_megabytes, 2000))});
+    }
+  }
+  Bench::row(
+      {"Residual of 300 nm of curved drift over 2,000 frames, nm RMS", bench.at_most(drift_error(bench, 300), 5, 1)});
+  Bench::row({"Drift invented on the same scene standing still, nm RMS", bench.at_most(drift_error(bench, 0), 3, 1)});
+  linking(bench);
+}
+
+}  // namespace sparseloc::testing

@@ -1,0 +1,126 @@
+#include <gmock/gmock.h>
+
+#include "calibrate/calibration_file.h"
+#include "core/error.h"
+#include "io/json.h"
+#include "support/places.h"
+#include "support/scenes.h"
+
+namespace sparseloc::testing {
+namespace {
+
+using ::testing::Contains;
+using ::testing::HasSubstr;
+using ::testing::IsEmpty;
+using ::testing::ThrowsMessage;
+
+constexpr SimulationOptions kScene{.frames = 120};
+
+TEST(SlowCalibration, MeasuresThePsfAndTheCamera) {
+  for (const SimulationOptions& scene :
+       std::vector<SimulationOptions>{{.gain = 0.5, .offset = 400},
+                                      {.psf = PsfShape::airy, .on_time = 2, .hump = 120, .fade = 0.4},
+                                      {.size = {100, 40}, .fwhm_nm = 420, .gain = 12, .offset = 1000},
+                                      {.fwhm_nm = 200}}) {
+    const Calibration calibration = TruthMovie(scene).calibrate({.with_priors = false});
+    EXPECT_EQ(calibration.psf.shape, scene.psf);
+    EXPECT_NEAR(calibration.psf.fwhm_nm / scene.fwhm_nm, 1, 0.012);
+    EXPECT_NEAR(calibration.camera.gain / scene.gain, 1, scene.fwhm_nm < 250 ? 0.1 : 0.05);
+    EXPECT_NEAR(calibration.camera.offset, scene.offset, 8 * scene.gain);
+    EXPECT_THAT(calibration.camera.hot_pixels, IsEmpty());
+    EXPECT_THAT(calibration.warnings, IsEmpty());
+  }
+}
+
+TEST(SlowCalibration, MeasuresTheProfileOfAPsfWithAHalo) {
+  // The same seed puts the same molecules in the first frame of both movies.
+  TruthMovie movie({.frames = 1});
+  movie.frames.clear();
+  for (uint64_t seed = 1; seed <= 150; ++seed) {
+    const SimulationOptions core{
+        .structure = {Scene::uniform}, .frames = 1, .fwhm_nm = 260, .molecules = 60, .seed = seed};
+    SimulationOptions halo = core;
+    halo.fwhm_nm = 480;
+    movie.frames.push_back(Simulator(core).next_frame().pixels);
+    const Image wide = Simulator(halo).next_frame().pixels;
+    std::transform(wide.begin(), wide.end(), movie.frames.back().begin(), movie.frames.back().begin(), std::plus<>());
+  }
+  const Calibration calibration = movie.calibrate({.with_priors = false});
+  ASSERT_EQ(calibration.psf.shape, PsfShape::radial);
+  const Psf measured(calibration.psf, 100);
+  for (const double x : {0.0, 1.0, 2.0, 3.0}) {
+    const auto light = [&](double fwhm) { return Psf({PsfShape::gaussian, fwhm}, 100).light_in_square(x, 0, 1) / 2; };
+    EXPECT_NEAR(measured.light_in_square(x, 0, 1), light(260) + light(480), 0.003);
+  }
+}
+
+TEST(SlowCalibration, LearnsTheBrightnessAndSurvivesSaving) {
+  const Calibration calibration = TruthMovie({.frames = 60, .photons = 1500, .spread = 0.3}).calibrate();
+  const BrightnessPrior& prior = calibration.priors.value().brightness;
+  EXPECT_NEAR(prior.quantile(0.5) / 2, 1500, 120);
+  EXPECT_NEAR(std::log(prior.quantile(0.84F) / prior.quantile(0.16F)) / 2, 0.3, 0.08);
+
+  const TempDir dir;
+  write_calibration(dir / "saved.json", calibration);
+  const Calibration loaded = read_calibration(dir / "saved.json");
+  EXPECT_EQ(loaded.psf, calibration.psf);
+  EXPECT_EQ(loaded.camera, calibration.camera);
+  EXPECT_EQ(loaded.priors.value().brightness.shares(), prior.shares());
+  EXPECT_EQ(loaded.priors.value().density.cells, calibration.priors.value().density.cells);
+}
+
+TEST(Calibration, FindsHotPixelsAndClipping) {
+  TruthMovie movie({.frames = 40});
+  for (Image& frame : movie.frames) {
+    frame(2, 61) += 60;
+    frame(63, 0) += 500;
+    for (float& value : frame) value = std::min(value, 1500.0F);
+  }
+  const Camera camera = movie.calibrate({.with_priors = false}).camera;
+  EXPECT_THAT(camera.hot_pixels, ::testing::UnorderedElementsAre(Pixel{2, 61}, Pixel{63, 0}));
+  EXPECT_EQ(camera.saturation, 1500);
+}
+
+TEST(Calibration, GivenValuesWinWithAWarningWhenContradicted) {
+  const TruthMovie movie(kScene);
+  const Calibration wrong =
+      movie.calibrate({.fwhm_nm = 240, .shape = PsfShape::airy, .offset = 500, .gain = 0.5, .with_priors = false});
+  EXPECT_EQ(wrong.psf.fwhm_nm, 240);
+  EXPECT_EQ(wrong.camera.gain, 0.5);
+  for (const char* words : {"reciprocal", "too narrow", "suggests gaussian", "the offset"})
+    EXPECT_THAT(wrong.warnings, Contains(HasSubstr(words)));
+  EXPECT_THAT(movie.calibrate({.fwhm_nm = kScene.fwhm_nm, .offset = 100, .gain = 2, .with_priors = false}).warnings,
+              IsEmpty());
+}
+
+TEST(Calibration, OneFrameWorksWithAWarning) {
+  const Calibration calibration = TruthMovie({.structure = {Scene::uniform}, .frames = 1}).calibrate();
+  EXPECT_NEAR(calibration.psf.fwhm_nm, kScene.fwhm_nm, 20);
+  EXPECT_THAT(calibration.warnings, Contains(HasSubstr("--fwhm")));
+}
+
+TEST(Calibration, AMovieOfNoiseSaysWhichOptionToGive) {
+  for (const int frames : {1, 2, 30}) {
+    const TruthMovie movie({.frames = frames, .molecules = 0, .hump = 50});
+    EXPECT_THAT([&] { movie.calibrate(); }, ThrowsMessage<Error>(HasSubstr("--fwhm")));
+    EXPECT_EQ(movie.calibrate({.fwhm_nm = 300}).psf.fwhm_nm, 300);
+  }
+}
+
+TEST(CalibrationFile, RefusesWhatItCannotTrust) {
+  const TempDir dir;
+  const Json good = Json::parse(read_file(source_dir() / "tests/formats/v1/calibration.json"));
+  for (const auto& [key, value, words] :
+       std::vector<std::tuple<std::string, Json, std::string>>{{"format_version", 99, "upgrade"},
+                                                               {"gain", -1, "gain"},
+                                                               {"fwhm_nm", "wide", "fwhm_nm"},
+                                                               {"psf", 3, "damaged"}}) {
+    Json changed = good;
+    changed[key] = value;
+    EXPECT_THAT([&] { read_calibration(dir.write("bad.json", changed.dump())); },
+                ThrowsMessage<Error>(HasSubstr(words)));
+  }
+}
+
+}  // namespace
+}  // namespace sparseloc::testing

@@ -1,0 +1,142 @@
+#include <csignal>
+#include <thread>
+
+#include "cli/program.h"
+#include "io/movie.h"
+#include "pipeline/result_folder.h"
+#include "support/tiff_builder.h"
+
+namespace sparseloc::testing {
+namespace {
+
+using std::filesystem::exists;
+using ::testing::HasSubstr;
+
+class LongRun : public Program {
+ protected:
+  /// Runs until the file-size limit fails a write, as a full disk would.
+  static Outcome run_with_room(const Words& arguments, int kilobytes) {
+    return Process(arguments, {"bash", "-c", "ulimit -f " + std::to_string(kilobytes) + "; exec \"$@\"", "bash"})
+        .wait();
+  }
+
+  void wait_for_growth(const std::string& name, uintmax_t bytes) const {
+    std::error_code absent;
+    for (const Stopwatch stopwatch; std::filesystem::file_size(dir_ / name, absent) < bytes || absent;) {
+      ASSERT_LT(stopwatch.seconds(), 120);
+      std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    }
+  }
+};
+
+TEST_F(LongRun, SlowResumesAfterEachKindOfSignal) {
+  simulate("--frames 900");
+  run_ok(localize("unbroken"));
+  uintmax_t bytes = 0;
+  for (const auto& [signal, exit_code] : {std::pair(SIGINT, 130), {SIGTERM, 143}, {SIGKILL, -SIGKILL}}) {
+    Process process(localize("out", "--resume --threads 1"));
+    wait_for_growth("out/checkpoint/run.rows.part", bytes += 20'000);
+    process.send(signal);
+    EXPECT_EQ(process.wait().exit_code, exit_code);
+    EXPECT_FALSE(exists(dir_ / "out/localizations.csv"));
+  }
+  expect_error(run(localize("out")), 1, "--resume");
+  EXPECT_THAT(run_ok(localize("out", "--resume")).err, HasSubstr("resuming after"));
+  expect_same_results("out", "unbroken");
+  EXPECT_FALSE(exists(dir_ / "out/checkpoint"));
+}
+
+TEST_F(LongRun, SlowResumesAfterAFullDiskAtEachStage) {
+  simulate("--frames 90");
+  run_ok(localize("unbroken"));
+  int failures = 0;
+  for (int kilobytes = 4; !exists(dir_ / "out/run.json"); kilobytes += 8) {
+    const Outcome outcome = run_with_room(localize("out", "--resume"), kilobytes);
+    if (outcome.exit_code == 0) break;
+    expect_error(outcome, 1, "File too large");
+    ++failures;
+    for (const std::string name : {"/localizations.csv", "/image.tif", "/report.html"}) {
+      EXPECT_TRUE(!exists(dir_ / "out" + name) || contents("out" + name) == contents("unbroken" + name)) << name;
+    }
+  }
+  EXPECT_GE(failures, 5);
+  expect_same_results("out", "unbroken");
+}
+
+TEST_F(LongRun, ResumeAcceptsAFinishedRunAndRefusesChanges) {
+  run_ok(localize("out", "--resume"));
+  const std::string record = contents("out/run.json");
+  run_ok(localize("out", "--resume --threads 1"));
+  expect_error(run(localize("out", "--resume --fwhm 300")), 1, "--fwhm is 300");
+  std::vector<Image> frames(12);
+  for (int i = 0; i < 12; ++i) frames[i] = Movie({movie()}).read(i + 1);
+  frames[3](5, 5) += 1;
+  dir_.write("movie.tif", encode_tiff(frames));
+  expect_error(run(localize("out", "--resume --pixel-size 100")), 1, "pixels have changed");
+  EXPECT_EQ(contents("out/run.json"), record);
+}
+
+TEST_F(LongRun, ShardsWrittenAtOnceMergeIntoTheSingleRun) {
+  run_ok(localize("single", "--frames 3:6"));
+  std::vector<std::unique_ptr<Process>> processes;
+  for (int shard = 1; shard <= 5; ++shard)
+    processes.push_back(
+        std::make_unique<Process>(localize("out", "--frames 3:6 --shard " + std::to_string(shard) + "/5")));
+  for (const auto& process : processes) EXPECT_EQ(process->wait().exit_code, 0);
+  run_ok({"merge", dir_ / "out"});
+  expect_same_results("out", "single");
+  run_ok(localize("out", "--frames 3:6 --shard 2/5 --resume"));
+}
+
+TEST_F(LongRun, MergeNamesEveryShardThatIsNotRight) {
+  const Words merge{"merge", dir_ / "out"};
+  const auto shard = [&](const std::string& options) {
+    return localize("out", "--solver biconvex-penalized --shard " + options);
+  };
+  expect_error(run(merge), 1, "no shards");
+  run_ok(shard("1/4"));
+  run_ok(shard("3/4 --rho 0.2"));
+  run_ok(shard("4/4"));
+  std::filesystem::rename(dir_ / "out/shards/4-of-4.rows", dir_ / "out/shards/4-of-4.rows.part");
+  expect_error(run(merge), 1, "missing shard 2/4; unfinished shard 4/4; mismatched shard 3/4 (--rho is 0.2");
+  for (const char* options : {"2/4", "3/4 --force", "4/4 --resume"}) run_ok(shard(options));
+
+  const std::string whole = contents("out/shards/1-of-4.rows");
+  std::string damaged = whole;
+  damaged[damaged.size() / 2] ^= 1;
+  dir_.write("out/shards/1-of-4.rows", damaged);
+  expect_error(run(merge), 1, "1-of-4.rows is damaged");
+  EXPECT_FALSE(exists(dir_ / "out/localizations.csv"));
+  run_ok(shard("1/4 --resume"));
+  run_ok(merge);
+  run_ok(localize("single", "--solver biconvex-penalized"));
+  expect_same_results("out", "single");
+}
+
+TEST_F(LongRun, ASecondRunOnTheSameShardIsTurnedAway) {
+  prepare_folder(dir_ / "out/shards");
+  const auto held = take_lock(dir_ / "out/shards/1-of-2.lock", "it");
+  expect_error(run(localize("out", "--shard 1/2 --force")), 1, "already working on shard 1/2");
+  run_ok(localize("out", "--shard 2/2"));
+}
+
+// The files in tests/formats were written by the release that introduced each version, and never change.
+TEST_F(LongRun, FilesOfFormatVersion1StillOpen) {
+  std::filesystem::copy(source_dir() / "tests/formats/v1", dir_ / "v1", std::filesystem::copy_options::recursive);
+  const Words from_config{"localize",      dir_ / "v1/movie.tif",       "--config", dir_ / "v1/config.toml",
+                          "--calibration", dir_ / "v1/calibration.json"};
+  run_ok(from_config + Words{"-o", dir_ / "v1/sharded", "--shard", "2/2", "--resume"});
+  run_ok({"merge", dir_ / "v1/sharded"});
+  // The last frame was missing from the second shard, and is today's solver's.
+  const std::string stored = contents("v1/finished/localizations.csv");
+  EXPECT_THAT(contents("v1/sharded/localizations.csv"),
+              ::testing::StartsWith(stored.substr(0, stored.rfind('\n', stored.find(",4,")))));
+  EXPECT_EQ(rows("v1/sharded").back().frame, 4);
+  EXPECT_THAT(run_ok(from_config + Words{"-o", dir_ / "v1/finished", "--resume"}).out, HasSubstr("already finished"));
+  run_ok({"postprocess", dir_ / "v1/finished", "-o", dir_ / "post"});
+  EXPECT_EQ(contents("post/localizations.csv"), stored);
+  EXPECT_THAT(contents("post/report.html"), HasSubstr("Raw frame"));
+}
+
+}  // namespace
+}  // namespace sparseloc::testing

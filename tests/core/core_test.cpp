@@ -1,0 +1,101 @@
+#include <gmock/gmock.h>
+
+#include <numeric>
+
+#include "core/filters.h"
+#include "core/linear_algebra.h"
+#include "core/numeric.h"
+#include "core/pairing.h"
+#include "core/parallel.h"
+#include "core/random.h"
+#include "core/text.h"
+
+namespace sparseloc {
+namespace {
+
+/// Takes the closest free pair again and again.
+std::vector<std::pair<size_t, size_t>> pair_by_brute_force(std::vector<Point> a, std::vector<Point> b, double limit) {
+  std::vector<std::pair<size_t, size_t>> pairs;
+  for (;;) {
+    double best = limit;
+    std::pair<size_t, size_t> chosen;
+    for (size_t i = 0; i < a.size(); ++i) {
+      for (size_t j = 0; j < b.size(); ++j) {
+        const double distance = std::hypot(a[i].x - b[j].x, a[i].y - b[j].y);
+        if (distance < best) std::tie(best, chosen) = std::pair(distance, std::pair(i, j));
+      }
+    }
+    if (best == limit) return pairs;
+    pairs.push_back(chosen);
+    a[chosen.first].x = b[chosen.second].x = NAN;
+  }
+}
+
+TEST(Pairing, AgreesWithBruteForce) {
+  Random random(1);
+  for (int trial = 0; trial < 40; ++trial) {
+    std::vector<Point> a(random.below(50));
+    std::vector<Point> b(random.below(50));
+    for (auto* points : {&a, &b}) {
+      for (Point& point : *points) point = {100 * random.symmetric(), 30 * random.symmetric()};
+    }
+    const double limit = 60 * square(random.uniform());
+    std::vector<std::pair<size_t, size_t>> pairs;
+    for (const Pair& pair : pair_greedily(a, b, limit)) pairs.emplace_back(pair.first, pair.second);
+    EXPECT_EQ(pairs, pair_by_brute_force(a, b, limit));
+  }
+}
+
+TEST(Text, SortsNumbersInNamesByValue) {
+  std::vector<std::string> names{"f10", "F9b", "f002", "f1", "f9", "e100000000000000000000000"};
+  std::sort(names.begin(), names.end(), natural_less);
+  EXPECT_THAT(names, ::testing::ElementsAre("e100000000000000000000000", "f1", "f002", "f9", "F9b", "f10"));
+}
+
+TEST(Filters, BlurKeepsAConstantUpToTheEdges) {
+  for (const float value : blur(Image({7, 3}, 5), 2.5)) EXPECT_NEAR(value, 5, 1e-5);
+}
+
+TEST(Filters, EnlargingReproducesAPlane) {
+  Image nodes({4, 3});
+  for (int y = 0; y < 3; ++y) {
+    for (int x = 0; x < 4; ++x) nodes(x, y) = static_cast<float>((3 * x + 1) + 10 * (3 * y + 1));
+  }
+  const Image image = enlarge(nodes, {11, 9}, 3);
+  for (int y = 0; y < 9; ++y) {
+    for (int x = 0; x < 11; ++x) EXPECT_NEAR(image(x, y), x + 10 * y, 1e-4);
+  }
+}
+
+TEST(Filters, FillsGapsFromTheirBorders) {
+  Image image({9, 9}, NAN);
+  image(0, 0) = 4;
+  fill_missing(image);
+  EXPECT_THAT(image.values(), ::testing::Each(4));
+}
+
+TEST(LinearAlgebra, FitsAnExponential) {
+  std::vector<double> parameters{1, 1};
+  fit_least_squares(
+      [](const std::vector<double>& p) {
+        std::vector<double> residuals(10);
+        for (int t = 0; t < 10; ++t) residuals[t] = p[0] * std::exp(-p[1] * t) - 3 * std::exp(-0.4 * t);
+        return residuals;
+      },
+      parameters);
+  EXPECT_NEAR(parameters[0], 3, 1e-4);
+  EXPECT_NEAR(parameters[1], 0.4, 1e-4);
+}
+
+TEST(Parallel, FinishesItemsInOrder) {
+  std::vector<int> finished;
+  with_threads(5, [&] {
+    parallel_in_order(500, [&](int i) -> InOrderStep { return [&finished, i] { finished.push_back(i); }; });
+  });
+  std::vector<int> expected(500);
+  std::iota(expected.begin(), expected.end(), 0);
+  EXPECT_EQ(finished, expected);
+}
+
+}  // namespace
+}  // namespace sparseloc

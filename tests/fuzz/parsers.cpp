@@ -1,0 +1,74 @@
+// libFuzzer's entry point for each of our parsers; $SPARSELOC_FUZZ_PARSER picks one.
+// Bad input must end in our own error. Any other exception, and anything that a sanitizer sees, is a fault.
+#include <cstdlib>
+#include <map>
+
+#include "analysis/views.h"
+#include "calibrate/calibration_file.h"
+#include "command.h"
+#include "config.h"
+#include "io/movie.h"
+#include "io/table_reader.h"
+#include "pipeline/journal.h"
+#include "pipeline/plan.h"
+#include "pipeline/run_record.h"
+#include "support/places.h"
+
+namespace sparseloc::testing {
+namespace {
+
+template <typename Parse>
+void allowing_our_errors(Parse parse) {
+  try {
+    parse();
+  } catch (const Error&) {
+    return;
+  }
+}
+
+void parse_tiff(const Path& path) {
+  const Movie movie({path}, {.channel = {}, .position = {}, .first_by_default = true});
+  movie.read(1);
+  movie.read(movie.info().frames);
+}
+
+/// What the reader accepts must also be safe to use.
+void parse_calibration(const Path& path) {
+  const Calibration calibration = read_calibration(path);
+  Image frame({8, 8}, 150);
+  frame(3, 4) = frame(4, 4) = frame(3, 5) = frame(4, 5) = 400;
+  Localizer(calibration, {.upsample = 1}, Rect::covering(frame.size()), std::nullopt).localize(frame, 1);
+}
+
+void parse_checkpoint(const Path& path) {
+  allowing_our_errors([&] { read_journal(File(path, File::Mode::read), {1, 100}, [](const FrameResult&) {}); });
+  allowing_our_errors([&] { read_plan(path); });
+  allowing_our_errors([&] { read_views(path); });
+  read_record(path);
+}
+
+void parse_config(const Path& path) {
+  const auto command = cli::make_localize();
+  cli::Options options = command->options();
+  cli::apply_config(path, "localize", options);
+  cli::to_config(options);
+}
+
+}  // namespace
+}  // namespace sparseloc::testing
+
+// NOLINTNEXTLINE(readability-identifier-naming)
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  using namespace sparseloc;
+  static const std::map<std::string, void (*)(const Path&)> parsers{
+      {"tiff", testing::parse_tiff},
+      {"table", [](const Path& path) { read_table(path); }},
+      {"calibration", testing::parse_calibration},
+      {"checkpoint", testing::parse_checkpoint},
+      {"config", testing::parse_config}};
+  static const testing::TempDir dir;
+  const char* name = std::getenv("SPARSELOC_FUZZ_PARSER");
+  const Path path = dir.write("input", {reinterpret_cast<const char*>(data), size});
+  testing::allowing_our_errors([&] { parsers.at(name != nullptr ? name : "tiff")(path); });
+  return 0;
+}

@@ -1,0 +1,100 @@
+#include <gmock/gmock.h>
+
+#include <cmath>
+
+#include "core/error.h"
+#include "io/table_reader.h"
+#include "io/table_writer.h"
+#include "support/places.h"
+
+namespace sparseloc::testing {
+namespace {
+
+using ::testing::HasSubstr;
+using ::testing::ThrowsMessage;
+
+std::string utf16(std::u16string_view text, bool big_endian) {
+  std::string bytes;
+  for (const char16_t unit : text) {
+    for (const bool high : {big_endian, !big_endian}) bytes += static_cast<char>(high ? unit >> 8 : unit & 0xff);
+  }
+  return bytes;
+}
+
+void expect_the_two_rows(const Table& table) {
+  ASSERT_EQ(table.rows.size(), 2U);
+  EXPECT_EQ(table.rows[0].frame, 1);
+  EXPECT_NEAR(table.rows[0].x_nm, 1234.5, 1e-9);
+  EXPECT_NEAR(table.rows[0].y_nm, 20, 1e-9);
+  EXPECT_EQ(table.rows[1].frame, 12);
+  EXPECT_NEAR(table.rows[1].x_nm, -3, 1e-9);
+  EXPECT_NEAR(table.rows[1].y_nm, 400.25, 1e-9);
+}
+
+TEST(TableReader, GivesTheSameRowsHoweverTheyWereSaved) {
+  const TempDir dir;
+  constexpr std::u16string_view kWide = u"\ufeffframe\tx [µm]\ty [μm]\r\n1\t1.2345\t0.02\r\n12\t-0.003\t0.40025\r\n";
+  for (const std::string& text :
+       std::vector<std::string>{"frame,x [nm],y [nm]\n1,1234.5,20\n12,-3,400.25",
+                                "\xef\xbb\xbf\"id\",\"frame\",\"x [nm]\",\"y "
+                                "[nm]\",\"chi2\"\r\n1.0,1.0,1234.5,2.0E1,7\r\n2.0,12.0,\"-3\",400.25,8\r\n",
+                                "Ground-truth,frame,xnano,ynano,znano,intensity\n     1,    1,  1234.50,    20.00, "
+                                "0.0, 9\n     2,   12,    -3.00,   400.25, 0.0, 9\n",
+                                "My results, day 2\n\nY [NM];Frame;X [nm];\n20;1;1234,5;\n;;;\n\n400,25;12;-3;\n",
+                                "frame,x (um),y_nm,note\r1,1.2345,20,\"a, b\"\r12,-0.003,400.25,\r",
+                                "frame;x [\xb5m];y [nm]\n1;1.2345;20\nframe;x [\xb5m];y [nm]\n12;-0.003;400.25\n",
+                                utf16(kWide, false), utf16(kWide, true), utf16(kWide.substr(1), false)}) {
+    SCOPED_TRACE(text);
+    expect_the_two_rows(read_table(dir.write("table.csv", text)));
+  }
+}
+
+TEST(TableReader, JoinsAFolderOfFiles) {
+  const TempDir dir;
+  dir.write("12.csv", "frame,xnano,ynano\n12,-3,400.25\n");
+  dir.write("2.csv", "frame,xnano,ynano\n1,1234.5,20\n");
+  dir.write("._2.csv", "junk");
+  expect_the_two_rows(read_table(dir.path()));
+}
+
+TEST(TableReader, GivesTheLineOfWhateverIsAmbiguous) {
+  const TempDir dir;
+  for (const auto& [text, line] :
+       std::vector<std::pair<std::string, int>>{{"frame,x [nm],y [nm]\n1,2,3\n1,2\n", 3},
+                                                {"frame,x [nm],y [nm]\n1,2,5,3,5\n", 2},
+                                                {"frame,x [nm],y [nm]\n\n1,NaN,3\n", 3},
+                                                {"frame,x [nm],y [nm]\n1,,3\n", 2},
+                                                {"frame,x [nm],y [nm]\n0,2,3\n", 2},
+                                                {"frame,x [nm],y [nm]\n1.5,2,3\n", 2},
+                                                {"frame;x [nm];y [nm]\n1;2,5;3\n1;1.234;3\n", 3},
+                                                {"frame;x [nm];y [nm]\n1;1.234,5;3\n", 2},
+                                                {"title\nframe,x [px],y [px]\n1,2,3\n", 2},
+                                                {"frame,x [nm],x [um],y [nm]\n", 1},
+                                                {"1,2,3\n", 1},
+                                                {"", 1}}) {
+    const Path path = dir.write("table.csv", text);
+    EXPECT_THAT([&] { read_table(path); }, ThrowsMessage<Error>(HasSubstr(fmt::format("table.csv, line {}:", line))))
+        << text;
+  }
+}
+
+TEST(TableWriter, WritesTheAgreedHeaderAndFixedNotation) {
+  const TempDir dir;
+  TableWriter writer(dir / "table.csv", ColumnSet::all());
+  writer.add({7, 0.0004, -12.0456, 125, 3e9F, -0.001F, 5.5, 0.05F, 0.975F});
+  EXPECT_FALSE(std::filesystem::exists(dir / "table.csv"));
+  writer.commit();
+  EXPECT_EQ(read_file(dir / "table.csv"),
+            "id,frame,x [nm],y [nm],sigma [nm],intensity [photon],offset [photon],bkgstd [photon],uncertainty_xy "
+            "[nm],probability\n"
+            "1,7,0.000,-12.046,125.00,3000000000.00,0.00,5.50,0.05,0.975\n");
+}
+
+TEST(TableWriter, LeavesNothingWhenARowIsNotFinite) {
+  const TempDir dir;
+  EXPECT_THROW(TableWriter(dir / "table.csv", ColumnSet::all()).add({.x_nm = NAN}), Error);
+  EXPECT_TRUE(std::filesystem::is_empty(dir.path()));
+}
+
+}  // namespace
+}  // namespace sparseloc::testing

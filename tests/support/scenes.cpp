@@ -1,0 +1,91 @@
+#include "support/scenes.h"
+
+#include "analysis/frames.h"
+
+namespace sparseloc::testing {
+namespace {
+
+/// `sorted` must be in order of x.
+double count_near(const std::vector<Localization>& sorted, const Localization& row, double distance_nm) {
+  const auto first = std::ranges::lower_bound(sorted, row.x_nm - distance_nm, {}, &Localization::x_nm);
+  const auto last = std::ranges::upper_bound(sorted, row.x_nm + distance_nm, {}, &Localization::x_nm);
+  return static_cast<double>(std::count_if(first, last, [&](const Localization& other) {
+    return square(other.x_nm - row.x_nm) + square(other.y_nm - row.y_nm) < square(distance_nm);
+  }));
+}
+
+bool left_of(const Localization& a, const Localization& b) { return a.x_nm < b.x_nm; }
+
+}  // namespace
+
+TruthMovie::TruthMovie(const SimulationOptions& options) {
+  Simulator simulator(options);
+  for (int i = 0; i < options.frames; ++i) {
+    SimulatedFrame frame = simulator.next_frame();
+    frames.push_back(std::move(frame.pixels));
+    truth.insert(truth.end(), frame.truth.begin(), frame.truth.end());
+  }
+}
+
+FrameSource TruthMovie::source() const {
+  return {static_cast<int>(frames.size()), Rect::covering(frames[0].size()),
+          [this](FrameNumber frame) { return frames[frame - 1]; }};
+}
+
+Calibration TruthMovie::calibrate(CalibrationOptions options) const {
+  options.pixel_size_nm = 100;
+  options.frame = frames[0].size();
+  return sparseloc::calibrate(source(), options);
+}
+
+Image clean_frame(Size size, double fwhm_pixels, double level, const std::vector<Molecule>& molecules) {
+  Grid<double> light(size, level);
+  const SpotPainter painter(PsfShape::gaussian, fwhm_pixels);
+  for (const Molecule& molecule : molecules) painter.paint(molecule.x, molecule.y, molecule.light, light);
+  Image frame(size);
+  std::copy(light.begin(), light.end(), frame.begin());
+  return frame;
+}
+
+Score score_at(std::span<const Localization> found, std::span<const Localization> truth, double tolerance_nm) {
+  return score(found, truth, {tolerance_nm}).front();
+}
+
+std::vector<Match> matches(std::span<const Localization> found, std::span<const Localization> truth,
+                           double tolerance_nm) {
+  std::vector<Match> all;
+  while (!found.empty() && !truth.empty()) {
+    const FrameNumber frame = std::min(found.front().frame, truth.front().frame);
+    const auto ours = take_frame(found, frame);
+    const auto theirs = take_frame(truth, frame);
+    for (const Pair& pair : pair_greedily(places_of(ours), places_of(theirs), tolerance_nm))
+      all.push_back({ours[pair.first], theirs[pair.second]});
+  }
+  return all;
+}
+
+double within_uncertainty(const std::vector<Match>& pairs) {
+  double inside = 0;
+  for (const auto& [found, truth] : pairs) {
+    for (const double error : {found.x_nm - truth.x_nm, found.y_nm - truth.y_nm})
+      inside += std::abs(error) <= found.uncertainty_nm ? 1 : 0;
+  }
+  return 50 * inside / static_cast<double>(pairs.size());
+}
+
+double close_pairs_over_chance(std::span<const Localization> rows, double distance_nm, double side_nm) {
+  std::vector<Localization> sorted(rows.begin(), rows.end());
+  std::sort(sorted.begin(), sorted.end(), left_of);
+  double pairs = 0;
+  for (const Localization& row : rows) pairs += count_near(sorted, row, distance_nm) - 1;
+  return pairs / (square(static_cast<double>(rows.size())) * kPi * square(distance_nm / side_nm));
+}
+
+double near_structure(std::span<const Localization> rows, std::vector<Localization> structure, double distance_nm) {
+  std::sort(structure.begin(), structure.end(), left_of);
+  const auto near = std::count_if(rows.begin(), rows.end(),
+                                  [&](const Localization& row) { return count_near(structure, row, distance_nm) > 0; });
+  return 100.0 * static_cast<double>(near) / static_cast<double>(rows.size());
+}
+
+}  // namespace sparseloc::testing

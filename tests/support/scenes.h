@@ -1,0 +1,46 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "analysis/score.h"
+#include "calibrate/calibrate.h"
+#include "simulate/simulator.h"
+
+// Simulated movies in memory, and measures of what was found in them.
+namespace sparseloc::testing {
+
+struct TruthMovie {
+  explicit TruthMovie(const SimulationOptions& options);
+
+  FrameSource source() const;
+  /// With the pixel size and the frame's size filled in.
+  Calibration calibrate(CalibrationOptions options = {}) const;
+
+  std::vector<Image> frames;
+  std::vector<Localization> truth;
+};
+
+/// A frame without noise: Gaussian spots on a flat level. Positions are in pixels.
+Image clean_frame(Size size, double fwhm_pixels, double level, const std::vector<Molecule>& molecules);
+
+Score score_at(std::span<const Localization> found, std::span<const Localization> truth, double tolerance_nm);
+
+/// A row and the true molecule that it was paired with.
+struct Match {
+  Localization found;
+  Localization truth;
+};
+std::vector<Match> matches(std::span<const Localization> found, std::span<const Localization> truth,
+                           double tolerance_nm);
+
+/// The percentage of coordinates within one stated uncertainty of the truth.
+double within_uncertainty(const std::vector<Match>& pairs);
+
+/// Pairs of rows closer than `distance_nm`, in any frames, over the number that chance gives in a square field.
+double close_pairs_over_chance(std::span<const Localization> rows, double distance_nm, double side_nm);
+
+/// The percentage of rows within `distance_nm` of any of `structure`.
+double near_structure(std::span<const Localization> rows, std::vector<Localization> structure, double distance_nm);
+
+}  // namespace sparseloc::testing
