@@ -25,7 +25,7 @@ std::vector<Score> score(std::span<const Localization> found, std::span<const Lo
     scores.push_back(
         {.tolerance_nm = tolerance, .false_positives = std::ssize(found), .false_negatives = std::ssize(truth)});
   }
-  // Greedy pairs at a smaller tolerance are the first of those at a larger one.
+  // Greedy pairs at a smaller tolerance are the closest of those at a larger one.
   const double widest = quantile(tolerances_nm, 1.0);
   while (!found.empty() && !truth.empty()) {
     const FrameNumber frame = std::min(found.front().frame, truth.front().frame);

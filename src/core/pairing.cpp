@@ -52,30 +52,53 @@ class CellIndex {
   std::vector<uint32_t> order_;
 };
 
+/// All pairs up to `max_distance` apart, with the squares of their distances, in order of `first`.
+std::vector<Pair> near_pairs(std::span<const Point> first, std::span<const Point> second, double max_distance) {
+  const CellIndex index(second, max_distance);
+  std::vector<Pair> pairs(4 * first.size());
+  size_t count = 0;
+  for (uint32_t i = 0; i < first.size(); ++i) {
+    index.for_each_candidate(first[i], [&](uint32_t j) {
+      if (count == pairs.size()) pairs.resize(2 * count);
+      pairs[count] = {i, j, square(first[i].x - second[j].x) + square(first[i].y - second[j].y)};
+      count += pairs[count].distance <= square(max_distance) ? 1 : 0;
+    });
+  }
+  pairs.resize(count);
+  return pairs;
+}
+
 }  // namespace
 
 std::vector<Pair> pair_greedily(std::span<const Point> first, std::span<const Point> second, double max_distance) {
   std::vector<Pair> pairs;
   if (first.empty() || second.empty()) return pairs;
-  const CellIndex index(second, max_distance);
-  for (uint32_t i = 0; i < first.size(); ++i) {
-    index.for_each_candidate(first[i], [&](uint32_t j) {
-      const double squared = square(first[i].x - second[j].x) + square(first[i].y - second[j].y);
-      if (squared <= square(max_distance)) pairs.push_back({i, j, std::sqrt(squared)});
-    });
-  }
-  std::sort(pairs.begin(), pairs.end(), [](const Pair& a, const Pair& b) {
-    return std::tie(a.distance, a.first, a.second) < std::tie(b.distance, b.first, b.second);
-  });
+  pairs.reserve(first.size());
   std::vector<char> first_taken(first.size());
   std::vector<char> second_taken(second.size());
-  size_t kept = 0;
-  for (const Pair pair : pairs) {
-    if (first_taken[pair.first] != 0 || second_taken[pair.second] != 0) continue;
+  const auto is_blocked = [&](const Pair& pair) { return (first_taken[pair.first] | second_taken[pair.second]) != 0; };
+  const auto take = [&](const Pair& pair) {
+    if (is_blocked(pair)) return;
     first_taken[pair.first] = second_taken[pair.second] = 1;
-    pairs[kept++] = pair;
+    pairs.push_back({pair.first, pair.second, std::sqrt(pair.distance)});
+  };
+
+  // Two points that are each other's nearest would be paired in any case, which leaves few to sort.
+  std::vector<Pair> near = near_pairs(first, second, max_distance);
+  std::vector<double> first_least(first.size(), square(max_distance));
+  std::vector<double> second_least(second.size(), square(max_distance));
+  for (const Pair& pair : near) {
+    first_least[pair.first] = std::min(first_least[pair.first], pair.distance);
+    second_least[pair.second] = std::min(second_least[pair.second], pair.distance);
   }
-  pairs.resize(kept);
+  for (const Pair& pair : near) {
+    if (pair.distance <= std::min(first_least[pair.first], second_least[pair.second])) take(pair);
+  }
+  std::erase_if(near, is_blocked);
+  std::sort(near.begin(), near.end(), [](const Pair& a, const Pair& b) {
+    return std::tie(a.distance, a.first, a.second) < std::tie(b.distance, b.first, b.second);
+  });
+  std::for_each(near.begin(), near.end(), take);
   return pairs;
 }
 

@@ -18,7 +18,6 @@ struct Pair {
 };
 
 /// Pairs two sets one to one, greedily by increasing distance, up to and including `max_distance`.
-/// The pairs come in that order.
 std::vector<Pair> pair_greedily(std::span<const Point> first, std::span<const Point> second, double max_distance);
 
 }  // namespace sparseloc

@@ -14,13 +14,14 @@
 #include "optics/correlation_kernels-inl.h"
 #include "optics/stroke_kernels-inl.h"
 #include "optics/table_kernels-inl.h"
+#include "optics/window_kernels-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace sparseloc::HWY_NAMESPACE {
 
 Kernels target_kernels() {
-  return {add_stroke,  dot_stroke, try_strokes,  subtract_change, subtract_strokes,  weigh,
-          sum_strokes, correlate,  column_peaks, find_above,      add_outer_product, combine_rows};
+  return {add_stroke, dot_stroke, try_strokes,  subtract_change, subtract_spots,    weigh,
+          sum_spots,  correlate,  column_peaks, find_above,      add_outer_product, combine_rows};
 }
 
 const char* target_name() { return hwy::TargetName(HWY_TARGET); }

@@ -20,20 +20,32 @@ struct Stroke {
   float amplitude;
 };
 
-/// A stroke at its place in a small window, with the derivatives of its profiles by the molecule's position.
-struct PlacedStroke {
-  Stroke stroke;
-  const float* across_slope;
-  const float* down_slope;
-  int offset;   ///< Of its first pixel in the window; a multiple of kBlock.
-  int columns;  ///< A multiple of kBlock.
+/// Kernels on the small windows of `Dynamics` work on half blocks, which fit a spot more closely.
+inline constexpr int kHalfBlock = kBlock / 2;
+
+/// How a spot's profiles along one axis lie in memory: for each term, its light and then that light's derivative by
+/// the molecule's position. Zeros between them fill up the half blocks that a spot can touch.
+struct SpotLayout {
+  int taps;
+  int terms;
+
+  int pitch() const { return (taps + 2 * (kHalfBlock - 1)) & -kHalfBlock; }
 };
 
-/// Sums of an image times a stroke of amplitude one, and times that stroke's two derivatives.
-struct StrokeSums {
+/// A molecule at its place in a window.
+struct Spot {
+  const float* across;
+  const float* down;
+  Pixel first;
+  float light;
+};
+
+/// Sums of a window times a spot of unit light, and times that spot's two derivatives.
+struct SpotSums {
   float plain;
   float by_x;
   float by_y;
+  float padding;
 };
 
 /// The shape of a piece of an image.
@@ -76,12 +88,13 @@ struct Kernels {
                        float* change);
   /// residual -= change, as `try_strokes` left it.
   void (*subtract_change)(const float* change, float* residual, Patch patch);
-  /// window -= each stroke, for `rows` rows. This and the next two need windows that are aligned to blocks.
-  void (*subtract_strokes)(std::span<const PlacedStroke> strokes, int rows, float* window, ptrdiff_t stride);
-  /// weighted = weight * residual, for `count` values. Returns 1/2 sum(weight * residual^2).
+  /// window -= each spot. This and the next two need windows whose rows are aligned to half blocks, and which have
+  /// a spare block at the end.
+  void (*subtract_spots)(std::span<const Spot> spots, SpotLayout layout, float* window, ptrdiff_t stride);
+  /// weighted = weight * residual, for a whole number of blocks. Returns 1/2 sum(weight * residual^2).
   float (*weigh)(const float* residual, const float* weight, size_t count, float* weighted);
-  void (*sum_strokes)(std::span<const PlacedStroke> strokes, int rows, const float* window, ptrdiff_t stride,
-                      StrokeSums* sums);
+  void (*sum_spots)(std::span<const Spot> spots, SpotLayout layout, const float* window, ptrdiff_t stride,
+                    SpotSums* sums);
   void (*correlate)(const Correlation& task);
   /// For each column of a patch, the largest value and the first row that holds it.
   void (*column_peaks)(const float* values, Patch patch, float* peaks, float* peak_rows);

@@ -37,4 +37,23 @@ std::vector<TermStamps> make_stamps(const Psf& psf, int phases, AxisStamps::Kind
   return stamps;
 }
 
+SpotTable::SpotTable(const Psf& psf, int phases) {
+  const std::vector<TermStamps> light = make_stamps(psf, phases);
+  const std::vector<TermStamps> slope = make_stamps(psf, phases, AxisStamps::Kind::slope);
+  layout_ = {light[0].across.taps(), static_cast<int>(light.size())};
+  phase_size_ = 2 * light.size() * layout_.pitch();
+  const auto pack = [&](AxisStamps TermStamps::*axis) {
+    std::vector<float> values(kHalfBlock);
+    for (int phase = 0; phase < phases; ++phase) {
+      for (size_t term = 0; term < light.size(); ++term) {
+        for (const float* stamp : {(light[term].*axis).stamp(phase), (slope[term].*axis).stamp(phase)})
+          values.insert(values.end(), stamp, stamp + layout_.pitch());
+      }
+    }
+    return values;
+  };
+  across_ = pack(&TermStamps::across);
+  down_ = pack(&TermStamps::down);
+}
+
 }  // namespace sparseloc

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "optics/kernels.h"
 #include "optics/psf.h"
 
 namespace sparseloc {
@@ -42,5 +43,23 @@ struct TermStamps {
 
 /// All terms share `taps()` and `first()`.
 std::vector<TermStamps> make_stamps(const Psf& psf, int phases, AxisStamps::Kind kind = AxisStamps::Kind::light);
+
+/// The stamps of all terms and their slopes, packed closely by phase for the window kernels.
+class SpotTable {
+ public:
+  SpotTable(const Psf& psf, int phases);
+
+  SpotLayout layout() const { return layout_; }
+  const float* across(int phase) const { return &across_[start_of(phase)]; }
+  const float* down(int phase) const { return &down_[start_of(phase)]; }
+
+ private:
+  size_t start_of(int phase) const { return kHalfBlock + phase * phase_size_; }
+
+  SpotLayout layout_{};
+  size_t phase_size_ = 0;
+  std::vector<float> across_;
+  std::vector<float> down_;
+};
 
 }  // namespace sparseloc

@@ -154,63 +154,6 @@ inline void subtract_change(const float* change, float* residual, Patch patch) {
   }
 }
 
-inline void subtract_strokes(std::span<const PlacedStroke> strokes, int rows, float* window, ptrdiff_t stride) {
-  const hn::CappedTag<float, kBlock> d;
-  for (const PlacedStroke& placed : strokes) {
-    const Stroke stroke = placed.stroke;
-    const int columns = placed.columns;
-    float* corner = window + placed.offset;
-    for (int x = 0; x < columns; x += static_cast<int>(hn::Lanes(d))) {
-      const auto across = hn::Mul(hn::LoadU(d, stroke.across + x), hn::Set(d, stroke.amplitude));
-      float* pixels = corner + x;
-      for (int y = 0; y < rows; ++y, pixels += stride) {
-        hn::Store(hn::NegMulAdd(across, hn::Set(d, stroke.down[y]), hn::Load(d, pixels)), d, pixels);
-      }
-    }
-  }
-}
-
-inline float weigh(const float* residual, const float* weight, size_t count, float* weighted) {
-  const hn::CappedTag<float, kBlock> d;
-  BlockSum sum;
-  for (int x = 0; x < kBlock; x += static_cast<int>(hn::Lanes(d))) {
-    auto energy = hn::Zero(d);
-    for (size_t i = x; i < count; i += kBlock) {
-      const auto value = hn::Load(d, residual + i);
-      const auto product = hn::Mul(value, hn::Load(d, weight + i));
-      hn::Store(product, d, weighted + i);
-      energy = hn::Add(energy, hn::Mul(product, value));
-    }
-    sum.add(x, energy);
-  }
-  return sum.total() / 2;
-}
-
-inline void sum_strokes(std::span<const PlacedStroke> strokes, int rows, const float* window, ptrdiff_t stride,
-                        StrokeSums* sums) {
-  const hn::CappedTag<float, kBlock> d;
-  for (const PlacedStroke& placed : strokes) {
-    BlockSum plain;
-    BlockSum by_x;
-    BlockSum by_y;
-    for (int x = 0; x < placed.columns; x += static_cast<int>(hn::Lanes(d))) {
-      auto column = hn::Zero(d);
-      auto column_slope = hn::Zero(d);
-      const float* pixels = window + placed.offset + x;
-      for (int y = 0; y < rows; ++y, pixels += stride) {
-        const auto value = hn::Load(d, pixels);
-        column = hn::MulAdd(value, hn::Set(d, placed.stroke.down[y]), column);
-        column_slope = hn::MulAdd(value, hn::Set(d, placed.down_slope[y]), column_slope);
-      }
-      const auto across = hn::LoadU(d, placed.stroke.across + x);
-      plain.add(x, hn::Mul(column, across));
-      by_x.add(x, hn::Mul(column, hn::LoadU(d, placed.across_slope + x)));
-      by_y.add(x, hn::Mul(column_slope, across));
-    }
-    *sums++ = {plain.total(), by_x.total(), by_y.total()};
-  }
-}
-
 }  // namespace sparseloc::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 #endif

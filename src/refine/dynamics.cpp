@@ -73,17 +73,20 @@ void Dynamics::launch(std::span<const Molecule> molecules) {
 void Dynamics::open_window() {
   const ImagingModel& model = fit_.model();
   const Pixel first{model.place(box_.left).first, model.place(box_.top).first};
-  window_ = {first.x, first.y, round_up(model.place(box_.right).first + model.taps() - first.x, kBlock),
-             model.place(box_.bottom).first + model.taps() - first.y};
+  // An even number of rows makes a whole number of blocks.
+  window_ = {first.x, first.y, round_up(model.place(box_.right).first + model.taps() - first.x, kHalfBlock),
+             round_up(model.place(box_.bottom).first + model.taps() - first.y, 2)};
   for (AlignedVector<float>* buffer : {&without_bodies_, &residual_, &weight_, &weighted_})
-    at_least(*buffer, window_.size().area());
+    at_least(*buffer, window_.size().area() + kBlock);
   for (int y = 0; y < window_.height; ++y) {
     const size_t row = static_cast<size_t>(y) * window_.width;
     std::copy_n(fit_.residual().at(window_.x, window_.y + y), window_.width, &without_bodies_[row]);
     std::copy_n(fit_.weight().at(window_.x, window_.y + y), window_.width, &weight_[row]);
   }
-  place_strokes(-1);
-  kernels().subtract_strokes(strokes_, model.taps(), without_bodies_.data(), window_.width);
+  spots_.resize(bodies_.size());
+  sums_.resize(bodies_.size());
+  place_spots(-1);
+  kernels().subtract_spots(spots_, model.spots.layout(), without_bodies_.data(), window_.width);
 }
 
 void Dynamics::close_window() {
@@ -93,61 +96,53 @@ void Dynamics::close_window() {
   }
 }
 
-void Dynamics::place_strokes(float sign) {
+void Dynamics::place_spots(float sign) {
   const ImagingModel& model = fit_.model();
-  const size_t terms = model.stamps.size();
-  strokes_.resize(bodies_.size() * terms);
-  PlacedStroke* stroke = strokes_.data();
-  for (const Body& body : bodies_) {
+  const Pixel corner{window_.x, window_.y};
+  std::transform(bodies_.begin(), bodies_.end(), spots_.begin(), [&](const Body& body) {
     const ImagingModel::Placement x = model.place(body.molecule.x);
     const ImagingModel::Placement y = model.place(body.molecule.y);
-    // Starting on a block keeps loads in line with the stores before them.
-    const int shift = (x.first - window_.x) & (kBlock - 1);
-    const int offset = (y.first - window_.y) * window_.width + x.first - window_.x - shift;
-    const int columns = (shift + model.taps() + kBlock - 1) & -kBlock;
-    for (size_t term = 0; term < terms; ++term) {
-      const TermStamps& light = model.stamps[term];
-      const TermStamps& slope = model.slopes[term];
-      *stroke++ = {{light.across.stamp(x.phase) - shift, light.down.stamp(y.phase), sign * body.molecule.light},
-                   slope.across.stamp(x.phase) - shift,
-                   slope.down.stamp(y.phase),
-                   offset,
-                   columns};
+    const Spot spot{model.spots.across(x.phase),
+                    model.spots.down(y.phase),
+                    {x.first - corner.x, y.first - corner.y},
+                    sign * body.molecule.light};
+    // The tables outgrow the first cache, and each step moves to another phase.
+    for (const float* profile : {spot.across, spot.down}) {
+      __builtin_prefetch(profile - kHalfBlock);
+      __builtin_prefetch(profile + kHalfBlock);
     }
-  }
+    return spot;
+  });
 }
 
 /// Returns minus the window's log-likelihood, and leaves in `sums_` what its gradient is made of.
 float Dynamics::misfit_and_forces() {
   const size_t area = window_.size().area();
-  const int rows = fit_.model().taps();
-  place_strokes(1);
+  const SpotLayout layout = fit_.model().spots.layout();
+  place_spots(1);
   std::copy_n(without_bodies_.data(), area, residual_.data());
-  kernels().subtract_strokes(strokes_, rows, residual_.data(), window_.width);
+  kernels().subtract_spots(spots_, layout, residual_.data(), window_.width);
   const float misfit = kernels().weigh(residual_.data(), weight_.data(), area, weighted_.data());
-  sums_.resize(strokes_.size());
-  kernels().sum_strokes(strokes_, rows, weighted_.data(), window_.width, sums_.data());
+  kernels().sum_spots(spots_, layout, weighted_.data(), window_.width, sums_.data());
   return misfit;
 }
 
 void Dynamics::kick(float share) {
-  const size_t terms = fit_.model().stamps.size();
-  const StrokeSums* sums = sums_.data();
   const float anchor_stiffness = 2 / square(kAnchorSpread);
+  const SpotSums* sums = sums_.data();
   for (Body& body : bodies_) {
-    const Molecule& m = body.molecule;
+    const Molecule m = body.molecule;
     const Tangent intensity = intensity_.at(m.x, m.y);
     const float inverse = 1 / intensity.value;
-    // The last term comes close to the anchor's force without a logarithm; only the energy has to be exact.
-    Molecule force{intensity.by_x * inverse, intensity.by_y * inverse,
-                   brightness_.log_slope(m.light) -
-                       anchor_stiffness * (m.light - body.anchor) / ((m.light + body.anchor) * m.light)};
-    for (size_t term = 0; term < terms; ++term, ++sums) {
-      force = {force.x + m.light * sums->by_x, force.y + m.light * sums->by_y, force.light + sums->plain};
-    }
+    // This comes close to the anchor's force without a logarithm; only the energy has to be exact.
+    const float pull = anchor_stiffness * (m.light - body.anchor) / ((m.light + body.anchor) * m.light);
+    const Molecule force{intensity.by_x * inverse + m.light * sums->by_x,
+                         intensity.by_y * inverse + m.light * sums->by_y,
+                         brightness_.log_slope(m.light) - pull + sums->plain};
     body.momentum.x += share * body.step * force.x;
     body.momentum.y += share * body.step * force.y;
     body.momentum.light += share * body.light_step * force.light;
+    ++sums;
   }
 }
 

@@ -32,7 +32,7 @@ class Dynamics {
   void launch(std::span<const Molecule> molecules);
   void open_window();
   void close_window();
-  void place_strokes(float sign);
+  void place_spots(float sign);
   float misfit_and_forces();
   void kick(float share);
   bool drift();
@@ -47,8 +47,8 @@ class Dynamics {
   Box box_;
   Rect window_;
   std::vector<Body> bodies_;
-  std::vector<PlacedStroke> strokes_;
-  std::vector<StrokeSums> sums_;
+  std::vector<Spot> spots_;
+  std::vector<SpotSums> sums_;
   AlignedVector<float> without_bodies_;  ///< The window's residual if they were not there.
   AlignedVector<float> residual_;
   AlignedVector<float> weight_;

@@ -38,8 +38,8 @@ FrameFit::FrameFit(const ImagingModel& model, Image frame)
       frame_(with_gaps_filled(std::move(frame))),
       background_(model.fixed_background ? Image(size(), static_cast<float>(*model.fixed_background))
                                          : lower_envelope(frame_, model.noise, model.sigma)),
-      residual_(signal(), taps_ + static_cast<int>(overhang()) + 2),
-      weight_(size(), taps_ + static_cast<int>(overhang()) + 2),
+      residual_(signal(), taps_ + static_cast<int>(overhang()) + 3),
+      weight_(size(), taps_ + static_cast<int>(overhang()) + 3),
       change_(static_cast<size_t>(round_up(2 * taps_, kBlock)) * 2 * taps_) {
   for (int y = 0; y < frame_.height(); ++y) {
     for (int x = 0; x < frame_.width(); ++x)

@@ -21,7 +21,7 @@ struct ImagingModel {
 
   ImagingModel(const Psf& psf, NoiseModel camera_noise, std::optional<double> level)
       : stamps(make_stamps(psf, kPhases)),
-        slopes(make_stamps(psf, kPhases, AxisStamps::Kind::slope)),
+        spots(psf, kPhases),
         sigma(static_cast<float>(psf.sigma())),
         noise(camera_noise),
         fixed_background(level) {}
@@ -38,7 +38,7 @@ struct ImagingModel {
   float spot_width() const { return static_cast<float>(std::sqrt(4 * kPi * (square(sigma) + 1.0 / 12))); }
 
   std::vector<TermStamps> stamps;
-  std::vector<TermStamps> slopes;
+  SpotTable spots;
   float sigma;  ///< Of the PSF, in pixels.
   NoiseModel noise;
   std::optional<double> fixed_background;  ///< In ADU. Without it, each frame's is estimated.

@@ -42,7 +42,7 @@ TEST(Pairing, AgreesWithBruteForce) {
     const double limit = 60 * square(random.uniform());
     std::vector<std::pair<size_t, size_t>> pairs;
     for (const Pair& pair : pair_greedily(a, b, limit)) pairs.emplace_back(pair.first, pair.second);
-    EXPECT_EQ(pairs, pair_by_brute_force(a, b, limit));
+    EXPECT_THAT(pairs, ::testing::UnorderedElementsAreArray(pair_by_brute_force(a, b, limit)));
   }
 }
 
