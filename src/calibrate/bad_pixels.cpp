@@ -3,13 +3,14 @@
 #include <bit>
 
 #include "core/numeric.h"
+#include "core/parallel.h"
 
 namespace sparseloc {
 namespace {
 
-/// Mean and variance of each pixel over time (Welford 1962).
+/// Mean, variance (Welford 1962) and least value of each pixel over time.
 struct PixelMoments {
-  explicit PixelMoments(Size size) : mean(size), scatter(size), count(size) {}
+  explicit PixelMoments(Size size) : mean(size), scatter(size), count(size), least(size, INFINITY) {}
 
   void add(const Image& frame) {
     for (size_t i = 0; i < frame.area(); ++i) {
@@ -19,26 +20,39 @@ struct PixelMoments {
       const float share = 1 / std::max(count[i], 1.0F);
       mean[i] += share * offset;
       scatter[i] += (1 - share) * square(offset);
+      least[i] = frame[i] < least[i] ? frame[i] : least[i];
     }
   }
 
   Image mean;
   Image scatter;
   Image count;
+  Image least;
 };
 
 std::vector<Pixel> find_hot_pixels(PixelMoments moments, size_t frames) {
   // With fewer frames there is no telling noise from a defect; the test on each frame still finds the worst.
   constexpr size_t kLeastFrames = 8;
   if (frames < kLeastFrames) return {};
-  for (size_t i = 0; i < moments.mean.area(); ++i) moments.mean[i] = moments.count[i] > 0 ? moments.mean[i] : NAN;
-  const auto threshold = [&](Pixel p, float /*level*/) {
+  for (size_t i = 0; i < moments.mean.area(); ++i) {
+    if (moments.count[i] == 0) moments.mean[i] = moments.least[i] = NAN;
+  }
+  const auto deviation_near = [&](Pixel p, double rank) {
     const Rect around = Rect{p.x, p.y, 1, 1}.grown(1).clipped_to(moments.mean.size());
-    const float variance = quantile(moments.scatter.crop(around).values(), 0.5) / static_cast<float>(frames - 1);
-    // Beyond chance in the mean, and enough to matter in one frame.
-    return std::sqrt(variance) * (1 + 7 / std::sqrt(static_cast<float>(frames)));
+    return std::sqrt(quantile(moments.scatter.crop(around).values(), rank) / static_cast<float>(frames - 1));
   };
-  return find_spikes(moments.mean, threshold, 0);
+  const float chance = 1 / std::sqrt(static_cast<float>(frames));
+  // Beyond chance in the mean, and enough to matter in one frame.
+  std::vector<Pixel> hot = find_spikes(
+      moments.mean, [&](Pixel p, float) { return deviation_near(p, 0.5) * (1 + 7 * chance); }, 0);
+  // Beside a structure, molecules hide a defect in the mean, but not at the pixels' darkest moments.
+  for (const Pixel p : find_spikes(
+           moments.least, [&](Pixel q, float) { return deviation_near(q, 0.2) * (2 + 8 * chance); }, 0)) {
+    hot.push_back(p);
+  }
+  std::ranges::sort(hot, {}, [](Pixel p) { return std::pair(p.y, p.x); });
+  hot.erase(std::unique(hot.begin(), hot.end()), hot.end());
+  return hot;
 }
 
 }  // namespace
@@ -53,8 +67,7 @@ PixelSurvey survey_pixels(const Sample& sample, double ceiling) {
   PixelMoments moments(source.region.size());
   int64_t at_brightest = 0;
   int64_t side_by_side = 0;
-  for (const FrameNumber number : sample.frames()) {
-    const Image frame = unknown.usable_pixels(source.read(number), source.region);
+  const auto add = [&](const Image& frame) {
     moments.add(frame);
     for (size_t i = 0; i < frame.area(); ++i) {
       if (frame[i] < survey.darkest) survey.darkest = frame[i];
@@ -64,7 +77,10 @@ PixelSurvey survey_pixels(const Sample& sample, double ceiling) {
       ++at_brightest;
       if (i > 0 && frame[i - 1] == frame[i]) ++side_by_side;
     }
-  }
+  };
+  parallel_in_order(static_cast<int>(sample.frames().size()), [&](size_t i) -> InOrderStep {
+    return [&, frame = unknown.usable_pixels(source.read(sample.frames()[i]), source.region)] { add(frame); };
+  });
   // A 12 or 14-bit camera clips below its file's ceiling, and so may an amplifier. Noise never repeats its maximum
   // this often; a movie without noise or change would.
   const bool fills_bits = survey.brightest >= 255 && std::has_single_bit(static_cast<uint64_t>(survey.brightest) + 1);

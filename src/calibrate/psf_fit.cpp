@@ -4,6 +4,7 @@
 
 #include "core/linear_algebra.h"
 #include "core/log.h"
+#include "core/parallel.h"
 
 namespace sparseloc {
 namespace {
@@ -24,16 +25,23 @@ Otf airy_otf(std::span<const double> p) {
   };
 }
 
-/// An Airy core beside a Gaussian core and a Gaussian halo. That covers defocus and mild aberrations, and
-/// unlike a free-form curve it stays a positive, decaying spot where the spectrum says little.
+double share(double logit) { return 1 / (1 + std::exp(-logit)); }
+
+/// A core and a wider Gaussian. That covers defocus and mild aberrations, and unlike a free-form curve it stays a
+/// positive, decaying spot where the spectrum says little.
+Otf with_halo(Otf core, double core_width, double share_logit, double width_logit) {
+  return [core = std::move(core), halo = gaussian_otf(std::array{core_width + 0.2 + 0.8 * share(width_logit)}),
+          halo_share = 0.7 * share(share_logit)](double k) { return std::lerp(core(k), halo(k), halo_share); };
+}
+
+Otf gaussian_halo_otf(std::span<const double> p) { return with_halo(gaussian_otf(p), p[0], p[1], p[2]); }
+
+/// The core is part Airy pattern and part Gaussian.
 Otf mixed_otf(std::span<const double> p) {
-  const auto share = [](double logit) { return 1 / (1 + std::exp(-logit)); };
-  const double core = std::clamp(p[2], p[0] - 0.7, p[0] + 0.7);
-  const std::array halo{core + 0.2 + 0.8 * share(p[4])};
-  return [airy = airy_otf(p), gaussian = gaussian_otf(std::array{core}), wide = gaussian_otf(halo),
-          airy_share = share(p[1]), halo_share = 0.7 * share(p[3])](double k) {
-    return (1 - halo_share) * (airy_share * airy(k) + (1 - airy_share) * gaussian(k)) + halo_share * wide(k);
-  };
+  const double width = std::clamp(p[2], p[0] - 0.7, p[0] + 0.7);
+  const auto core = [airy = airy_otf(p), gaussian = gaussian_otf(std::array{width}),
+                     airy_share = share(p[1])](double k) { return std::lerp(gaussian(k), airy(k), airy_share); };
+  return with_halo(core, width, p[3], p[4]);
 }
 
 /// Fits amplitude * |OTF|^2 + floor to the logarithm of a spectrum. The first two parameters are the logarithms of
@@ -176,12 +184,12 @@ struct Candidate {
 
 Candidate best_from(const SpectrumModel& model, const OtfFamily& family,
                     const std::vector<std::vector<double>>& starts) {
-  Candidate best{family, starts.front(), std::numeric_limits<double>::infinity()};
-  for (std::vector<double> parameters : starts) {
-    const double squares = model.fit(family, parameters);
-    if (squares < best.squares) best = {family, parameters, squares};
-  }
-  return best;
+  std::vector<Candidate> candidates(starts.size());
+  parallel_for(static_cast<int>(starts.size()), [&](size_t i) {
+    candidates[i] = {family, starts[i]};
+    candidates[i].squares = model.fit(family, candidates[i].parameters);
+  });
+  return std::ranges::min(candidates, {}, &Candidate::squares);
 }
 
 }  // namespace
@@ -200,14 +208,21 @@ std::optional<PsfFits> fit_psf(const PowerSpectrum& spectrum, double pixel_size_
   constexpr double kNarrowest = 0.45;
   constexpr double kWidest = 6;
   if (!(width > std::log(kNarrowest) && width < std::log(kWidest))) return std::nullopt;
-  const Candidate airy = best_from(model, airy_otf, {gaussian.parameters});
   const double a = gaussian.parameters[0];
   const double f = gaussian.parameters[1];
+  Candidate airy;
+  Candidate halo;
+  parallel_for(2, [&](int task) {
+    if (task == 0) airy = best_from(model, airy_otf, {gaussian.parameters});
+    if (task == 1) halo = best_from(model, gaussian_halo_otf, {{a, f, width - 0.05, -1, 0}});
+  });
   const Candidate mixed = best_from(
       model, mixed_otf, {{a, f, width, -1.5, width - 0.05, -1, 0}, {a, f, airy.parameters[2], 2, width, -2, 0}});
 
   // The window makes about four bins share each independent value.
   const double chance = 4 * mixed.squares / model.count();
+  // An Airy part's long tails hardly show in the spectrum, so it has to earn its place.
+  const Candidate& radial = halo.squares - mixed.squares < 10 * chance ? halo : mixed;
   constexpr double kTrialStep = 0.05;
   const auto wider = [&](std::span<const double>) { return gaussian_otf(std::array{width + kTrialStep}); };
   const double rise = best_from(model, wider, {{a, f}}).squares - gaussian.squares;
@@ -228,9 +243,9 @@ std::optional<PsfFits> fit_psf(const PowerSpectrum& spectrum, double pixel_size_
   const auto fwhm = [&](const Candidate& candidate) {
     return std::exp(candidate.parameters[2]) * kFwhmPerSigma * pixel_size_nm;
   };
-  return PsfFits{
-      describe(gaussian, {PsfShape::gaussian, fwhm(gaussian)}), describe(airy, {PsfShape::airy, fwhm(airy)}),
-      describe(mixed, profile_of(mixed_otf(std::span(mixed.parameters).subspan(2)), std::exp(width), pixel_size_nm))};
+  return PsfFits{describe(gaussian, {PsfShape::gaussian, fwhm(gaussian)}), describe(airy, {PsfShape::airy, fwhm(airy)}),
+                 describe(radial, profile_of(radial.family(std::span(radial.parameters).subspan(2)), std::exp(width),
+                                             pixel_size_nm))};
 }
 
 }  // namespace sparseloc

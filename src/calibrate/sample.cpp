@@ -32,13 +32,14 @@ Sample::Sample(const FrameSource& source) : source_(source) {
   const std::vector<FrameNumber> candidates = spread_pairs(source);
   exhaustive_ = std::ssize(candidates) == source.frames;
   Image previous;
-  for (const FrameNumber frame : candidates) {
-    Image image = source.read(frame).crop(source.region);
-    if (is_featureless(image)) continue;
-    has_differences_ = has_differences_ || (frames_.size() % 2 == 1 && differ(image, previous));
-    frames_.push_back(frame);
-    previous = std::move(image);
-  }
+  parallel_in_order(static_cast<int>(candidates.size()), [&](size_t i) -> InOrderStep {
+    return [&, i, image = source.read(candidates[i]).crop(source.region)]() mutable {
+      if (is_featureless(image)) return;
+      has_differences_ = has_differences_ || (frames_.size() % 2 == 1 && differ(image, previous));
+      frames_.push_back(candidates[i]);
+      previous = std::move(image);
+    };
+  });
 }
 
 void Sample::visit_probes(const Camera& camera, const std::function<std::function<void()>(const Probe&)>& visit) const {

@@ -61,7 +61,9 @@ double fit_least_squares(const Residuals& residuals, std::vector<double>& parame
     }
     const double before = current.squaredNorm();
     while (damping < kMaxDamping) {
-      const std::vector<double> trial = from_eigen(to_eigen(parameters) - solve_damped(jacobian, current, damping));
+      // A long step can land on a plateau, from which no gradient leads back.
+      const VectorXd step = solve_damped(jacobian, current, damping).cwiseMax(-1).cwiseMin(1);
+      const std::vector<double> trial = from_eigen(to_eigen(parameters) - step);
       const VectorXd at_trial = to_eigen(residuals(trial));
       if (at_trial.squaredNorm() < before) {
         parameters = trial;

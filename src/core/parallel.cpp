@@ -24,7 +24,7 @@ void with_threads(int threads, const std::function<void()>& work) {
 void parallel_for(int count, const std::function<void(int)>& body) { tbb::parallel_for(0, count, body); }
 
 void parallel_in_order(int count, const std::function<InOrderStep(int)>& work) {
-  constexpr size_t kItemsPerThread = 4;
+  constexpr size_t kItemsPerThread = 6;
   int next = 0;
   const auto number = [&](tbb::flow_control& control) {
     if (next >= count) control.stop();

@@ -1,5 +1,6 @@
 #include "pipeline/planning.h"
 
+#include "core/parallel.h"
 #include "core/stopwatch.h"
 #include "optics/kernels.h"
 #include "pipeline/run_record.h"
@@ -107,9 +108,11 @@ Plan identify(const LocalizeRequest& request, const Experiment& experiment, Fram
   }
   if (options.calibration_file)
     plan.identity["--calibration"] = fmt::format("checksum {:08x}", checksum(read_file(*options.calibration_file)));
-  for (FrameNumber frame = own_frames.first; frame <= own_frames.last; ++frame) {
-    plan.pixel_checksum = add_pixels(experiment.movie().read(frame), plan.pixel_checksum);
-  }
+  parallel_in_order(own_frames.count(), [&](int i) -> InOrderStep {
+    return [&plan, frame = experiment.movie().read(own_frames.first + i)] {
+      plan.pixel_checksum = add_pixels(frame, plan.pixel_checksum);
+    };
+  });
   return plan;
 }
 

@@ -34,14 +34,29 @@ ResultWriter::ResultWriter(Path folder, const Json& record, ColumnSet columns)
       frc_(frames_of_record(record)) {}
 
 void ResultWriter::add(const Localization& row) {
-  const Localization written = as_written(row);
-  table_.add(row);
-  canvas_.count(written);
-  summary_.add(written);
-  frc_.add(written);
+  constexpr size_t kBatch = 8192;
+  waiting_.push_back(row);
+  if (waiting_.size() == kBatch) flush();
+}
+
+void ResultWriter::flush() {
+  parallel_for(2, [&](int task) {
+    for (const Localization& row : waiting_) {
+      if (task == 0) {
+        table_.add(row);
+        continue;
+      }
+      const Localization written = as_written(row);
+      canvas_.count(written);
+      summary_.add(written);
+      frc_.add(written);
+    }
+  });
+  waiting_.clear();
 }
 
 void ResultWriter::commit_table() {
+  flush();
   for (const char* name : kResultFiles) {
     if (name != std::string_view(kTableFile)) std::filesystem::remove(folder_ / name);
   }

@@ -31,11 +31,14 @@ class ResultWriter {
   void finish(Json record, ReportExtras extras);
 
  private:
+  void flush();
+
   Path folder_;
   TableWriter table_;
   Canvas canvas_;
   TableSummary summary_;
   Frc frc_;
+  std::vector<Localization> waiting_;
 };
 
 }  // namespace sparseloc

@@ -36,7 +36,7 @@ TEST(SlowCalibration, MeasuresTheProfileOfAPsfWithAHalo) {
   // The same seed puts the same molecules in the first frame of both movies.
   TruthMovie movie({.frames = 1});
   movie.frames.clear();
-  for (uint64_t seed = 1; seed <= 150; ++seed) {
+  for (uint64_t seed = 1; seed <= 400; ++seed) {
     const SimulationOptions core{
         .structure = {Scene::uniform}, .frames = 1, .fwhm_nm = 260, .molecules = 60, .seed = seed};
     SimulationOptions halo = core;
