@@ -132,9 +132,8 @@ double estimate_shape_error(const std::vector<std::pair<double, double>>& parts)
 
 Priors learn_priors(const Sample& sample, const Camera& camera, const Psf& psf, std::optional<double> fixed_background,
                     DensityMap density) {
-  constexpr int kRounds = 20;
-  constexpr int kSweepsPerRound = 2;
-  constexpr int kMovesPerMolecule = 8;
+  constexpr int kRounds = 36;
+  constexpr int kMovesPerMolecule = 12;
   constexpr size_t kEnoughMolecules = 1500;
   constexpr uint64_t kSeed = 0xca1;
   const ImagingModel model(psf, camera.noise, fixed_background);
@@ -162,7 +161,7 @@ Priors learn_priors(const Sample& sample, const Camera& camera, const Psf& psf, 
       if (!chain.sampler)
         chain.sampler = std::make_unique<Sampler>(*chain.fit, chain.molecules, halves.at(i % 2), Random(kSeed, i));
       chain.sampler->adapt();
-      for (int sweep = 0; sweep < kSweepsPerRound; ++sweep) chain.sampler->sweep(kMovesPerMolecule);
+      chain.sampler->sweep(kMovesPerMolecule);
       chain.molecules = chain.sampler->molecules();
       shape_errors[i] = chain.fit->shape_error_squared();
     });

@@ -66,7 +66,8 @@ Intensity Intensity::fit(const DensityMap& map, std::span<const Molecule> molecu
     for (const float value : values) explained += trust * value / (trust * value + 1 - trust);
     trust = std::min(explained / static_cast<float>(values.size() + 2), kMostTrust);
   }
-  const auto rate = static_cast<float>((static_cast<double>(molecules.size()) + 0.2) / area);
+  // Leaving one out keeps a lone speck of noise from making itself likely.
+  const auto rate = static_cast<float>((std::max(static_cast<double>(molecules.size()) - 1, 0.0) + 0.2) / area);
   return {&map, rate * trust, rate * (1 - trust)};
 }
 
