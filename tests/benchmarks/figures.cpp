@@ -23,14 +23,29 @@ double drift_error(Bench& bench, double drift_nm) {
   return std::sqrt(sum / static_cast<double>(measured.size()));
 }
 
-void linking(Bench& bench) {
-  const std::string folder = bench.simulate("--scene uniform --molecules 20 --photons 600 --on-time 4 --frames 400");
+/// Linking leaves fewer good rows and as many stray ones, so only weights that it keeps compare like with like.
+double rmse_by_photons(const std::vector<Match>& pairs) {
+  double squares = 0;
+  double photons = 0;
+  for (const auto& [found, truth] : pairs) {
+    squares += found.photons * (square(found.x_nm - truth.x_nm) + square(found.y_nm - truth.y_nm));
+    photons += found.photons;
+  }
+  return std::sqrt(squares / photons);
+}
+
+void linking(Bench& bench, int molecules) {
+  const std::string folder =
+      bench.simulate(fmt::format("--scene uniform --molecules {} --photons 600 --on-time 4 --frames 400", molecules));
   const std::vector<Localization> truth = read_table(folder + "/truth.csv").rows;
-  const double before = score_at(bench.localize(folder + "/movie.tif", "").table.rows, truth, 100).rmse_nm;
+  const std::vector<Localization> before = bench.localize(folder + "/movie.tif", "").table.rows;
   run_ok({"postprocess", bench / "out", "-o", bench / "post", "--link", "80", "--force"});
-  const double after = score_at(read_table(bench / "post").rows, truth, 100).rmse_nm;
-  Bench::row({"RMSE on a blinking scene after `--link 80`, against that before, nm",
-              bench.at_most(after, std::round(10 * before) / 10, 1)});
+  const std::vector<Localization> after = read_table(bench / "post").rows;
+  const double weighted_before = std::round(10 * rmse_by_photons(matches(before, truth, 100))) / 10;
+  Bench::row({fmt::format("RMSE before and after `--link 80`, {} blinking molecules a frame, nm", molecules),
+              fmt::format("by rows {:.1f} and {:.1f}; by photons {:.1f} and {}", score_at(before, truth, 100).rmse_nm,
+                          score_at(after, truth, 100).rmse_nm, weighted_before,
+                          bench.at_most(rmse_by_photons(matches(after, truth, 100)), weighted_before, 1))});
 }
 
 /// Filaments in a field of 25 µm, 500 rows a frame.
@@ -71,7 +86,7 @@ void bench_figures(Bench& bench) {
   Bench::row(
       {"Residual of 300 nm of curved drift over 2,000 frames, nm RMS", bench.at_most(drift_error(bench, 300), 5, 1)});
   Bench::row({"Drift invented on the same scene standing still, nm RMS", bench.at_most(drift_error(bench, 0), 3, 1)});
-  linking(bench);
+  for (const int molecules : {5, 20}) linking(bench, molecules);
 }
 
 }  // namespace sparseloc::testing
