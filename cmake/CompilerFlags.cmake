@@ -6,7 +6,7 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
-add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wfloat-conversion)
+add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wold-style-cast -Wfloat-conversion)
 # Only explicit multiply-adds are fused, so that results do not depend on what the optimizer finds.
 add_compile_options(-ffp-contract=off -fno-math-errno -fno-trapping-math)
 

@@ -20,10 +20,8 @@ std::vector<float> difference_taps(int order) {
   std::vector<double> binomials{1};
   for (int i = 0; i < order; ++i) binomials.push_back(-binomials.back() * (order - i) / (i + 1));
   const double norm = std::sqrt(std::inner_product(binomials.begin(), binomials.end(), binomials.begin(), 0.0));
-  std::vector<float> taps;
-  for (const double binomial : binomials) {
-    taps.push_back(static_cast<float>(binomial / norm));
-  }
+  std::vector<float> taps(binomials.size());
+  std::ranges::transform(binomials, taps.begin(), [&](double binomial) { return static_cast<float>(binomial / norm); });
   return taps;
 }
 

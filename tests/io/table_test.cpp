@@ -34,16 +34,16 @@ void expect_the_two_rows(const Table& table) {
 TEST(TableReader, GivesTheSameRowsHoweverTheyWereSaved) {
   const TempDir dir;
   constexpr std::u16string_view kWide = u"\ufeffframe\tx [µm]\ty [μm]\r\n1\t1.2345\t0.02\r\n12\t-0.003\t0.40025\r\n";
-  for (const std::string& text :
-       std::vector<std::string>{"frame,x [nm],y [nm]\n1,1234.5,20\n12,-3,400.25",
-                                "\xef\xbb\xbf\"id\",\"frame\",\"x [nm]\",\"y "
-                                "[nm]\",\"chi2\"\r\n1.0,1.0,1234.5,2.0E1,7\r\n2.0,12.0,\"-3\",400.25,8\r\n",
-                                "Ground-truth,frame,xnano,ynano,znano,intensity\n     1,    1,  1234.50,    20.00, "
-                                "0.0, 9\n     2,   12,    -3.00,   400.25, 0.0, 9\n",
-                                "My results, day 2\n\nY [NM];Frame;X [nm];\n20;1;1234,5;\n;;;\n\n400,25;12;-3;\n",
-                                "frame,x (um),y_nm,note\r1,1.2345,20,\"a, b\"\r12,-0.003,400.25,\r",
-                                "frame;x [\xb5m];y [nm]\n1;1.2345;20\nframe;x [\xb5m];y [nm]\n12;-0.003;400.25\n",
-                                utf16(kWide, false), utf16(kWide, true), utf16(kWide.substr(1), false)}) {
+  for (const std::string& text : std::vector<std::string>{
+           "frame,x [nm],y [nm]\n1,1234.5,20\n12,-3,400.25",
+           "\xef\xbb\xbf\"id\",\"frame\",\"x [nm]\",\"y [nm]\",\"chi2\"\r\n" +
+               std::string("1.0,1.0,1234.5,2.0E1,7\r\n2.0,12.0,\"-3\",400.25,8\r\n"),
+           "Ground-truth,frame,xnano,ynano,znano,intensity\n" +
+               std::string("     1,    1,  1234.50,    20.00, 0.0, 9\n     2,   12,    -3.00,   400.25, 0.0, 9\n"),
+           "My results, day 2\n\nY [NM];Frame;X [nm];\n20;1;1234,5;\n;;;\n\n400,25;12;-3;\n",
+           "frame,x (um),y_nm,note\r1,1.2345,20,\"a, b\"\r12,-0.003,400.25,\r",
+           "frame;x [\xb5m];y [nm]\n1;1.2345;20\nframe;x [\xb5m];y [nm]\n12;-0.003;400.25\n", utf16(kWide, false),
+           utf16(kWide, true), utf16(kWide.substr(1), false)}) {
     SCOPED_TRACE(text);
     expect_the_two_rows(read_table(dir.write("table.csv", text)));
   }
