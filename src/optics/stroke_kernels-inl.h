@@ -9,6 +9,7 @@
 
 #include <hwy/highway.h>
 
+#include <algorithm>
 #include <array>
 
 #include "optics/kernels.h"
@@ -74,27 +75,37 @@ inline float dot_stroke(const Stroke& stroke, const float* image, Patch patch) {
 }
 
 /// Draws `kCount` strokes from registers, on top of `change` if `kOnTop`, and hands each finished vector to `use`.
+/// Two vectors side by side share each row's loads, unless one already fills a block.
 template <int kCount, bool kOnTop, typename Use>
 HWY_INLINE void draw_strokes(const Stroke* strokes, int x, Patch patch, float* HWY_RESTRICT change, Use use) {
   const hn::CappedTag<float, kBlock> d;
-  const auto scaled = [&](int i) HWY_ATTR {
-    return i < kCount ? hn::Mul(hn::LoadU(d, strokes[i].across + x), hn::Set(d, strokes[i].amplitude)) : hn::Zero(d);
+  const auto lanes = static_cast<int>(hn::Lanes(d));
+  const auto scaled = [&](int i, int side) HWY_ATTR {
+    if (i >= kCount || side * lanes >= kBlock) return hn::Zero(d);
+    return hn::Mul(hn::LoadU(d, strokes[i].across + x + side * lanes), hn::Set(d, strokes[i].amplitude));
   };
-  const auto across0 = scaled(0);
-  const auto across1 = scaled(1);
-  const auto across2 = scaled(2);
-  const auto across3 = scaled(3);
+  const auto left0 = scaled(0, 0), left1 = scaled(1, 0), left2 = scaled(2, 0), left3 = scaled(3, 0);
+  const auto right0 = scaled(0, 1), right1 = scaled(1, 1), right2 = scaled(2, 1), right3 = scaled(3, 1);
   std::array<const float*, kCount> down{};
   for (int i = 0; i < kCount; ++i) down[i] = strokes[i].down;
   float* place = change + x;
   for (int y = 0; y < patch.rows; ++y, place += patch.columns) {
-    auto light = hn::MulAdd(across0, hn::Set(d, down[0][y]), kOnTop ? hn::LoadU(d, place) : hn::Zero(d));
-    if constexpr (kCount > 1) light = hn::MulAdd(across1, hn::Set(d, down[1][y]), light);
-    if constexpr (kCount > 2) light = hn::MulAdd(across2, hn::Set(d, down[2][y]), light);
-    if constexpr (kCount > 3) light = hn::MulAdd(across3, hn::Set(d, down[3][y]), light);
-    hn::StoreU(light, d, place);
-    use(y, light);
+    const auto draw = [&](int side, auto across0, auto across1, auto across2, auto across3) HWY_ATTR {
+      float* pixels = place + side * lanes;
+      auto light = hn::MulAdd(across0, hn::Set(d, down[0][y]), kOnTop ? hn::LoadU(d, pixels) : hn::Zero(d));
+      if constexpr (kCount > 1) light = hn::MulAdd(across1, hn::Set(d, down[1][y]), light);
+      if constexpr (kCount > 2) light = hn::MulAdd(across2, hn::Set(d, down[2][y]), light);
+      if constexpr (kCount > 3) light = hn::MulAdd(across3, hn::Set(d, down[3][y]), light);
+      hn::StoreU(light, d, pixels);
+      use(y, side, light);
+    };
+    draw(0, left0, left1, left2, left3);
+    if (lanes < kBlock) draw(1, right0, right1, right2, right3);
   }
+}
+
+HWY_INLINE int columns_drawn_at_once() {
+  return std::min(2 * static_cast<int>(hn::Lanes(hn::CappedTag<float, kBlock>())), kBlock);
 }
 
 /// Draws the last `kCount` strokes and weighs the result in the same pass.
@@ -102,15 +113,19 @@ template <int kCount, bool kOnTop>
 HWY_INLINE float weigh_strokes(const Stroke* strokes, const float* residual, const float* weight, Patch patch,
                                float* change) {
   const hn::CappedTag<float, kBlock> d;
+  const auto lanes = static_cast<int>(hn::Lanes(d));
   BlockSum sum;
-  for (int x = 0; x < patch.columns; x += static_cast<int>(hn::Lanes(d))) {
-    auto energy = hn::Zero(d);
-    draw_strokes<kCount, kOnTop>(strokes, x, patch, change, [&](int y, auto light) HWY_ATTR {
-      const ptrdiff_t at = y * patch.stride + x;
+  for (int x = 0; x < patch.columns; x += columns_drawn_at_once()) {
+    auto left = hn::Zero(d);
+    auto right = hn::Zero(d);
+    draw_strokes<kCount, kOnTop>(strokes, x, patch, change, [&](int y, int side, auto light) HWY_ATTR {
+      const ptrdiff_t at = y * patch.stride + x + side * lanes;
       const auto excess = hn::MulSub(light, hn::Set(d, 0.5F), hn::LoadU(d, residual + at));
+      auto& energy = side == 0 ? left : right;
       energy = hn::MulAdd(hn::Mul(light, hn::LoadU(d, weight + at)), excess, energy);
     });
-    sum.add(x, energy);
+    sum.add(x, left);
+    if (lanes < kBlock) sum.add(x + lanes, right);
   }
   return sum.total();
 }
@@ -129,10 +144,9 @@ HWY_INLINE float weigh_last_strokes(std::span<const Stroke> strokes, const float
 inline float try_strokes(std::span<const Stroke> strokes, const float* residual, const float* weight, Patch patch,
                          float* change) {
   if (strokes.size() <= 4) return weigh_last_strokes<false>(strokes, residual, weight, patch, change);
-  const hn::CappedTag<float, kBlock> d;
-  const auto unused = [](int /*y*/, auto /*light*/) HWY_ATTR {};
+  const auto unused = [](int /*y*/, int /*side*/, auto /*light*/) HWY_ATTR {};
   for (bool first = true; strokes.size() > 4; strokes = strokes.subspan(4), first = false) {
-    for (int x = 0; x < patch.columns; x += static_cast<int>(hn::Lanes(d))) {
+    for (int x = 0; x < patch.columns; x += columns_drawn_at_once()) {
       if (first) {
         draw_strokes<4, false>(strokes.data(), x, patch, change, unused);
       } else {

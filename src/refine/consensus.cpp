@@ -5,7 +5,6 @@
 namespace sparseloc {
 namespace {
 
-constexpr double kLeastShare = 0.5;
 /// Neighbouring samples are so alike that every second one is enough to find the clusters.
 constexpr int kProposalStride = 2;
 
@@ -71,11 +70,11 @@ std::vector<Estimate> find_consensus(const std::vector<std::vector<Molecule>>& s
   std::vector<Cluster> clusters = propose_clusters(samples, radius);
   // Weak clusters took matches from their neighbours, so the others gather again without them.
   std::erase_if(clusters,
-                [&](const Cluster& cluster) { return cluster.count * kProposalStride < kLeastShare * total; });
+                [&](const Cluster& cluster) { return cluster.count * kProposalStride < kLeastProbability * total; });
   clusters = gather_around(places(clusters), samples, radius);
   std::vector<Estimate> estimates;
   for (const Cluster& cluster : clusters) {
-    if (cluster.count < kLeastShare * total) continue;
+    if (cluster.count < kLeastProbability * total) continue;
     const Molecule mean{static_cast<float>(cluster.mean.x), static_cast<float>(cluster.mean.y),
                         static_cast<float>(cluster.light)};
     estimates.push_back({mean, static_cast<float>(std::sqrt(cluster.scatter / (2 * std::max(cluster.count - 1, 1)))),

@@ -6,6 +6,9 @@
 
 namespace sparseloc {
 
+/// Less probable molecules are not reported.
+inline constexpr double kLeastProbability = 0.5;
+
 /// A molecule with how sure we are of it.
 struct Estimate {
   Molecule molecule;

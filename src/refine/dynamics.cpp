@@ -16,21 +16,21 @@ bool advance(float& position, float& momentum, float step, float low, float high
   return position >= low && position < high;
 }
 
-/// Brighter molecules take smaller steps along valleys that are just as long.
-int steps_for(const FrameFit& fit, const BrightnessPrior& brightness) {
+float typical_precision(const FrameFit& fit, const BrightnessPrior& brightness) {
   const Box frame{0, 0, static_cast<float>(fit.size().width), static_cast<float>(fit.size().height)};
-  const float steps = 0.3F / fit.precision_in(frame).of(brightness.quantile(0.5));
-  return static_cast<int>(std::clamp(steps, 9.0F, 30.0F));
+  return fit.precision_in(frame).of(brightness.quantile(0.5));
 }
 
 }  // namespace
 
 Dynamics::Dynamics(FrameFit& fit, const BrightnessPrior& brightness, const Intensity& intensity, Random& random)
-    : fit_(fit),
-      brightness_(brightness),
-      intensity_(intensity),
-      random_(random),
-      least_steps_(steps_for(fit, brightness)) {}
+    : fit_(fit), brightness_(brightness), intensity_(intensity), random_(random) {
+  const float precision = typical_precision(fit, brightness);
+  // Brighter molecules take smaller steps along valleys that are just as long.
+  least_steps_ = static_cast<int>(std::clamp(0.3F / precision, 9.0F, 30.0F));
+  const float cells_per_step = fit.model().sigma * precision * intensity.map->cells_per_pixel;
+  map_stride_ = static_cast<int>(std::clamp(0.4F / cells_per_step, 1.0F, 4.0F));
+}
 
 void Dynamics::run(Box box, std::span<Molecule> molecules) {
   if (molecules.empty()) return;
@@ -40,12 +40,16 @@ void Dynamics::run(Box box, std::span<Molecule> molecules) {
   float misfit = misfit_and_forces();
   const double initial_energy = energy(misfit);
   // A length that varies keeps stiff directions from coming back to where they started.
-  const int steps = least_steps_ + random_.below(least_steps_);
-  for (int step = 0; step < steps; ++step) {
-    kick(step == 0 ? 0.5F : 1);
-    if (!drift()) return;
-    misfit = misfit_and_forces();
+  const int strides = (least_steps_ + random_.below(least_steps_) + map_stride_ / 2) / map_stride_;
+  for (int stride = 0; stride < strides; ++stride) {
+    kick_by_map(stride == 0 ? 0.5F : 1);
+    for (int step = 0; step < map_stride_; ++step) {
+      kick(stride + step == 0 ? 0.5F : 1);
+      if (!drift()) return;
+      misfit = misfit_and_forces();
+    }
   }
+  kick_by_map(0.5F);
   kick(0.5F);
   if (!(energy(misfit) - initial_energy < -std::log(random_.uniform()))) return;
   close_window();
@@ -131,18 +135,22 @@ void Dynamics::kick(float share) {
   const float anchor_stiffness = 2 / square(kAnchorSpread);
   const SpotSums* sums = sums_.data();
   for (Body& body : bodies_) {
-    const Molecule m = body.molecule;
-    const Tangent intensity = intensity_.at(m.x, m.y);
-    const float inverse = 1 / intensity.value;
+    const float light = body.molecule.light;
     // This comes close to the anchor's force without a logarithm; only the energy has to be exact.
-    const float pull = anchor_stiffness * (m.light - body.anchor) / ((m.light + body.anchor) * m.light);
-    const Molecule force{intensity.by_x * inverse + m.light * sums->by_x,
-                         intensity.by_y * inverse + m.light * sums->by_y,
-                         brightness_.log_slope(m.light) - pull + sums->plain};
-    body.momentum.x += share * body.step * force.x;
-    body.momentum.y += share * body.step * force.y;
-    body.momentum.light += share * body.light_step * force.light;
+    const float pull = anchor_stiffness * (light - body.anchor) / ((light + body.anchor) * light);
+    body.momentum.x += share * body.step * light * sums->by_x;
+    body.momentum.y += share * body.step * light * sums->by_y;
+    body.momentum.light += share * body.light_step * (brightness_.log_slope(light) - pull + sums->plain);
     ++sums;
+  }
+}
+
+void Dynamics::kick_by_map(float share) {
+  for (Body& body : bodies_) {
+    const Tangent intensity = intensity_.at(body.molecule.x, body.molecule.y);
+    const float scale = share * static_cast<float>(map_stride_) * body.step / intensity.value;
+    body.momentum.x += scale * intensity.by_x;
+    body.momentum.y += scale * intensity.by_y;
   }
 }
 

@@ -35,6 +35,7 @@ class Dynamics {
   void place_spots(float sign);
   float misfit_and_forces();
   void kick(float share);
+  void kick_by_map(float share);
   bool drift();
   double energy(float misfit) const;
 
@@ -44,6 +45,7 @@ class Dynamics {
   Random& random_;
   std::normal_distribution<float> normal_;
   int least_steps_;
+  int map_stride_;  ///< The density map is smooth, so its force is applied only once in this many steps.
   Box box_;
   Rect window_;
   std::vector<Body> bodies_;

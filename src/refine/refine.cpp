@@ -3,6 +3,17 @@
 #include "refine/sampler.h"
 
 namespace sparseloc {
+namespace {
+
+/// The probability that a molecule exists at all, by Laplace's approximation. Blind births are seldom accepted, so
+/// deaths are too, and the chain alone would keep any speck of noise that it started with.
+float probability_alone(Molecule molecule, float significance, float psf_sigma, float prior_density) {
+  const double volume = std::pow(2 * kPi, 1.5) * 2 * square(psf_sigma) * molecule.light / std::pow(significance, 3);
+  const double log_odds = square(significance) / 2 + std::log(prior_density * volume);
+  return static_cast<float>(1 / (1 + std::exp(-log_odds)));
+}
+
+}  // namespace
 
 FrameSolver::Result solve_on_grid(const FrameSolver& solver, FrameFit& fit) {
   FrameSolver::Result result = solver.solve(fit.signal(), fit.typical_noise());
@@ -30,14 +41,24 @@ std::vector<Estimate> refine(FrameFit& fit, std::vector<Molecule> start, const P
   }
   std::vector<Estimate> estimates = find_consensus(samples, kMatchSigmas * fit.model().sigma);
 
-  // Molecules beyond the edge explain light that leaks in, and those among masked pixels are the prior's alone.
+  for (Estimate& estimate : estimates) {
+    const Molecule molecule = estimate.molecule;
+    const float significance = fit.significance(molecule);
+    const float prior =
+        sampler.intensity().at(molecule.x, molecule.y).value * priors.brightness.density(molecule.light);
+    // Molecules among masked pixels are the prior's alone.
+    estimate.probability =
+        significance < kLeastSignificance
+            ? 0
+            : std::min(estimate.probability, probability_alone(molecule, significance, fit.model().sigma, prior));
+  }
+  // Molecules beyond the edge explain light that leaks in.
   const auto width = static_cast<float>(fit.size().width);
   const auto height = static_cast<float>(fit.size().height);
   std::erase_if(estimates, [&](const Estimate& estimate) {
     const Box frame{-estimate.uncertainty, -estimate.uncertainty, width + estimate.uncertainty,
                     height + estimate.uncertainty};
-    return !frame.contains(estimate.molecule.x, estimate.molecule.y) ||
-           fit.significance(estimate.molecule) < kLeastSignificance;
+    return estimate.probability < kLeastProbability || !frame.contains(estimate.molecule.x, estimate.molecule.y);
   });
   constexpr float kPositionStep = 1.0F / ImagingModel::kPhases;
   for (Estimate& estimate : estimates) {

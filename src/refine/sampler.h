@@ -21,6 +21,7 @@ class Sampler {
   void sweep(int moves_per_molecule);
 
   const std::vector<Molecule>& molecules() const { return molecules_; }
+  const Intensity& intensity() const { return intensity_; }
   /// Where molecules may be.
   Box domain() const { return domain_; }
 
