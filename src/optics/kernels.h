@@ -76,7 +76,7 @@ struct Correlation {
   int scratch_rows() const { return round_up(region.height / upsample + 2 + 2 * reach, kRowStep); }
 };
 
-/// The inner loops, compiled for each vector instruction set. Tables of doubles have rows of a multiple of 8.
+/// The inner loops, compiled for each vector instruction set. Rows of doubles are aligned, and a multiple of 8 long.
 struct Kernels {
   /// image += stroke * column_mask.
   void (*add_stroke)(const Stroke& stroke, const float* column_mask, float* image, Patch patch);

@@ -9,7 +9,6 @@
 
 #include <hwy/highway.h>
 
-#include <algorithm>
 #include <array>
 
 #include "optics/kernels.h"
@@ -17,6 +16,13 @@
 HWY_BEFORE_NAMESPACE();
 namespace sparseloc::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
+
+/// Loops take a left and a right vector at once, which share each row's loads. Where one vector fills a block, there
+/// is no right one.
+template <typename Tag>
+HWY_INLINE int two_vectors(Tag d) {
+  return static_cast<int>(HWY_MIN(2 * hn::Lanes(d), size_t{kBlock}));
+}
 
 /// Running sums, one for each place in a block.
 class BlockSum {
@@ -26,12 +32,14 @@ class BlockSum {
     for (size_t i = 0; i < kBlock; i += hn::Lanes(d)) hn::Store(hn::Zero(d), d, &sums_[i]);
   }
 
-  /// Adds a vector that starts at `column` of a patch.
+  /// Adds the `two_vectors` that start at `column` of a patch.
   template <typename Vector>
-  HWY_INLINE void add(int column, Vector values) {
+  HWY_INLINE void add(int column, Vector left, Vector right) {
     const hn::CappedTag<float, kBlock> d;
-    float* place = &sums_[hn::Lanes(d) == kBlock ? 0 : column % kBlock];
-    hn::Store(hn::Add(hn::Load(d, place), values), d, place);
+    const size_t lanes = hn::Lanes(d);
+    float* place = &sums_[2 * lanes >= kBlock ? 0 : column % kBlock];
+    hn::Store(hn::Add(hn::Load(d, place), left), d, place);
+    if (lanes < kBlock) hn::Store(hn::Add(hn::Load(d, place + lanes), right), d, place + lanes);
   }
 
   HWY_INLINE float total() const {
@@ -50,32 +58,44 @@ class BlockSum {
 
 inline void add_stroke(const Stroke& stroke, const float* column_mask, float* image, Patch patch) {
   const hn::CappedTag<float, kBlock> d;
+  const auto lanes = static_cast<int>(hn::Lanes(d));
   const float* down = stroke.down;
-  for (int x = 0; x < patch.columns; x += static_cast<int>(hn::Lanes(d))) {
-    const auto masked = hn::Mul(hn::LoadU(d, stroke.across + x), hn::LoadU(d, column_mask + x));
-    const auto across = hn::Mul(masked, hn::Set(d, stroke.amplitude));
-    for (int y = 0; y < patch.rows; ++y) {
-      float* pixels = image + y * patch.stride + x;
-      hn::StoreU(hn::MulAdd(across, hn::Set(d, down[y]), hn::LoadU(d, pixels)), d, pixels);
+  const auto scaled = [&](int x) HWY_ATTR {
+    return hn::Mul(hn::Mul(hn::LoadU(d, stroke.across + x), hn::LoadU(d, column_mask + x)),
+                   hn::Set(d, stroke.amplitude));
+  };
+  for (int x = 0; x < patch.columns; x += two_vectors(d)) {
+    const auto left = scaled(x);
+    const auto right = lanes < kBlock ? scaled(x + lanes) : left;
+    float* pixels = image + x;
+    for (int y = 0; y < patch.rows; ++y, pixels += patch.stride) {
+      const auto row = hn::Set(d, down[y]);
+      hn::StoreU(hn::MulAdd(left, row, hn::LoadU(d, pixels)), d, pixels);
+      if (lanes < kBlock) hn::StoreU(hn::MulAdd(right, row, hn::LoadU(d, pixels + lanes)), d, pixels + lanes);
     }
   }
 }
 
 inline float dot_stroke(const Stroke& stroke, const float* image, Patch patch) {
   const hn::CappedTag<float, kBlock> d;
+  const auto lanes = static_cast<int>(hn::Lanes(d));
   BlockSum sum;
-  for (int x = 0; x < patch.columns; x += static_cast<int>(hn::Lanes(d))) {
-    auto column = hn::Zero(d);
-    for (int y = 0; y < patch.rows; ++y) {
-      column = hn::MulAdd(hn::LoadU(d, image + y * patch.stride + x), hn::Set(d, stroke.down[y]), column);
+  for (int x = 0; x < patch.columns; x += two_vectors(d)) {
+    auto left = hn::Zero(d);
+    auto right = hn::Zero(d);
+    const float* pixels = image + x;
+    for (int y = 0; y < patch.rows; ++y, pixels += patch.stride) {
+      const auto row = hn::Set(d, stroke.down[y]);
+      left = hn::MulAdd(hn::LoadU(d, pixels), row, left);
+      if (lanes < kBlock) right = hn::MulAdd(hn::LoadU(d, pixels + lanes), row, right);
     }
-    sum.add(x, hn::Mul(column, hn::LoadU(d, stroke.across + x)));
+    sum.add(x, hn::Mul(left, hn::LoadU(d, stroke.across + x)),
+            hn::Mul(right, hn::LoadU(d, stroke.across + x + lanes % kBlock)));
   }
   return sum.total() * stroke.amplitude;
 }
 
 /// Draws `kCount` strokes from registers, on top of `change` if `kOnTop`, and hands each finished vector to `use`.
-/// Two vectors side by side share each row's loads, unless one already fills a block.
 template <int kCount, bool kOnTop, typename Use>
 HWY_INLINE void draw_strokes(const Stroke* strokes, int x, Patch patch, float* HWY_RESTRICT change, Use use) {
   const hn::CappedTag<float, kBlock> d;
@@ -104,10 +124,6 @@ HWY_INLINE void draw_strokes(const Stroke* strokes, int x, Patch patch, float* H
   }
 }
 
-HWY_INLINE int columns_drawn_at_once() {
-  return std::min(2 * static_cast<int>(hn::Lanes(hn::CappedTag<float, kBlock>())), kBlock);
-}
-
 /// Draws the last `kCount` strokes and weighs the result in the same pass.
 template <int kCount, bool kOnTop>
 HWY_INLINE float weigh_strokes(const Stroke* strokes, const float* residual, const float* weight, Patch patch,
@@ -115,7 +131,7 @@ HWY_INLINE float weigh_strokes(const Stroke* strokes, const float* residual, con
   const hn::CappedTag<float, kBlock> d;
   const auto lanes = static_cast<int>(hn::Lanes(d));
   BlockSum sum;
-  for (int x = 0; x < patch.columns; x += columns_drawn_at_once()) {
+  for (int x = 0; x < patch.columns; x += two_vectors(d)) {
     auto left = hn::Zero(d);
     auto right = hn::Zero(d);
     draw_strokes<kCount, kOnTop>(strokes, x, patch, change, [&](int y, int side, auto light) HWY_ATTR {
@@ -124,8 +140,7 @@ HWY_INLINE float weigh_strokes(const Stroke* strokes, const float* residual, con
       auto& energy = side == 0 ? left : right;
       energy = hn::MulAdd(hn::Mul(light, hn::LoadU(d, weight + at)), excess, energy);
     });
-    sum.add(x, left);
-    if (lanes < kBlock) sum.add(x + lanes, right);
+    sum.add(x, left, right);
   }
   return sum.total();
 }
@@ -146,7 +161,7 @@ inline float try_strokes(std::span<const Stroke> strokes, const float* residual,
   if (strokes.size() <= 4) return weigh_last_strokes<false>(strokes, residual, weight, patch, change);
   const auto unused = [](int /*y*/, int /*side*/, auto /*light*/) HWY_ATTR {};
   for (bool first = true; strokes.size() > 4; strokes = strokes.subspan(4), first = false) {
-    for (int x = 0; x < patch.columns; x += columns_drawn_at_once()) {
+    for (int x = 0; x < patch.columns; x += two_vectors(hn::CappedTag<float, kBlock>())) {
       if (first) {
         draw_strokes<4, false>(strokes.data(), x, patch, change, unused);
       } else {
