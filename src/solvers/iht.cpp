@@ -2,7 +2,6 @@
 
 #include <array>
 #include <limits>
-#include <numeric>
 
 #include "optics/kernels.h"
 
@@ -30,23 +29,33 @@ float smallest_value(const SparseVector& x) {
   return smallest;
 }
 
-float distance(const Image& a, const Image& b) {
-  // Separate sums for the places in a block let the compiler use vectors.
-  std::array<float, kBlock> sums{};
+/// The largest entry of now - before, or zero.
+float largest_rise(const Image& now, const Image& before) {
+  // Separate maxima for the places in a block let the compiler use vectors.
+  std::array<float, kBlock> most{};
   size_t i = 0;
-  for (; i + kBlock <= a.area(); i += kBlock) {
-    for (size_t j = 0; j < kBlock; ++j) sums[j] += square(a[i + j] - b[i + j]);
+  for (; i + kBlock <= now.area(); i += kBlock) {
+    for (size_t j = 0; j < kBlock; ++j) most[j] = std::max(most[j], now[i + j] - before[i + j]);
   }
-  for (; i < a.area(); ++i) sums[0] += square(a[i] - b[i]);
-  return std::sqrt(std::accumulate(sums.begin(), sums.end(), 0.0F));
+  for (; i < now.area(); ++i) most[0] = std::max(most[0], now[i] - before[i]);
+  return std::ranges::max(most);
+}
+
+float largest_column_sum(const Operator& a) {
+  float largest = 0;
+  a.visit_adjoint(Image(a.grid().frame, 1),
+                  [&](uint32_t, std::span<float> row) { largest = std::max(largest, std::ranges::max(row)); });
+  // Separable terms leave a PSF slightly negative in places.
+  return 1.05F * largest;
 }
 
 /// One iteration is a gradient step, then the hard threshold. Most leave the support as it is, and a bound proves
-/// that without the whole adjoint: columns have unit norm, so no entry of the gradient has grown by more than the
-/// residual has moved since the adjoint was last computed.
+/// that without the whole adjoint: since that was last computed, no entry of it has grown by more than its column's
+/// sum times the largest rise of a pixel.
 class Iht {
  public:
-  Iht(const Operator& a, const Image& d, Sparsity sparsity) : a_(a), d_(d), step_(static_cast<float>(iht_step(a))) {
+  Iht(const Operator& a, const Image& d, Sparsity sparsity)
+      : a_(a), d_(d), step_(static_cast<float>(iht_step(a))), column_sum_(largest_column_sum(a)) {
     if (const auto* penalty = std::get_if<Penalty>(&sparsity)) {
       threshold_ = static_cast<float>(std::sqrt(2 * penalty->lambda * step_));
     } else {
@@ -58,7 +67,7 @@ class Iht {
     Image descent = a_.apply(x);
     for (size_t i = 0; i < descent.area(); ++i) descent[i] = step_ * (d_[i] - descent[i]);
     if (!searched_descent_.empty()) {
-      const float outsider = best_outsider_ + distance(descent, searched_descent_);
+      const float outsider = best_outsider_ + column_sum_ * largest_rise(descent, searched_descent_);
       const bool is_full = std::ssize(x) == k_;
       if (outsider <= (is_full ? smallest_value(x) : threshold_)) {
         SparseVector next = a_.add_adjoint_on_support(x, descent);
@@ -92,6 +101,7 @@ class Iht {
   const Operator& a_;
   const Image& d_;
   float step_;
+  float column_sum_;
   float threshold_ = 0;
   int k_ = -1;  ///< Negative for a penalty.
   Image searched_descent_;
