@@ -1,5 +1,7 @@
 #include "optics/gram.h"
 
+#include <numeric>
+
 #include "optics/kernels.h"
 
 namespace sparseloc {
@@ -64,12 +66,30 @@ Gram::Gram(const std::vector<TermStamps>& stamps, FineGrid grid)
     if (done[down_.kind[y]]) continue;
     done[down_.kind[y]] = true;
     for (int x = 0; x < grid.size().width; ++x) {
-      const Column raw{{x, y}, across_.row(x), down_.row(y), 1};
-      row[x] = static_cast<float>(1 / std::sqrt(product(raw, raw)));
+      const double squared_norm = std::inner_product(across_.row(x), across_.row(x) + pairs_, down_.row(y), 0.0);
+      row[x] = static_cast<float>(1 / std::sqrt(squared_norm));
     }
   }
   inverse_norm_rows_.insert(inverse_norm_rows_.end(), Correlation::kRowStep,
                             inverse_norms_.row(down_.products.height()));
+}
+
+void Gram::tabulate(std::span<const Column> columns, double* table, ptrdiff_t stride) const {
+  const auto fill = [&, span = span_](auto pairs) {
+    for (ptrdiff_t i = 0; i < std::ssize(columns); ++i) {
+      const Column a = columns[i];
+      for (ptrdiff_t j = 0; j <= i; ++j) {
+        const Column& b = columns[j];
+        const double* across = a.across + std::min(std::max(b.fine.x - a.fine.x, -span), span) * pairs;
+        const double* down = a.down + std::min(std::max(b.fine.y - a.fine.y, -span), span) * pairs;
+        double sum = across[0] * down[0];
+        for (ptrdiff_t pair = 1; pair < pairs; ++pair) sum += across[pair] * down[pair];
+        table[i * stride + j] = table[j * stride + i] = sum * a.inverse_norm * b.inverse_norm;
+      }
+    }
+  };
+  // A Gaussian has one term, and saying so lets the compiler drop the inner loop.
+  pairs_ == 1 ? fill(std::integral_constant<ptrdiff_t, 1>()) : fill(pairs_);
 }
 
 }  // namespace sparseloc

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <span>
 #include <vector>
 
 #include "optics/fine_grid.h"
@@ -25,14 +26,8 @@ class Gram {
 
   Column column(Pixel fine) const { return {fine, across_.row(fine.x), down_.row(fine.y), inverse_norm(fine)}; }
 
-  /// The inner product of two columns, both scaled to unit norm.
-  double product(const Column& a, const Column& b) const {
-    const ptrdiff_t dx = std::clamp(b.fine.x - a.fine.x, -span_, span_) * pairs_;
-    const ptrdiff_t dy = std::clamp(b.fine.y - a.fine.y, -span_, span_) * pairs_;
-    double sum = a.across[dx] * a.down[dy];
-    for (ptrdiff_t pair = 1; pair < pairs_; ++pair) sum += a.across[dx + pair] * a.down[dy + pair];
-    return sum * a.inverse_norm * b.inverse_norm;
-  }
+  /// Writes the inner products of the columns, scaled to unit norm, to a square table.
+  void tabulate(std::span<const Column> columns, double* table, ptrdiff_t stride) const;
 
   float inverse_norm(Pixel fine) const { return inverse_norm_rows_[fine.y][fine.x]; }
   /// One pointer for each fine row. Both rows and columns go on as zeros for one step of a `Correlation`.

@@ -28,22 +28,27 @@ Solution ActiveSetXStep::advance(const SparseVector& u, double rho) {
   constexpr int kMaxPasses = 2000;
   set_costs(u, rho);
   Solution solution;
-  for (bool visited = true; visited;) {
-    if (solution.iterations++ == kMaxPasses) {
-      solution.termination = Termination::iteration_limit;
-      break;
-    }
-    visited = false;
-    for (int y = 0; y < tiles_.height(); ++y) {
-      for (int x = 0; x < tiles_.width(); ++x) {
-        if (!tiles_(x, y).unsettled) continue;
-        visited = true;
-        visit({x, y});
-      }
-    }
+  // Empty tiles seldom gain an atom once the first passes are over, so they wait until the others have settled.
+  while (visit_unsettled(solution.iterations < 2) || visit_unsettled(true)) {
+    if (++solution.iterations < kMaxPasses) continue;
+    solution.termination = Termination::iteration_limit;
+    break;
   }
   solution.x = x_ = collect_x();
   return solution;
+}
+
+/// True if there was any tile to visit.
+bool ActiveSetXStep::visit_unsettled(bool also_empty) {
+  bool visited = false;
+  for (int y = 0; y < tiles_.height(); ++y) {
+    for (int x = 0; x < tiles_.width(); ++x) {
+      if (!tiles_(x, y).unsettled || (tiles_(x, y).atoms.empty() && !also_empty)) continue;
+      visited = true;
+      visit({x, y});
+    }
+  }
+  return visited;
 }
 
 Rect ActiveSetXStep::tiles_over(Rect fine) const {
@@ -55,8 +60,8 @@ Rect ActiveSetXStep::tiles_over(Rect fine) const {
 
 /// Rebuilds the atoms for a new step, and unsettles the tiles whose problem has changed.
 void ActiveSetXStep::set_costs(const SparseVector& u, double rho) {
-  const bool cheaper = rho < rho_;
   const float previous_rho = std::exchange(rho_, static_cast<float>(rho));
+  const bool cheaper = rho_ < previous_rho;
   Grid<std::vector<Atom>> previous(tiles_.size());
   for (size_t i = 0; i < tiles_.area(); ++i) {
     previous[i] = tiles_[i].atoms;
@@ -144,27 +149,30 @@ void ActiveSetXStep::minimize_over_variables() {
   const int size = static_cast<int>(variables_.size());
   qp_.reset(size);
   columns_.clear();
+  for (const Variable& variable : variables_) columns_.push_back(a_.gram().column(variable.atom->fine));
+  a_.gram().tabulate(columns_, qp_.hessian_row(0), qp_.stride());
   for (int i = 0; i < size; ++i) {
-    columns_.push_back(a_.gram().column(variables_[i].atom->fine));
-    double* row = qp_.hessian_row(i);
-    for (int j = 0; j < i; ++j) qp_.hessian_row(j)[i] = row[j] = a_.gram().product(columns_[i], columns_[j]);
-    row[i] = 1 + ridge_;
+    qp_.hessian_row(i)[i] = 1 + ridge_;
     qp_.x(i) = variables_[i].atom->x;
     qp_.slope(i) = variables_[i].slope;
   }
   qp_.solve(tolerance_ / 2);
+  Pixel low{std::numeric_limits<int>::max(), std::numeric_limits<int>::max()};
+  Pixel high{-1, -1};
   for (int i = 0; i < size; ++i) {
     Atom& atom = *variables_[i].atom;
     const auto x = static_cast<float>(qp_.x(i));
     if (x == atom.x) continue;
     a_.add_column(atom.fine, atom.x - x, residual_);
     atom.x = x;
-    unsettle_around(atom.fine);
+    low = {std::min(low.x, atom.fine.x), std::min(low.y, atom.fine.y)};
+    high = {std::max(high.x, atom.fine.x), std::max(high.y, atom.fine.y)};
   }
+  if (high.x >= 0) unsettle_around({low.x, low.y, high.x - low.x + 1, high.y - low.y + 1});
 }
 
-void ActiveSetXStep::unsettle_around(Pixel fine) {
-  const Rect around = tiles_over(Rect{fine.x, fine.y, 1, 1}.grown(influence_));
+void ActiveSetXStep::unsettle_around(Rect changed) {
+  const Rect around = tiles_over(changed.grown(influence_));
   for (int y = around.y; y < around.bottom(); ++y) {
     for (int x = around.x; x < around.right(); ++x) tiles_(x, y).unsettled = true;
   }

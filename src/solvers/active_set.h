@@ -37,12 +37,13 @@ class ActiveSetXStep final : public XStep {
   Tile& tile_at(Pixel fine) { return tiles_(fine.x / tile_side_, fine.y / tile_side_); }
   Rect tiles_over(Rect fine) const;
   void set_costs(const SparseVector& u, double rho);
+  bool visit_unsettled(bool also_empty);
   void visit(Pixel tile_place);
   bool gather_own_atoms(Tile& tile, Rect region);
   bool add_violators(Tile& tile, Rect region);
   void gather_margin_atoms(const Tile& tile, Rect region);
   void minimize_over_variables();
-  void unsettle_around(Pixel fine);
+  void unsettle_around(Rect changed);
   SparseVector collect_x() const;
 
   const DirectOperator& a_;

@@ -17,6 +17,7 @@ class SmallQp {
 
   /// Row `i` of the Hessian.
   double* hessian_row(int i) { return &table_[static_cast<size_t>(i) * stride_]; }
+  ptrdiff_t stride() const { return stride_; }
   double& x(int i) { return x_[i]; }
   /// Minus the gradient at x.
   double& slope(int i) { return slope_[i]; }

@@ -71,8 +71,11 @@ TEST(Operator, GramTablesMatchProductsOfColumns) {
   for (int trial = 0; trial < 500; ++trial) {
     const Pixel p{random.below(grid.size().width), random.below(grid.size().height)};
     const Pixel q{std::max(0, p.x - random.below(60)), std::min(grid.size().height - 1, p.y + random.below(20))};
-    EXPECT_NEAR(a.gram().product(a.gram().column(p), a.gram().column(q)),
-                dot(a.apply({{grid.index(p), 1}}), a.apply({{grid.index(q), 1}})), 1e-5);
+    std::array<double, 4> table{};
+    a.gram().tabulate(std::array{a.gram().column(p), a.gram().column(q)}, table.data(), 2);
+    const double product = dot(a.apply({{grid.index(p), 1}}), a.apply({{grid.index(q), 1}}));
+    EXPECT_THAT(table, Pointwise(::testing::DoubleNear(1e-4), std::array{1.0, product, product, 1.0}));
+    EXPECT_NEAR(table[1], product, 1e-5);
   }
 }
 
