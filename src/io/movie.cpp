@@ -89,14 +89,19 @@ Movie::Movie(const std::vector<Path>& inputs, MovieChoice choice) {
 
 Image Movie::read(FrameNumber frame) const {
   const Frame& place = frames_.at(frame - 1);
-  const std::lock_guard lock(mutex_);
+  OpenFile open;
+  if (const std::lock_guard lock(mutex_); !idle_.empty()) {
+    open = std::move(idle_.back());
+    idle_.pop_back();
+  }
   try {
-    if (!reader_ || open_file_ != place.file)
-      reader_ = std::make_unique<TiffReader>(info_.files[place.file], info_.format);
-    open_file_ = place.file;
-    return reader_->read(place.address);
+    if (!open.reader || open.file != place.file)
+      open = {place.file, std::make_unique<TiffReader>(info_.files[place.file], info_.format)};
+    Image image = open.reader->read(place.address);
+    const std::lock_guard lock(mutex_);
+    idle_.push_back(std::move(open));
+    return image;
   } catch (const Error& error) {
-    reader_.reset();
     fail("frame {}: {}", frame, error.what());
   }
 }

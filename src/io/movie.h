@@ -49,12 +49,15 @@ class Movie {
     PlaneAddress address;
     uint32_t file;
   };
+  struct OpenFile {
+    uint32_t file = 0;
+    std::unique_ptr<TiffReader> reader;
+  };
 
   MovieInfo info_;
   std::vector<Frame> frames_;
   mutable std::mutex mutex_;
-  mutable std::unique_ptr<TiffReader> reader_;
-  mutable uint32_t open_file_ = 0;
+  mutable std::vector<OpenFile> idle_;  ///< Each read takes one out, so that threads decode side by side.
 };
 
 }  // namespace sparseloc
