@@ -5,6 +5,7 @@
 #include <cstdlib>
 
 #include "core/log.h"
+#include "core/machine.h"
 #include "core/parallel.h"
 #include "optics/kernels.h"
 #include "parser.h"
@@ -45,6 +46,7 @@ int main(int argc, char** argv) {
   std::signal(SIGTERM, cli::stop_at_once);
   // A file-size limit then fails a write with a reason, as a full disk does.
   std::signal(SIGXFSZ, SIG_IGN);
+  keep_freed_memory();
   try {
     set_log_level(LogLevel::info);
     cli::Invocation invocation;

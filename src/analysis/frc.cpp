@@ -42,7 +42,7 @@ std::vector<Ring> sum_rings(const Spectrum& a, const Spectrum& b) {
 }  // namespace
 
 Frc::Frc(FrameRange frames) : first_frame_(frames.first), block_frames_(std::clamp(frames.count() / 8, 1, 1000)) {
-  for (Image& half : halves_) half = Image({kSide, kSide});
+  parallel_for(2, [&](size_t half) { halves_.at(half) = Image({kSide, kSide}); });
 }
 
 void Frc::add(const Localization& row) {

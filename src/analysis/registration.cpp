@@ -51,7 +51,7 @@ Spectrum Registration::transform(std::span<const Localization> rows,
 Point Registration::shift_between(const Spectrum& first, const Spectrum& second, double reach_nm) const {
   Spectrum product = second;
   for (size_t i = 0; i < product.area(); ++i) product[i] *= std::conj(first[i]);
-  const Image correlation = fft_.inverse(product);
+  const Image correlation = fft_.inverse(std::move(product));
   const int side = correlation.width();
   const auto at = [&](int x, int y) -> double { return correlation((x + side) & (side - 1), (y + side) & (side - 1)); };
   const int reach = std::min(static_cast<int>(reach_nm / kPixelNm), side / 2 - 1);

@@ -15,26 +15,10 @@ std::mutex& planner_mutex() {
 
 Size spectrum_size(Size size) { return {size.width / 2 + 1, size.height}; }
 
-/// Memory with the alignment that FFTW's plans rely on.
-template <typename T>
-class FftwBuffer {
- public:
-  explicit FftwBuffer(Size size) : data_(static_cast<T*>(fftwf_malloc(size.area() * sizeof(T))), fftwf_free) {
-    if (!data_) throw std::bad_alloc();
-  }
-  T* get() const { return data_.get(); }
+// A plan serves any array that is aligned as its own was, to 16 bytes, and so any of our grids.
+static_assert(__STDCPP_DEFAULT_NEW_ALIGNMENT__ >= 16);
 
- private:
-  std::unique_ptr<T, void (*)(void*)> data_;
-};
-
-struct Workspace {
-  explicit Workspace(Size size) : real(size), complex(spectrum_size(size)) {}
-  fftwf_complex* fftw_complex() const { return reinterpret_cast<fftwf_complex*>(complex.get()); }
-
-  FftwBuffer<float> real;
-  FftwBuffer<std::complex<float>> complex;
-};
+fftwf_complex* for_fftw(Spectrum& spectrum) { return reinterpret_cast<fftwf_complex*>(spectrum.row(0)); }
 
 }  // namespace
 
@@ -44,11 +28,16 @@ struct Fft::Plans {
 };
 
 Fft::Fft(Size size) : size_(size), plans_(std::make_unique<Plans>()) {
-  const Workspace work(size);
+  // The planner only looks at these addresses, so the pages are never touched.
+  const std::unique_ptr<float, void (*)(void*)> real(fftwf_alloc_real(size.area()), fftwf_free);
+  const std::unique_ptr<fftwf_complex, void (*)(void*)> complex(fftwf_alloc_complex(spectrum_size(size).area()),
+                                                                fftwf_free);
+  if (!real || !complex) throw std::bad_alloc();
   const std::lock_guard lock(planner_mutex());
   // Measured plans differ from run to run, and so would the last bits of our results.
-  plans_->forward = fftwf_plan_dft_r2c_2d(size.height, size.width, work.real.get(), work.fftw_complex(), FFTW_ESTIMATE);
-  plans_->inverse = fftwf_plan_dft_c2r_2d(size.height, size.width, work.fftw_complex(), work.real.get(), FFTW_ESTIMATE);
+  plans_->forward =
+      fftwf_plan_dft_r2c_2d(size.height, size.width, real.get(), complex.get(), FFTW_ESTIMATE | FFTW_PRESERVE_INPUT);
+  plans_->inverse = fftwf_plan_dft_c2r_2d(size.height, size.width, complex.get(), real.get(), FFTW_ESTIMATE);
 }
 
 Fft::~Fft() {
@@ -58,21 +47,17 @@ Fft::~Fft() {
 }
 
 Spectrum Fft::forward(const Image& image) const {
-  const Workspace work(size_);
-  std::copy(image.begin(), image.end(), work.real.get());
-  fftwf_execute_dft_r2c(plans_->forward, work.real.get(), work.fftw_complex());
   Spectrum spectrum(spectrum_size(size_));
-  std::copy_n(work.complex.get(), spectrum.area(), spectrum.begin());
+  // The plan preserves its input.
+  fftwf_execute_dft_r2c(plans_->forward, const_cast<float*>(image.row(0)), for_fftw(spectrum));
   return spectrum;
 }
 
-Image Fft::inverse(const Spectrum& spectrum) const {
-  const Workspace work(size_);
-  std::copy(spectrum.begin(), spectrum.end(), work.complex.get());
-  fftwf_execute_dft_c2r(plans_->inverse, work.fftw_complex(), work.real.get());
+Image Fft::inverse(Spectrum spectrum) const {
   Image image(size_);
+  fftwf_execute_dft_c2r(plans_->inverse, for_fftw(spectrum), image.row(0));
   const float scale = 1.0F / static_cast<float>(image.area());
-  std::transform(work.real.get(), work.real.get() + image.area(), image.begin(), [=](float v) { return v * scale; });
+  for (float& value : image) value *= scale;
   return image;
 }
 

@@ -19,7 +19,7 @@ class Fft {
   Size size() const { return size_; }
   Spectrum forward(const Image& image) const;
   /// Undoes `forward`, scale included.
-  Image inverse(const Spectrum& spectrum) const;
+  Image inverse(Spectrum spectrum) const;
 
   /// The smallest length of at least `length` that has only small prime factors.
   static int fast_length(int length);

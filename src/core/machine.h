@@ -8,4 +8,8 @@ int available_cores();
 /// The machine's memory, capped by this process's and its container's limits.
 double available_memory_bytes();
 
+/// Has the allocator reuse one frame's images for the next, and not hand them back to the system each time. It
+/// concerns the whole process, so it is for programs to call, and not for the library.
+void keep_freed_memory();
+
 }  // namespace sparseloc

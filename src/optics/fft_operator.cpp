@@ -36,7 +36,7 @@ Image FftOperator::apply(const SparseVector& x) const {
   }
   Spectrum spectrum = fft_.forward(fine);
   for (size_t i = 0; i < spectrum.area(); ++i) spectrum[i] *= transfer_[i];
-  return sum_blocks(fft_.inverse(spectrum).crop(Rect::covering(grid().size())), grid().upsample);
+  return sum_blocks(fft_.inverse(std::move(spectrum)).crop(Rect::covering(grid().size())), grid().upsample);
 }
 
 void FftOperator::visit_adjoint(const Image& image, const RowVisitor& visit) const {
@@ -49,7 +49,7 @@ void FftOperator::visit_adjoint(const Image& image, const RowVisitor& visit) con
   }
   Spectrum spectrum = fft_.forward(fine);
   for (size_t i = 0; i < spectrum.area(); ++i) spectrum[i] *= std::conj(transfer_[i]);
-  fine = fft_.inverse(spectrum);
+  fine = fft_.inverse(std::move(spectrum));
   for (int y = 0; y < size.height; ++y) {
     for (int x = 0; x < size.width; ++x) fine(x, y) *= gram().inverse_norm({x, y});
     visit(grid().index({0, y}), std::span(fine.row(y), size.width));

@@ -57,10 +57,19 @@ void ResultWriter::flush() {
 
 void ResultWriter::commit_table() {
   flush();
-  for (const char* name : kResultFiles) {
-    if (name != std::string_view(kTableFile)) std::filesystem::remove(folder_ / name);
-  }
-  table_.commit();
+  // The ring correlation fills the wait for the disk.
+  parallel_for(2, [&](int task) {
+    if (task == 0) {
+      const Stopwatch stopwatch;
+      frc_curve_ = frc_.curve();
+      frc_seconds_ = stopwatch.seconds();
+      return;
+    }
+    for (const char* name : kResultFiles) {
+      if (name != std::string_view(kTableFile)) std::filesystem::remove(folder_ / name);
+    }
+    table_.commit();
+  });
 }
 
 void ResultWriter::finish(Json record, ReportExtras extras) {
@@ -77,10 +86,9 @@ void ResultWriter::finish(Json record, ReportExtras extras) {
   parallel_for(2, [&](int task) {
     if (task == 0) {
       const Stopwatch stopwatch;
-      const FrcCurve frc = frc_.curve();
-      write_file(folder_ / kReportFile, make_report(summary_, canvas_, frc, extras));
-      record["frc_resolution_nm"] = frc.resolution_nm ? Json(*frc.resolution_nm) : Json();
-      record["timings"]["report_seconds"] = stopwatch.seconds();
+      write_file(folder_ / kReportFile, make_report(summary_, canvas_, frc_curve_, extras));
+      record["frc_resolution_nm"] = frc_curve_.resolution_nm ? Json(*frc_curve_.resolution_nm) : Json();
+      record["timings"]["report_seconds"] = frc_seconds_ + stopwatch.seconds();
     } else {
       canvas_.write_tiff(folder_ / kImageFile);
       write_file(folder_ / kPreviewFile,
