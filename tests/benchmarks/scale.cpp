@@ -16,7 +16,7 @@ void bench_scale(Bench& bench) {
   const auto measure = [&](int side, int frames, int threads, const std::function<std::string(double)>& memory) {
     const Bench::Run run = bench.localize(movie(side, frames),
                                           fmt::format("--calibration {} --threads {}", bench / "saved.json", threads));
-    const double cost = run.units / side / side;
+    const double cost = run.outcome.cpu_seconds / frames / side / side;
     if (base_cost == 0) base_cost = cost;
     Bench::row({fmt::format("{0}×{0}, {1} frames", side, frames), std::to_string(threads),
                 bench.at_most(cost / base_cost, 1.3, 2), memory(run.outcome.peak_megabytes)});
@@ -28,7 +28,8 @@ void bench_scale(Bench& bench) {
   measure(2048, 2, 1, [&](double megabytes) { return bench.at_most(megabytes, 2000); });
 
   const Bench::Run run = bench.localize(movie(512, 16), "--threads 2");
-  Bench::row({"512×512, 16 frames, calibrating on them", "2", bench.at_most(run.units / 512 / 512 / base_cost, 1.3, 2),
+  Bench::row({"512×512, 16 frames, calibrating on them", "2",
+              bench.at_most(run.outcome.cpu_seconds / run.frames / 512 / 512 / base_cost, 1.3, 2),
               bench.at_most(run.outcome.peak_megabytes, 500)});
 }
 
