@@ -52,6 +52,7 @@ class TableParser {
       }
       Localization& row = table.rows.emplace_back();
       for (const Source& source : sources_) set_value(row, source.column, read_value(source));
+      refuse_summary_row();
     }
   }
 
@@ -104,6 +105,15 @@ class TableParser {
     }
   }
 
+  /// A spreadsheet's row of totals is all numbers, but for its label in place of an id.
+  void refuse_summary_row() {
+    const std::string_view id = fields_.front();
+    if (id.empty()) return;
+    if (rows_are_numbered_ && id.find_first_of("0123456789") == std::string_view::npos)
+      reject(fmt::format("it starts with '{:.40}' where the rows above have a number; remove any row of totals", id));
+    rows_are_numbered_ = id.front() >= '0' && id.front() <= '9';
+  }
+
   double read_value(const Source& source) {
     const std::string_view text = fields_[source.field];
     const auto refuse = [&](std::string_view cause) {
@@ -136,6 +146,7 @@ class TableParser {
   std::string header_;
   char delimiter_ = ',';
   char decimal_mark_ = 0;
+  bool rows_are_numbered_ = false;
   size_t field_count_ = 0;
   ColumnSet columns_;
   std::vector<Source> sources_;

@@ -68,6 +68,7 @@ TEST(TableReader, GivesTheLineOfWhateverIsAmbiguous) {
                                                 {"frame,x [nm],y [nm]\n1.5,2,3\n", 2},
                                                 {"frame;x [nm];y [nm]\n1;2,5;3\n1;1.234;3\n", 3},
                                                 {"frame;x [nm];y [nm]\n1;1.234,5;3\n", 2},
+                                                {"id,frame,x [nm],y [nm]\n1,1,2,3\n2,1,2,3\nSumme,2,4,6\n", 4},
                                                 {"title\nframe,x [px],y [px]\n1,2,3\n", 2},
                                                 {"frame,x [nm],x [um],y [nm]\n", 1},
                                                 {"1,2,3\n", 1},
