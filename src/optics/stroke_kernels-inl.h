@@ -110,7 +110,8 @@ HWY_INLINE void draw_strokes(const Stroke* strokes, int x, Patch patch, float* H
   for (int i = 0; i < kCount; ++i) down[i] = strokes[i].down;
   float* place = change + x;
   for (int y = 0; y < patch.rows; ++y, place += patch.columns) {
-    const auto draw = [&](int side, auto across0, auto across1, auto across2, auto across3) HWY_ATTR {
+    const auto draw = [&](int side, auto across0, [[maybe_unused]] auto across1, [[maybe_unused]] auto across2,
+                          [[maybe_unused]] auto across3) HWY_ATTR {
       float* pixels = place + side * lanes;
       auto light = hn::MulAdd(across0, hn::Set(d, down[0][y]), kOnTop ? hn::LoadU(d, pixels) : hn::Zero(d));
       if constexpr (kCount > 1) light = hn::MulAdd(across1, hn::Set(d, down[1][y]), light);
