@@ -25,13 +25,11 @@ Otf airy_otf(std::span<const double> p) {
   };
 }
 
-double share(double logit) { return 1 / (1 + std::exp(-logit)); }
-
 /// A core and a wider Gaussian. That covers defocus and mild aberrations, and unlike a free-form curve it stays a
 /// positive, decaying spot where the spectrum says little.
 Otf with_halo(Otf core, double core_width, double share_logit, double width_logit) {
-  return [core = std::move(core), halo = gaussian_otf(std::array{core_width + 0.2 + 0.8 * share(width_logit)}),
-          halo_share = 0.7 * share(share_logit)](double k) { return std::lerp(core(k), halo(k), halo_share); };
+  return [core = std::move(core), halo = gaussian_otf(std::array{core_width + 0.2 + 0.8 * logistic(width_logit)}),
+          halo_share = 0.7 * logistic(share_logit)](double k) { return std::lerp(core(k), halo(k), halo_share); };
 }
 
 Otf gaussian_halo_otf(std::span<const double> p) { return with_halo(gaussian_otf(p), p[0], p[1], p[2]); }
@@ -40,7 +38,7 @@ Otf gaussian_halo_otf(std::span<const double> p) { return with_halo(gaussian_otf
 Otf mixed_otf(std::span<const double> p) {
   const double width = std::clamp(p[2], p[0] - 0.7, p[0] + 0.7);
   const auto core = [airy = airy_otf(p), gaussian = gaussian_otf(std::array{width}),
-                     airy_share = share(p[1])](double k) { return std::lerp(gaussian(k), airy(k), airy_share); };
+                     airy_share = logistic(p[1])](double k) { return std::lerp(gaussian(k), airy(k), airy_share); };
   return with_halo(core, width, p[3], p[4]);
 }
 
@@ -212,10 +210,10 @@ std::optional<PsfFits> fit_psf(const PowerSpectrum& spectrum, double pixel_size_
   const double f = gaussian.parameters[1];
   Candidate airy;
   Candidate halo;
-  parallel_for(2, [&](int task) {
-    if (task == 0) airy = best_from(model, airy_otf, {gaussian.parameters});
-    if (task == 1) halo = best_from(model, gaussian_halo_otf, {{a, f, width - 0.05, -1, 0}});
-  });
+  parallel_both([&] { airy = best_from(model, airy_otf, {gaussian.parameters}); },
+                [&] {
+                  halo = best_from(model, gaussian_halo_otf, {{a, f, width - 0.05, -1, 0}});
+                });
   const Candidate mixed = best_from(
       model, mixed_otf, {{a, f, width, -1.5, width - 0.05, -1, 0}, {a, f, airy.parameters[2], 2, width, -2, 0}});
 

@@ -40,6 +40,9 @@ inline double round_length_below(double length) {
   return power * (length >= 5 * power ? 5 : length >= 2 * power ? 2 : 1);
 }
 
+/// The probability that has these log odds.
+inline double logistic(double log_odds) { return 1 / (1 + std::exp(-log_odds)); }
+
 /// The standard normal distribution function.
 inline double normal_cdf(double z) { return 0.5 * std::erfc(-z / std::numbers::sqrt2); }
 

@@ -23,6 +23,10 @@ void with_threads(int threads, const std::function<void()>& work) {
 
 void parallel_for(int count, const std::function<void(int)>& body) { tbb::parallel_for(0, count, body); }
 
+void parallel_both(const std::function<void()>& first, const std::function<void()>& second) {
+  parallel_for(2, [&](int task) { task == 0 ? first() : second(); });
+}
+
 void parallel_in_order(int count, const std::function<InOrderStep(int)>& work) {
   constexpr size_t kItemsPerThread = 6;
   int next = 0;

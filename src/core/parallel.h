@@ -10,6 +10,9 @@ void with_threads(int threads, const std::function<void()>& work);
 /// Calls `body(0)` .. `body(count - 1)` in any order, several at once.
 void parallel_for(int count, const std::function<void(int)>& body);
 
+/// Calls both, at once if there are threads for it.
+void parallel_both(const std::function<void()>& first, const std::function<void()>& second);
+
 /// The last step of one item of `parallel_in_order`.
 using InOrderStep = std::function<void()>;
 

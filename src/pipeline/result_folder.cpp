@@ -40,36 +40,27 @@ void ResultWriter::add(const Localization& row) {
 }
 
 void ResultWriter::flush() {
-  parallel_for(2, [&](int task) {
+  const auto write_rows = [&] {
+    for (const Localization& row : waiting_) table_.add(row);
+  };
+  const auto count_rows = [&] {
     for (const Localization& row : waiting_) {
-      if (task == 0) {
-        table_.add(row);
-        continue;
-      }
       const Localization written = as_written(row);
       canvas_.count(written);
       summary_.add(written);
       frc_.add(written);
     }
-  });
+  };
+  parallel_both(write_rows, count_rows);
   waiting_.clear();
 }
 
 void ResultWriter::commit_table() {
   flush();
-  // The ring correlation fills the wait for the disk.
-  parallel_for(2, [&](int task) {
-    if (task == 0) {
-      const Stopwatch stopwatch;
-      frc_curve_ = frc_.curve();
-      frc_seconds_ = stopwatch.seconds();
-      return;
-    }
-    for (const char* name : kResultFiles) {
-      if (name != std::string_view(kTableFile)) std::filesystem::remove(folder_ / name);
-    }
-    table_.commit();
-  });
+  for (const char* name : kResultFiles) {
+    if (name != std::string_view(kTableFile)) std::filesystem::remove(folder_ / name);
+  }
+  table_.commit();
 }
 
 void ResultWriter::finish(Json record, ReportExtras extras) {
@@ -83,19 +74,20 @@ void ResultWriter::finish(Json record, ReportExtras extras) {
   extras.title = std::move(recorded.title);
   extras.warnings = std::move(recorded.warnings);
   extras.parameters = std::move(recorded.parameters);
-  parallel_for(2, [&](int task) {
-    if (task == 0) {
-      const Stopwatch stopwatch;
-      write_file(folder_ / kReportFile, make_report(summary_, canvas_, frc_curve_, extras));
-      record["frc_resolution_nm"] = frc_curve_.resolution_nm ? Json(*frc_curve_.resolution_nm) : Json();
-      record["timings"]["report_seconds"] = frc_seconds_ + stopwatch.seconds();
-    } else {
-      canvas_.write_tiff(folder_ / kImageFile);
-      write_file(folder_ / kPreviewFile,
-                 encode_png(colour_picture(canvas_.image(), canvas_.pixel_nm(), kLongestPreviewSide)));
-      if (extras.views) write_views(folder_ / kViewsFile, *extras.views);
-    }
-  });
+  const auto write_report = [&] {
+    const Stopwatch stopwatch;
+    const FrcCurve frc = frc_.curve();
+    write_file(folder_ / kReportFile, make_report(summary_, canvas_, frc, extras));
+    record["frc_resolution_nm"] = frc.resolution_nm ? Json(*frc.resolution_nm) : Json();
+    record["timings"]["report_seconds"] = stopwatch.seconds();
+  };
+  const auto write_images = [&] {
+    canvas_.write_tiff(folder_ / kImageFile);
+    write_file(folder_ / kPreviewFile,
+               encode_png(colour_picture(canvas_.image(), canvas_.pixel_nm(), kLongestPreviewSide)));
+    if (extras.views) write_views(folder_ / kViewsFile, *extras.views);
+  };
+  parallel_both(write_report, write_images);
   record["molecules"] = rows();
   write_file(folder_ / kRunFile, to_text(record));
 }

@@ -38,8 +38,6 @@ class ResultWriter {
   Canvas canvas_;
   TableSummary summary_;
   Frc frc_;
-  FrcCurve frc_curve_;
-  double frc_seconds_ = 0;
   std::vector<Localization> waiting_;
 };
 

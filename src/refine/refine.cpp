@@ -10,7 +10,7 @@ namespace {
 float probability_alone(Molecule molecule, float significance, float psf_sigma, float prior_density) {
   const double volume = std::pow(2 * kPi, 1.5) * 2 * square(psf_sigma) * molecule.light / std::pow(significance, 3);
   const double log_odds = square(significance) / 2 + std::log(prior_density * volume);
-  return static_cast<float>(1 / (1 + std::exp(-log_odds)));
+  return static_cast<float>(logistic(log_odds));
 }
 
 }  // namespace
