@@ -37,8 +37,7 @@ std::vector<TermStamps> make_stamps(const Psf& psf, int phases, AxisStamps::Kind
   return stamps;
 }
 
-SpotTable::SpotTable(const Psf& psf, int phases) {
-  const std::vector<TermStamps> light = make_stamps(psf, phases);
+SpotTable::SpotTable(const Psf& psf, int phases, const std::vector<TermStamps>& light) {
   const std::vector<TermStamps> slope = make_stamps(psf, phases, AxisStamps::Kind::slope);
   layout_ = {light[0].across.taps(), static_cast<int>(light.size())};
   phase_size_ = 2 * light.size() * layout_.pitch();

@@ -47,7 +47,8 @@ std::vector<TermStamps> make_stamps(const Psf& psf, int phases, AxisStamps::Kind
 /// The stamps of all terms and their slopes, packed closely by phase for the window kernels.
 class SpotTable {
  public:
-  SpotTable(const Psf& psf, int phases);
+  /// `light` is what `make_stamps` gives for the same PSF and phases.
+  SpotTable(const Psf& psf, int phases, const std::vector<TermStamps>& light);
 
   SpotLayout layout() const { return layout_; }
   const float* across(int phase) const { return &across_[start_of(phase)]; }

@@ -21,7 +21,7 @@ struct ImagingModel {
 
   ImagingModel(const Psf& psf, NoiseModel camera_noise, std::optional<double> level)
       : stamps(make_stamps(psf, kPhases)),
-        spots(psf, kPhases),
+        spots(psf, kPhases, stamps),
         sigma(static_cast<float>(psf.sigma())),
         noise(camera_noise),
         fixed_background(level) {}
