@@ -41,11 +41,14 @@ void linking(Bench& bench, int molecules) {
   const std::vector<Localization> before = bench.localize(folder + "/movie.tif", "").table.rows;
   run_ok({"postprocess", bench / "out", "-o", bench / "post", "--link", "80", "--force"});
   const std::vector<Localization> after = read_table(bench / "post").rows;
-  const double weighted_before = std::round(10 * rmse_by_photons(matches(before, truth, 100))) / 10;
+  const auto compare = [&](double rmse_before, double rmse_after) {
+    return fmt::format("{:.1f} and {}", rmse_before, bench.at_most(rmse_after, std::round(10 * rmse_before) / 10, 1));
+  };
   Bench::row({fmt::format("RMSE before and after `--link 80`, {} blinking molecules a frame, nm", molecules),
-              fmt::format("by rows {:.1f} and {:.1f}; by photons {:.1f} and {}", score_at(before, truth, 100).rmse_nm,
-                          score_at(after, truth, 100).rmse_nm, weighted_before,
-                          bench.at_most(rmse_by_photons(matches(after, truth, 100)), weighted_before, 1))});
+              fmt::format(
+                  "by rows {}; by photons {}",
+                  compare(score_at(before, truth, 100).rmse_nm, score_at(after, truth, 100).rmse_nm),
+                  compare(rmse_by_photons(matches(before, truth, 100)), rmse_by_photons(matches(after, truth, 100))))});
 }
 
 /// Filaments in a field of 25 µm, 500 rows a frame.

@@ -31,7 +31,7 @@ double g_rho(const DenseOperator& a, const Image& d, const Sparsity& sparsity, c
   return a.misfit(d, x) + cost_of(sparsity, count) + rho * gap;
 }
 
-TEST(SlowBiconvex, NeverRaisesItsObjectiveAndEndsComplementary) {
+TEST(Biconvex, NeverRaisesItsObjectiveAndEndsComplementary) {
   const FineGrid grid{{14, 11}, 3};
   const DirectOperator a(Psf({PsfShape::gaussian, kFwhm}, 1), grid);
   const DenseOperator dense(PsfShape::gaussian, kFwhm, grid);
