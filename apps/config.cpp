@@ -5,7 +5,7 @@
 #include <sstream>
 
 #include "command.h"
-#include "io/line_reader.h"
+#include "io/file/line_reader.h"
 
 namespace sparseloc::cli {
 namespace {

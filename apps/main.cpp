@@ -7,8 +7,8 @@
 #include "core/log.h"
 #include "core/machine.h"
 #include "core/parallel.h"
-#include "optics/kernels.h"
 #include "parser.h"
+#include "simd/kernels.h"
 
 namespace sparseloc::cli {
 namespace {

@@ -5,7 +5,7 @@ namespace {
 
 constexpr Range<double> kLevels{-1e12, 1e12};
 
-Option psf_option(ExperimentOptions& target) {
+Option psf_option(InputOptions& target) {
   return Option{.name = "psf",
                 .kind = Option::Kind::path,
                 .value_name = "SHAPE",
@@ -59,7 +59,7 @@ Options movie_options(std::vector<Path>& inputs, MovieChoice& choice) {
                  "The stage position to read, from 1, if there are several.")};
 }
 
-Options experiment_options(ExperimentOptions& target) {
+Options input_options(InputOptions& target) {
   CalibrationOptions& known = target.known;
   Options options = movie_options(target.inputs, target.choice);
   options.insert(

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "option.h"
-#include "pipeline/experiment.h"
+#include "run/input_movie.h"
 
 // Options that the commands which read a movie share.
 namespace sparseloc::cli {
@@ -10,6 +10,6 @@ namespace sparseloc::cli {
 Options movie_options(std::vector<Path>& inputs, MovieChoice& choice);
 
 /// Those, and all that a user can say of the microscope.
-Options experiment_options(ExperimentOptions& target);
+Options input_options(InputOptions& target);
 
 }  // namespace sparseloc::cli

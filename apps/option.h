@@ -9,7 +9,7 @@
 #include "core/localization.h"
 #include "core/names.h"
 #include "core/text.h"
-#include "io/file.h"
+#include "io/file/file.h"
 
 namespace sparseloc::cli {
 

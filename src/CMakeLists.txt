@@ -12,12 +12,12 @@ find_package(TIFF 4.5 REQUIRED)
 find_package(ZLIB REQUIRED)
 
 # Every stage, for the program and the tests. Its headers are not installed.
-file(GLOB stage_sources CONFIGURE_DEPENDS */*.cpp)
+file(GLOB stage_sources CONFIGURE_DEPENDS */*.cpp */*/*.cpp)
 list(FILTER stage_sources EXCLUDE REGEX "/api/[^/]*$")
 add_library(sparseloc_stages STATIC ${stage_sources})
 sparseloc_build_by_folder(sparseloc_stages)
 # Highway includes this file again for each instruction set.
-set_source_files_properties(optics/kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(simd/kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(sparseloc_stages PUBLIC .)
 target_compile_definitions(sparseloc_stages PUBLIC SPARSELOC_VERSION="${PROJECT_VERSION}")
 target_link_libraries(sparseloc_stages

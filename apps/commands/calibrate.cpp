@@ -13,17 +13,17 @@ class Calibrate final : public Command {
   }
 
   Options options() override {
-    Options all = experiment_options(experiment_);
+    Options all = input_options(input_);
     all.insert(all.begin() + 1, output_option("FILE.json", output_, "The file to write."));
     return all;
   }
 
   void run(const Invocation& invocation) override {
-    const Experiment experiment(experiment_);
-    experiment.check_not_input(output_);
+    const InputMovie input(input_);
+    input.check_not_input(output_);
     check_overwrite(output_, invocation.common.force);
     prepare_folder(output_.parent_path());
-    const Calibration calibration = experiment.calibrate();
+    const Calibration calibration = input.calibrate();
     write_calibration(output_, calibration);
     fmt::print(
         "PSF         {}\nFWHM        {:.1f} nm\ngain        {:.4g} ADU per photon\noffset      {:.1f} ADU\nhot pixels  "
@@ -33,7 +33,7 @@ class Calibrate final : public Command {
   }
 
  private:
-  ExperimentOptions experiment_;
+  InputOptions input_;
   Path output_;
 };
 

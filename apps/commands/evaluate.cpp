@@ -2,8 +2,8 @@
 #include "analysis/score.h"
 #include "command.h"
 #include "core/log.h"
-#include "io/json.h"
-#include "io/table_reader.h"
+#include "io/file/json.h"
+#include "io/table/table_reader.h"
 
 namespace sparseloc::cli {
 namespace {

@@ -1,5 +1,5 @@
 #include "command.h"
-#include "io/json.h"
+#include "io/file/json.h"
 #include "movie_options.h"
 
 namespace sparseloc::cli {

@@ -1,7 +1,7 @@
 #include "command.h"
 #include "config.h"
 #include "movie_options.h"
-#include "pipeline/run.h"
+#include "run/run.h"
 
 namespace sparseloc::cli {
 namespace {
@@ -15,11 +15,11 @@ class Localize final : public Command {
 
   Options options() override {
     SolverOptions& solver = request_.solver;
-    Options all = experiment_options(request_.experiment);
+    Options all = input_options(request_.input);
     all.insert(all.begin() + 1, output_option("DIR", request_.output, "The folder for the results."));
     all.insert(all.end(),
                {{"calibration", Option::Kind::path, "FILE", "Reuse what 'calibrate' saved.",
-                 [this](const std::string& text) { request_.experiment.calibration_file = text; }},
+                 [this](const std::string& text) { request_.input.calibration_file = text; }},
                 choice("solver", solver.solver, "One of"),
                 number("k", "N", solver.k, {1, 1'000'000'000},
                        "The most molecules in a frame. The constrained solvers need it."),

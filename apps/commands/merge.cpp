@@ -1,4 +1,4 @@
-#include "pipeline/merge.h"
+#include "run/merge.h"
 
 #include "command.h"
 

@@ -1,4 +1,4 @@
-#include "pipeline/postprocess.h"
+#include "run/postprocess.h"
 
 #include "command.h"
 

@@ -1,11 +1,11 @@
 #include <limits>
 
-#include "analysis/canvas.h"
 #include "analysis/frames.h"
-#include "analysis/picture.h"
 #include "command.h"
 #include "core/log.h"
-#include "io/table_reader.h"
+#include "io/table/table_reader.h"
+#include "render/canvas.h"
+#include "render/picture.h"
 
 namespace sparseloc {
 

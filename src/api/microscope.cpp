@@ -4,7 +4,7 @@
 #include "calibrate/calibration_file.h"
 #include "core/error.h"
 #include "core/parallel.h"
-#include "pipeline/localizer.h"
+#include "localize/localizer.h"
 
 namespace sparseloc {
 namespace {

@@ -7,8 +7,8 @@
 #include "core/filters.h"
 #include "core/log.h"
 #include "core/parallel.h"
-#include "refine/refine.h"
-#include "refine/sampler.h"
+#include "sampler/frames/refine.h"
+#include "sampler/frames/sampler.h"
 
 namespace sparseloc {
 namespace {

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "calibrate/sample.h"
-#include "refine/frame_fit.h"
-#include "refine/priors.h"
+#include "model/priors.h"
+#include "sampler/frames/frame_fit.h"
 
 namespace sparseloc {
 

@@ -7,8 +7,8 @@
 
 #include "calibrate/psf_fit.h"
 #include "core/names.h"
-#include "optics/camera.h"
-#include "refine/priors.h"
+#include "model/camera.h"
+#include "model/priors.h"
 
 namespace sparseloc {
 

@@ -1,7 +1,7 @@
 #include "calibrate/calibration_file.h"
 
-#include "io/json.h"
-#include "io/tiff_format.h"
+#include "io/file/json.h"
+#include "io/tiff/tiff_format.h"
 
 namespace sparseloc {
 namespace {

@@ -3,7 +3,7 @@
 #include <nlohmann/json_fwd.hpp>
 
 #include "calibrate/calibration.h"
-#include "io/file.h"
+#include "io/file/file.h"
 
 namespace sparseloc {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "calibrate/sample.h"
-#include "refine/priors.h"
+#include "model/priors.h"
 
 namespace sparseloc {
 

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "calibrate/power_spectrum.h"
-#include "optics/psf_model.h"
+#include "model/psf_model.h"
 
 namespace sparseloc {
 

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "core/localization.h"
-#include "optics/camera.h"
+#include "model/camera.h"
 
 namespace sparseloc {
 

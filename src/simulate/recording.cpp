@@ -1,8 +1,8 @@
 #include "simulate/recording.h"
 
-#include "io/result_files.h"
-#include "io/table_writer.h"
-#include "io/tiff_writer.h"
+#include "io/file/result_files.h"
+#include "io/table/table_writer.h"
+#include "io/tiff/tiff_writer.h"
 
 namespace sparseloc {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "io/file.h"
+#include "io/file/file.h"
 #include "simulate/simulator.h"
 
 namespace sparseloc {

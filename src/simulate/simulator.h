@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/localization.h"
-#include "simulate/spot.h"
+#include "simulate/psf_painter.h"
 #include "simulate/structure.h"
 
 namespace sparseloc {
@@ -57,7 +57,7 @@ class Simulator {
   SimulationOptions options_;
   Random random_;
   Structure structure_;
-  SpotPainter painter_;
+  PsfPainter painter_;
   std::vector<Emitter> emitters_;
   FrameNumber frame_ = 0;
 };

@@ -3,12 +3,12 @@
 #include <numeric>
 #include <random>
 
-#include "analysis/canvas.h"
 #include "analysis/drift.h"
 #include "analysis/frc.h"
 #include "analysis/link.h"
-#include "analysis/table_summary.h"
 #include "core/error.h"
+#include "render/canvas.h"
+#include "render/table_summary.h"
 #include "support/scenes.h"
 
 namespace sparseloc::testing {

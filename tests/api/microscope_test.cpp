@@ -1,7 +1,7 @@
 #include <gmock/gmock.h>
 #include <sparseloc/sparseloc.h>
 
-#include "io/table_reader.h"
+#include "io/table/table_reader.h"
 #include "support/process.h"
 #include "support/scenes.h"
 #include "support/tiff_builder.h"

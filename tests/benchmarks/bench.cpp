@@ -7,8 +7,8 @@
 
 #include "core/numeric.h"
 #include "core/text.h"
-#include "io/table_reader.h"
-#include "pipeline/run_record.h"
+#include "io/table/table_reader.h"
+#include "run/run_record.h"
 
 namespace sparseloc::testing {
 

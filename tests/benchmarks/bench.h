@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "io/json.h"
-#include "io/table.h"
+#include "io/file/json.h"
+#include "io/table/table.h"
 #include "support/process.h"
 
 namespace sparseloc::testing {

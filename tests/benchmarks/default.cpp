@@ -1,7 +1,7 @@
 #include <array>
 
 #include "benchmarks/bench.h"
-#include "io/table_reader.h"
+#include "io/table/table_reader.h"
 #include "support/scenes.h"
 
 namespace sparseloc::testing {

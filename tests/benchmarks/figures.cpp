@@ -1,8 +1,8 @@
 #include <random>
 
 #include "benchmarks/bench.h"
-#include "io/table_reader.h"
-#include "io/table_writer.h"
+#include "io/table/table_reader.h"
+#include "io/table/table_writer.h"
 #include "support/scenes.h"
 
 namespace sparseloc::testing {

@@ -1,8 +1,8 @@
 // The inner loops on each vector target, for tuning.
 #include <benchmark/benchmark.h>
 
-#include "optics/direct_operator.h"
-#include "refine/sampler.h"
+#include "grid/direct_operator.h"
+#include "sampler/frames/sampler.h"
 #include "support/scenes.h"
 
 namespace sparseloc::testing {

@@ -2,7 +2,7 @@
 
 #include "analysis/frames.h"
 #include "benchmarks/bench.h"
-#include "io/table_reader.h"
+#include "io/table/table_reader.h"
 #include "support/scenes.h"
 
 namespace sparseloc::testing {

@@ -2,7 +2,7 @@
 
 #include "benchmarks/bench.h"
 #include "core/numeric.h"
-#include "optics/kernels.h"
+#include "simd/kernels.h"
 
 namespace sparseloc::testing {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "calibrate/calibration_file.h"
 #include "core/error.h"
-#include "io/json.h"
+#include "io/file/json.h"
 #include "support/places.h"
 #include "support/scenes.h"
 

@@ -1,7 +1,7 @@
 #include <png.h>
 
 #include "cli/program.h"
-#include "io/movie.h"
+#include "io/movie/movie.h"
 #include "support/scenes.h"
 
 namespace sparseloc::testing {

@@ -2,8 +2,8 @@
 #include <thread>
 
 #include "cli/program.h"
-#include "io/movie.h"
-#include "pipeline/result_folder.h"
+#include "io/movie/movie.h"
+#include "run/result_folder.h"
 #include "support/tiff_builder.h"
 
 namespace sparseloc::testing {

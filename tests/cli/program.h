@@ -2,7 +2,7 @@
 
 #include <gmock/gmock.h>
 
-#include "io/table_reader.h"
+#include "io/table/table_reader.h"
 #include "support/process.h"
 
 namespace sparseloc::testing {

@@ -1,7 +1,7 @@
 #include "analysis/frames.h"
 #include "cli/program.h"
-#include "io/json.h"
-#include "io/movie.h"
+#include "io/file/json.h"
+#include "io/movie/movie.h"
 #include "support/scenes.h"
 
 namespace sparseloc::testing {

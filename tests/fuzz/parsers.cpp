@@ -3,15 +3,15 @@
 #include <cstdlib>
 #include <map>
 
-#include "analysis/views.h"
 #include "calibrate/calibration_file.h"
 #include "command.h"
 #include "config.h"
-#include "io/movie.h"
-#include "io/table_reader.h"
-#include "pipeline/journal.h"
-#include "pipeline/plan.h"
-#include "pipeline/run_record.h"
+#include "io/movie/movie.h"
+#include "io/table/table_reader.h"
+#include "render/views.h"
+#include "run/journal.h"
+#include "run/manifest.h"
+#include "run/run_record.h"
 #include "support/places.h"
 
 namespace sparseloc::testing {
@@ -42,7 +42,7 @@ void parse_calibration(const Path& path) {
 
 void parse_checkpoint(const Path& path) {
   allowing_our_errors([&] { read_journal(File(path, File::Mode::read), {1, 100}, [](const FrameResult&) {}); });
-  allowing_our_errors([&] { read_plan(path); });
+  allowing_our_errors([&] { read_manifest(path); });
   allowing_our_errors([&] { read_views(path); });
   read_record(path);
 }

@@ -1,6 +1,6 @@
 #include <fstream>
 
-#include "io/movie.h"
+#include "io/movie/movie.h"
 
 #include <gmock/gmock.h>
 #include <tiff.h>

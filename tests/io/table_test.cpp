@@ -3,8 +3,8 @@
 #include <cmath>
 
 #include "core/error.h"
-#include "io/table_reader.h"
-#include "io/table_writer.h"
+#include "io/table/table_reader.h"
+#include "io/table/table_writer.h"
 #include "support/places.h"
 
 namespace sparseloc::testing {

@@ -39,10 +39,10 @@ TEST(Simulator, LinePairsLieTheirSeparationApart) {
   }
 }
 
-TEST(SpotPainter, BothShapesHaveTheirWidthAndTheirLight) {
+TEST(PsfPainter, BothShapesHaveTheirWidthAndTheirLight) {
   for (const PsfShape shape : {PsfShape::gaussian, PsfShape::airy}) {
     Grid<double> image({101, 101});
-    SpotPainter(shape, 10).paint(50.5, 50.5, 1, image);
+    PsfPainter(shape, 10).paint(50.5, 50.5, 1, image);
     EXPECT_NEAR(image(55, 50) / image(50, 50), 0.5, 0.005);
     EXPECT_NEAR(std::accumulate(image.begin(), image.end(), 0.0), shape == PsfShape::airy ? 0.965 : 1, 0.005);
   }

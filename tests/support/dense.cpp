@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "simulate/spot.h"
+#include "simulate/psf_painter.h"
 
 namespace sparseloc::testing {
 namespace {
@@ -12,7 +12,7 @@ double norm(const std::vector<double>& v) { return std::sqrt(std::inner_product(
 }  // namespace
 
 DenseOperator::DenseOperator(PsfShape shape, double fwhm_pixels, FineGrid grid) {
-  const SpotPainter painter(shape, fwhm_pixels);
+  const PsfPainter painter(shape, fwhm_pixels);
   for (uint32_t index = 0; index < grid.size().area(); ++index) {
     Grid<double> light(grid.frame);
     const Pixel fine = grid.pixel(index);

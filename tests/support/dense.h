@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "core/random.h"
-#include "optics/operator.h"
+#include "grid/operator.h"
 
 // The paper's problems written out plainly in double precision, to check the product against.
 namespace sparseloc::testing {

@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "io/file.h"
+#include "io/file/file.h"
 
 namespace sparseloc::testing {
 

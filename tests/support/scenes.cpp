@@ -40,7 +40,7 @@ Calibration TruthMovie::calibrate(CalibrationOptions options) const {
 
 Image clean_frame(Size size, double fwhm_pixels, double level, const std::vector<Molecule>& molecules) {
   Grid<double> light(size, level);
-  const SpotPainter painter(PsfShape::gaussian, fwhm_pixels);
+  const PsfPainter painter(PsfShape::gaussian, fwhm_pixels);
   for (const Molecule& molecule : molecules) painter.paint(molecule.x, molecule.y, molecule.light, light);
   Image frame(size);
   std::copy(light.begin(), light.end(), frame.begin());

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "core/image.h"
-#include "io/tiff_format.h"
+#include "io/tiff/tiff_format.h"
 
 // Test movies, written without the product's own writer.
 namespace sparseloc::testing {

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <nlohmann/json.hpp>
+
+#include "core/error.h"
+#include "core/image.h"
+#include "io/file/file.h"
+
+namespace sparseloc {
+
+/// Keeps keys in the order in which they were written, for people to read.
+using Json = nlohmann::ordered_json;
+
+/// Indents objects and keeps arrays of numbers on one line. Bytes that are not UTF-8 become U+FFFD.
+std::string to_text(const Json& json);
+
+/// Reads one of our files. Throws unless its `format_version` is one from 1 to `newest_version`.
+Json read_versioned_json(const Path& path, int newest_version);
+
+/// Runs `read` on a file's JSON, and turns what is missing or mistyped in it into an error that names the file.
+template <typename Read>
+auto read_json_file(const Path& path, int newest_version, Read read) {
+  const Json json = read_versioned_json(path, newest_version);
+  try {
+    return read(json);
+  } catch (const Json::exception& error) {
+    fail("{} is damaged, or is another kind of file: {}", path.string(), error.what());
+  } catch (const Error& error) {
+    fail("{} is damaged: {}", path.string(), error.what());
+  }
+}
+
+/// A number that must lie from `low` to `high`.
+double to_number(const Json& value, double low, double high, std::string_view name);
+double number_at(const Json& object, const char* key, double low, double high);
+int integer_at(const Json& object, const char* key, int low, int high);
+
+Json rect_to_json(Rect rect);
+Rect rect_from_json(const Json& json);
+/// With the fewest digits that give each float back.
+Json image_to_json(const Image& image);
+Image image_from_json(const Json& json);
+
+}  // namespace sparseloc

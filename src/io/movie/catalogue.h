@@ -1,0 +1,34 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "core/log.h"
+#include "io/tiff/tiff_index.h"
+
+namespace sparseloc {
+
+/// Every plane in a set of files, with what it shows.
+struct Catalogue {
+  struct Plane {
+    PlaneAddress address;
+    PlaneLabel label;
+    uint32_t file = 0;
+  };
+  /// Files that one set of metadata describes. Its planes are in the order of time.
+  struct Acquisition {
+    std::vector<Plane> planes;
+    /// For each position, the frames that were announced; empty if nothing was.
+    std::vector<int64_t> declared_frames;
+    bool cut_short = false;
+  };
+
+  std::vector<Path> files;
+  PlaneFormat format;
+  std::vector<Acquisition> acquisitions;
+  std::optional<PixelSize> pixel_size;  ///< As the first file states it, plausible or not.
+};
+
+Catalogue make_catalogue(const std::vector<Path>& inputs, Warnings& warnings);
+
+}  // namespace sparseloc

@@ -1,0 +1,143 @@
+#include "io/movie/movie_files.h"
+
+#include <algorithm>
+#include <map>
+#include <set>
+
+#include "core/error.h"
+#include "core/text.h"
+
+namespace sparseloc {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// Where ".ome.tif", ".TIFF" and the like start in a name, or npos.
+size_t tiff_extension_start(const std::string& name) {
+  const std::string lower = to_lower(name);
+  for (const std::string_view extension : {".tif", ".tiff", ".stk", ".btf", ".tf8"}) {
+    if (!lower.ends_with(extension)) continue;
+    const size_t start = lower.size() - extension.size();
+    return std::string_view(lower).substr(0, start).ends_with(".ome") ? start - 4 : start;
+  }
+  return std::string::npos;
+}
+
+bool is_movie_name(const Path& path) {
+  const std::string name = path.filename().string();
+  return !name.starts_with('.') && tiff_extension_start(name) != std::string::npos;
+}
+
+/// What a shell's `*` picks up beside a movie.
+bool is_stray(const Path& path) {
+  const std::string name = to_lower(path.filename().string());
+  const std::set<Path> side_files{".txt", ".db", ".ini", ".json", ".xml", ".index", ".log", ".csv"};
+  return name.starts_with("._") || name == ".ds_store" || side_files.contains(Path(name).extension());
+}
+
+std::vector<Path> list_movie_files(const Path& folder) {
+  std::error_code error;
+  const fs::directory_iterator entries(folder, error);
+  if (error) fail("cannot read the folder {}: {}", folder.string(), error.message());
+  std::vector<Path> files;
+  for (const fs::directory_entry& entry : entries) {
+    if (is_movie_name(entry.path()) && !entry.is_directory(error)) files.push_back(entry.path());
+  }
+  return files;
+}
+
+std::vector<Path> expand(const std::vector<Path>& inputs) {
+  std::vector<Path> files;
+  for (const Path& input : inputs) {
+    std::error_code error;
+    const fs::file_status status = fs::status(input, error);
+    if (error) fail("cannot read {}: {}", input.string(), error.message());
+    if (fs::is_directory(status)) {
+      const std::vector<Path> inside = list_movie_files(input);
+      if (inside.empty())
+        fail("the folder {} has no TIFF files; name the folder or file that holds the movie", input.string());
+      files.insert(files.end(), inside.begin(), inside.end());
+    } else if (!fs::is_regular_file(status)) {
+      fail("{} is not an ordinary file; save the movie to a file first", input.string());
+    } else if (!is_stray(input) || std::all_of(inputs.begin(), inputs.end(), is_stray)) {
+      files.push_back(input);
+    }
+  }
+  return files;
+}
+
+/// A name without its extension, split as base + "_" + number; the number is 0 when there is none.
+std::pair<std::string, int> split_part_number(const Path& file) {
+  const std::string name = file.filename().string();
+  const std::string stem = name.substr(0, tiff_extension_start(name));
+  const size_t mark = stem.rfind('_');
+  if (mark == std::string::npos || stem[mark + 1] == '0') return {stem, 0};
+  const std::optional<uint16_t> number = parse_number<uint16_t>(stem.substr(mark + 1));
+  return number ? std::pair<std::string, int>{stem.substr(0, mark), *number} : std::pair<std::string, int>{stem, 0};
+}
+
+/// All the parts of the Micro-Manager series that `file` belongs to.
+std::vector<Path> parts_around(const Path& file) {
+  const std::string name = file.filename().string();
+  const size_t dot = std::min(tiff_extension_start(name), name.size());
+  std::string base = split_part_number(file).first;
+  // A position's own name may end in a number.
+  if (!fs::exists(file.parent_path() / (base + name.substr(dot)))) base = name.substr(0, dot);
+  std::map<int, Path> numbered{{0, file.parent_path() / (base + name.substr(dot))}};
+  for (const Path& other : list_movie_files(file.has_parent_path() ? file.parent_path() : ".")) {
+    const auto [other_base, number] = split_part_number(other);
+    if (other_base == base && number > 0) numbered.emplace(number, file.parent_path() / other.filename());
+  }
+  std::vector<Path> parts;
+  for (const auto& [number, part] : numbered) {
+    if (number != std::ssize(parts)) {
+      fail("{} is part {} of a series whose part {} is missing; put all its files in one folder", part.string(), number,
+           parts.size());
+    }
+    parts.push_back(part);
+  }
+  return parts;
+}
+
+/// Names are compared without their extensions, so that "movie.tif" comes before "movie-2.tif".
+void sort_naturally(std::vector<Path>& files) {
+  std::vector<std::pair<std::string, Path>> keyed;
+  for (const Path& file : files) {
+    const std::string name = fs::absolute(file).lexically_normal().string();
+    keyed.emplace_back(name.substr(0, tiff_extension_start(name)), file);
+  }
+  std::sort(keyed.begin(), keyed.end(), [](const auto& a, const auto& b) {
+    return a.first != b.first ? natural_less(a.first, b.first) : a.second < b.second;
+  });
+  std::transform(keyed.begin(), keyed.end(), files.begin(), [](const auto& entry) { return entry.second; });
+}
+
+}  // namespace
+
+std::string micro_manager_suffix(const std::string& file_name) {
+  const size_t start = std::min(file_name.rfind("MMStack"), file_name.rfind("NDTiffStack"));
+  return start == std::string::npos ? "" : file_name.substr(start);
+}
+
+std::vector<FileSeries> find_movie_files(const std::vector<Path>& inputs) {
+  std::vector<Path> files = expand(inputs);
+  sort_naturally(files);
+  std::vector<FileSeries> all;
+  std::set<Path> seen;
+  std::map<std::string, int> positions_of_acquisition;
+  const auto identity = [](const Path& file) {
+    return fs::weakly_canonical(fs::absolute(file).parent_path()) / file.filename();
+  };
+  for (const Path& file : files) {
+    if (seen.contains(identity(file))) continue;
+    FileSeries& series = all.emplace_back(FileSeries{{file}});
+    if (const size_t suffix = micro_manager_suffix(file.filename().string()).size(); suffix > 0) {
+      const std::string full = identity(file).string();
+      series = {parts_around(file), positions_of_acquisition[full.substr(0, full.size() - suffix)]++};
+    }
+    for (const Path& part : series.parts) seen.insert(identity(part));
+  }
+  return all;
+}
+
+}  // namespace sparseloc

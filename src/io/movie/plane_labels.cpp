@@ -1,0 +1,72 @@
+#include "io/movie/plane_labels.h"
+
+#include "io/movie/movie_files.h"
+
+namespace sparseloc {
+namespace {
+
+void apply_runs(const OmeDocument& document, const OmeFile& entry, int64_t pages_before, PlaneLabels& labels) {
+  // Runs that overlap could otherwise make the work quadratic.
+  int64_t budget = 2 * std::ssize(labels);
+  for (const OmeRun& run : entry.runs) {
+    const int64_t end = std::min(run.first_page + run.count - pages_before, std::ssize(labels));
+    for (int64_t page = std::max<int64_t>(run.first_page - pages_before, 0); page < end && budget-- > 0; ++page) {
+      labels[page] = document.images[run.image].label(run.first_plane + page + pages_before - run.first_page);
+      labels[page]->position = run.image;
+    }
+  }
+}
+
+int64_t pages_described(const OmeFile& entry) {
+  int64_t end = 0;
+  for (const OmeRun& run : entry.runs) end = std::max(end, run.first_page + run.count);
+  return end;
+}
+
+}  // namespace
+
+const OmeFile* find_ome_file(const OmeDocument& document, const std::string& name, const std::string& uuid) {
+  const auto named = document.files.find(name);
+  if (named != document.files.end()) return &named->second;
+  const std::string suffix = micro_manager_suffix(name);
+  for (const auto& [saved_name, entry] : document.files) {
+    const bool same_uuid = !uuid.empty() && (entry.uuid == uuid || saved_name.empty());
+    if (same_uuid || (!suffix.empty() && micro_manager_suffix(saved_name) == suffix)) return &entry;
+  }
+  return nullptr;
+}
+
+PlaneLabels label_by_ome(const TiffIndex& file, const OmeDocument& document, const OmeFile* entry,
+                         int64_t earlier_planes) {
+  PlaneLabels labels(file.planes.size());
+  if (entry != nullptr) {
+    apply_runs(document, *entry, 0, labels);
+    return labels;
+  }
+  if (document.files.size() == 1) {
+    // The XML is about this file, whatever name it gives; or about the whole series, as if that were one file.
+    const OmeFile& only = document.files.begin()->second;
+    const bool whole_series = pages_described(only) >= earlier_planes + std::ssize(labels);
+    apply_runs(document, only, whole_series ? earlier_planes : 0, labels);
+  }
+  if (document.images.size() == 1) {
+    for (size_t page = 0; page < labels.size(); ++page) {
+      if (!labels[page]) labels[page] = document.images[0].label(earlier_planes + static_cast<int64_t>(page));
+    }
+  }
+  return labels;
+}
+
+PlaneLabels label_without_ome(const TiffIndex& file, int64_t earlier_planes) {
+  PlaneLabels labels(file.planes.size());
+  const bool tagged = file.plane_labels.size() == labels.size();
+  const int64_t channels = file.imagej ? std::min<int64_t>(file.imagej->channels, kMaxFrames) : 1;
+  for (size_t page = 0; page < labels.size(); ++page) {
+    const int64_t plane = earlier_planes + static_cast<int64_t>(page);
+    labels[page] = tagged ? file.plane_labels[page] : PlaneLabel{.channel = static_cast<int>(plane % channels)};
+    labels[page]->time = plane;
+  }
+  return labels;
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,211 @@
+#include "io/tiff/tiff_index.h"
+
+#include <tiff.h>
+
+#include <bit>
+
+#include "core/error.h"
+#include "core/text.h"
+#include "io/tiff/tiff_directory.h"
+
+namespace sparseloc {
+namespace {
+
+constexpr uint16_t kMetaMorphPlanesTag = 33629;
+constexpr uint16_t kMicroManagerTag = 51123;
+
+/// Where a page's pixels are stored.
+struct Storage {
+  bool whole = false;
+  bool bare = false;  ///< Uncompressed and in one piece.
+  uint64_t start = 0;
+};
+
+/// The number after `"key":` in JSON text. A full parse of each plane's tag would take far longer than reading it.
+int json_index(std::string_view json, std::string_view quoted_key) {
+  const size_t key = json.find(quoted_key);
+  if (key == std::string_view::npos) return 0;
+  const size_t start = std::min(json.find_first_not_of(": \"", key + quoted_key.size()), json.size());
+  const size_t end = json.find_first_not_of("0123456789", start);
+  return parse_number<uint16_t>(json.substr(start, end - start)).value_or(0);
+}
+
+class Indexer {
+ public:
+  explicit Indexer(const Path& path) : reader_(path), name_(path.string()) { index_.path = path; }
+
+  TiffIndex run() {
+    // Brent's method finds a loop with no record of the directories seen.
+    uint64_t landmark = 0;
+    uint64_t steps = 0;
+    for (uint64_t offset = reader_.first_directory(); offset != 0;) {
+      if (offset == landmark) fail("{} is damaged: its directories form a loop; save the movie again", name_);
+      if (std::has_single_bit(++steps)) landmark = offset;
+      const std::optional<TiffDirectory> directory = reader_.directory_at(offset);
+      if (!directory || !add_page(offset, *directory)) {
+        index_.cut_short = true;
+        break;
+      }
+      offset = directory->next;
+    }
+    add_bare_planes();
+    return std::move(index_);
+  }
+
+ private:
+  uint64_t value(const TiffDirectory& directory, uint16_t tag, uint64_t fallback) const {
+    return reader_.integer_or(directory.find(tag), fallback);
+  }
+
+  /// False when the page is not all there.
+  bool add_page(uint64_t offset, const TiffDirectory& directory) {
+    if ((value(directory, TIFFTAG_SUBFILETYPE, 0) & FILETYPE_REDUCEDIMAGE) != 0 && !index_.planes.empty()) return true;
+    if (directory.find(TIFFTAG_IMAGEWIDTH) == nullptr || directory.find(TIFFTAG_IMAGELENGTH) == nullptr) return false;
+    const PlaneFormat format = read_format(directory);
+    const Storage storage = read_storage(directory, format);
+    if (!storage.whole) return false;
+    if (index_.planes.empty()) {
+      index_.format = format;
+      read_metadata(directory);
+      note_room_for_bare_planes(offset, directory, storage);
+    } else if (format != index_.format) {
+      fail(
+          "{} has frames of different sizes or types: page {} is {}x{} {} and page 1 is {}x{} {}; save each series "
+          "as its own file",
+          name_, index_.planes.size() + 1, format.size.width, format.size.height, format.type.name(),
+          index_.format.size.width, index_.format.size.height, index_.format.type.name());
+    }
+    check_count(index_.planes.size() + 1);
+    if (storage.start != bare_start_ + index_.planes.size() * format.bytes()) bare_end_ = 0;
+    index_.planes.push_back({offset, PlaneAddress::Kind::directory});
+    if (index_.ome_xml.empty() && directory.find(kMicroManagerTag) != nullptr) {
+      const std::string json = reader_.text(directory.find(kMicroManagerTag));
+      index_.plane_labels.push_back({json_index(json, "\"PositionIndex\""), json_index(json, "\"ChannelIndex\""), 0});
+    }
+    return true;
+  }
+
+  void check_count(uint64_t planes) const {
+    if (planes > kMaxFrames) fail("{} claims {} frames or more; the limit is {}", name_, planes, kMaxFrames);
+  }
+
+  PlaneFormat read_format(const TiffDirectory& directory) const {
+    const uint64_t width = value(directory, TIFFTAG_IMAGEWIDTH, 0);
+    const uint64_t height = value(directory, TIFFTAG_IMAGELENGTH, 0);
+    if (width == 0 || height == 0 || width > kMaxFrameSide || height > kMaxFrameSide ||
+        width * height > kMaxFrameArea) {
+      fail("{} claims frames of {}x{} pixels; the limits are 1 to {} a side and {} in all, so it is probably damaged",
+           name_, width, height, kMaxFrameSide, kMaxFrameArea);
+    }
+    if (const uint64_t samples = value(directory, TIFFTAG_SAMPLESPERPIXEL, 1); samples != 1) {
+      fail("{} is RGB or colour ({} samples a pixel); save the camera's raw grayscale frames instead", name_, samples);
+    }
+    const uint64_t bits = value(directory, TIFFTAG_BITSPERSAMPLE, 1);
+    const uint64_t kind = value(directory, TIFFTAG_SAMPLEFORMAT, SAMPLEFORMAT_UINT);
+    const bool floating = kind == SAMPLEFORMAT_IEEEFP;
+    if (kind > SAMPLEFORMAT_VOID || !(bits == 32 || (floating ? bits == 64 : bits == 8 || bits == 16))) {
+      fail("{} has {}-bit pixels of a kind that is not supported; save it with 8, 16 or 32-bit integers, or floats",
+           name_, bits);
+    }
+    SampleType type{SampleType::Kind::unsigned_integer, static_cast<int>(bits)};
+    if (floating) type.kind = SampleType::Kind::floating;
+    if (kind == SAMPLEFORMAT_INT) type.kind = SampleType::Kind::signed_integer;
+    return {{static_cast<int>(width), static_cast<int>(height)}, type};
+  }
+
+  Storage read_storage(const TiffDirectory& directory, const PlaneFormat& format) const {
+    const bool tiled = directory.find(TIFFTAG_TILEOFFSETS) != nullptr;
+    const bool compressed = value(directory, TIFFTAG_COMPRESSION, COMPRESSION_NONE) != COMPRESSION_NONE;
+    const auto offsets = reader_.integers(directory.find(tiled ? TIFFTAG_TILEOFFSETS : TIFFTAG_STRIPOFFSETS));
+    auto counts = reader_.integers(directory.find(tiled ? TIFFTAG_TILEBYTECOUNTS : TIFFTAG_STRIPBYTECOUNTS));
+    // ImageJ's count overflows on large stacks, and old writers leave it out.
+    if (offsets.size() == 1 && !compressed && !tiled) counts = {format.bytes()};
+    if (offsets.empty() || counts.size() != offsets.size()) return {};
+    Storage storage{.whole = true, .bare = !tiled && !compressed, .start = offsets.front()};
+    uint64_t stored = 0;
+    for (size_t i = 0; i < offsets.size(); ++i) {
+      const uint64_t size = reader_.file_size();
+      if (offsets[i] == 0 || counts[i] == 0 || offsets[i] > size || counts[i] > size - offsets[i]) return {};
+      storage.bare &= offsets[i] == storage.start + stored;
+      stored += counts[i];
+    }
+    // No codec packs even a blank frame this tightly.
+    constexpr uint64_t kMaxCompression = 50'000;
+    if (std::min(stored, reader_.file_size()) < format.bytes() / (compressed ? kMaxCompression : 1)) {
+      fail("{} claims frames of {}x{} pixels but stores only {} bytes for one; it is damaged", name_, format.size.width,
+           format.size.height, stored);
+    }
+    return storage;
+  }
+
+  void read_metadata(const TiffDirectory& directory) {
+    // MetaMorph keeps the descriptions of the files that a stack was made from, so they say nothing of this one.
+    if (const auto* planes = directory.find(kMetaMorphPlanesTag)) {
+      check_count(planes->count);
+      index_.declared_planes = static_cast<int64_t>(planes->count);
+      if (planes->count > 1 && value(directory, TIFFTAG_COMPRESSION, COMPRESSION_NONE) != COMPRESSION_NONE) {
+        fail("{} is a compressed MetaMorph stack; save it uncompressed, or as a multi-page TIFF", name_);
+      }
+      return;
+    }
+    for (const TiffDirectory::Entry& entry : directory.entries) {
+      if (entry.tag != TIFFTAG_IMAGEDESCRIPTION) continue;
+      std::string text = reader_.text(&entry);
+      if (const auto imagej = parse_imagej(text)) {
+        index_.imagej = imagej;
+        index_.declared_planes = imagej->images;
+        check_count(imagej->images);
+      } else if (text.find("<OME") != std::string::npos || text.find(":OME") != std::string::npos) {
+        index_.ome_xml = std::move(text);
+      }
+    }
+    read_pixel_size(directory);
+  }
+
+  void read_pixel_size(const TiffDirectory& directory) {
+    const std::optional<double> across = reader_.rational(directory.find(TIFFTAG_XRESOLUTION));
+    if (!across) return;
+    const double down = reader_.rational(directory.find(TIFFTAG_YRESOLUTION)).value_or(*across);
+    double unit_nm = index_.imagej ? index_.imagej->unit_nm.value_or(0) : 0;
+    if (value(directory, TIFFTAG_RESOLUTIONUNIT, RESUNIT_INCH) == RESUNIT_CENTIMETER) unit_nm = 1e7;
+    if (unit_nm > 0)
+      index_.pixel_size = {unit_nm / *across, unit_nm / down, index_.imagej ? "ImageJ metadata" : "TIFF tags"};
+  }
+
+  /// Planes without a directory can only lie between the first one and whatever structure follows it.
+  void note_room_for_bare_planes(uint64_t offset, const TiffDirectory& directory, const Storage& storage) {
+    bare_start_ = storage.start;
+    bare_end_ = storage.bare && index_.ome_xml.empty() ? reader_.file_size() : 0;
+    const auto stop_at = [&](uint64_t place) {
+      bare_end_ = place > bare_start_ ? std::min(bare_end_, place) : bare_end_;
+    };
+    stop_at(offset);
+    stop_at(directory.next);
+    for (const TiffDirectory::Entry& entry : directory.entries) stop_at(entry.offset);
+  }
+
+  /// ImageJ above 4 GB and MetaMorph write one directory, then all the planes. ImageJ's other directories come
+  /// last in smaller files, so this also recovers those when they are cut short.
+  void add_bare_planes() {
+    if (bare_end_ <= bare_start_) return;
+    const uint64_t bytes = index_.format.bytes();
+    const uint64_t count = std::min<uint64_t>(index_.declared_planes, (bare_end_ - bare_start_) / bytes);
+    const auto kind =
+        reader_.is_big_endian() ? PlaneAddress::Kind::bare_big_endian : PlaneAddress::Kind::bare_little_endian;
+    if (count <= index_.planes.size()) return;
+    while (index_.planes.size() < count) index_.planes.push_back({bare_start_ + index_.planes.size() * bytes, kind});
+    index_.cut_short = std::ssize(index_.planes) < index_.declared_planes;
+  }
+
+  TiffDirectoryReader reader_;
+  std::string name_;
+  TiffIndex index_;
+  uint64_t bare_start_ = 0;
+  uint64_t bare_end_ = 0;
+};
+
+}  // namespace
+
+TiffIndex index_tiff(const Path& path) { return Indexer(path).run(); }
+
+}  // namespace sparseloc

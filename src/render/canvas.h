@@ -1,0 +1,57 @@
+#pragma once
+
+#include <span>
+
+#include "core/image.h"
+#include "core/localization.h"
+#include "core/pairing.h"
+#include "io/file/file.h"
+
+namespace sparseloc {
+
+/// A rectangle of the sample, in nm.
+struct Field {
+  Point corner;
+  double width = 0;
+  double height = 0;
+
+  /// This field, grown in whole pixels until it holds every row.
+  Field covering(std::span<const Localization> rows, double pixel_nm) const;
+  /// How many pixels it takes.
+  double pixels(double pixel_nm) const;
+  /// The smallest round pixel size of at least `pixel_nm` at which it takes at most `most_pixels`.
+  double pixel_to_fit(double pixel_nm, double most_pixels) const;
+};
+
+/// A super-resolved image in the making. Each molecule inside the field adds exactly one to its sum.
+class Canvas {
+ public:
+  /// Throws, naming a pixel size that would do, when the image would not fit in memory.
+  Canvas(Field field, double pixel_nm);
+
+  /// Adds one to the pixel that holds the molecule.
+  void count(const Localization& row);
+  /// Spreads one as a Gaussian whose standard deviation is the molecule's uncertainty.
+  void spread(const Localization& row);
+
+  /// As floats, with ImageJ's calibration.
+  void write_tiff(const Path& path) const;
+
+  const Image& image() const { return image_; }
+  Field field() const { return field_; }
+  double pixel_nm() const { return pixel_nm_; }
+  /// How many molecules were inside the field.
+  int64_t total() const { return total_; }
+
+ private:
+  bool locate(const Localization& row, Point& place);
+
+  Field field_;
+  double pixel_nm_;
+  Image image_;
+  int64_t total_ = 0;
+  std::vector<float> across_;
+  std::vector<float> down_;
+};
+
+}  // namespace sparseloc

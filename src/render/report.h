@@ -1,0 +1,36 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "analysis/drift.h"
+#include "analysis/frc.h"
+#include "calibrate/psf_fit.h"
+#include "render/canvas.h"
+#include "render/table_summary.h"
+#include "render/views.h"
+
+namespace sparseloc {
+
+/// What a report shows beyond the table itself. Whatever is absent is left out.
+struct ReportExtras {
+  struct Parameter {
+    std::string name;
+    std::string value;
+    std::string origin;
+  };
+
+  std::string title;
+  std::vector<std::string> warnings;
+  std::vector<Parameter> parameters;
+  std::optional<Views> views;
+  SpectrumCurve spectrum;
+  std::optional<Drift> drift;
+};
+
+/// One self-contained HTML page. It holds no times or dates, so equal runs give equal pages.
+std::string make_report(const TableSummary& summary, const Canvas& canvas, const FrcCurve& frc,
+                        const ReportExtras& extras);
+
+}  // namespace sparseloc

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "run/manifest.h"
+#include "run/request.h"
+
+namespace sparseloc {
+
+/// The finished rows of some consecutive frames.
+struct RunPart {
+  WorkFiles files;
+  FrameRange frames;
+};
+
+/// Writes a result folder from the parts of a run, in order. Throws, leaving the folder as it was, if a part is
+/// damaged. `force` allows replacing a calibration or configuration file that is already there.
+RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vector<RunPart>& parts, bool force);
+
+}  // namespace sparseloc

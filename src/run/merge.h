@@ -1,0 +1,11 @@
+#pragma once
+
+#include "run/request.h"
+
+namespace sparseloc {
+
+/// Joins the shards in `folder` into the results that a single run would have given, and leaves them in place.
+/// Throws, naming them, if any are missing, unfinished, or of another run.
+RunSummary merge_shards(const Path& folder, bool force);
+
+}  // namespace sparseloc

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "localize/localizer.h"
+#include "run/input_movie.h"
+#include "run/shard.h"
+
+namespace sparseloc {
+
+/// One run of `localize`, as the user asked for it.
+struct LocalizeRequest {
+  InputOptions input;
+  SolverOptions solver;
+  std::optional<FrameRange> frames;  ///< `kLastFrameNumber` stands for the end of the movie.
+  std::optional<Shard> shard;
+  Path output;
+  bool resume = false;
+  bool force = false;
+  std::vector<std::string> command_line;
+  std::vector<std::string> given;  ///< The names of the options that were given.
+  std::string config;              ///< The options that would repeat the run, as TOML.
+};
+
+/// What a run reports when it ends.
+struct RunSummary {
+  int frames = 0;
+  int64_t molecules = 0;
+  bool was_finished = false;  ///< An earlier run had done it all.
+};
+
+}  // namespace sparseloc

@@ -1,0 +1,100 @@
+#include "run/stream.h"
+
+#include "core/filters.h"
+#include "core/parallel.h"
+#include "render/views.h"
+#include "run/journal.h"
+#include "run/progress.h"
+#include "run/run_record.h"
+
+namespace sparseloc {
+namespace {
+
+Image shown_pixels(const InputMovie& input, FrameNumber frame) {
+  Image pixels = Camera().usable_pixels(input.movie().read(frame), input.region());
+  fill_missing(pixels);
+  return pixels;
+}
+
+Image widefield(const InputMovie& input, FrameRange frames) {
+  constexpr int kLongestSide = 384;
+  constexpr size_t kPixelBudget = size_t{32} << 20;
+  const Size size = input.region().size();
+  const int64_t count =
+      std::min<int64_t>(frames.count(), std::clamp<int64_t>(static_cast<int64_t>(kPixelBudget / size.area()), 8, 200));
+  Image sum(size);
+  for (int64_t i = 0; i < count; ++i) {
+    const Image pixels = shown_pixels(input, static_cast<FrameNumber>(frames.first + i * frames.count() / count));
+    std::transform(sum.begin(), sum.end(), pixels.begin(), sum.begin(), std::plus<>());
+  }
+  const int factor = divide_up(std::max(size.width, size.height), kLongestSide);
+  Image mean = sum_blocks(sum, factor);
+  const Image terms = sum_blocks(Image(size, static_cast<float>(count)), factor);
+  std::transform(mean.begin(), mean.end(), terms.begin(), mean.begin(), std::divides<>());
+  return mean;
+}
+
+Views make_views(const InputMovie& input, const Manifest& manifest, FrameNumber frame, const FrameResult& result,
+                 const Image& residual) {
+  constexpr int kLongestSide = 96;
+  const Rect region = input.region();
+  std::vector<Point> places;
+  for (const Localization& row : result.rows) {
+    places.push_back({row.x_nm / manifest.calibration.pixel_size_nm - region.x,
+                      row.y_nm / manifest.calibration.pixel_size_nm - region.y});
+  }
+  // Around a molecule, so that the part is not an empty one.
+  const Point centre = places.empty() ? Point{region.width / 2.0, region.height / 2.0} : places[places.size() / 2];
+  Rect part{0, 0, std::min(region.width, kLongestSide), std::min(region.height, kLongestSide)};
+  part.x = std::clamp(static_cast<int>(centre.x) - part.width / 2, 0, region.width - part.width);
+  part.y = std::clamp(static_cast<int>(centre.y) - part.height / 2, 0, region.height - part.height);
+
+  Views views{widefield(input, frames_of_record(manifest.record)),
+              frame,
+              shown_pixels(input, frame).crop(part),
+              residual.crop(part),
+              {}};
+  for (float& value : views.residual) value = std::round(100 * value) / 100;
+  for (const Point& place : places) {
+    if (place.x >= part.x && place.x < part.right() && place.y >= part.y && place.y < part.bottom()) {
+      views.molecules.push_back({place.x - part.x, place.y - part.y});
+    }
+  }
+  return views;
+}
+
+}  // namespace
+
+void stream_frames(const InputMovie& input, const SolverOptions& solver, const Manifest& manifest, FrameRange frames,
+                   const WorkFiles& files) {
+  if (std::filesystem::exists(files.finished_rows())) {
+    const File rows(files.finished_rows(), File::Mode::read);
+    if (read_journal(rows, frames, [](const FrameResult&) {}).frames == frames.count()) return;
+    rename_file(files.finished_rows(), files.growing_rows());
+  }
+  Journal journal(files.growing_rows(), frames);
+  const FrameRange rest{journal.next_frame(), frames.last};
+  if (rest.first > frames.first) log_info("resuming after {} of {} frames", rest.first - frames.first, frames.count());
+
+  const Localizer localizer(manifest.calibration, solver, input.region(),
+                            input.options().known.fixed_background(manifest.calibration.camera));
+  const FrameRange whole_run = frames_of_record(manifest.record);
+  const FrameNumber example = whole_run.first + (whole_run.count() - 1) / 2;
+  Progress progress(rest.first - frames.first, frames.count());
+  parallel_in_order(rest.count(), [&](int i) -> InOrderStep {
+    const FrameNumber frame = rest.first + i;
+    const Stopwatch stopwatch;
+    Image residual;
+    FrameResult result = localizer.localize(input.movie().read(frame), frame, frame == example ? &residual : nullptr);
+    if (frame == example) write_views(files.views(), make_views(input, manifest, frame, result, residual));
+    result.stats.seconds = stopwatch.seconds();
+    return [&, finished = std::move(result)] {
+      journal.append(finished);
+      progress.advance();
+    };
+  });
+  journal.sync();
+  rename_file(files.growing_rows(), files.finished_rows());
+}
+
+}  // namespace sparseloc
