@@ -54,6 +54,7 @@ std::unique_ptr<Command> make_info();
 std::unique_ptr<Command> make_evaluate();
 std::unique_ptr<Command> make_postprocess();
 std::unique_ptr<Command> make_render();
+std::unique_ptr<Command> make_export();
 std::unique_ptr<Command> make_simulate();
 
 }  // namespace sparseloc::cli

@@ -7,6 +7,7 @@
 #include "core/log.h"
 #include "core/machine.h"
 #include "core/parallel.h"
+#include "io/file/result_files.h"
 #include "parser.h"
 #include "simd/kernels.h"
 
@@ -20,9 +21,19 @@ void stop_at_once(int signal) {
   ::_exit(128 + signal);
 }
 
+/// Each command guards its own inputs, and this the one that they all share.
+void guard_config(const Invocation& invocation) {
+  for (const Option& option : invocation.options) {
+    if (option.name != "output" || invocation.common.config.empty()) continue;
+    check_distinct(option.values.back(), invocation.common.config);
+    for (const char* name : kResultFiles) check_distinct(Path(option.values.back()) / name, invocation.common.config);
+  }
+}
+
 void run(Invocation& invocation) {
   const std::unique_ptr<Command> command = parse(invocation);
   if (!command) return;
+  guard_config(invocation);
   if (invocation.common.quiet) set_log_level(LogLevel::warning);
   if (invocation.common.verbose) set_log_level(LogLevel::debug);
   const char* target = std::getenv("SPARSELOC_VECTOR_TARGET");

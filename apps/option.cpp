@@ -84,4 +84,9 @@ Option frames_option(std::optional<FrameRange>& target, std::string help) {
   });
 }
 
+Option file_option(std::string name, std::string value_name, std::optional<Path>& target, std::string help) {
+  return {std::move(name), Option::Kind::path, std::move(value_name), std::move(help),
+          [&target](const std::string& text) { path_setter(target.emplace())(text); }};
+}
+
 }  // namespace sparseloc::cli

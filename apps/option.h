@@ -74,6 +74,7 @@ struct Range {
 Option flag(std::string name, bool& target, std::string help);
 Option custom(std::string name, std::string value_name, std::string help, Option::Setter set);
 Option argument(std::string value_name, Path& target, std::string help);
+Option file_option(std::string name, std::string value_name, std::optional<Path>& target, std::string help);
 Option output_option(std::string value_name, Path& target, std::string help);
 /// `--frames A:B`. Either end may be left out; a missing last is `kLastFrameNumber`.
 Option frames_option(std::optional<FrameRange>& target, std::string help);

@@ -64,7 +64,7 @@ submit() {
   shift 2
   # shellcheck disable=SC2086  # the option is ours, and may be two words
   id=$(sbatch --parsable --job-name "sparseloc-$stage" --cpus-per-task "${CPUS:-4}" --kill-on-invalid-dep=yes \
-    --output "${folder//%/%%}/logs/$stage-%j.log" $option "$0" --job "$stage" "$program" "$shards" "$folder" "$@") || exit
+    --open-mode=append --output "${folder//%/%%}/logs/$stage-%j.log" $option "$0" --job "$stage" "$program" "$shards" "$folder" "$@") || exit
   echo "${id%%;*}"
 }
 

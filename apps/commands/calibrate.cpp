@@ -20,7 +20,7 @@ class Calibrate final : public Command {
 
   void run(const Invocation& invocation) override {
     const InputMovie input(input_);
-    input.check_not_input(output_);
+    for (const Path& file : input.files()) check_distinct(output_, file);
     check_overwrite(output_, invocation.common.force);
     prepare_folder(output_.parent_path());
     const Calibration calibration = input.calibrate();
@@ -28,7 +28,7 @@ class Calibrate final : public Command {
     fmt::print(
         "PSF         {}\nFWHM        {:.1f} nm\ngain        {:.4g} ADU per photon\noffset      {:.1f} ADU\nhot pixels  "
         "{}\n",
-        name_of(calibration.psf.shape), calibration.psf.fwhm_nm, calibration.camera.gain, calibration.camera.offset,
+        calibration.psf_name(), calibration.fwhm_nm(), calibration.camera.gain, calibration.camera.offset,
         calibration.camera.hot_pixels.size());
   }
 

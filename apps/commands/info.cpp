@@ -1,5 +1,6 @@
 #include "command.h"
 #include "io/file/json.h"
+#include "io/movie/alternation.h"
 #include "movie_options.h"
 
 namespace sparseloc::cli {
@@ -41,7 +42,8 @@ class Info final : public Command {
   void run(const Invocation& /*invocation*/) override {
     choice_.first_by_default = true;
     const Movie movie(inputs_, choice_);
-    const MovieInfo& info = movie.info();
+    MovieInfo info = movie.info();
+    if (const std::optional<std::string> doubt = find_alternation(movie)) info.warnings.push_back(*doubt);
     Warnings().add_all(info.warnings);
     if (json_) return print_json(info);
     fmt::print(

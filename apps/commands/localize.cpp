@@ -18,8 +18,10 @@ class Localize final : public Command {
     Options all = input_options(request_.input);
     all.insert(all.begin() + 1, output_option("DIR", request_.output, "The folder for the results."));
     all.insert(all.end(),
-               {{"calibration", Option::Kind::path, "FILE", "Reuse what 'calibrate' saved.",
-                 [this](const std::string& text) { request_.input.calibration_file = text; }},
+               {file_option("calibration", "FILE", request_.input.calibration_file, "Reuse what 'calibrate' saved."),
+                choice("effort", solver.effort, "How long the default solver samples"),
+                flag("independent-frames", solver.independent_frames,
+                     "Fit each frame alone, as for single-particle tracking."),
                 choice("solver", solver.solver, "One of"),
                 number("k", "N", solver.k, {1, 1'000'000'000},
                        "The most molecules in a frame. The constrained solvers need it."),
@@ -42,9 +44,10 @@ class Localize final : public Command {
   void run(const Invocation& invocation) override {
     request_.force = invocation.common.force;
     request_.command_line = invocation.command_line;
+    request_.config_file = invocation.common.config;
     request_.config = to_config(invocation.options);
     for (const Option& option : invocation.options) {
-      if (!option.values.empty()) request_.given.push_back(option.name);
+      if (!option.values.empty()) request_.given.push_back(option.spelling());
     }
     const RunSummary summary = run_localize(request_);
     if (request_.shard && !summary.was_finished) {

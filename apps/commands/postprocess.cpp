@@ -1,6 +1,7 @@
 #include "run/postprocess.h"
 
 #include "command.h"
+#include "table_options.h"
 
 namespace sparseloc::cli {
 namespace {
@@ -9,19 +10,33 @@ class Postprocess final : public Command {
  public:
   About about() const override {
     return {"postprocess", "Filter a table, correct its drift and link its rows, into a new result folder.",
-            "sparseloc postprocess out -o final --max-uncertainty 40 --drift --link 50"};
+            "sparseloc postprocess out -o final --max-uncertainty 40 --drift --merge-tracks"};
   }
 
   Options options() override {
-    return {
-        argument("INPUT", request_.input, "A result folder, our table, or ThunderSTORM's."),
-        output_option("DIR", request_.output, "The folder for the results."),
-        number("max-uncertainty", "NM", request_.max_uncertainty_nm, {0.0, 1e9}, "Drop rows that are less certain."),
-        number("min-photons", "N", request_.min_photons, {0.0, 1e15}, "Drop rows that are dimmer."),
-        number("min-probability", "P", request_.min_probability, {0.0, 1.0}, "Drop rows that are less probable."),
-        flag("drift", request_.drift, "Then measure the drift by redundant cross-correlation, and remove it."),
-        number("link", "NM", request_.link_nm, {0.001, 10'000.0},
-               "Then join appearances in consecutive frames within this distance.")};
+    Option drift_by = custom("drift-by", "NAME", "The same, by rcc, or by the fiducials in fiducials.csv.",
+                             [this](const std::string& text) {
+                               request_.drift_by = from_name<DriftMethod>(text);
+                               if (!request_.drift_by) fail<UsageError>("rcc or fiducials");
+                             });
+    drift_by.choices = {"rcc", "fiducials"};
+    return with_table_options(
+        {argument("INPUT", request_.input, "A result folder, or a table of any program that we read."),
+         output_option("DIR", request_.output, "The folder for the results."),
+         number("max-uncertainty", "NM", request_.max_uncertainty_nm, {0.0, 1e9}, "Drop rows that are less certain."),
+         number("min-photons", "N", request_.min_photons, {0.0, 1e15}, "Drop rows that are dimmer."),
+         number("min-probability", "P", request_.min_probability, {0.0, 1.0}, "Drop rows that are less probable."),
+         number("max-sigma", "NM", request_.max_sigma_nm, {0.0, 1e9},
+                "Drop rows whose spot is wider, as it is out of focus."),
+         number("min-z", "NM", request_.min_z_nm, {-1e9, 1e9}, "Drop rows that lie lower."),
+         number("max-z", "NM", request_.max_z_nm, {-1e9, 1e9}, "Drop rows that lie higher."),
+         number("max-uncertainty-z", "NM", request_.max_z_uncertainty_nm, {0.0, 1e9},
+                "Drop rows whose z is less certain."),
+         flag("drift", request_.drift, "Then measure the drift by redundant cross-correlation, and remove it."),
+         std::move(drift_by), flag("merge-tracks", request_.merge_tracks, "Then make one row of each track."),
+         number("link", "NM", request_.link_nm, {0.001, 10'000.0},
+                "The same, and join tracks that follow each other within this distance.")},
+        request_.reading);
   }
 
   void run(const Invocation& invocation) override {

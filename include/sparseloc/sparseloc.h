@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <filesystem>
 #include <memory>
 #include <optional>
@@ -38,19 +39,60 @@ struct Emitter {
   double probability = 0;     ///< That it exists.
 };
 
+/// A z-stack of beads, recorded with the movie's optics and pixel size. z rises with the plane's index, and is 0 at the
+/// middle plane.
+struct BeadStack {
+  std::span<const FrameView> planes;
+  double z_step_nm = 0;  ///< Required.
+  double z_scale = 1;    ///< For a sample whose refractive index is not the immersion medium's.
+};
+
+/// How to localize a run of frames.
+struct RunOptions {
+  enum class Effort { quick, normal, thorough };
+
+  int first_frame_number = 1;
+  bool independent_frames = false;  ///< Fit each frame alone, as for single-particle tracking.
+  Effort effort = Effort::normal;
+  int threads = 0;  ///< 0 uses all allowed cores.
+};
+
+/// One molecule in one frame of a run.
+struct TrackedEmitter : Emitter {
+  int frame = 1;
+  std::int64_t track = 0;  ///< The same for all of a molecule's frames, which then share one position and its error.
+  double sigma_nm = 0;     ///< The width of its spot.
+  double z_nm = 0;         ///< This and the next are zero unless the microscope `measures_depth`.
+  double uncertainty_z_nm = 0;
+};
+
+struct RunResult {
+  std::vector<TrackedEmitter> molecules;  ///< In order of frame.
+  std::vector<TrackedEmitter> fiducials;  ///< Beads in the movie. Their `track` is the bead's number.
+};
+
 /// A calibration, ready to localize with. Copies are cheap, and all methods may be called from several threads.
 class __attribute__((visibility("default"))) Microscope {
  public:
   /// `movie` is consecutive frames of one size; a bounded sample of them is used.
   static Microscope calibrate(std::span<const FrameView> movie, const MicroscopeOptions& options);
+  /// The same with the PSF of a bead stack, so that molecules get a z.
+  static Microscope calibrate(std::span<const FrameView> movie, const MicroscopeOptions& options,
+                              const BeadStack& beads);
+
   /// Reads a file from `save` or from `sparseloc calibrate`.
   static Microscope load(const std::filesystem::path& path);
   void save(const std::filesystem::path& path) const;
 
   /// Runs the default solver on a frame of the calibrated size. `frame_number` counts from 1 and seeds the sampler,
-  /// so the result is what the program gives for that frame.
+  /// so the result is what the program gives for that frame with --independent-frames.
   std::vector<Emitter> localize(FrameView frame, int frame_number) const;
 
+  /// Follows molecules through consecutive frames of the calibrated field of view. For a whole movie, the result is
+  /// what the program gives.
+  RunResult localize_frames(std::span<const FrameView> frames, const RunOptions& options = {}) const;
+
+  bool measures_depth() const;
   double pixel_size_nm() const;
   double fwhm_nm() const;
   double gain() const;

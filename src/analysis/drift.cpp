@@ -11,26 +11,27 @@ namespace {
 constexpr size_t kLeastSegments = 5;
 constexpr size_t kLeastRows = 2000;
 
-using Segment = std::span<const Localization>;
+/// What is taken for a table that states no uncertainty, and the least at which the search starts.
+constexpr double kUsualPrecisionNm = 12;
 
 /// Runs of whole frames with about equal numbers of rows. More rows buy both more segments and fuller ones.
-std::vector<Segment> cut_segments(Segment rows) {
+std::vector<Segment> cut_segments(std::span<const Localization> rows, double precision_nm) {
   constexpr size_t kMostSegments = 30;
   const size_t wanted = std::clamp(static_cast<size_t>(std::sqrt(rows.size()) / 12), kLeastSegments + 1, kMostSegments);
   std::vector<Segment> segments;
   while (!rows.empty()) {
     size_t count = std::max<size_t>(rows.size() / (wanted - segments.size()), 1);
     while (count < rows.size() && rows[count].frame == rows[count - 1].frame) ++count;
-    segments.push_back(rows.first(count));
+    segments.emplace_back(rows.first(count), 6 * precision_nm);
     rows = rows.subspan(count);
   }
   return segments;
 }
 
-double mean_frame(Segment segment) {
+double mean_frame(const Segment& segment) {
   double sum = 0;
-  for (const Localization& row : segment) sum += row.frame;
-  return sum / static_cast<double>(segment.size());
+  for (const Localization& row : segment.rows) sum += row.frame;
+  return sum / static_cast<double>(segment.rows.size());
 }
 
 struct Shift {
@@ -47,9 +48,7 @@ std::vector<Shift> measure_shifts(const std::vector<Segment>& segments, const Re
                                   const Drift& known, double reach_nm) {
   const int count = static_cast<int>(segments.size());
   std::vector<Spectrum> spectra(count);
-  parallel_for(count, [&](size_t i) {
-    spectra[i] = registration.transform(segments[i], [&](double frame) { return known.at(frame); });
-  });
+  parallel_for(count, [&](size_t i) { spectra[i] = registration.transform(segments[i], known); });
   std::vector<Shift> shifts;
   for (int from = 0; from < count; ++from) {
     for (int to = from + 1; to < count; ++to) shifts.push_back({from, to, {}});
@@ -61,16 +60,17 @@ std::vector<Shift> measure_shifts(const std::vector<Segment>& segments, const Re
 }
 
 /// The offsets that agree best with the shifts, by least squares in which wild shifts count less in each round.
-std::vector<Point> reconcile(const std::vector<Shift>& shifts, int count) {
+std::vector<Point> reconcile(const std::vector<Shift>& shifts, int count, double precision_nm) {
   constexpr int kRounds = 25;
-  constexpr double kUsualErrorNm = 3;
+
   std::vector<Point> offsets(count);
   for (int round = 0; round < kRounds; ++round) {
     Grid<double> design({count, static_cast<int>(shifts.size()) + 1});
     std::vector<double> along_x(design.height());
     std::vector<double> along_y(design.height());
     for (int i = 0; i < std::ssize(shifts); ++i) {
-      const double weight = round == 0 ? 1 : 1 / std::sqrt(std::hypot(shifts[i].disagreement(offsets), kUsualErrorNm));
+      const double weight =
+          round == 0 ? 1 : 1 / std::sqrt(std::hypot(shifts[i].disagreement(offsets), precision_nm / 4));
       design(shifts[i].to, i) = weight;
       design(shifts[i].from, i) = -weight;
       along_x[i] = weight * shifts[i].measured.x;
@@ -86,60 +86,89 @@ std::vector<Point> reconcile(const std::vector<Shift>& shifts, int count) {
 }
 
 /// True when each segment's offset is borne out by most of the others.
-bool is_consistent(const std::vector<Shift>& shifts, const std::vector<Point>& offsets) {
-  constexpr double kAgreementNm = 12;
+bool is_consistent(const std::vector<Shift>& shifts, const std::vector<Point>& offsets, double precision_nm) {
   std::vector<double> support(offsets.size());
   for (const Shift& shift : shifts) {
-    if (shift.disagreement(offsets) > kAgreementNm) continue;
+    if (shift.disagreement(offsets) > precision_nm) continue;
     ++support[shift.from];
     ++support[shift.to];
   }
   return quantile(support, 0.0) > 0.55 * static_cast<double>(offsets.size() - 1);
 }
 
+/// The median of the uncertainties that are stated, within what any table can have.
+double precision_of(std::span<const Localization> rows, float Localization::*field, double usual_nm) {
+  std::vector<float> values;
+  for (size_t i = 0; i < rows.size(); i += rows.size() / 100'000 + 1) {
+    if (rows[i].*field > 0) values.push_back(rows[i].*field);
+  }
+  return values.empty() ? usual_nm : std::clamp<double>(quantile(std::move(values), 0.5), usual_nm / 8, 10 * usual_nm);
+}
+
+/// The offsets of a table's segments, improved pass by pass.
+class DriftSearch {
+ public:
+  DriftSearch(std::span<const Localization> rows, std::vector<Segment> segments)
+      : rows_(rows), segments_(std::move(segments)), frames_(segments_.size()), offsets_(segments_.size()) {
+    std::ranges::transform(segments_, frames_.begin(), mean_frame);
+  }
+
+  Drift curve() const { return {rows_.front().frame, frames_, offsets_}; }
+
+  /// Later passes see segments that the drift within them no longer smears, and measure what is left. Unless the
+  /// segments agree in the end, nothing is changed.
+  bool align_sideways(double precision_nm, std::initializer_list<double> reaches) {
+    const Registration registration(rows_, precision_nm);
+    const std::vector<Displacement> before = offsets_;
+    bool consistent = false;
+    for (const double reach : reaches) {
+      const std::vector<Shift> shifts = measure_shifts(segments_, registration, curve(), reach * precision_nm);
+      const std::vector<Point> rest = reconcile(shifts, count(), precision_nm);
+      for (int i = 0; i < count(); ++i) offsets_[i] = {offsets_[i].x + rest[i].x, offsets_[i].y + rest[i].y};
+      consistent = is_consistent(shifts, rest, precision_nm);
+    }
+    if (!consistent) offsets_ = before;
+    return consistent;
+  }
+
+  bool align_in_depth(double precision_nm, double z_precision_nm) {
+    constexpr int kPasses = 3;
+    const std::vector<Displacement> before = offsets_;
+    bool consistent = false;
+    for (int pass = 0; pass < kPasses; ++pass) {
+      const Grid<double> deeper = depth_shifts(segments_, curve(), 5 * precision_nm, z_precision_nm);
+      std::vector<Shift> shifts;
+      for (int from = 0; from < count(); ++from) {
+        for (int to = from + 1; to < count(); ++to) {
+          if (!std::isnan(deeper(to, from))) shifts.push_back({from, to, {deeper(to, from), 0}});
+        }
+      }
+      const std::vector<Point> rest = reconcile(shifts, count(), z_precision_nm);
+      for (int i = 0; i < count(); ++i) offsets_[i].z += rest[i].x;
+      consistent = is_consistent(shifts, rest, z_precision_nm);
+    }
+    if (!consistent) offsets_ = before;
+    return consistent;
+  }
+
+ private:
+  int count() const { return static_cast<int>(segments_.size()); }
+
+  std::span<const Localization> rows_;
+  std::vector<Segment> segments_;
+  std::vector<double> frames_;
+  std::vector<Displacement> offsets_;
+};
+
 }  // namespace
 
-Drift::Drift(FrameNumber first_frame, std::vector<double> frames, std::vector<Point> offsets)
-    : frames_(std::move(frames)), offsets_(std::move(offsets)), anchor_(unanchored(first_frame)) {}
-
-Point Drift::at(double frame) const {
-  const Point place = unanchored(frame);
-  return {place.x - anchor_.x, place.y - anchor_.y};
-}
-
-/// Of the parabola through the node and its two nearest.
-Point Drift::slope(size_t node) const {
-  const size_t middle = std::clamp<size_t>(node, 1, frames_.size() - 2);
-  const auto along = [&](double Point::*axis) {
-    const auto chord = [&](size_t i) {
-      return (offsets_[i + 1].*axis - offsets_[i].*axis) / (frames_[i + 1] - frames_[i]);
-    };
-    const double bend = (chord(middle) - chord(middle - 1)) / (frames_[middle + 1] - frames_[middle - 1]);
-    return chord(middle - 1) + bend * (2 * frames_[node] - frames_[middle - 1] - frames_[middle]);
-  };
-  return {along(&Point::x), along(&Point::y)};
-}
-
-/// A cubic Hermite spline, carried on straight beyond its ends.
-Point Drift::unanchored(double frame) const {
-  const size_t right = std::upper_bound(frames_.begin() + 1, frames_.end() - 1, frame) - frames_.begin();
-  const size_t left = right - 1;
-  const double span = frames_[right] - frames_[left];
-  const double t = std::clamp((frame - frames_[left]) / span, 0.0, 1.0);
-  const double beyond = frame - frames_[left] - t * span;
-  const Point left_slope = slope(left);
-  const Point right_slope = slope(right);
-  const auto along = [&](double Point::*axis) {
-    const double rise = offsets_[right].*axis - offsets_[left].*axis;
-    return offsets_[left].*axis + rise * t * t * (3 - 2 * t) +
-           span * t * (1 - t) * (left_slope.*axis * (1 - t) - right_slope.*axis * t) +
-           beyond * (beyond < 0 ? left_slope : right_slope).*axis;
-  };
-  return {along(&Point::x), along(&Point::y)};
-}
-
 std::optional<Drift> estimate_drift(std::span<const Localization> rows, Warnings& warnings) {
-  const std::vector<Segment> segments = cut_segments(rows);
+  // In units of the precision.
+  constexpr double kFar = 330;
+  constexpr double kNear = 25;
+  const double precision = precision_of(rows, &Localization::uncertainty_nm, kUsualPrecisionNm);
+  const double coarse = std::max(precision, kUsualPrecisionNm);
+  std::vector<Segment> segments = cut_segments(rows, coarse);
   if (rows.size() < kLeastRows || segments.size() < kLeastSegments) {
     warnings.add(
         "too little data to measure drift, so none was corrected: it takes at least {} molecules in {} frames, and the "
@@ -147,26 +176,21 @@ std::optional<Drift> estimate_drift(std::span<const Localization> rows, Warnings
         kLeastRows, kLeastSegments, rows.size());
     return std::nullopt;
   }
-  std::vector<double> frames(segments.size());
-  std::transform(segments.begin(), segments.end(), frames.begin(), mean_frame);
-  std::vector<Point> offsets(segments.size());
-  const Registration registration(rows);
-  // Later passes see segments that the drift within them no longer smears, and measure what is left.
-  bool consistent = false;
-  for (const double reach_nm : {4000.0, 300.0, 300.0}) {
-    const std::vector<Shift> shifts =
-        measure_shifts(segments, registration, Drift(rows.front().frame, frames, offsets), reach_nm);
-    const std::vector<Point> rest = reconcile(shifts, static_cast<int>(segments.size()));
-    for (size_t i = 0; i < rest.size(); ++i) offsets[i] = {offsets[i].x + rest[i].x, offsets[i].y + rest[i].y};
-    consistent = is_consistent(shifts, rest);
-  }
-  if (!consistent) {
+  DriftSearch search(rows, std::move(segments));
+  if (!search.align_sideways(coarse, {kFar, kNear, kNear}) &&
+      !search.align_sideways(2.5 * coarse, {kFar, kNear, kNear})) {
     warnings.add(
         "too little data to measure drift, so none was corrected: parts of the movie share too little structure to "
         "agree on their shifts");
     return std::nullopt;
   }
-  return Drift(rows.front().frame, frames, offsets);
+  if (precision < coarse / 2) search.align_sideways(precision, {kNear});
+  const bool has_depth = std::ranges::any_of(rows, [](const Localization& row) { return row.z_nm != 0; });
+  const double z_precision = std::max(precision_of(rows, &Localization::z_uncertainty_nm, 2.5 * coarse), coarse);
+  if (has_depth && !search.align_in_depth(coarse, z_precision))
+    warnings.add(
+        "the drift in z was not corrected: parts of the movie share too little structure to agree on their depths");
+  return search.curve();
 }
 
 }  // namespace sparseloc

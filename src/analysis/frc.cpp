@@ -46,7 +46,7 @@ Frc::Frc(FrameRange frames) : first_frame_(frames.first), block_frames_(std::cla
 }
 
 void Frc::add(const Localization& row) {
-  const size_t half = (row.frame - first_frame_) / block_frames_ % 2;
+  const size_t half = (tracks_.add(row).first - first_frame_) / block_frames_ % 2;
   deposit_wrapped(halves_.at(half), row.x_nm / kFrcPixelNm, row.y_nm / kFrcPixelNm, 1);
   ++counts_.at(half);
 }

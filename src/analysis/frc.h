@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "analysis/open_tracks.h"
 #include "core/image.h"
 #include "core/localization.h"
 
@@ -19,7 +20,8 @@ struct FrcCurve {
 
 /// Fourier ring correlation (Nieuwenhuizen et al. 2013) between two halves of a table.
 ///
-/// The halves are alternate blocks of frames, so that a molecule's repeats fall in the same half. Positions are
+/// The halves are alternate blocks of frames, and a track goes whole to the half that it starts in.
+/// Positions are
 /// folded onto a small periodic grid, which samples the field's transform exactly and takes constant memory.
 class Frc {
  public:
@@ -31,6 +33,7 @@ class Frc {
  private:
   FrameNumber first_frame_;
   int block_frames_;
+  OpenTracks tracks_;
   std::array<Image, 2> halves_;
   std::array<int64_t, 2> counts_{};
 };

@@ -1,64 +1,114 @@
 #include "analysis/link.h"
 
+#include <map>
+#include <unordered_map>
+
 #include "analysis/frames.h"
 #include "core/numeric.h"
 
 namespace sparseloc {
 namespace {
 
-/// A molecule that was on in the last frame.
-struct Track {
-  size_t row;
-  double weight;
+/// The weights of what a row holds so far.
+struct Weights {
+  double lateral;
+  double axial;
 };
 
-double weight_of(const Localization& row) {
-  return row.uncertainty_nm > 0 ? 1 / square<double>(row.uncertainty_nm) : std::max<double>(row.photons, 1e-9);
+Weights weights_of(const Localization& row) {
+  const double lateral = row.uncertainty_nm > 0 ? 1 / square<double>(row.uncertainty_nm) : std::fmax(row.photons, 1e-9);
+  return {lateral, row.z_uncertainty_nm > 0 ? 1 / square<double>(row.z_uncertainty_nm) : lateral};
 }
 
-void absorb(Localization& joined, Track& track, const Localization& next) {
-  track.weight += weight_of(next);
-  const double share = weight_of(next) / track.weight;
+void absorb(Localization& joined, Weights& weights, const Localization& next, bool is_independent) {
+  const Weights more = weights_of(next);
+  weights = {weights.lateral + more.lateral, weights.axial + more.axial};
+  const double share = more.lateral / weights.lateral;
+  const auto axial_share = static_cast<float>(more.axial / weights.axial);
   joined.x_nm += share * (next.x_nm - joined.x_nm);
   joined.y_nm += share * (next.y_nm - joined.y_nm);
+  joined.z_nm += axial_share * (next.z_nm - joined.z_nm);
   joined.sigma_nm += static_cast<float>(share) * (next.sigma_nm - joined.sigma_nm);
   joined.photons += next.photons;
   joined.background += next.background;
   joined.background_noise = std::hypot(joined.background_noise, next.background_noise);
-  if (joined.uncertainty_nm > 0) joined.uncertainty_nm = static_cast<float>(1 / std::sqrt(track.weight));
   joined.probability = std::max(joined.probability, next.probability);
+  if (!is_independent) {
+    joined.uncertainty_nm += static_cast<float>(share) * (next.uncertainty_nm - joined.uncertainty_nm);
+    joined.z_uncertainty_nm += axial_share * (next.z_uncertainty_nm - joined.z_uncertainty_nm);
+    return;
+  }
+  if (joined.uncertainty_nm > 0) joined.uncertainty_nm = static_cast<float>(1 / std::sqrt(weights.lateral));
+  if (joined.z_uncertainty_nm > 0) joined.z_uncertainty_nm = static_cast<float>(1 / std::sqrt(weights.axial));
+}
+
+/// A row that others may still join.
+struct Joined {
+  size_t row;
+  Weights weights;
+};
+
+/// Returns the last frame of each merged row.
+std::vector<FrameNumber> merge_in_place(std::vector<Localization>& rows) {
+  std::vector<FrameNumber> ends;
+  std::unordered_map<int64_t, Joined> tracks;
+  for (const Localization& row : rows) {
+    if (row.track != kNoTrack) {
+      const auto [entry, is_new] = tracks.try_emplace(row.track, Joined{ends.size(), weights_of(row)});
+      if (!is_new) {
+        absorb(rows[entry->second.row], entry->second.weights, row, false);
+        ends[entry->second.row] = row.frame;
+        continue;
+      }
+    }
+    ends.push_back(row.frame);
+    rows[ends.size() - 1] = row;
+  }
+  rows.resize(ends.size());
+  return ends;
+}
+
+/// Depth is less precise than position; where its uncertainty is not stated, about this many times.
+bool depths_agree(const Localization& a, const Localization& b, double distance_nm) {
+  constexpr double kUsualRatio = 3;
+  const double doubt = std::hypot(a.z_uncertainty_nm, b.z_uncertainty_nm);
+  return !(std::abs(a.z_nm - b.z_nm) > (doubt > 0 ? distance_nm + 3 * doubt : kUsualRatio * distance_nm));
 }
 
 }  // namespace
 
+void merge_tracks(std::vector<Localization>& rows) { merge_in_place(rows); }
+
 void link_appearances(std::vector<Localization>& rows, double distance_nm) {
+  const std::vector<FrameNumber> ends = merge_in_place(rows);
   // Joined rows overwrite the start of the table, which reading has already left behind.
   size_t written = 0;
-  std::vector<Track> tracks;
-  FrameNumber previous = 0;
+  std::map<FrameNumber, std::vector<Joined>> by_end;
   for (std::span<const Localization> rest = rows; !rest.empty();) {
     const FrameNumber frame = rest.front().frame;
+    const size_t first = rows.size() - rest.size();
     const std::span<const Localization> taken = take_frame(rest, frame);
     const std::vector<Localization> appearances(taken.begin(), taken.end());
-    if (frame != previous + 1) tracks.clear();
-    previous = frame;
+    std::vector<Joined> waiting = std::move(by_end[frame - 1]);
+    by_end.erase(by_end.begin(), by_end.lower_bound(frame));
 
     std::vector<Point> places;
-    places.reserve(tracks.size());
-    for (const Track& track : tracks) places.push_back({rows[track.row].x_nm, rows[track.row].y_nm});
-    std::vector<Track> continued;
+    places.reserve(waiting.size());
+    for (const Joined& one : waiting) places.push_back({rows[one.row].x_nm, rows[one.row].y_nm});
+    const auto is_allowed = [&](const Pair& pair) {
+      return depths_agree(rows[waiting[pair.first].row], appearances[pair.second], distance_nm);
+    };
     std::vector<bool> joined(appearances.size());
-    for (const Pair& pair : pair_greedily(places, places_of(appearances), distance_nm)) {
-      Track& track = continued.emplace_back(tracks[pair.first]);
-      absorb(rows[track.row], track, appearances[pair.second]);
+    for (const Pair& pair : pair_greedily(places, places_of(appearances), distance_nm, is_allowed)) {
+      Joined& one = by_end[ends[first + pair.second]].emplace_back(waiting[pair.first]);
+      absorb(rows[one.row], one.weights, appearances[pair.second], true);
       joined[pair.second] = true;
     }
     for (size_t i = 0; i < appearances.size(); ++i) {
       if (joined[i]) continue;
-      continued.push_back({written, weight_of(appearances[i])});
+      by_end[ends[first + i]].push_back({written, weights_of(appearances[i])});
       rows[written++] = appearances[i];
     }
-    tracks = std::move(continued);
   }
   rows.resize(written);
 }

@@ -6,9 +6,13 @@
 
 namespace sparseloc {
 
-/// Joins a molecule's appearances in consecutive frames, within `distance_nm` of its position so far, into one row
-/// at its first frame. Positions are weighted by inverse variance, or by photons where the uncertainty is unknown.
-/// Photons add up. `rows` must be sorted by frame, and stay so.
+/// Makes one row of each track, at its first frame. Photons add up. The rows of a track share one error, so the
+/// uncertainty is their mean, and does not shrink. `rows` must be sorted by frame, and stay so.
+void merge_tracks(std::vector<Localization>& rows);
+
+/// Merges the tracks, and then joins each to one that ended in the frame before within `distance_nm`, and at a depth
+/// that agrees. A row without a track is one of its own. Positions are weighted by inverse variance, or by photons
+/// where the uncertainty is unknown.
 void link_appearances(std::vector<Localization>& rows, double distance_nm);
 
 }  // namespace sparseloc

@@ -4,7 +4,7 @@
 #include "calibrate/calibration_file.h"
 #include "core/error.h"
 #include "core/parallel.h"
-#include "localize/localizer.h"
+#include "localize/frame_range.h"
 
 namespace sparseloc {
 namespace {
@@ -25,19 +25,18 @@ Image to_image(FrameView frame) {
   return image;
 }
 
-}  // namespace
+FrameSource source_of(std::span<const FrameView> frames) {
+  const Size size{frames[0].width, frames[0].height};
+  for (const FrameView& frame : frames) check_frame(frame, size);
+  return {static_cast<int>(frames.size()), Rect::covering(size),
+          [frames](FrameNumber frame) { return to_image(frames[frame - 1]); }};
+}
 
-struct __attribute__((visibility("hidden"))) Microscope::State {
-  explicit State(Calibration made)
-      : calibration(std::move(made)), localizer(calibration, {}, Rect::covering(calibration.frame), {}) {}
+Emitter to_emitter(const Localization& row) {
+  return {row.x_nm, row.y_nm, row.photons, row.background, row.uncertainty_nm, row.probability};
+}
 
-  Calibration calibration;
-  Localizer localizer;
-};
-
-Microscope::Microscope(std::shared_ptr<const State> state) : state_(std::move(state)) {}
-
-Microscope Microscope::calibrate(std::span<const FrameView> movie, const MicroscopeOptions& options) {
+Calibration calibrate_on(std::span<const FrameView> movie, const MicroscopeOptions& options, const BeadStack* beads) {
   if (movie.empty()) fail("there are no frames to calibrate on");
   for (const double positive : {options.pixel_size_nm, options.gain.value_or(1)}) {
     if (!(positive > 0 && positive < 1e6))
@@ -45,19 +44,53 @@ Microscope Microscope::calibrate(std::span<const FrameView> movie, const Microsc
   }
   if (!std::isfinite(options.offset.value_or(0) + options.saturation.value_or(0)))
     fail("offset and saturation must be finite");
-  const Size size{movie[0].width, movie[0].height};
-  for (const FrameView& frame : movie) check_frame(frame, size);
-  const FrameSource source{static_cast<int>(movie.size()), Rect::covering(size),
-                           [&](FrameNumber frame) { return to_image(movie[frame - 1]); }};
-  const CalibrationOptions known{.pixel_size_nm = options.pixel_size_nm,
-                                 .fwhm_nm = options.fwhm_nm,
-                                 .offset = options.offset,
-                                 .gain = options.gain,
-                                 .saturation = options.saturation,
-                                 .frame = size};
+  if (beads != nullptr && (beads->planes.empty() || !(beads->z_step_nm > 0) ||
+                           !(beads->z_scale >= 0.1 && beads->z_scale <= 10) || options.fwhm_nm))
+    fail("a bead stack needs planes, a z_step_nm above zero and a z_scale from 0.1 to 10, and cannot go with fwhm_nm");
+  const FrameSource source = source_of(movie);
+  CalibrationOptions known{.pixel_size_nm = options.pixel_size_nm,
+                           .fwhm_nm = options.fwhm_nm,
+                           .offset = options.offset,
+                           .gain = options.gain,
+                           .saturation = options.saturation,
+                           .frame = source.region.size()};
   Calibration calibration;
-  with_threads(options.threads, [&] { calibration = sparseloc::calibrate(source, known); });
-  return Microscope(std::make_shared<State>(std::move(calibration)));
+  Warnings doubts;
+  with_threads(options.threads, [&] {
+    if (beads != nullptr) {
+      known.beads = measure_beads(
+          source_of(beads->planes),
+          {options.pixel_size_nm, beads->z_step_nm, options.saturation.value_or(Camera::kLargestValue)}, doubts);
+      known.z_scale = beads->z_scale;
+    }
+    calibration = calibrate(source, known);
+  });
+  calibration.warnings.insert(calibration.warnings.end(), doubts.lines().begin(), doubts.lines().end());
+  return calibration;
+}
+
+}  // namespace
+
+struct __attribute__((visibility("hidden"))) Microscope::State {
+  explicit State(Calibration made)
+      : calibration(std::move(made)),
+        fwhm_nm(calibration.fwhm_nm()),
+        localizer(calibration, {.independent_frames = true}, Rect::covering(calibration.frame), {}) {}
+
+  Calibration calibration;
+  double fwhm_nm;
+  Localizer localizer;  ///< For lone frames.
+};
+
+Microscope::Microscope(std::shared_ptr<const State> state) : state_(std::move(state)) {}
+
+Microscope Microscope::calibrate(std::span<const FrameView> movie, const MicroscopeOptions& options) {
+  return Microscope(std::make_shared<State>(calibrate_on(movie, options, nullptr)));
+}
+
+Microscope Microscope::calibrate(std::span<const FrameView> movie, const MicroscopeOptions& options,
+                                 const BeadStack& beads) {
+  return Microscope(std::make_shared<State>(calibrate_on(movie, options, &beads)));
 }
 
 Microscope Microscope::load(const std::filesystem::path& path) {
@@ -69,14 +102,41 @@ void Microscope::save(const std::filesystem::path& path) const { write_calibrati
 std::vector<Emitter> Microscope::localize(FrameView frame, int frame_number) const {
   check_frame(frame, state_->calibration.frame);
   std::vector<Emitter> emitters;
-  for (const Localization& row : state_->localizer.localize(to_image(frame), frame_number).rows) {
-    emitters.push_back({row.x_nm, row.y_nm, row.photons, row.background, row.uncertainty_nm, row.probability});
-  }
+  for (const Localization& row : state_->localizer.localize(to_image(frame), frame_number).rows)
+    emitters.push_back(to_emitter(row));
   return emitters;
 }
 
+RunResult Microscope::localize_frames(std::span<const FrameView> frames, const RunOptions& options) const {
+  const Calibration& calibration = state_->calibration;
+  const FrameNumber first = options.first_frame_number;
+  if (first < 1 || first > kLastFrameNumber - std::ssize(frames))
+    fail("first_frame_number is {}, but frames count from 1", first);
+  for (const FrameView& frame : frames) check_frame(frame, calibration.frame);
+  const FrameRange range{first, first + static_cast<int>(frames.size()) - 1};
+  // Frames before the run are unknown, like blank ones.
+  const FrameSource movie{range.last, Rect::covering(calibration.frame), [&](FrameNumber frame) {
+                            return frame >= first ? to_image(frames[frame - first]) : Image(calibration.frame, NAN);
+                          }};
+  RunResult result;
+  const auto add = [](const std::vector<Localization>& rows, std::vector<TrackedEmitter>& emitters) {
+    for (const Localization& row : rows)
+      emitters.push_back({to_emitter(row), row.frame, row.track, row.sigma_nm, row.z_nm, row.z_uncertainty_nm});
+  };
+  with_threads(options.threads, [&] {
+    const SolverOptions solver{.effort = static_cast<Effort>(options.effort),
+                               .independent_frames = options.independent_frames};
+    localize_range(Localizer(calibration, solver, movie.region, {}), movie, range, [&](const FrameResult& found) {
+      add(found.rows, result.molecules);
+      add(found.fiducials, result.fiducials);
+    });
+  });
+  return result;
+}
+
+bool Microscope::measures_depth() const { return state_->calibration.measures_depth(); }
 double Microscope::pixel_size_nm() const { return state_->calibration.pixel_size_nm; }
-double Microscope::fwhm_nm() const { return state_->calibration.psf.fwhm_nm; }
+double Microscope::fwhm_nm() const { return state_->fwhm_nm; }
 double Microscope::gain() const { return state_->calibration.camera.gain; }
 double Microscope::offset() const { return state_->calibration.camera.offset; }
 const std::vector<std::string>& Microscope::warnings() const { return state_->calibration.warnings; }

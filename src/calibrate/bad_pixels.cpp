@@ -55,15 +55,49 @@ std::vector<Pixel> find_hot_pixels(PixelMoments moments, size_t frames) {
   return hot;
 }
 
+/// The value of a long, constant stretch of the frame's border, in a frame that is otherwise noisy.
+std::optional<float> padding_of(Image frame) {
+  constexpr int kLongRun = 12;
+  const int right = frame.width() - 1;
+  const int bottom = frame.height() - 1;
+  for (const Rect side : {Rect{0, 0, right + 1, 1}, Rect{0, bottom, right + 1, 1}, Rect{0, 0, 1, bottom + 1},
+                          Rect{right, 0, 1, bottom + 1}}) {
+    const Image line = frame.crop(side);
+    int run = 1;
+    for (size_t i = 1; i < line.area(); ++i) {
+      run = line[i] == line[i - 1] ? run + 1 : 1;
+      if (run < kLongRun) continue;
+      const auto rest = static_cast<int64_t>(frame.area()) - mask_margins(frame, line[i]);
+      int64_t alike = 0;
+      for (size_t p = 1; p < frame.area(); ++p) alike += frame[p] == frame[p - 1] ? 1 : 0;
+      const bool is_margin = 4 * rest > static_cast<int64_t>(frame.area()) && 4 * alike < rest;
+      return is_margin ? std::optional(line[i]) : std::nullopt;
+    }
+  }
+  return std::nullopt;
+}
+
+/// Registration leaves the first frames whole, and the others with more and more margin.
+std::optional<float> find_padding(const Sample& sample) {
+  constexpr size_t kLooks = 8;
+  const std::vector<FrameNumber>& frames = sample.frames();
+  for (size_t look = 0; look < kLooks && !frames.empty(); ++look) {
+    const Image frame = sample.source().read(frames[(frames.size() - 1) * (kLooks - look) / kLooks]);
+    if (const auto value = padding_of(frame)) return value;
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 PixelSurvey survey_pixels(const Sample& sample, double ceiling) {
   const FrameSource& source = sample.source();
-  const Camera unknown{.saturation = std::min(ceiling, Camera::kLargestValue)};
+  const Camera unknown{.saturation = std::min(ceiling, Camera::kLargestValue), .padding = find_padding(sample)};
   PixelSurvey survey{.darkest = Camera::kLargestValue,
                      .brightest = -Camera::kLargestValue,
                      .saturation = unknown.saturation,
-                     .hot_pixels = {}};
+                     .hot_pixels = {},
+                     .padding = unknown.padding};
   PixelMoments moments(source.region.size());
   int64_t at_brightest = 0;
   int64_t side_by_side = 0;

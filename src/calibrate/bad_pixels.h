@@ -10,6 +10,7 @@ struct PixelSurvey {
   double brightest = 0;
   double saturation = Camera::kLargestValue;  ///< Where the values pile up at the top, if they do.
   std::vector<Pixel> hot_pixels;              ///< In the full frame.
+  std::optional<float> padding{};             ///< As in `Camera`.
 };
 
 /// `ceiling` is the largest value that the file could hold.

@@ -4,11 +4,13 @@
 #include <memory>
 #include <numeric>
 
+#include "calibrate/density.h"
 #include "core/filters.h"
 #include "core/log.h"
 #include "core/parallel.h"
 #include "sampler/frames/refine.h"
 #include "sampler/frames/sampler.h"
+#include "sampler/scenery.h"
 
 namespace sparseloc {
 namespace {
@@ -20,30 +22,6 @@ struct Chain {
   std::unique_ptr<Sampler> sampler;
 };
 
-/// The square of the given side, or as much of it as fits, where the map is densest.
-Rect busiest_part(Rect region, const DensityMap& density, int side) {
-  const Size size{std::min(side, region.width), std::min(side, region.height)};
-  Rect best{region.x + (region.width - size.width) / 2, region.y + (region.height - size.height) / 2, size.width,
-            size.height};
-  const auto activity = [&](Rect part) {
-    double sum = 0;
-    for (int y = part.y; y < part.bottom(); y += 4) {
-      // The root keeps one flickering bead from outweighing a field of molecules.
-      for (int x = part.x; x < part.right(); x += 4)
-        sum += std::sqrt(density.at(static_cast<float>(x), static_cast<float>(y)).value);
-    }
-    return sum;
-  };
-  double most = activity(best);
-  for (int y = region.y; y + size.height <= region.bottom(); y += side / 2) {
-    for (int x = region.x; x + size.width <= region.right(); x += side / 2) {
-      const Rect part{x, y, size.width, size.height};
-      if (const double sum = activity(part); sum > most) std::tie(most, best) = std::pair(sum, part);
-    }
-  }
-  return best;
-}
-
 std::vector<Chain> start_chains(const Sample& sample, const Camera& camera, const Psf& psf, const ImagingModel& model,
                                 Rect part) {
   constexpr size_t kMostFrames = 80;
@@ -51,10 +29,12 @@ std::vector<Chain> start_chains(const Sample& sample, const Camera& camera, cons
   const std::vector<FrameNumber>& frames = sample.frames();
   std::vector<Chain> chains(std::min({frames.size(), kMostFrames, kMostPixels / part.size().area()}));
   const FrameSolver solver(psf, part.size(), {.rough = true});
+  const Scenery none;
+  const FramePreparer preparer(camera, none, part, psf.sigma());
   parallel_for(static_cast<int>(chains.size()), [&](size_t i) {
-    Image frame = camera.usable_pixels(sample.source().read(frames[i * frames.size() / chains.size()]), part);
-    camera.mask_spikes(frame);
-    chains[i].fit = std::make_unique<FrameFit>(model, std::move(frame));
+    const FrameNumber frame = frames[i * frames.size() / chains.size()];
+    chains[i].fit =
+        std::make_unique<FrameFit>(model, preparer.prepare(sample.source().read(frame), frame, nullptr).data);
     chains[i].molecules = solve_on_grid(solver, *chains[i].fit).molecules;
   });
   return chains;
@@ -70,20 +50,6 @@ std::vector<float> lights_of(const std::vector<Chain>& chains) {
     }
   }
   return lights;
-}
-
-/// As many lights again, each repeated in proportion to itself. Outliers count no more than the top tenth does.
-std::vector<float> resample_by_light(const std::vector<float>& lights) {
-  const float cap = quantile(lights, 0.9);
-  double total = 0;
-  for (const float light : lights) total += std::min(light, cap);
-  std::vector<float> resampled;
-  double due = 0;
-  for (const float light : lights) {
-    due += std::min(light, cap) / total * static_cast<double>(lights.size());
-    resampled.resize(static_cast<size_t>(due), light);
-  }
-  return resampled;
 }
 
 /// Dimmer molecules cannot be told from the background's noise.
@@ -117,17 +83,6 @@ DensityMap sharp_density(const std::vector<Chain>& chains, size_t first, float p
   return {std::move(map), 1 / side, -margin, -margin};
 }
 
-double estimate_shape_error(const std::vector<std::pair<double, double>>& parts) {
-  double excess = 0;
-  double scale = 0;
-  for (const auto& part : parts) {
-    excess += part.first;
-    scale += part.second;
-  }
-  constexpr double kMostError = 0.15;
-  return scale > 0 ? std::min(std::sqrt(std::max(excess / scale, 0.0)), kMostError) : 0;
-}
-
 }  // namespace
 
 Priors learn_priors(const Sample& sample, const Camera& camera, const Psf& psf, std::optional<double> fixed_background,
@@ -155,7 +110,7 @@ Priors learn_priors(const Sample& sample, const Camera& camera, const Psf& psf, 
 
   for (int round = 0; round < kRounds; ++round) {
     parallel_for(2, [&](size_t half) { halves.at(half).density = sharp_density(chains, 1 - half, model.sigma); });
-    std::vector<std::pair<double, double>> shape_errors(chains.size());
+    std::vector<ShapeErrorSums> shape_errors(chains.size());
     parallel_for(static_cast<int>(chains.size()), [&](size_t i) {
       Chain& chain = chains[i];
       if (!chain.sampler)
@@ -163,7 +118,7 @@ Priors learn_priors(const Sample& sample, const Camera& camera, const Psf& psf, 
       chain.sampler->adapt();
       chain.sampler->sweep(kMovesPerMolecule);
       chain.molecules = chain.sampler->molecules();
-      shape_errors[i] = chain.fit->shape_error_squared();
+      shape_errors[i] = chain.fit->shape_error_sums();
     });
     const std::vector<float> lights = lights_of(chains);
     // Fewer molecules need a smoother histogram.
@@ -172,9 +127,11 @@ Priors learn_priors(const Sample& sample, const Camera& camera, const Psf& psf, 
     // that it started with. A slight sharpening sheds what the data do not insist on.
     constexpr double kSharpness = 1.1;
     const BrightnessPrior brightness = BrightnessPrior::fit(least, lights, smoothing, kSharpness);
+    ShapeErrorSums shape_error;
+    for (const ShapeErrorSums& part : shape_errors) shape_error += part;
     for (Priors& half : halves) {
       half.brightness = brightness;
-      half.shape_error = estimate_shape_error(shape_errors);
+      half.shape_error = shape_error.shape_error();
     }
     log_debug(
         "priors, round {}: {:.1f} molecules a frame; quartiles of their light {:.0f}, {:.0f}, {:.0f} ADU; shape error "
@@ -183,6 +140,19 @@ Priors learn_priors(const Sample& sample, const Camera& camera, const Psf& psf, 
         quantile(lights, 0.5), quantile(lights, 0.75), halves[0].shape_error);
   }
   return {halves[0].brightness, std::move(density), halves[0].shape_error};
+}
+
+std::vector<float> resample_by_light(const std::vector<float>& lights) {
+  const float cap = quantile(lights, 0.9);
+  double total = 0;
+  for (const float light : lights) total += std::min(light, cap);
+  std::vector<float> resampled;
+  double due = 0;
+  for (const float light : lights) {
+    due += std::min(light, cap) / total * static_cast<double>(lights.size());
+    resampled.resize(static_cast<size_t>(due), light);
+  }
+  return resampled;
 }
 
 }  // namespace sparseloc

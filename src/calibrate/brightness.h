@@ -11,4 +11,7 @@ namespace sparseloc {
 Priors learn_priors(const Sample& sample, const Camera& camera, const Psf& psf, std::optional<double> fixed_background,
                     DensityMap density);
 
+/// As many lights again, each repeated in proportion to itself. Outliers count no more than the top tenth does.
+std::vector<float> resample_by_light(const std::vector<float>& lights);
+
 }  // namespace sparseloc

@@ -1,8 +1,8 @@
 #include "calibrate/calibrate.h"
 
-#include "calibrate/brightness.h"
+#include "calibrate/blinking.h"
 #include "calibrate/camera_fit.h"
-#include "calibrate/density.h"
+#include "calibrate/model_choice.h"
 #include "core/error.h"
 
 namespace sparseloc {
@@ -18,6 +18,9 @@ void check_psf(const Calibration& calibration, const PsfFits& fits, Warnings& wa
   const PsfModel& psf = calibration.psf;
   const PsfFit& same_shape = psf.shape == PsfShape::image ? fits.best() : fit_of_shape(fits, psf.shape);
   const double ratio = psf.fwhm_nm / same_shape.model.fwhm_nm;
+  // The spectrum shows the mean over depth, which is wider than the focus of a PSF that follows depth.
+  if (calibration.beads || (calibration.pupil && calibration.origins.fwhm == Origin::given && ratio < 1 && ratio > 0.8))
+    return;
   if (std::abs(ratio - 1) > (psf.shape == PsfShape::image ? 0.1 : 0.04) + 3 * same_shape.width_error) {
     warnings.add(
         "the PSF in use has a FWHM of {:.0f} nm, but the movie suggests {:.0f} nm; a PSF that is too {}; check {}",
@@ -27,7 +30,7 @@ void check_psf(const Calibration& calibration, const PsfFits& fits, Warnings& wa
                                                     : "that the calibration suits this movie");
   }
   constexpr double kClearMisfit = 0.08;
-  if (calibration.origins.psf_shape != Origin::estimated && psf.shape != PsfShape::image &&
+  if (calibration.origins.psf_shape != Origin::estimated && !calibration.pupil && psf.shape != PsfShape::image &&
       same_shape.misfit > kClearMisfit) {
     warnings.add("the PSF in use is {}, but the movie suggests {}; the wrong shape can add false molecules",
                  name_of(psf.shape), name_of(fits.best().model.shape));
@@ -36,13 +39,13 @@ void check_psf(const Calibration& calibration, const PsfFits& fits, Warnings& wa
 
 void estimate_psf(const Sample& sample, const std::optional<PsfFits>& fits, const CalibrationOptions& options,
                   Calibration& calibration, Warnings& warnings) {
-  const bool width_given = options.fwhm_nm || options.measured_psf;
+  const bool width_given = options.fwhm_nm || options.measured_psf || options.beads;
   if (!fits) {
     if (!width_given && !(sample.frames().empty() && sample.is_exhaustive())) {
       fail("the movie shows too few molecules to measure the PSF; give --fwhm, or --calibration from a similar movie");
     }
     // Nothing will be found in a blank movie, so any width serves.
-    calibration.psf = {PsfShape::gaussian, 3 * calibration.pixel_size_nm};
+    calibration.psf = {PsfShape::gaussian, (options.beads ? options.beads->psf.fwhm() : 3) * calibration.pixel_size_nm};
     calibration.origins.psf_shape = calibration.origins.fwhm = Origin::assumed;
     return;
   }
@@ -85,13 +88,46 @@ Calibration adopt(Calibration saved, const CalibrationOptions& options, Warnings
     saved.pixel_size_nm = options.pixel_size_nm;
   }
   if (saved.frame != options.frame) {
-    log_info("the calibration is of {}x{} frames, so its hot pixels and density map are not used", saved.frame.width,
-             saved.frame.height);
+    log_info("the calibration is of {}x{} frames, so its maps of the pixels and the density are not used",
+             saved.frame.width, saved.frame.height);
     saved.frame = options.frame;
     saved.camera.hot_pixels.clear();
+    saved.camera.maps = {};
+    saved.scenery = {};
     if (saved.priors) saved.priors->density = {};
+    if (saved.tracks) saved.tracks->density = {};
   }
+  // Priors that were learned with a pupil or with beads mean nothing for another PSF.
+  if (options.beads || options.shape || options.measured_psf || (options.fwhm_nm && saved.pupil)) {
+    if (saved.pupil || saved.beads || options.beads) saved.tracks.reset();
+    saved.pupil.reset();
+    saved.beads.reset();
+    saved.notes.clear();
+  }
+  if (options.beads || options.dark) saved.version = Calibration::kVersion;
+  if (options.beads) saved.priors.reset();
   return saved;
+}
+
+void apply_beads(const CalibrationOptions& options, Calibration& calibration) {
+  if (options.beads) {
+    calibration.beads = options.beads;
+    calibration.origins.psf_shape = calibration.origins.fwhm = Origin::given;
+  }
+  if (!options.z_scale) return;
+  if (!calibration.beads) fail<UsageError>("--z-scale needs --beads, or a calibration that was made with them");
+  calibration.beads->z_scale = *options.z_scale;
+}
+
+/// The paper's solvers have one PSF and a smooth background.
+void keep_papers_model(Calibration& calibration) {
+  calibration.priors.reset();
+  calibration.tracks.reset();
+  calibration.pupil.reset();
+  calibration.beads.reset();
+  calibration.notes.clear();
+  calibration.scenery = {calibration.scenery.region};
+  if (!calibration.camera.maps.from_dark) calibration.camera.maps = {};
 }
 
 }  // namespace
@@ -104,7 +140,8 @@ Calibration calibrate(const FrameSource& source, const CalibrationOptions& optio
   Calibration calibration;
   if (saved) {
     calibration = adopt(*saved, options, warnings);
-    reuse_camera(sample, options, calibration, warnings);
+    reuse_camera(sample, calibration.scenery.belongs_to(sample.fingerprint(), source.region), options, calibration,
+                 warnings);
   } else {
     calibration.pixel_size_nm = options.pixel_size_nm;
     calibration.origins.pixel_size = options.pixel_size_origin;
@@ -112,22 +149,26 @@ Calibration calibrate(const FrameSource& source, const CalibrationOptions& optio
     estimate_camera(sample, options, calibration, warnings);
   }
 
-  const auto fits = fit_psf(measure_power_spectrum(sample, calibration.camera), calibration.pixel_size_nm);
+  // A molecule that moves between neighbouring frames would distort the spectrum of their difference.
+  const bool blinks = options.with_priors && calibration.version > 1 && seems_to_blink(sample, calibration.camera);
+  const auto fits = fit_psf(
+      measure_power_spectrum(sample, calibration.camera, blinks ? Sample::Spacing::apart : Sample::Spacing::adjacent),
+      calibration.pixel_size_nm);
   if (!saved) estimate_psf(sample, fits, options, calibration, warnings);
   apply_given_psf(options, calibration);
+  apply_beads(options, calibration);
+  if (!saved) calibration.scenery.region = source.region;
+  if (options.with_priors) {
+    learn_model({sample, options, fits, blinks}, calibration, warnings);
+  } else {
+    keep_papers_model(calibration);
+  }
   if (fits) {
-    calibration.spectrum = fit_of_shape(*fits, calibration.psf.shape).curve;
+    const bool has_depth = calibration.pupil || calibration.beads;
+    calibration.spectrum = (has_depth ? fits->radial : fit_of_shape(*fits, calibration.psf.shape)).curve;
     if (sample.has_differences()) check_psf(calibration, *fits, warnings);
   }
-
-  if (!options.with_priors) {
-    calibration.priors.reset();
-  } else if (!calibration.priors) {
-    const Psf psf(calibration.psf, calibration.pixel_size_nm);
-    calibration.priors =
-        learn_priors(sample, calibration.camera, psf, options.fixed_background(calibration.camera),
-                     measure_density(sample, calibration.camera, psf.sigma(), calibration.pixel_size_nm));
-  }
+  for (const std::string& note : calibration.notes) log_info("note: {}", note);
   calibration.warnings = warnings.lines();
   return calibration;
 }

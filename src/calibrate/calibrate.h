@@ -3,6 +3,7 @@
 #include <limits>
 
 #include "calibrate/calibration.h"
+#include "calibrate/pixel_maps.h"
 #include "calibrate/sample.h"
 
 namespace sparseloc {
@@ -19,8 +20,11 @@ struct CalibrationOptions {
   std::optional<double> saturation{};
   std::optional<double> background{};  ///< A fixed level in ADU, for learning the priors.
   bool background_at_offset = false;
-  bool with_priors = true;
-  Size frame{};                                              ///< Of a full frame.
+  std::optional<DarkCalibration> dark{};
+  std::optional<BeadCalibration> beads{};
+  std::optional<double> z_scale{};
+  bool with_priors = true;  ///< False for the paper's solvers, which need only the camera and the simple PSF.
+  Size frame{};             ///< Of a full frame.
   double ceiling = std::numeric_limits<double>::infinity();  ///< The largest value that the file could hold.
 
   /// The level that the two background options ask for, if they do.

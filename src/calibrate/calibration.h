@@ -5,10 +5,14 @@
 #include <string>
 #include <vector>
 
+#include "calibrate/bead_stack.h"
 #include "calibrate/psf_fit.h"
 #include "core/names.h"
 #include "model/camera.h"
 #include "model/priors.h"
+#include "model/pupil.h"
+#include "model/track_priors.h"
+#include "sampler/scenery.h"
 
 namespace sparseloc {
 
@@ -22,6 +26,8 @@ struct Names<Origin> {
 
 /// All that localizing a frame needs to know of the microscope and the sample.
 struct Calibration {
+  static constexpr int kVersion = 2;
+
   struct Origins {
     Origin pixel_size = Origin::given;
     Origin psf_shape = Origin::estimated;
@@ -31,13 +37,38 @@ struct Calibration {
   };
 
   double pixel_size_nm = 0;
-  Size frame;  ///< Of the full frames to which the hot pixels and the density map refer.
-  PsfModel psf;
+  Size frame;    ///< Of the full frames to which the hot pixels and the density map refer.
+  PsfModel psf;  ///< The simple PSF: one for all molecules.
   Camera camera;
-  std::optional<Priors> priors;  ///< Only the refined solver needs them.
   Origins origins;
   SpectrumCurve spectrum;  ///< Empty when the PSF could not be measured.
   std::vector<std::string> warnings;
+  std::vector<std::string> notes;  ///< Worth knowing, but no reason for doubt.
+
+  /// Version 1 means one PSF, a smooth background, frames alone, and a table without tracks.
+  int version = kVersion;
+  double gain_error = 0;                 ///< Relative, at 95% confidence; zero if it was not measured.
+  std::array<double, 2> offset_range{};  ///< Where the offset lies, as far as the movie shows.
+
+  // The default solver needs one of these two, and the paper's solvers neither.
+  std::optional<Priors> priors;       ///< For lone frames with the simple PSF.
+  std::optional<TrackPriors> tracks;  ///< For all else.
+
+  // With `tracks`, at most one of these two takes the place of the simple PSF.
+  std::optional<Pupil> pupil;
+  std::optional<BeadCalibration> beads;
+  Scenery scenery;
+
+  /// Whether rows have a z.
+  bool measures_depth() const { return beads.has_value(); }
+  /// The PSF that the default solver uses, with the sample's depths.
+  PsfStack psf_stack() const;
+  /// "pupil", "beads", or the simple PSF's shape.
+  std::string psf_name() const;
+  /// In focus.
+  double fwhm_nm() const;
+  /// For the start on the grid, which need only be about right.
+  Psf grid_psf() const;
 };
 
 }  // namespace sparseloc

@@ -1,29 +1,14 @@
 #include "calibrate/calibration_file.h"
 
+#include "calibrate/model_file.h"
 #include "io/file/json.h"
 #include "io/tiff/tiff_format.h"
 
 namespace sparseloc {
 namespace {
 
-constexpr int kCalibrationVersion = 1;
 constexpr double kLargest = Camera::kLargestValue;
 constexpr double kTiny = 1e-30;
-
-template <typename Enum>
-Enum enum_at(const Json& object, const char* key) {
-  const std::optional<Enum> value = from_name<Enum>(object.at(key).get<std::string>());
-  if (!value) fail("{} is '{:.40}', which is unknown", key, object.at(key).get<std::string>());
-  return *value;
-}
-
-std::vector<double> numbers_at(const Json& object, const char* key, double low, double high, size_t least_count,
-                               size_t most_count) {
-  std::vector<double> numbers;
-  for (const Json& value : object.at(key)) numbers.push_back(to_number(value, low, high, key));
-  if (numbers.size() < least_count || numbers.size() > most_count) fail("{} has {} values", key, numbers.size());
-  return numbers;
-}
 
 Json psf_to_json(const PsfModel& psf) {
   Json json{{"shape", name_of(psf.shape)}};
@@ -64,35 +49,6 @@ Camera camera_from_json(const Json& json) {
   return camera;
 }
 
-Json priors_to_json(const Priors& priors) {
-  const DensityMap& map = priors.density;
-  return {{"shape_error", priors.shape_error},
-          {"brightness", {{"least", priors.brightness.least()}, {"shares", priors.brightness.shares()}}},
-          {"density",
-           {{"cells_per_pixel", map.cells_per_pixel},
-            {"left", map.left},
-            {"top", map.top},
-            {"cells", image_to_json(map.cells)}}}};
-}
-
-Priors priors_from_json(const Json& json) {
-  const Json& brightness = json.at("brightness");
-  const std::vector<double> shares = numbers_at(brightness, "shares", 1e-12, 1e3, 1, 512);
-  const Json& density = json.at("density");
-  const auto small = [&](const char* key, double low, double high) {
-    return static_cast<float>(number_at(density, key, low, high));
-  };
-  DensityMap map{image_from_json(density.at("cells")), small("cells_per_pixel", 1e-3, 16),
-                 small("left", 0, kMaxFrameSide), small("top", 0, kMaxFrameSide)};
-  if (std::min(map.cells.width(), map.cells.height()) < 2 || quantile(map.cells.values(), 0.0) < 0 ||
-      quantile(map.cells.values(), 1.0) > 1e7F) {
-    fail("the density map is too small, or out of range");
-  }
-  return {
-      BrightnessPrior(static_cast<float>(number_at(brightness, "least", 1e-20, 1e20)), {shares.begin(), shares.end()}),
-      std::move(map), number_at(json, "shape_error", 0, 1)};
-}
-
 SpectrumCurve spectrum_from_json(const Json& json) {
   SpectrumCurve curve;
   curve.cycles_per_um = numbers_at(json, "cycles_per_um", 0, 1e6, 0, 10'000);
@@ -110,10 +66,10 @@ Json calibration_to_json(const Calibration& calibration) {
   const SpectrumCurve& curve = calibration.spectrum;
   Json hot_pixels = Json::array();
   for (const Pixel pixel : camera.hot_pixels) hot_pixels.push_back({pixel.x, pixel.y});
-  return {
-      {"format_version", kCalibrationVersion},
+  Json json{
+      {"format_version", calibration.version},
       {"pixel_size_nm", calibration.pixel_size_nm},
-      {"fwhm_nm", calibration.psf.fwhm_nm},
+      {"fwhm_nm", calibration.fwhm_nm()},
       {"gain", camera.gain},
       {"offset", camera.offset},
       {"origins",
@@ -132,15 +88,24 @@ Json calibration_to_json(const Calibration& calibration) {
       {"hot_pixels", hot_pixels},
       {"spectrum", {{"cycles_per_um", curve.cycles_per_um}, {"measured", curve.measured}, {"fitted", curve.fitted}}},
       {"priors", calibration.priors ? priors_to_json(*calibration.priors) : Json()}};
+  if (calibration.version == 1) return json;
+  json["psf"]["fwhm_nm"] = calibration.psf.fwhm_nm;
+  json["gain_error"] = calibration.gain_error;
+  json["offset_range"] = calibration.offset_range;
+  json["notes"] = calibration.notes;
+  json["padding"] = camera.padding ? Json(*camera.padding) : Json();
+  add_model_to_json(calibration, json);
+  return json;
 }
 
 Calibration calibration_from_json(const Json& json) {
   Calibration calibration;
+  calibration.version = integer_at(json, "format_version", 1, Calibration::kVersion);
   calibration.pixel_size_nm = number_at(json, "pixel_size_nm", 0.01, 1e6);
   calibration.frame = {integer_at(json, "width", 1, kMaxFrameSide), integer_at(json, "height", 1, kMaxFrameSide)};
-  calibration.psf =
-      psf_from_json(json.at("psf"), number_at(json, "fwhm_nm", kNarrowestFwhmPixels * calibration.pixel_size_nm,
-                                              kWidestFwhmPixels * calibration.pixel_size_nm));
+  calibration.psf = psf_from_json(json.at("psf"), number_at(calibration.version == 1 ? json : json.at("psf"), "fwhm_nm",
+                                                            kNarrowestFwhmPixels * calibration.pixel_size_nm,
+                                                            kWidestFwhmPixels * calibration.pixel_size_nm));
   calibration.camera = camera_from_json(json);
   if (!json.at("priors").is_null()) calibration.priors = priors_from_json(json.at("priors"));
   const Json& origins = json.at("origins");
@@ -149,6 +114,14 @@ Calibration calibration_from_json(const Json& json) {
                          enum_at<Origin>(origins, "gain")};
   calibration.spectrum = spectrum_from_json(json.at("spectrum"));
   calibration.warnings = json.at("warnings").get<std::vector<std::string>>();
+  calibration.offset_range.fill(calibration.camera.offset);
+  if (calibration.version == 1) return calibration;
+  calibration.gain_error = number_at(json, "gain_error", 0, 1e3);
+  std::ranges::copy(numbers_at(json, "offset_range", -1e30, 1e30, 2, 2), calibration.offset_range.begin());
+  calibration.notes = json.at("notes").get<std::vector<std::string>>();
+  if (!json.at("padding").is_null())
+    calibration.camera.padding = static_cast<float>(number_at(json, "padding", -kLargest, kLargest));
+  read_model_from_json(json, calibration);
   return calibration;
 }
 
@@ -157,7 +130,7 @@ void write_calibration(const Path& path, const Calibration& calibration) {
 }
 
 Calibration read_calibration(const Path& path) {
-  return read_json_file(path, kCalibrationVersion, calibration_from_json);
+  return read_json_file(path, Calibration::kVersion, calibration_from_json);
 }
 
 }  // namespace sparseloc

@@ -45,11 +45,22 @@ void apply_given(const CalibrationOptions& options, const std::optional<NoiseFit
     calibration.origins.gain = Origin::given;
     if (shows_gain(fit)) check_gain(*options.gain, *fit, warnings);
   }
+  if (options.dark) {
+    calibration.camera.maps = options.dark->maps;
+    for (float& excess : calibration.camera.maps.variance)
+      excess = std::max(excess, static_cast<float>(-0.9 * calibration.camera.noise.floor));
+    calibration.camera.offset = options.dark->offset;
+    calibration.origins.offset = Origin::given;
+    if (shows_gain(fit) && !options.offset) check_offset(options.dark->offset, *fit, warnings);
+  }
   if (options.offset) {
     calibration.camera.offset = *options.offset;
     calibration.origins.offset = Origin::given;
     if (shows_gain(fit)) check_offset(*options.offset, *fit, warnings);
   }
+  if (calibration.origins.gain == Origin::given) calibration.gain_error = 0;
+  if (calibration.origins.offset == Origin::given || calibration.origins.offset == Origin::assumed)
+    calibration.offset_range.fill(calibration.camera.offset);
   if (options.saturation) calibration.camera.saturation = *options.saturation;
 }
 
@@ -60,6 +71,7 @@ void adopt_measured(const NoiseFit& fit, Camera& camera) {
   // Whatever its read noise, a camera stays within a few photons of its dark level; the rest is for our error.
   camera.lowest =
       fit.dark_level() - 10 * fit.slope - (fit.level - fit.dark_level()) * (0.5 + 3 * fit.slope_error / fit.slope);
+  if (!camera.maps.variance.empty()) camera.lowest -= 5 * std::sqrt(quantile(camera.maps.variance.values(), 1.0));
   if (fit.dark_level() > 10 * fit.slope) camera.lowest = std::max(camera.lowest, 0.0);
 }
 
@@ -77,21 +89,90 @@ void assume_camera(const std::optional<NoiseFit>& fit, const PixelSurvey& survey
   camera.noise = line_through({.level = range > 0 ? survey.darkest : 0, .variance = square(slope)}, slope);
 }
 
+/// The dark frames are a second point on the line, and far from the movie's own.
+void anchor_in_dark(const DarkCalibration& dark, NoiseFit& fit) {
+  const double light = fit.level - dark.offset;
+  const double slope = (fit.variance - dark.read_variance) / light;
+  const double error = 0.05 * fit.variance / light;
+  if (!(light > 0 && slope > 0) || error > fit.slope_error) return;
+  fit.slope = slope;
+  fit.slope_error = error;
+}
+
+void judge_gain(const NoiseFit& fit, const CalibrationOptions& options, Calibration& calibration, Warnings& warnings) {
+  // The standard error rests on the few brightest spots and is itself unsure, so the interval is a wide one.
+  constexpr double kErrors = 2.2;
+  calibration.gain_error = kErrors * fit.slope_error / fit.slope;
+  if (options.gain || fit.slope_error <= 0.07 * fit.slope) return;
+  warnings.add(
+      "the movie fixes the gain, and so the photon counts, only to about {:.0f}%: it is between {:.2g} and {:.2g}; "
+      "give --gain if you know it",
+      100 * calibration.gain_error, fit.slope - kErrors * fit.slope_error, fit.slope + kErrors * fit.slope_error);
+}
+
+/// The line's foot is the offset only for a camera with little read noise, since that passes for more photons.
+void judge_offset(const NoiseFit& fit, const QuietPixels& quiet, const CalibrationOptions& options,
+                  Calibration& calibration, Warnings& warnings) {
+  constexpr double kUsualReadVariance = 5;
+  constexpr double kManyPhotons = 25;
+  const double light = fit.level - fit.dark_level();
+  const double doubt = light * calibration.gain_error;
+  auto& [low, high] = calibration.offset_range;
+  low = fit.dark_level() - doubt;
+  high = std::min(fit.dark_level() + doubt + kUsualReadVariance * fit.slope, fit.level);
+  const double not_photons = quiet.level - fit.dark_level() - quiet.skew_light - 4 * quiet.skew_light_error;
+  log_debug("of {:.0f} ADU of background, the skew shows {:.0f} +- {:.0f}", quiet.level - fit.dark_level(),
+            quiet.skew_light, quiet.skew_light_error);
+  const bool much_read_noise = quiet.skew_light_error > 0 && not_photons > doubt + kManyPhotons * fit.slope;
+  if (much_read_noise) high = fit.level;
+  if (options.offset || options.dark || (!much_read_noise && doubt < std::max(kManyPhotons * fit.slope, light / 4)))
+    return;
+  warnings.add(
+      "the movie cannot fix the camera's offset, because {}: it lies between {:.0f} and {:.0f} ADU, and the background "
+      "column depends on it; give --offset or --dark",
+      much_read_noise ? "much of its noise is read noise" : "its gain is unsure", low, high);
+}
+
+/// A saved calibration knows the pixels of its own region only, and the margins of its own movie.
+void survey_again(const Sample& sample, const CalibrationOptions& options, Calibration& calibration) {
+  Camera& camera = calibration.camera;
+  const PixelSurvey survey = survey_pixels(sample, camera.saturation);
+  for (const Pixel hot : survey.hot_pixels) {
+    const bool was_surveyed = calibration.scenery.region.contains(hot);
+    if (!was_surveyed && std::ranges::find(camera.hot_pixels, hot) == camera.hot_pixels.end())
+      camera.hot_pixels.push_back(hot);
+  }
+  if (calibration.version == 1) return;
+  camera.padding = survey.padding;
+  if (options.dark || camera.maps.region.encloses(sample.source().region)) return;
+  camera.maps = {};
+  camera.maps = learn_pixel_maps(sample, camera, measure_quiet_pixels(sample, camera));
+}
+
 }  // namespace
 
 void estimate_camera(const Sample& sample, const CalibrationOptions& options, Calibration& calibration,
                      Warnings& warnings) {
   Camera& camera = calibration.camera;
   const PixelSurvey survey = survey_pixels(sample, options.saturation.value_or(options.ceiling));
-  camera = {.saturation = survey.saturation, .hot_pixels = survey.hot_pixels};
-  const std::optional<NoiseFit> fit = fit_noise(sample, camera);
+  camera = {.saturation = survey.saturation, .hot_pixels = survey.hot_pixels, .padding = survey.padding};
+  if (options.dark) camera.maps = options.dark->maps;
+  std::optional<NoiseFit> fit = fit_noise(sample, camera);
+  QuietPixels quiet;
+  if (fit && !options.dark) {
+    camera.noise = line_through(*fit, shows_gain(fit) ? fit->slope : 0);
+    quiet = measure_quiet_pixels(sample, camera);
+    camera.maps = learn_pixel_maps(sample, camera, quiet);
+    if (!camera.maps.empty()) {
+      fit = fit_noise(sample, camera);
+      quiet = {};
+    }
+  }
+  if (fit && options.dark) anchor_in_dark(*options.dark, *fit);
   if (shows_gain(fit)) {
     adopt_measured(*fit, camera);
-    if (!options.gain && fit->slope_error > 0.07 * fit->slope) {
-      warnings.add(
-          "the movie fixes the gain, and so the photon counts, only to about {:.0f}%; give --gain if you know it",
-          100 * fit->slope_error / fit->slope);
-    }
+    judge_gain(*fit, options, calibration, warnings);
+    judge_offset(*fit, quiet, options, calibration, warnings);
   } else {
     assume_camera(fit, survey, options, camera);
     calibration.origins.gain = calibration.origins.offset = Origin::assumed;
@@ -104,12 +185,15 @@ void estimate_camera(const Sample& sample, const CalibrationOptions& options, Ca
   apply_given(options, fit, calibration, warnings);
 }
 
-void reuse_camera(const Sample& sample, const CalibrationOptions& options, Calibration& calibration,
+void reuse_camera(const Sample& sample, bool is_same_scene, const CalibrationOptions& options, Calibration& calibration,
                   Warnings& warnings) {
   Camera& camera = calibration.camera;
   camera.saturation = std::min(camera.saturation, options.ceiling);
-  const std::optional<NoiseFit> fit =
-      fit_noise(sample, {.saturation = camera.saturation, .hot_pixels = camera.hot_pixels});
+  if (!is_same_scene) survey_again(sample, options, calibration);
+  const std::optional<NoiseFit> fit = fit_noise(sample, {.saturation = camera.saturation,
+                                                         .hot_pixels = camera.hot_pixels,
+                                                         .padding = camera.padding,
+                                                         .maps = camera.maps});
   const double ratio = fit ? fit->variance / camera.noise.variance(static_cast<float>(fit->level)) : 1;
   if (ratio > 1.5 || ratio < 1 / 1.5) {
     warnings.add(

@@ -10,7 +10,8 @@ void estimate_camera(const Sample& sample, const CalibrationOptions& options, Ca
                      Warnings& warnings);
 
 /// Applies the options to the camera of a saved calibration, and warns when the sample contradicts it.
-void reuse_camera(const Sample& sample, const CalibrationOptions& options, Calibration& calibration,
+/// `is_same_scene` says that it was made on these very frames.
+void reuse_camera(const Sample& sample, bool is_same_scene, const CalibrationOptions& options, Calibration& calibration,
                   Warnings& warnings);
 
 }  // namespace sparseloc

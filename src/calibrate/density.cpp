@@ -63,4 +63,27 @@ DensityMap measure_density(const Sample& sample, const Camera& camera, double ps
   return {std::move(cells), 1 / static_cast<float>(side), static_cast<float>(region.x), static_cast<float>(region.y)};
 }
 
+Rect busiest_part(Rect region, const DensityMap& density, int side) {
+  const Size size{std::min(side, region.width), std::min(side, region.height)};
+  Rect best{region.x + (region.width - size.width) / 2, region.y + (region.height - size.height) / 2, size.width,
+            size.height};
+  const auto activity = [&](Rect part) {
+    double sum = 0;
+    for (int y = part.y; y < part.bottom(); y += 4) {
+      // The root keeps one flickering bead from outweighing a field of molecules.
+      for (int x = part.x; x < part.right(); x += 4)
+        sum += std::sqrt(density.at(static_cast<float>(x), static_cast<float>(y)).value);
+    }
+    return sum;
+  };
+  double most = activity(best);
+  for (int y = region.y; y + size.height <= region.bottom(); y += side / 2) {
+    for (int x = region.x; x + size.width <= region.right(); x += side / 2) {
+      const Rect part{x, y, size.width, size.height};
+      if (const double sum = activity(part); sum > most) std::tie(most, best) = std::pair(sum, part);
+    }
+  }
+  return best;
+}
+
 }  // namespace sparseloc

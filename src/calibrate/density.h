@@ -11,4 +11,7 @@ namespace sparseloc {
 /// It is also flattened as far as two halves of the sample disagree about it.
 DensityMap measure_density(const Sample& sample, const Camera& camera, double psf_sigma, double pixel_size_nm);
 
+/// The square of the given side, or as much of it as fits, where the map is densest.
+Rect busiest_part(Rect region, const DensityMap& density, int side);
+
 }  // namespace sparseloc

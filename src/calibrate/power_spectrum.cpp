@@ -54,7 +54,7 @@ int longest_gap(const Image& image) {
 
 }  // namespace
 
-PowerSpectrum measure_power_spectrum(const Sample& sample, const Camera& camera) {
+PowerSpectrum measure_power_spectrum(const Sample& sample, const Camera& camera, Sample::Spacing spacing) {
   const Size frame = sample.source().region.size();
   const Size tile{std::min(frame.width, kTileSide), std::min(frame.height, kTileSide)};
   const Size quadrant{tile.width / 2 + 1, tile.height / 2 + 1};
@@ -81,14 +81,17 @@ PowerSpectrum measure_power_spectrum(const Sample& sample, const Camera& camera)
     return sums;
   };
   Sums total{Grid<double>(quadrant), Grid<double>(quadrant)};
-  sample.for_each_probe(camera, measure, [&](const Sums& sums) {
-    for (size_t i = 0; i < quadrant.area(); ++i) {
-      total.all[i] += sums.all[i] + sums.intact[i];
-      total.intact[i] += sums.intact[i];
-    }
-    total.tiles += sums.tiles;
-    total.intact_tiles += sums.intact_tiles;
-  });
+  sample.for_each_probe(
+      camera, measure,
+      [&](const Sums& sums) {
+        for (size_t i = 0; i < quadrant.area(); ++i) {
+          total.all[i] += sums.all[i] + sums.intact[i];
+          total.intact[i] += sums.intact[i];
+        }
+        total.tiles += sums.tiles;
+        total.intact_tiles += sums.intact_tiles;
+      },
+      spacing);
   return {tile, 3 * total.intact_tiles >= total.tiles ? total.intact : total.all};
 }
 

@@ -13,6 +13,6 @@ struct PowerSpectrum {
   Grid<double> power;  ///< One quadrant: element (i, j) is at i / tile.width and j / tile.height cycles a pixel.
 };
 
-PowerSpectrum measure_power_spectrum(const Sample& sample, const Camera& camera);
+PowerSpectrum measure_power_spectrum(const Sample& sample, const Camera& camera, Sample::Spacing spacing);
 
 }  // namespace sparseloc

@@ -1,7 +1,10 @@
 #include "core/filters.h"
 
+#include <array>
 #include <cmath>
 #include <numeric>
+
+#include "core/numeric.h"
 
 namespace sparseloc {
 namespace {
@@ -42,6 +45,39 @@ float mean_of_known_neighbours(const Image& image, Pixel centre) {
 int wrap(double whole, int period) {
   const auto rest = static_cast<int>(static_cast<int64_t>(whole) % period);
   return rest < 0 ? rest + period : rest;
+}
+
+/// Row i of the result is `image` at the fractional row `rows[i]`.
+Image resample_rows(const Image& image, std::span<const double> rows) {
+  constexpr int kReach = 6;
+  Image result({image.width(), static_cast<int>(rows.size())});
+  for (int i = 0; i < result.height(); ++i) {
+    const int below = static_cast<int>(std::floor(rows[i]));
+    const double part = rows[i] - below;
+    std::array<double, size_t{2} * kReach> taps{};
+    for (int t = 0; t < 2 * kReach; ++t) {
+      const double distance = t - kReach + 1 - part;
+      // The sine is the same for all taps but for its sign, and is left to the scaling below.
+      const double sinc = part < 1e-9 ? (t == kReach - 1 ? 1 : 0) : (t % 2 == 0 ? 1 : -1) / distance;
+      const double inside = 1 - square(distance / (kReach + 0.5));
+      taps.at(t) = sinc * inside * inside;
+    }
+    const double total = std::accumulate(taps.begin(), taps.end(), 0.0);
+    for (int t = 0; t < 2 * kReach; ++t) {
+      const int y = below + t - kReach + 1;
+      if (taps.at(t) != 0 && y >= 0 && y < image.height())
+        add_scaled(result.row(i), image.row(y), static_cast<float>(taps.at(t) / total), image.width());
+    }
+  }
+  return result;
+}
+
+Image transposed(const Image& image) {
+  Image result({image.height(), image.width()});
+  for (int y = 0; y < image.height(); ++y) {
+    for (int x = 0; x < image.width(); ++x) result(y, x) = image(x, y);
+  }
+  return result;
 }
 
 }  // namespace
@@ -167,6 +203,23 @@ void fill_missing(Image& image) {
 bool is_featureless(const Image& image) {
   const auto known = std::find_if(image.begin(), image.end(), [](float value) { return !std::isnan(value); });
   return std::none_of(known, image.end(), [&](float value) { return value < *known || value > *known; });
+}
+
+Image resample(const Image& image, std::span<const double> columns, std::span<const double> rows) {
+  return resample_rows(transposed(resample_rows(transposed(image), columns)), rows);
+}
+
+void add_scaled(Image& image, const Image& other, float factor) {
+  if (!other.empty()) add_scaled(image.row(0), other.row(0), factor, static_cast<int>(image.area()));
+}
+
+bool is_local_peak(const Image& image, Pixel p) {
+  bool highest = true;
+  for_each_neighbour(image.size(), p, [&](Pixel other) {
+    const bool earlier = other.y < p.y || (other.y == p.y && other.x < p.x);
+    highest &= earlier ? image(other.x, other.y) < image(p.x, p.y) : image(other.x, other.y) <= image(p.x, p.y);
+  });
+  return highest;
 }
 
 }  // namespace sparseloc

@@ -31,4 +31,14 @@ void fill_missing(Image& image);
 /// True when no two known (non-NaN) pixels differ.
 bool is_featureless(const Image& image);
 
+/// Samples `image` at the fractional indices `columns` and `rows` by windowed sinc interpolation, which is exact to
+/// a few parts in a thousand below 0.38 cycles a pixel. The image is zero beyond its edges.
+Image resample(const Image& image, std::span<const double> columns, std::span<const double> rows);
+
+/// image += factor * other, which has the same size or is empty.
+void add_scaled(Image& image, const Image& other, float factor = 1);
+
+/// True when no pixel beside `p` is higher, and none before it as high.
+bool is_local_peak(const Image& image, Pixel p);
+
 }  // namespace sparseloc

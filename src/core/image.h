@@ -33,6 +33,11 @@ struct Rect {
   int right() const { return x + width; }
   int bottom() const { return y + height; }
   bool contains(Pixel p) const { return p.x >= x && p.x < right() && p.y >= y && p.y < bottom(); }
+  bool encloses(Rect other) const {
+    return other.x >= x && other.y >= y && other.right() <= right() && other.bottom() <= bottom();
+  }
+  /// In the coordinates of `outer`.
+  Rect relative_to(Rect outer) const { return {x - outer.x, y - outer.y, width, height}; }
   Rect grown(int margin) const { return {x - margin, y - margin, width + 2 * margin, height + 2 * margin}; }
   Rect clipped_to(Size size) const {
     const int left = std::max(x, 0);

@@ -2,6 +2,7 @@
 
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
+#include <unsupported/Eigen/LevenbergMarquardt>
 
 namespace sparseloc {
 namespace {
@@ -19,11 +20,33 @@ VectorXd to_eigen(const std::vector<double>& values) {
 
 std::vector<double> from_eigen(const VectorXd& values) { return {values.begin(), values.end()}; }
 
-VectorXd solve_damped(const MatrixXd& matrix, const VectorXd& rhs, double damping) {
-  MatrixXd normal = matrix.transpose().lazyProduct(matrix);
-  normal.diagonal().array() += damping * (normal.diagonal().array() + 1e-9);
-  return normal.ldlt().solve(matrix.transpose() * rhs);
-}
+/// What Eigen's Levenberg-Marquardt asks of a problem. The unknowns are steps from the starting parameters.
+class Problem : public Eigen::DenseFunctor<double> {
+ public:
+  Problem(const Residuals& residuals, const std::vector<double>& start)
+      : DenseFunctor(static_cast<int>(start.size()), static_cast<int>(residuals(start).size())),
+        residuals_(residuals),
+        start_(to_eigen(start)) {}
+
+  int operator()(const VectorXd& step, VectorXd& values) const {
+    values = at(step);
+    return 0;
+  }
+
+  int df(const VectorXd& step, MatrixXd& jacobian) const {
+    constexpr double kDifferenceStep = 1e-5;
+    const VectorXd here = at(step);
+    for (Eigen::Index i = 0; i < step.size(); ++i)
+      jacobian.col(i) = (at(step + kDifferenceStep * VectorXd::Unit(step.size(), i)) - here) / kDifferenceStep;
+    return 0;
+  }
+
+ private:
+  VectorXd at(const VectorXd& step) const { return to_eigen(residuals_(from_eigen(start_ + step))); }
+
+  const Residuals& residuals_;
+  VectorXd start_;
+};
 
 }  // namespace
 
@@ -43,39 +66,29 @@ std::vector<OuterProduct> low_rank_terms(const Grid<double>& matrix, double tole
 }
 
 std::vector<double> solve_least_squares(const Grid<double>& matrix, const std::vector<double>& rhs) {
-  return from_eigen(solve_damped(to_eigen(matrix), to_eigen(rhs), 0));
+  const MatrixXd m = to_eigen(matrix);
+  return from_eigen(MatrixXd(m.transpose().lazyProduct(m)).ldlt().solve(m.transpose() * to_eigen(rhs)));
+}
+
+std::vector<double> solve_symmetric(const Grid<double>& matrix, const std::vector<double>& rhs) {
+  return from_eigen(to_eigen(matrix).ldlt().solve(to_eigen(rhs)));
 }
 
 double fit_least_squares(const Residuals& residuals, std::vector<double>& parameters) {
-  constexpr int kMaxIterations = 40;
-  constexpr double kDifferenceStep = 1e-5;
-  constexpr double kMaxDamping = 1e6;
-  VectorXd current = to_eigen(residuals(parameters));
-  MatrixXd jacobian(current.size(), std::ssize(parameters));
-  double damping = 1e-3;
-  for (int iteration = 0; iteration < kMaxIterations && damping < kMaxDamping; ++iteration) {
-    for (Eigen::Index i = 0; i < jacobian.cols(); ++i) {
-      std::vector<double> moved = parameters;
-      moved[i] += kDifferenceStep;
-      jacobian.col(i) = (to_eigen(residuals(moved)) - current) / kDifferenceStep;
-    }
-    const double before = current.squaredNorm();
-    while (damping < kMaxDamping) {
-      // A long step can land on a plateau, from which no gradient leads back.
-      const VectorXd step = solve_damped(jacobian, current, damping).cwiseMax(-1).cwiseMin(1);
-      const std::vector<double> trial = from_eigen(to_eigen(parameters) - step);
-      const VectorXd at_trial = to_eigen(residuals(trial));
-      if (at_trial.squaredNorm() < before) {
-        parameters = trial;
-        current = at_trial;
-        damping /= 5;
-        break;
-      }
-      damping *= 8;
-    }
-    if (before - current.squaredNorm() < 1e-5 * before) break;
-  }
-  return current.squaredNorm();
+  constexpr int kMostIterations = 40;
+  constexpr double kTolerance = 1e-5;
+  const Problem problem(residuals, parameters);
+  Eigen::LevenbergMarquardt<const Problem> solver(problem);
+  // A long step can land on a plateau, from which no gradient leads back. So the first is at most about one.
+  solver.setExternalScaling(true);
+  solver.diag() = VectorXd::Ones(problem.inputs());
+  solver.setFactor(1);
+  solver.setFtol(kTolerance);
+  solver.setMaxfev(kMostIterations);
+  VectorXd step = VectorXd::Zero(problem.inputs());
+  solver.minimize(step);
+  parameters = from_eigen(to_eigen(parameters) + step);
+  return to_eigen(residuals(parameters)).squaredNorm();
 }
 
 }  // namespace sparseloc

@@ -27,4 +27,7 @@ using Residuals = std::function<std::vector<double>(const std::vector<double>& p
 /// Parameters should be of order one.
 double fit_least_squares(const Residuals& residuals, std::vector<double>& parameters);
 
+/// The x with M x = rhs, for a symmetric and positive definite M.
+std::vector<double> solve_symmetric(const Grid<double>& matrix, const std::vector<double>& rhs);
+
 }  // namespace sparseloc

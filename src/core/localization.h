@@ -17,17 +17,23 @@ struct FrameRange {
   bool operator==(const FrameRange&) const = default;
 };
 
+inline constexpr int64_t kNoTrack = -1;
+
 /// One row of a table. (0, 0) is the outer corner of the full frame's first pixel, and x runs along its rows.
 struct Localization {
   FrameNumber frame = 1;
   double x_nm = 0;
   double y_nm = 0;
-  float sigma_nm = 0;          ///< Width of the PSF, as FWHM / 2.355.
+  float sigma_nm = 0;          ///< Width of its spot, as FWHM / 2.355.
   float photons = 0;           ///< Light of the molecule in this frame.
   float background = 0;        ///< Photons a pixel beneath it.
   float background_noise = 0;  ///< Standard deviation of that background.
   float uncertainty_nm = 0;    ///< Standard deviation of the position on each axis.
   float probability = 1;       ///< That the molecule exists.
+  int64_t track = kNoTrack;    ///< The same in all the rows of one molecule.
+  float z_nm = 0;
+  float z_uncertainty_nm = 0;
+  uint32_t source_row = 0;  ///< Its place in the table that it was read from.
 };
 
 }  // namespace sparseloc

@@ -70,7 +70,8 @@ std::vector<Pair> near_pairs(std::span<const Point> first, std::span<const Point
 
 }  // namespace
 
-std::vector<Pair> pair_greedily(std::span<const Point> first, std::span<const Point> second, double max_distance) {
+std::vector<Pair> pair_greedily(std::span<const Point> first, std::span<const Point> second, double max_distance,
+                                const std::function<bool(const Pair&)>& is_allowed) {
   std::vector<Pair> pairs;
   if (first.empty() || second.empty()) return pairs;
   pairs.reserve(first.size());
@@ -85,6 +86,7 @@ std::vector<Pair> pair_greedily(std::span<const Point> first, std::span<const Po
 
   // Two points that are each other's nearest would be paired in any case, which leaves few to sort.
   std::vector<Pair> near = near_pairs(first, second, max_distance);
+  if (is_allowed) std::erase_if(near, std::not_fn(is_allowed));
   std::vector<double> first_least(first.size(), square(max_distance));
   std::vector<double> second_least(second.size(), square(max_distance));
   for (const Pair& pair : near) {

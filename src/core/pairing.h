@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -11,6 +12,13 @@ struct Point {
   double y = 0;
 };
 
+/// In nm, on all three axes.
+struct Displacement {
+  double x = 0;
+  double y = 0;
+  double z = 0;
+};
+
 struct Pair {
   uint32_t first = 0;   ///< Index into the first set.
   uint32_t second = 0;  ///< Index into the second set.
@@ -18,6 +26,8 @@ struct Pair {
 };
 
 /// Pairs two sets one to one, greedily by increasing distance, up to and including `max_distance`.
-std::vector<Pair> pair_greedily(std::span<const Point> first, std::span<const Point> second, double max_distance);
+/// `is_allowed` may rule pairs out by their indices.
+std::vector<Pair> pair_greedily(std::span<const Point> first, std::span<const Point> second, double max_distance,
+                                const std::function<bool(const Pair&)>& is_allowed = {});
 
 }  // namespace sparseloc

@@ -41,4 +41,6 @@ void parallel_in_order(int count, const std::function<InOrderStep(int)>& work) {
                                                                  [](const InOrderStep& step) { step(); }));
 }
 
+int thread_count() { return tbb::this_task_arena::max_concurrency(); }
+
 }  // namespace sparseloc

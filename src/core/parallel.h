@@ -7,6 +7,9 @@ namespace sparseloc {
 /// Runs `work` with the functions below limited to `threads` threads; 0 stands for `available_cores()`.
 void with_threads(int threads, const std::function<void()>& work);
 
+/// How many threads the functions below may use.
+int thread_count();
+
 /// Calls `body(0)` .. `body(count - 1)` in any order, several at once.
 void parallel_for(int count, const std::function<void(int)>& body);
 

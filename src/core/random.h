@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <limits>
 
@@ -21,6 +22,24 @@ class Random {
   float uniform() { return (static_cast<float>(static_cast<int32_t>((*this)() >> 41)) + 0.5F) * 0x1p-23F; }
   /// In (-1, 1).
   float symmetric() { return 2 * uniform() - 1; }
+  /// From the standard normal distribution, by Marsaglia's polar method.
+  float normal() {
+    if (has_spare_) {
+      has_spare_ = false;
+      return spare_;
+    }
+    for (;;) {
+      const float u = symmetric();
+      const float v = symmetric();
+      const float radius = u * u + v * v;
+      if (radius >= 1) continue;
+      const float scale = std::sqrt(-2 * std::log(radius) / radius);
+      spare_ = v * scale;
+      has_spare_ = true;
+      return u * scale;
+    }
+  }
+
   /// In 0 .. count - 1.
   int below(int count) { return static_cast<int>((((*this)() >> 32) * static_cast<uint64_t>(count)) >> 32); }
 
@@ -34,6 +53,8 @@ class Random {
   }
 
   uint64_t state_;
+  float spare_ = 0;
+  bool has_spare_ = false;
 };
 
 }  // namespace sparseloc

@@ -3,11 +3,14 @@
 namespace sparseloc {
 namespace {
 
-const char* likely_psf_cause(const Calibration::Origins& origins) {
+const char* likely_psf_cause(const Calibration& calibration) {
+  const Calibration::Origins& origins = calibration.origins;
+  if (calibration.beads)
+    return "the PSF of --beads does not fit the movie: check that both have the same optics and pixel size";
   if (origins.fwhm == Origin::given || origins.psf_shape == Origin::given)
     return "the PSF that was given is wrong: try without --fwhm and --psf";
   if (origins.fwhm == Origin::calibration) return "the calibration does not suit this movie: try without --calibration";
-  return "the PSF varies or is not round, as with defocus or astigmatism, or the camera clips: check the focus, or "
+  return "the PSF varies over the field, molecules lie far out of focus, or the camera clips: try a smaller --roi, or "
          "give --saturation";
 }
 
@@ -18,7 +21,7 @@ void diagnose_residual(const ResidualSums& sums, const Calibration& calibration,
     warnings.add(
         "the model does not fit: the residual on molecules has {:.2g} times the variance of the noise, so some may be "
         "false or misplaced; likely {}",
-        sums.lit_mean(), likely_psf_cause(calibration.origins));
+        sums.lit_mean(), likely_psf_cause(calibration));
   } else if (is_high(sums.dark_mean(), sums.dark_pixels)) {
     warnings.add(
         "the model does not fit: the residual between molecules has {:.2g} times the variance of the noise, so some "
@@ -29,12 +32,35 @@ void diagnose_residual(const ResidualSums& sums, const Calibration& calibration,
   }
 }
 
+void diagnose_patterns(const RowPatterns& patterns, const Calibration& calibration, Warnings& warnings) {
+  constexpr double kMostShare = 0.08;
+  const double limit = kMostShare + 2 / std::sqrt(static_cast<double>(patterns.rows()) + 1);
+  log_debug("{:.1f}% of the rows crowd, and {:.1f}% never blink", 100 * patterns.crowding_share(),
+            100 * patterns.steady_share());
+  if (patterns.crowding_share() > limit) {
+    warnings.add(
+        "{:.0f}% of the rows are faint ones that crowd around brighter ones, and are probably false; likely {}",
+        100 * patterns.crowding_share(), likely_psf_cause(calibration));
+  }
+  if (patterns.steady_share() > limit) {
+    warnings.add(
+        "{:.0f}% of the rows lie where the light never blinks, and are probably false; likely they are background or "
+        "beads: "
+        "try without --background and --calibration",
+        100 * patterns.steady_share());
+  }
+}
+
 }  // namespace
 
-void diagnose(const FrameStats& stats, int frames, const Calibration& calibration, Warnings& warnings) {
+void diagnose(const FrameStats& stats, const RowPatterns& patterns, int frames, const Calibration& calibration,
+              Warnings& warnings) {
   const ResidualSums& sums = stats.residual;
   // The grid of the paper's solvers leaves a residual even when the model is right.
-  if (calibration.priors) diagnose_residual(sums, calibration, warnings);
+  if (calibration.priors || calibration.tracks) {
+    diagnose_residual(sums, calibration, warnings);
+    diagnose_patterns(patterns, calibration, warnings);
+  }
   if (stats.blank_frames > 0) {
     warnings.add("{:.0f} of {} frames are blank, constant, saturated or not numbers, and gave no molecules",
                  stats.blank_frames, frames);

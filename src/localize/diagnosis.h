@@ -1,11 +1,14 @@
 #pragma once
 
+#include "calibrate/calibration.h"
 #include "core/log.h"
-#include "localize/localizer.h"
+#include "localize/frame_result.h"
+#include "localize/row_patterns.h"
 
 namespace sparseloc {
 
 /// Adds a warning, with its likely cause, for each sign in a finished run that its result should not be trusted.
-void diagnose(const FrameStats& stats, int frames, const Calibration& calibration, Warnings& warnings);
+void diagnose(const FrameStats& stats, const RowPatterns& patterns, int frames, const Calibration& calibration,
+              Warnings& warnings);
 
 }  // namespace sparseloc

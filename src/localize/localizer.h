@@ -1,76 +1,63 @@
 #pragma once
 
-#include <array>
-
 #include "calibrate/calibration.h"
-#include "core/localization.h"
-#include "sampler/frames/refine.h"
+#include "localize/frame_result.h"
+#include "localize/solver_options.h"
+#include "sampler/consensus.h"
+#include "sampler/frames/frame_fit.h"
+#include "sampler/tracks/block_fit.h"
 
 namespace sparseloc {
 
-enum class Solver { biconvex_refined, biconvex_constrained, biconvex_penalized, iht_constrained, iht_penalized };
-
-template <>
-struct Names<Solver> {
-  static constexpr std::array<std::string_view, 5> kNames{"biconvex-refined", "biconvex-constrained",
-                                                          "biconvex-penalized", "iht-constrained", "iht-penalized"};
-};
-
-struct SolverOptions {
-  Solver solver = Solver::biconvex_refined;
-  std::optional<int> k{};
-  std::optional<double> lambda{};
-  std::optional<double> rho{};
-  int upsample = 4;
-  Engine engine = Engine::tuned;
-
-  bool is_refined() const { return solver == Solver::biconvex_refined; }
-  bool is_iht() const { return solver == Solver::iht_constrained || solver == Solver::iht_penalized; }
-  bool is_constrained() const { return solver == Solver::biconvex_constrained || solver == Solver::iht_constrained; }
-  /// Throws when the solver lacks an option that it needs, or has one that it cannot use.
-  void validate() const;
-};
-
-/// Counts that add up over frames.
-struct FrameStats {
-  ResidualSums residual;
-  double blank_frames = 0;
-  double unconverged_frames = 0;
-  double seconds = 0;
-
-  FrameStats& operator+=(const FrameStats& other);
-};
-
-struct FrameResult {
-  std::vector<Localization> rows;
-  FrameStats stats;
-};
-
-/// One frame from end to end. The result depends on the frame and its number alone, which is what makes threads,
-/// shards and resumed runs agree. One object serves any number of threads.
+/// A block of frames in, rows out.
+///
+/// Blocks are fixed by frame number, and a block's rows depend only on its number, its frames, and a margin of frames
+/// on each side. That is what makes threads, shards and resumed runs agree. One object serves any number of threads.
 class Localizer {
  public:
   /// Works on the part `region` of full frames. `fixed_background` is in ADU.
   Localizer(const Calibration& calibration, const SolverOptions& options, Rect region,
             std::optional<double> fixed_background);
+  Localizer(const Localizer&) = delete;
+  Localizer& operator=(const Localizer&) = delete;
 
-  /// If `residual` is given, it receives what the fit leaves of the region, in units of the noise.
-  FrameResult localize(const Image& frame, FrameNumber number, Image* residual = nullptr) const;
+  /// One where frames are fitted alone.
+  int block_length() const { return block_length_; }
+  /// Blocks count from 0.
+  int block_of(FrameNumber frame) const { return (frame - 1) / block_length_; }
+  Size full_frame() const { return calibration_.frame; }
+
+  /// The results of each frame of a block, without track numbers. The one of frame `shown` has its residual.
+  std::vector<FrameResult> localize_block(const FrameSource& movie, int block, FrameNumber shown = 0) const;
+
+  /// For a localizer that fits frames alone.
+  FrameResult localize(const Image& frame, FrameNumber number) const;
 
  private:
+  std::vector<FrameResult> fit_block(const FrameSource& movie, FrameRange frames, FrameNumber shown) const;
+  FrameResult fit_frame(const Image& frame, FrameNumber number, bool is_shown) const;
+  std::vector<FrameResult> fit_tracks(const FrameSource& movie, FrameRange block, FrameNumber shown) const;
   void settle_background(FrameFit& fit) const;
   Estimate grid_estimate(Molecule molecule, const FrameFit& fit) const;
-  Localization to_row(const Estimate& estimate, const FrameFit& fit, FrameNumber number) const;
+  Localization to_row(const Estimate& estimate, const Image& background, FrameNumber number) const;
+  void add_fiducials(const std::vector<FiducialFit>& fits, FrameResult& result) const;
 
-  double pixel_size_nm_;
-  Camera camera_;
+  Calibration calibration_;
   Rect region_;
   SolverOptions options_;
-  Psf psf_;
-  ImagingModel model_;
   FrameSolver solver_;
-  std::optional<FrameSolver> background_solver_;
+  int block_length_ = 1;
+  int margin_ = 0;
+
+  // Lone frames with one PSF: the paper's solvers, and the default where that is all it takes.
+  std::optional<ImagingModel> frame_model_;
   std::optional<Priors> priors_;
+  std::optional<FrameSolver> background_solver_;
+
+  std::optional<TrackModel> track_model_;
+  std::optional<TrackPriors> track_priors_;
+
+  std::optional<FramePreparer> preparer_;
 };
 
 }  // namespace sparseloc

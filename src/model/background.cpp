@@ -83,12 +83,12 @@ Image darkest_in_cells(const Image& image, const Image& background, int side) {
 
 }  // namespace
 
-Image smooth_background(const Image& values, const Image& weights, double psf_sigma) {
+Image smooth_background(const Image& values, const Image& weights, double psf_sigma, double noise_allowance) {
   const int side = cell_side(psf_sigma);
   Image weighted = values;
   for (size_t i = 0; i < weighted.area(); ++i) weighted[i] *= weights[i];
   CellSurface surface(sum_blocks(weighted, side), sum_blocks(weights, side));
-  for (const double sigma : {4.0, 2.0, 1.0}) surface.add_detail(sigma, 3, 0.5);
+  for (const double sigma : {4.0, 2.0, 1.0}) surface.add_detail(sigma, 3, noise_allowance);
   return enlarge(sharpen(surface.levels()), values.size(), side);
 }
 

@@ -3,6 +3,8 @@
 #include <array>
 #include <cmath>
 
+#include "core/filters.h"
+
 namespace sparseloc {
 namespace {
 
@@ -52,11 +54,36 @@ std::vector<Pixel> find_spikes(const Image& image, const std::function<float(Pix
   return spikes;
 }
 
-Image Camera::usable_pixels(const Image& frame, Rect region) const {
+int64_t mask_margins(Image& frame, float value) {
+  int64_t count = 0;
+  const auto run_in = [&](Pixel p, Pixel step) {
+    for (; Rect::covering(frame.size()).contains(p); p = {p.x + step.x, p.y + step.y}) {
+      float& pixel = frame(p.x, p.y);
+      if (pixel < value || pixel > value) return;
+      count += pixel == value ? 1 : 0;
+      pixel = NAN;
+    }
+  };
+  for (int y = 0; y < frame.height(); ++y) {
+    run_in({0, y}, {1, 0});
+    run_in({frame.width() - 1, y}, {-1, 0});
+  }
+  for (int x = 0; x < frame.width(); ++x) {
+    run_in({x, 0}, {0, 1});
+    run_in({x, frame.height() - 1}, {0, -1});
+  }
+  return count;
+}
+
+Image Camera::usable_pixels(const Image& frame, Rect region, int64_t* padded) const {
   Image part = frame.crop(region);
+  const int64_t margins = padding ? mask_margins(part, *padding) : 0;
+  if (padded != nullptr) *padded = margins;
   const auto low = static_cast<float>(lowest);
   const auto high = static_cast<float>(saturation);
   for (float& value : part) value = value > low && value < high ? value : NAN;
+  if (!maps.offset.empty() && maps.region.encloses(region))
+    add_scaled(part, maps.offset.crop(region.relative_to(maps.region)), -1);
   for (const Pixel hot : hot_pixels) {
     if (region.contains(hot)) part(hot.x - region.x, hot.y - region.y) = NAN;
   }

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <algorithm>
+#include <cstdint>
 #include <functional>
+#include <optional>
 #include <vector>
 
 #include "core/image.h"
@@ -20,6 +22,21 @@ struct NoiseModel {
   bool operator==(const NoiseModel&) const = default;
 };
 
+/// How each pixel of an sCMOS camera differs from the typical one. Either map may be empty.
+struct PixelMaps {
+  Rect region{};     ///< The part of the full frame that they cover.
+  Image offset{};    ///< In ADU.
+  Image variance{};  ///< In ADU^2.
+  bool from_dark = false;
+
+  bool empty() const { return offset.empty() && variance.empty(); }
+  /// Empty unless the map covers `part`.
+  Image variance_in(Rect part) const {
+    return variance.empty() || !region.encloses(part) ? Image() : variance.crop(part.relative_to(region));
+  }
+  bool operator==(const PixelMaps&) const = default;
+};
+
 /// Frames are fitted in ADU with the measured noise, so `offset` and `gain` only set the units of the results.
 struct Camera {
   /// Squares of anything larger overflow a float.
@@ -32,12 +49,19 @@ struct Camera {
   double saturation = kLargestValue;  ///< Values at or above this are clipped.
   std::vector<Pixel> hot_pixels{};    ///< In the full frame.
 
-  /// The part `region` of a full frame, with NaN for the pixels that are out of range or hot.
-  Image usable_pixels(const Image& frame, Rect region) const;
+  std::optional<float> padding{};  ///< The value of the constant margins that registration leaves, if there are any.
+  PixelMaps maps{};
+
+  /// The part `region` of a full frame, less each pixel's own offset, with NaN for the pixels that are out of range,
+  /// hot, or in a margin. `padded` receives the number of the last.
+  Image usable_pixels(const Image& frame, Rect region, int64_t* padded = nullptr) const;
   /// Also sets NaN where a single pixel stands out in this frame alone, as after a cosmic ray.
   void mask_spikes(Image& frame) const;
   bool operator==(const Camera&) const = default;
 };
+
+/// Sets NaN where `value` runs in from an edge, along a row or a column. Returns how many pixels that is.
+int64_t mask_margins(Image& frame, float value);
 
 /// Pixels that differ from their neighbours by more than `threshold(pixel, neighbours' level)`, and more sharply
 /// than anything that came through the optics could.

@@ -80,6 +80,11 @@ struct DensityMap {
   float left = 0;  ///< The map's outer corner, in the coordinates of the frames that use it.
   float top = 0;
 
+  /// The same map for frames that are the part `region` of those it is for.
+  DensityMap seen_from(Rect region) const {
+    return {cells, cells_per_pixel, left - static_cast<float>(region.x), top - static_cast<float>(region.y)};
+  }
+
   /// Bilinear between the cells' centres, and constant beyond the outermost.
   Tangent at(float x, float y) const {
     const float free_u = (x - left) * cells_per_pixel - 0.5F;

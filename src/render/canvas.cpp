@@ -68,8 +68,11 @@ double Field::pixel_to_fit(double pixel_nm, double most_pixels) const {
   return pixel_nm;
 }
 
-Canvas::Canvas(Field field, double pixel_nm)
-    : field_(field), pixel_nm_(pixel_nm), image_(checked_size(field, pixel_nm)) {}
+Canvas::Canvas(Field field, double pixel_nm, bool keeps_depth)
+    : field_(field),
+      pixel_nm_(pixel_nm),
+      image_(checked_size(field, pixel_nm)),
+      depth_sums_(keeps_depth ? image_.size() : Size()) {}
 
 bool Canvas::locate(const Localization& row, Point& place) {
   const Point offset{row.x_nm - field_.corner.x, row.y_nm - field_.corner.y};
@@ -82,20 +85,26 @@ bool Canvas::locate(const Localization& row, Point& place) {
 }
 
 void Canvas::count(const Localization& row) {
-  if (Point place; locate(row, place)) image_(static_cast<int>(place.x), static_cast<int>(place.y)) += 1;
+  Point place;
+  if (!locate(row, place)) return;
+  image_(static_cast<int>(place.x), static_cast<int>(place.y)) += 1;
+  if (!depth_sums_.empty() && std::isfinite(row.z_nm))
+    depth_sums_(static_cast<int>(place.x), static_cast<int>(place.y)) += row.z_nm;
 }
 
-void Canvas::spread(const Localization& row) {
+void Canvas::spread(const Localization& row, float down_nm) {
   Point place;
   if (!locate(row, place)) return;
   // A failed fit can claim any uncertainty, and would take a whole image's work to draw.
   constexpr double kWidestNm = 250;
-  const double sigma = std::clamp<double>(row.uncertainty_nm, 1e-3, kWidestNm) / pixel_nm_;
-  const int left = share_out(place.x, sigma, image_.width(), across_);
-  int y = share_out(place.y, sigma, image_.height(), down_);
+  const auto sigma = [&](double nm) { return std::clamp(nm, 1e-3, kWidestNm) / pixel_nm_; };
+  const int left = share_out(place.x, sigma(row.uncertainty_nm), image_.width(), across_);
+  int y = share_out(place.y, sigma(down_nm), image_.height(), down_);
   for (const float share : down_) {
-    float* pixels = &image_(left, y++);
-    for (size_t x = 0; x < across_.size(); ++x) pixels[x] += share * across_[x];
+    for (size_t x = 0; x < across_.size(); ++x) image_.row(y)[left + x] += share * across_[x];
+    for (size_t x = 0; x < across_.size() && !depth_sums_.empty(); ++x)
+      depth_sums_.row(y)[left + x] += row.z_nm * share * across_[x];
+    ++y;
   }
 }
 

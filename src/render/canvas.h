@@ -27,17 +27,20 @@ struct Field {
 class Canvas {
  public:
   /// Throws, naming a pixel size that would do, when the image would not fit in memory.
-  Canvas(Field field, double pixel_nm);
+  Canvas(Field field, double pixel_nm, bool keeps_depth = false);
 
   /// Adds one to the pixel that holds the molecule.
   void count(const Localization& row);
-  /// Spreads one as a Gaussian whose standard deviation is the molecule's uncertainty.
-  void spread(const Localization& row);
+  /// Spreads one as a Gaussian whose standard deviations are the molecule's uncertainty, and `down_nm` from row to row.
+  void spread(const Localization& row, float down_nm);
+  void spread(const Localization& row) { spread(row, row.uncertainty_nm); }
 
   /// As floats, with ImageJ's calibration.
   void write_tiff(const Path& path) const;
 
   const Image& image() const { return image_; }
+  /// The sum of the depths of what each pixel holds; empty unless they are kept.
+  const Image& depth_sums() const { return depth_sums_; }
   Field field() const { return field_; }
   double pixel_nm() const { return pixel_nm_; }
   /// How many molecules were inside the field.
@@ -49,6 +52,7 @@ class Canvas {
   Field field_;
   double pixel_nm_;
   Image image_;
+  Image depth_sums_;
   int64_t total_ = 0;
   std::vector<float> across_;
   std::vector<float> down_;

@@ -1,7 +1,11 @@
 #include "render/report.h"
 
+#include <numeric>
+
 #include "core/numeric.h"
 #include "render/html.h"
+#include "render/model_figures.h"
+#include "render/report_parts.h"
 
 namespace sparseloc {
 namespace {
@@ -17,25 +21,6 @@ constexpr std::string_view kStyle =
     "table{border-collapse:collapse}td,th{text-align:left;padding:.2em 2em .2em 0;border-bottom:1px solid "
     "#eee;overflow-wrap:anywhere}";
 
-/// `content` and `caption` are HTML.
-std::string figure(const std::string& content, const std::string& caption) {
-  return fmt::format("<figure>{}<figcaption>{}</figcaption></figure>\n", content, caption);
-}
-
-std::string section(std::string_view title, const std::string& figures) {
-  return figures.empty() ? "" : fmt::format("<h2>{}</h2>\n<div class=\"row\">\n{}</div>\n", title, figures);
-}
-
-std::string image_tag(const Picture& picture, std::string_view description) {
-  constexpr int kShownWidth = 500;
-  return fmt::format(R"(<img{} alt="{}" src="{}">)", picture.width() > kShownWidth ? R"( class="smooth")" : "",
-                     description, data_url(picture));
-}
-
-Picture stretched(const Image& image) {
-  return grey_picture(image, quantile(image.values(), 0.005), quantile(image.values(), 0.998));
-}
-
 std::string warning_list(const std::vector<std::string>& warnings) {
   if (warnings.empty()) return "<p>No warnings.</p>\n";
   std::string items;
@@ -43,26 +28,28 @@ std::string warning_list(const std::vector<std::string>& warnings) {
   return fmt::format("<ul class=\"warnings\">\n{}</ul>\n", items);
 }
 
-std::string images(const Canvas& canvas, const std::optional<Views>& views) {
+std::string images(const Canvas& canvas, const TableSummary& summary, const std::optional<Views>& views) {
   constexpr int kLongestSide = 1024;
   std::string figures;
   if (views)
     figures += figure(image_tag(stretched(views->widefield), "Widefield image"),
                       "<b>Widefield</b>: the mean of frames from all along the movie.");
+  figures += figure(image_tag(colour_picture(canvas.image(), canvas.pixel_nm(), kLongestSide), "Super-resolved image"),
+                    fmt::format("<b>Super-resolved</b>: molecules counted in pixels of {:.4g} nm.", canvas.pixel_nm()));
+  if (canvas.depth_sums().empty()) return figures;
+  const DepthRange range = DepthRange::around(summary.z_quantile(0.02), summary.z_quantile(0.98));
   return figures +
-         figure(image_tag(colour_picture(canvas.image(), canvas.pixel_nm(), kLongestSide), "Super-resolved image"),
-                fmt::format("<b>Super-resolved</b>: molecules counted in pixels of {:.4g} nm.", canvas.pixel_nm()));
+         figure(image_tag(depth_picture(canvas.image(), canvas.depth_sums(), range, canvas.pixel_nm(), kLongestSide),
+                          "Coloured by depth"),
+                "<b>Coloured by depth</b>: the mean z in each pixel.");
 }
 
 std::string example_frame(const Views& views) {
   constexpr float kResidualRange = 4;
-  std::string marked =
-      fmt::format(R"(<svg viewBox="0 0 {0} {1}" role="img"><image width="{0}" height="{1}" href="{2}"/>)"
-                  R"(<g fill="#ff3b30">)",
-                  views.raw.width(), views.raw.height(), data_url(stretched(views.raw)));
+  std::string marks = R"(<g fill="#ff3b30">)";
   for (const Point& place : views.molecules)
-    marked += fmt::format(R"(<circle cx="{:.2f}" cy="{:.2f}" r=".25"/>)", place.x, place.y);
-  return figure(marked + "</g></svg>",
+    marks += fmt::format(R"(<circle cx="{:.2f}" cy="{:.2f}" r=".25"/>)", place.x, place.y);
+  return figure(marked_picture(stretched(views.raw), marks + "</g>"),
                 fmt::format("<b>Raw frame {}</b>, or a part of it, with the {} molecules found there.", views.frame,
                             views.molecules.size())) +
          figure(image_tag(grey_picture(views.residual, -kResidualRange, kResidualRange), "Residual"),
@@ -78,10 +65,23 @@ std::string histogram(const Distribution& values, std::string_view name, std::st
                             values.quantile(0.5) < 100 ? 1 : 0, unit));
 }
 
+std::string on_times(const Series& lengths) {
+  if (lengths.x.empty()) return "";
+  const double mean = std::inner_product(lengths.x.begin(), lengths.x.end(), lengths.y.begin(), 0.0) /
+                      std::accumulate(lengths.y.begin(), lengths.y.end(), 0.0);
+  return figure(to_svg({"frames", "tracks", {{lengths, Chart::Style::bars}}}),
+                fmt::format("<b>On-times</b>: a molecule is seen in {:.1f} frames on average.", mean));
+}
+
 std::string molecules(const TableSummary& summary) {
   if (summary.rows() == 0) return "";
   return figure(to_svg({"frame", "molecules", {{summary.molecules_per_frame()}}}), "<b>Molecules per frame</b>.") +
-         histogram(summary.photons(), "Photons", "photons") + histogram(summary.uncertainty(), "Uncertainty", "nm");
+         histogram(summary.photons(), "Photons", "photons") + histogram(summary.uncertainty(), "Uncertainty", "nm") +
+         histogram(summary.z_uncertainty(), "Uncertainty in z", "nm") +
+         (summary.widths().quantile(0.001) < summary.widths().quantile(0.999)
+              ? histogram(summary.widths(), "Spot widths (sigma)", "nm")
+              : "") +
+         on_times(summary.track_lengths());
 }
 
 std::string psf_fit(const SpectrumCurve& curve) {
@@ -90,13 +90,12 @@ std::string psf_fit(const SpectrumCurve& curve) {
     for (double& power : powers) power = std::log10(power);
     return Series{curve.cycles_per_um, std::move(powers)};
   };
-  return figure(
-      to_svg({"cycles per \xc2\xb5m",
-              "log10 of power over noise",
-              {{logarithm(curve.measured), Chart::Style::dots, "measured"},
-               {logarithm(curve.fitted), Chart::Style::line, "fitted"}}}),
-      "<b>PSF fit</b>: the spectrum of the differences between frames, and the best PSF of the shape in use. The line "
-      "should follow the dots.");
+  return figure(to_svg({"cycles per \xc2\xb5m",
+                        "log10 of power over noise",
+                        {{logarithm(curve.measured), Chart::Style::dots, "measured"},
+                         {logarithm(curve.fitted), Chart::Style::line, "fitted"}}}),
+                "<b>PSF fit</b>: the spectrum of the differences between frames, and the best round PSF. The line "
+                "should follow the dots.");
 }
 
 std::string ring_correlation(const FrcCurve& frc) {
@@ -119,12 +118,16 @@ std::string ring_correlation(const FrcCurve& frc) {
 std::string drift_curve(const Drift& drift, const std::vector<double>& frames) {
   Series along_x{frames, {}};
   Series along_y{frames, {}};
+  Series along_z{frames, {}};
   for (const double frame : frames) {
-    along_x.y.push_back(drift.at(frame).x);
-    along_y.y.push_back(drift.at(frame).y);
+    const Displacement moved = drift.at(frame);
+    along_x.y.push_back(moved.x);
+    along_y.y.push_back(moved.y);
+    along_z.y.push_back(moved.z);
   }
-  return figure(to_svg({"frame", "nm", {{along_x, Chart::Style::line, "x"}, {along_y, Chart::Style::line, "y"}}}),
-                "<b>Drift</b>, as measured and removed.");
+  Chart chart{"frame", "nm", {{along_x, Chart::Style::line, "x"}, {along_y, Chart::Style::line, "y"}}};
+  if (along_z.y.back() != 0) chart.layers.push_back({along_z, Chart::Style::line, "z"});
+  return figure(to_svg(chart), "<b>Drift</b>, as measured and removed.");
 }
 
 std::string parameter_table(const std::vector<ReportExtras::Parameter>& parameters) {
@@ -149,11 +152,18 @@ std::string make_report(const TableSummary& summary, const Canvas& canvas, const
       "<title>sparseloc: {0}</title>\n<style>{1}</style>\n</head>\n<body>\n<h1>sparseloc: {0}</h1>\n",
       escape_html(extras.title), kStyle);
   page += warning_list(extras.warnings);
+  for (const std::string& note : extras.notes) page += fmt::format("<p>Note: {}.</p>\n", escape_html(note));
   page += fmt::format("<p><b>{}</b> molecules.</p>\n", summary.rows());
-  page += section("Images", images(canvas, extras.views));
+  page += section("Images", images(canvas, summary, extras.views));
   page += section("One frame", extras.views ? example_frame(*extras.views) : "");
   page += section("Molecules", molecules(summary));
-  page += section("Resolution", psf_fit(extras.spectrum) + ring_correlation(frc) +
+  if (const std::optional<Calibration>& calibration = extras.calibration) {
+    page +=
+        section("PSF", psf_figures(*calibration, summary.photons().quantile(0.5), summary.background().quantile(0.5)) +
+                           psf_fit(calibration->spectrum));
+    page += section("Background and beads", scenery_figures(*calibration, extras.views));
+  }
+  page += section("Resolution", ring_correlation(frc) +
                                     (extras.drift ? drift_curve(*extras.drift, summary.molecules_per_frame().x) : ""));
   return page + parameter_table(extras.parameters) + "</body>\n</html>\n";
 }

@@ -4,9 +4,9 @@
 #include <string>
 #include <vector>
 
-#include "analysis/drift.h"
+#include "analysis/drift_curve.h"
 #include "analysis/frc.h"
-#include "calibrate/psf_fit.h"
+#include "calibrate/calibration.h"
 #include "render/canvas.h"
 #include "render/table_summary.h"
 #include "render/views.h"
@@ -23,9 +23,10 @@ struct ReportExtras {
 
   std::string title;
   std::vector<std::string> warnings;
+  std::vector<std::string> notes;
   std::vector<Parameter> parameters;
   std::optional<Views> views;
-  SpectrumCurve spectrum;
+  std::optional<Calibration> calibration;
   std::optional<Drift> drift;
 };
 

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <map>
 #include <vector>
 
+#include "analysis/open_tracks.h"
 #include "core/localization.h"
 
 namespace sparseloc {
@@ -32,7 +34,7 @@ class Distribution {
 /// What a report shows of a table, gathered row by row in constant memory.
 class TableSummary {
  public:
-  explicit TableSummary(FrameRange frames);
+  explicit TableSummary(FrameRange frames, bool has_z = false);
 
   void add(const Localization& row);
 
@@ -42,13 +44,29 @@ class TableSummary {
   const Distribution& photons() const { return photons_; }
   const Distribution& uncertainty() const { return uncertainty_; }
 
+  const Distribution& widths() const { return widths_; }
+  const Distribution& background() const { return background_; }
+  const Distribution& z_uncertainty() const { return z_uncertainty_; }
+
+  /// How many tracks last one frame, two, and so on; empty when none lasts longer than one.
+  Series track_lengths() const;
+  /// The depth that a share of the rows lies below, to 10 nm.
+  double z_quantile(double fraction) const;
+
  private:
   FrameRange frames_;
+  bool has_z_;
   int frames_per_bin_;
   std::vector<int64_t> counts_;
   int64_t rows_ = 0;
   Distribution photons_;
   Distribution uncertainty_;
+  Distribution widths_;
+  Distribution background_;
+  Distribution z_uncertainty_;
+  std::map<int, int64_t> depths_;
+  OpenTracks open_tracks_;
+  std::vector<double> closed_tracks_;  ///< By length.
 };
 
 }  // namespace sparseloc

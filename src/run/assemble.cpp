@@ -1,6 +1,7 @@
 #include "run/assemble.h"
 
 #include "calibrate/calibration_file.h"
+#include "core/numeric.h"
 #include "io/file/result_files.h"
 #include "localize/diagnosis.h"
 #include "run/journal.h"
@@ -9,47 +10,72 @@
 namespace sparseloc {
 namespace {
 
-/// Saves under `name`; or beside it, as "run-" + name, when a different file is there that may be the user's own.
-void save_without_loss(const Path& folder, const std::string& name, const std::string& contents, bool force) {
-  const bool taken = !force && std::filesystem::exists(folder / name) && read_file(folder / name) != contents;
-  write_file(folder / (taken ? "run-" + name : name), contents);
+bool is_input(const Manifest& manifest, const Path& file) {
+  // A manifest of version 1 knows its calibration file only by the checksum.
+  return std::ranges::count(manifest.inputs_in_folder, file.filename().string()) > 0 ||
+         manifest.identity.settings.value("--calibration", Json()) ==
+             fmt::format("checksum {:08x}", checksum(read_file(file)));
+}
+
+/// Saves under `name`; or as "run-" + name, when a different file is there that is an input, or may be the user's own.
+/// Returns the name that it took.
+std::string save_without_loss(const Path& folder, std::string name, const std::string& contents,
+                              const Manifest& manifest, bool force) {
+  for (; std::filesystem::exists(folder / name); name.insert(0, "run-")) {
+    if (read_file(folder / name) == contents) return name;
+    if ((force || name.starts_with("run-")) && !is_input(manifest, folder / name)) break;
+  }
+  write_file(folder / name, contents);
+  return name;
+}
+
+ColumnSet columns_of(const Calibration& calibration) {
+  if (calibration.version == 1 || !(calibration.priors || calibration.tracks))
+    return ColumnSet::through(&Localization::probability);
+  return ColumnSet::through(calibration.measures_depth() ? Column(&Localization::z_uncertainty_nm)
+                                                         : &Localization::track);
 }
 
 }  // namespace
 
 RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vector<RunPart>& parts, bool force) {
-  ResultWriter writer(folder, manifest.record, ColumnSet::all());
+  const Calibration& calibration = manifest.calibration;
+  RunRecord record = manifest.record;
+  ResultWriter writer(folder, record.extent, columns_of(calibration));
   ReportExtras extras;
-  extras.spectrum = manifest.calibration.spectrum;
+  RowPatterns patterns(calibration.psf.sigma_nm(), record.extent.frames.count());
   FrameStats stats;
-  int frames = 0;
   for (const RunPart& part : parts) {
     const File rows(part.files.finished_rows(), File::Mode::read);
     const JournalExtent extent = read_journal(rows, part.frames, [&](const FrameResult& result) {
       for (const Localization& row : result.rows) writer.add(row);
+      for (const Localization& row : result.fiducials) writer.add_fiducial(row);
+      if (calibration.priors || calibration.tracks) patterns.add(result.rows);
       stats += result.stats;
     });
     if (extent.frames != part.frames.count()) {
       fail("{} is damaged after {} of its {} frames; run that shard again with --resume", rows.path().string(),
            extent.frames, part.frames.count());
     }
-    frames += extent.frames;
     if (std::filesystem::exists(part.files.views())) extras.views = read_views(part.files.views());
   }
-
-  Json record = manifest.record;
+  const int frames = record.extent.frames.count();
   Warnings warnings;
-  diagnose(stats, frames, manifest.calibration, warnings);
-  for (const std::string& warning : warnings.lines()) record["warnings"].push_back(warning);
-  record["residual"] = {{"on_molecules", stats.residual.lit_mean()}, {"between_molecules", stats.residual.dark_mean()}};
-  record["blank_frames"] = std::llround(stats.blank_frames);
-  record["unconverged_frames"] = std::llround(stats.unconverged_frames);
-  record["identity"] = manifest.identity;
-  record["timings"] = {{"calibration_seconds", manifest.calibration_seconds}, {"frame_seconds", stats.seconds}};
-
+  diagnose(stats, patterns, frames, calibration, warnings);
+  record.warn(warnings.lines());
+  record.details.update(
+      {{"residual", {{"on_molecules", stats.residual.lit_mean()}, {"between_molecules", stats.residual.dark_mean()}}},
+       {"suspect_rows", {{"crowding", patterns.crowding_share()}, {"never_blinking", patterns.steady_share()}}},
+       {"blank_frames", std::llround(stats.blank_frames)},
+       {"unconverged_frames", std::llround(stats.unconverged_frames)},
+       {"identity", manifest.identity.settings},
+       {"pixel_checksum", manifest.identity.pixel_checksum},
+       {"timings", {{"calibration_seconds", manifest.calibration_seconds}, {"frame_seconds", stats.seconds}}}});
   writer.commit_table();
-  save_without_loss(folder, kCalibrationFile, to_text(calibration_to_json(manifest.calibration)), force);
-  save_without_loss(folder, kConfigFile, manifest.config, force);
+  record.details["calibration_file"] =
+      save_without_loss(folder, kCalibrationFile, to_text(calibration_to_json(calibration)), manifest, force);
+  save_without_loss(folder, kConfigFile, manifest.config, manifest, force);
+  extras.calibration = calibration;
   writer.finish(std::move(record), std::move(extras));
   return {frames, writer.rows()};
 }

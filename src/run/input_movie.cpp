@@ -2,37 +2,108 @@
 
 #include "calibrate/calibration_file.h"
 #include "core/error.h"
+#include "io/movie/alternation.h"
 
 namespace sparseloc {
 
+namespace {
+
+FrameSource whole_frames_of(const Movie& movie) {
+  return {movie.info().frames, Rect::covering(movie.info().format.size),
+          [&movie](FrameNumber frame) { return movie.read(frame); }};
+}
+
+/// Runs `work`, and makes its errors name the option and the file.
+template <typename Work>
+auto using_file(std::string_view option, const Path& path, Work work) {
+  try {
+    return work();
+  } catch (const Error& error) {
+    fail("cannot use {} for {}: {}", path.string(), option, error.what());
+  }
+}
+
+}  // namespace
+
 InputMovie::InputMovie(const InputOptions& options)
     : options_(options),
+      known_(options.known),
       movie_(options.inputs, options.choice),
       region_(options.roi.value_or(Rect::covering(movie_.info().format.size))) {
+  check_options();
+  if (options.calibration_file) saved_ = read_calibration(*options.calibration_file);
+  known_.frame = movie_.info().format.size;
+  known_.ceiling = movie_.info().format.type.ceiling();
+  warnings_.add_all(movie_.info().warnings);
+  if (const std::optional<std::string> doubt = find_alternation(movie_)) warnings_.add("{}", *doubt);
+  choose_pixel_size();
+  if (options.psf_file) known_.measured_psf = read_psf_file(*options.psf_file);
+  if (known_.measured_psf || known_.fwhm_nm)
+    check_fwhm(known_.measured_psf ? known_.measured_psf->fwhm_nm : *known_.fwhm_nm, known_.pixel_size_nm);
+  if (options.beads_file) open_beads(*options.beads_file);
+  if (options.dark_file) {
+    const Size size = open_beside(*options.dark_file, dark_).info().format.size;
+    if (size != known_.frame)
+      fail("--dark {} has frames of {}x{}, and the movie {}x{}; record both with the same part of the chip",
+           options.dark_file->string(), size.width, size.height, known_.frame.width, known_.frame.height);
+  }
+}
+
+void InputMovie::check_options() const {
   const Size frame = movie_.info().format.size;
   if (region_.clipped_to(frame) != region_) {
     fail<UsageError>(
         "--roi {},{},{},{} does not lie inside the {}x{} frame; it is X,Y,W,H in pixels, with X and Y from 0",
         region_.x, region_.y, region_.width, region_.height, frame.width, frame.height);
   }
-  if (options.psf_pixel_size_nm && !options.psf_file) fail<UsageError>("--psf-pixel-size needs --psf FILE.tif");
-  if (options.psf_file && options.known.fwhm_nm)
+  if (options_.psf_pixel_size_nm && !options_.psf_file) fail<UsageError>("--psf-pixel-size needs --psf FILE.tif");
+  if (options_.psf_file && known_.fwhm_nm)
     fail<UsageError>("--fwhm cannot go with --psf FILE.tif, which has its own width");
-  if (options.calibration_file) saved_ = read_calibration(*options.calibration_file);
-  options_.known.frame = frame;
-  options_.known.ceiling = movie_.info().format.type.ceiling();
-  warnings_.add_all(movie_.info().warnings);
-  choose_pixel_size();
-  if (options.psf_file) read_psf_file(*options.psf_file);
-  CalibrationOptions& known = options_.known;
-  if (known.measured_psf || known.fwhm_nm)
-    check_fwhm(known.measured_psf ? known.measured_psf->fwhm_nm : *known.fwhm_nm, known.pixel_size_nm);
+  if (options_.beads_file && !options_.z_step_nm)
+    fail<UsageError>("--beads needs --z-step, the distance between its planes in nm");
+  if (options_.z_step_nm && !options_.beads_file) fail<UsageError>("--z-step needs --beads STACK.tif");
+  if (known_.z_scale && !options_.beads_file && !options_.calibration_file)
+    fail<UsageError>("--z-scale needs --beads STACK.tif");
+  if (options_.beads_file && (options_.psf_file || known_.shape || known_.fwhm_nm))
+    fail<UsageError>("--beads gives the PSF, so it cannot go with --psf or --fwhm");
+}
+
+/// A bead stack or a dark movie with several channels is read in the movie's.
+const Movie& InputMovie::open_beside(const Path& path, std::optional<Movie>& opened) const {
+  if (opened.emplace(std::vector{path}, MovieChoice{.channel = {}, .position = {}, .first_by_default = true})
+          .info()
+          .channels > 1)
+    opened.emplace(std::vector{path}, MovieChoice{options_.choice.channel, opened->info().position});
+  return *opened;
+}
+
+void InputMovie::open_beads(const Path& path) {
+  const MovieInfo& stack = open_beside(path, beads_).info();
+  if (const auto stated = stack.pixel_size_nm(); stated && std::abs(*stated / known_.pixel_size_nm - 1) > 0.01) {
+    fail(
+        "--beads {} has a pixel size of {} nm, and the movie {} nm; record both with the same magnification and "
+        "binning",
+        path.string(), *stated, known_.pixel_size_nm);
+  }
+  if (stack.declared_frames > stack.frames)
+    fail("--beads {} holds {} of its {} planes, so its middle is unknown; copy it again", path.string(), stack.frames,
+         stack.declared_frames);
+  if (stack.has_slices_and_time)
+    fail("--beads {} has several time points; save one pass through the focus", path.string());
+  if (stack.positions > 1)
+    warnings_.add("--beads {} has {} positions, and only the first is used", path.string(), stack.positions);
+}
+
+FrameSource InputMovie::source() const {
+  FrameSource source = whole_frames_of(movie_);
+  source.region = region_;
+  return source;
 }
 
 void InputMovie::choose_pixel_size() {
   const MovieInfo& info = movie_.info();
   const std::optional<double> stated = info.pixel_size_nm();
-  CalibrationOptions& known = options_.known;
+  CalibrationOptions& known = known_;
   if (options_.pixel_size_nm) {
     known.pixel_size_nm = *options_.pixel_size_nm;
   } else if (saved_) {
@@ -56,41 +127,65 @@ void InputMovie::choose_pixel_size() {
   }
 }
 
-void InputMovie::read_psf_file(const Path& path) {
+PsfModel InputMovie::read_psf_file(const Path& path) const {
   const Movie picture({path});
   if (picture.info().frames != 1) {
-    fail("the PSF {} has {} pages; save only the plane in focus", path.string(), picture.info().frames);
+    fail("the PSF {} has {} pages; save only the plane in focus, or give a z-stack with --beads", path.string(),
+         picture.info().frames);
   }
   // A PSF may be sampled far more finely than a camera could, but not more coarsely.
-  double step_nm = options_.known.pixel_size_nm;
+  double step_nm = known_.pixel_size_nm;
   if (const auto& stated = picture.info().stated_pixel_size; stated && stated->x_nm >= 1 && stated->x_nm < step_nm)
     step_nm = stated->x_nm;
   step_nm = options_.psf_pixel_size_nm.value_or(step_nm);
-  try {
-    options_.known.measured_psf = image_psf(picture.read(1), step_nm);
-  } catch (const Error& error) {
-    fail("cannot use {} as the PSF: {}", path.string(), error.what());
-  }
-  log_info("the PSF {} has a FWHM of {:.0f} nm, taking its pixels as {:.4g} nm", path.string(),
-           options_.known.measured_psf->fwhm_nm, step_nm);
+  PsfModel psf = using_file("--psf", path, [&] { return image_psf(picture.read(1), step_nm); });
+  log_info("the PSF {} has a FWHM of {:.0f} nm, taking its pixels as {:.4g} nm", path.string(), psf.fwhm_nm, step_nm);
+  return psf;
 }
 
 Calibration InputMovie::calibrate() const {
-  const MovieInfo& info = movie_.info();
-  log_info("{} {} frames of {}x{} pixels", saved_ ? "checking the calibration against" : "calibrating on", info.frames,
-           region_.width, region_.height);
-  Calibration calibration = sparseloc::calibrate(
-      {info.frames, region_, [&](FrameNumber frame) { return movie_.read(frame); }}, options_.known, saved_);
+  CalibrationOptions known = known_;
+  Warnings doubts;
+  if (dark_)
+    known.dark =
+        using_file("--dark", options_.dark_file.value(), [&] { return measure_dark(whole_frames_of(*dark_)); });
+  if (beads_) {
+    const BeadStackOptions stack{known.pixel_size_nm, options_.z_step_nm.value(),
+                                 known.saturation.value_or(beads_->info().format.type.ceiling())};
+    const BeadCalibration& beads = known.beads.emplace(using_file("--beads", options_.beads_file.value(), [&] {
+      return measure_beads(whole_frames_of(*beads_), stack, doubts);
+    }));
+    log_info("kept {} of {} beads",
+             std::ranges::count(beads.beads, BeadCalibration::Verdict::kept, &BeadCalibration::Bead::verdict),
+             beads.beads.size());
+  }
+  log_info("{} {} frames of {}x{} pixels", saved_ ? "checking the calibration against" : "calibrating on",
+           movie_.info().frames, region_.width, region_.height);
+  Calibration calibration = sparseloc::calibrate(source(), known, saved_);
+  calibration.warnings.insert(calibration.warnings.end(), doubts.lines().begin(), doubts.lines().end());
   log_info("{} PSF with a FWHM of {:.1f} nm; gain {:.3g} ADU per photon; offset {:.0f} ADU; {} hot pixels",
-           name_of(calibration.psf.shape), calibration.psf.fwhm_nm, calibration.camera.gain, calibration.camera.offset,
+           calibration.psf_name(), calibration.fwhm_nm(), calibration.camera.gain, calibration.camera.offset,
            calibration.camera.hot_pixels.size());
+  if (calibration.tracks) {
+    log_info("{}; {} background; {} fiducial beads",
+             calibration.tracks->follows_tracks()
+                 ? fmt::format("molecules last {:.1f} frames", calibration.tracks->mean_length())
+                 : "frames are fitted alone",
+             calibration.scenery.background.epochs.empty() ? "a smooth" : "a map of the",
+             calibration.scenery.fiducials.size());
+  }
   return calibration;
 }
 
-void InputMovie::check_not_input(const Path& output) const {
-  if (std::error_code ignored; !std::filesystem::exists(output, ignored)) return;
-  for (const Path& file : movie_.info().files) check_distinct(output, file);
-  if (options_.psf_file) check_distinct(output, *options_.psf_file);
+std::vector<Path> InputMovie::files() const {
+  std::vector<Path> all = movie_.info().files;
+  for (const std::optional<Movie>* other : {&dark_, &beads_}) {
+    if (*other) all.insert(all.end(), (*other)->info().files.begin(), (*other)->info().files.end());
+  }
+  for (const std::optional<Path>* file : {&options_.psf_file, &options_.calibration_file}) {
+    if (*file) all.push_back(**file);
+  }
+  return all;
 }
 
 }  // namespace sparseloc

@@ -1,9 +1,5 @@
 #pragma once
 
-#include <optional>
-#include <string>
-#include <vector>
-
 #include "calibrate/calibrate.h"
 #include "io/movie/movie.h"
 
@@ -17,32 +13,50 @@ struct InputOptions {
   std::optional<double> pixel_size_nm;
   std::optional<Path> psf_file;
   std::optional<double> psf_pixel_size_nm;
+  std::optional<Path> dark_file;
+  std::optional<Path> beads_file;
+  std::optional<double> z_step_nm;
   std::optional<Path> calibration_file;
-  CalibrationOptions known;  ///< Of these, the lengths, `measured_psf` and what describes the file are filled in later.
+  CalibrationOptions known;  ///< Those that the user gives as they are.
 };
 
-/// A movie that is open, with every option about it checked and every small file read. That takes no real work.
+/// A movie that is open, with every option about it checked. That takes no real work.
 class InputMovie {
  public:
   explicit InputMovie(const InputOptions& options);
 
+  /// As they were given.
   const InputOptions& options() const { return options_; }
+  /// With the pixel size, the PSF's picture and what the files say filled in.
+  const CalibrationOptions& known() const { return known_; }
+
   const Movie& movie() const { return movie_; }
   Rect region() const { return region_; }
+  FrameSource source() const;
+  const std::optional<Movie>& dark() const { return dark_; }
+  const std::optional<Movie>& beads() const { return beads_; }
+
   /// Of the movie and of the options so far.
   const std::vector<std::string>& warnings() const { return warnings_.lines(); }
 
   Calibration calibrate() const;
-  /// Throws if writing `output` would destroy one of the movie's files, or the PSF's.
-  void check_not_input(const Path& output) const;
+
+  /// Every file that is read.
+  std::vector<Path> files() const;
 
  private:
+  void check_options() const;
   void choose_pixel_size();
-  void read_psf_file(const Path& path);
+  PsfModel read_psf_file(const Path& path) const;
+  const Movie& open_beside(const Path& path, std::optional<Movie>& opened) const;
+  void open_beads(const Path& path);
 
   InputOptions options_;
+  CalibrationOptions known_;
   Movie movie_;
   Rect region_;
+  std::optional<Movie> dark_;
+  std::optional<Movie> beads_;
   std::optional<Calibration> saved_;
   Warnings warnings_;
 };

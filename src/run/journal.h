@@ -4,7 +4,7 @@
 #include <functional>
 
 #include "io/file/file.h"
-#include "localize/localizer.h"
+#include "localize/frame_result.h"
 
 namespace sparseloc {
 
@@ -12,6 +12,7 @@ namespace sparseloc {
 struct JournalExtent {
   int frames = 0;
   uint64_t bytes = 0;
+  int version = 0;
 };
 
 /// Passes the frames of `range` that a journal holds to `visit`, in order, and stops at the first that is missing or
@@ -33,6 +34,7 @@ class Journal {
  private:
   File file_;
   FrameNumber next_frame_;
+  int version_ = 0;  ///< A file is carried on in the format that it was begun in.
   std::chrono::steady_clock::time_point last_sync_ = std::chrono::steady_clock::now();
 };
 

@@ -6,31 +6,31 @@
 namespace sparseloc {
 namespace {
 
-constexpr int kManifestVersion = 1;
+constexpr int kManifestVersion = 2;
 
 }  // namespace
 
 void write_manifest(const Path& path, const Manifest& manifest) {
   write_file(path, to_text({{"format_version", kManifestVersion},
-                            {"identity", manifest.identity},
-                            {"pixel_checksum", manifest.pixel_checksum},
-                            {"record", manifest.record},
+                            {"identity", manifest.identity.settings},
+                            {"pixel_checksum", manifest.identity.pixel_checksum},
+                            {"record", manifest.record.to_json()},
                             {"config", manifest.config},
+                            {"inputs_in_folder", manifest.inputs_in_folder},
                             {"calibration_seconds", manifest.calibration_seconds},
                             {"calibration", calibration_to_json(manifest.calibration)}}));
 }
 
 Manifest read_manifest(const Path& path) {
   return read_json_file(path, kManifestVersion, [](const Json& json) {
-    check_record(json.at("record"));
     if (!json.at("identity").is_object() || !json.at("record").at("version").is_string())
       fail("it does not say which run it is of");
-    return Manifest{json.at("identity"),
-                    static_cast<uint32_t>(number_at(json, "pixel_checksum", 0, UINT32_MAX)),
-                    json.at("record"),
+    return Manifest{{json.at("identity"), static_cast<uint32_t>(number_at(json, "pixel_checksum", 0, UINT32_MAX))},
+                    RunRecord::from_json(json.at("record")),
                     calibration_from_json(json.at("calibration")),
                     json.at("config").get<std::string>(),
-                    number_at(json, "calibration_seconds", 0, 1e9)};
+                    number_at(json, "calibration_seconds", 0, 1e9),
+                    json.value("inputs_in_folder", std::vector<std::string>())};
   });
 }
 

@@ -22,13 +22,30 @@ void note(std::vector<std::string>& problems, std::string_view what, std::vector
 }
 
 std::optional<std::string> difference_between(const Manifest& manifest, const Manifest& first) {
-  if (auto difference = first_difference(manifest.identity, first.identity)) return difference;
+  if (auto difference = first_difference(manifest.identity.settings, first.identity.settings)) return difference;
   if (calibration_to_json(manifest.calibration) != calibration_to_json(first.calibration))
     return "its calibration differs";
   return std::nullopt;
 }
 
+/// The checksum of some frames' pixels and then a shard's.
+uint32_t followed_by(uint32_t earlier, const Manifest& manifest, Shard shard) {
+  const uint64_t frames = shard.share_of(manifest.record.extent.frames).count();
+  return join_checksums(earlier, manifest.identity.pixel_checksum,
+                        frames * manifest.calibration.frame.area() * sizeof(float));
+}
+
 }  // namespace
+
+Json checksum_of_shards(const Path& folder) {
+  const std::vector<Shard> shards = find_shards(folder);
+  uint32_t sum = 0;
+  for (const Shard shard : shards) {
+    if (shard.count != std::ssize(shards)) return {};
+    sum = followed_by(sum, read_manifest(WorkFiles(folder, shard).manifest()), shard);
+  }
+  return shards.empty() ? Json() : Json(sum);
+}
 
 RunSummary merge_shards(const Path& folder, bool force) {
   const std::vector<Shard> shards = find_shards(folder);
@@ -44,18 +61,20 @@ RunSummary merge_shards(const Path& folder, bool force) {
   std::vector<std::string> unfinished;
   std::vector<std::string> mismatched;
   bool mixed_versions = false;
+  uint32_t pixel_checksum = 0;
   for (const Shard shard : shards) {
     if (shard.count != count) mismatched.push_back(fmt::format("{} (others are of {})", shard.name(), count));
   }
   for (Shard shard{1, count}; shard.index <= count; ++shard.index) {
     const WorkFiles files(folder, shard);
-    parts.push_back({files, shard.share_of(frames_of_record(first.record))});
+    parts.push_back({files, shard.share_of(first.record.extent.frames)});
     if (!std::binary_search(shards.begin(), shards.end(), shard)) {
       missing.push_back(shard.name());
       continue;
     }
     const Manifest manifest = read_manifest(files.manifest());
-    mixed_versions |= manifest.record["version"] != first.record["version"];
+    pixel_checksum = followed_by(pixel_checksum, manifest, shard);
+    mixed_versions |= manifest.record.details["version"] != first.record.details["version"];
     if (const auto difference = difference_between(manifest, first)) {
       mismatched.push_back(fmt::format("{} ({} as in shard {})", shard.name(), *difference, shards.front().name()));
     } else if (!std::filesystem::exists(files.finished_rows())) {
@@ -71,9 +90,10 @@ RunSummary merge_shards(const Path& folder, bool force) {
          join(problems, "; "));
   }
 
-  if (mixed_versions) first.record["warnings"].push_back("the shards were made by different versions of sparseloc");
-  Warnings().add_all(extras_of_record(first.record).warnings);
-  first.record["shards"] = count;
+  if (mixed_versions) first.record.warn({"the shards were made by different versions of sparseloc"});
+  Warnings().add_all(first.record.warnings);
+  first.record.details["shards"] = count;
+  first.identity.pixel_checksum = pixel_checksum;
   return assemble(folder, first, parts, force);
 }
 

@@ -1,78 +1,118 @@
 #include "run/postprocess.h"
 
+#include "analysis/drift.h"
+#include "analysis/fiducial_drift.h"
 #include "analysis/frames.h"
 #include "analysis/link.h"
 #include "calibrate/calibration_file.h"
 #include "core/stopwatch.h"
-#include "core/text.h"
 #include "io/file/result_files.h"
-#include "io/table/table_reader.h"
 #include "run/result_folder.h"
-#include "run/run_record.h"
 
 namespace sparseloc {
 namespace {
 
 using std::filesystem::exists;
 
-void apply_filters(const PostprocessRequest& request, Table& table, Json& record) {
+void require(Table& table, Column column, std::string_view purpose, RunRecord& record) {
+  if (const std::optional<std::string> loss = require_column(table, column, purpose)) record.warn({*loss});
+}
+
+void apply_filters(const PostprocessRequest& request, Table& table, RunRecord& record) {
   const auto filter = [&](const std::string& option, Column column, std::optional<double> limit, double sign) {
     if (!limit) return;
-    require_column(table, column, request.input, "--" + option);
+    require(table, column, "--" + option, record);
     // Compared as stored, so that a row that shows the limit itself is kept.
     const double bound = static_cast<float>(*limit);
     const size_t removed =
         std::erase_if(table.rows, [&](const Localization& row) { return sign * value_of(row, column) < sign * bound; });
     log_info("--{} removed {} rows", option, removed);
-    set_parameter(record, option, *limit, Origin::given);
+    record.set_parameter(option, *limit, Origin::given);
   };
-  filter("max-uncertainty", Column::uncertainty, request.max_uncertainty_nm, -1);
-  filter("min-photons", Column::photons, request.min_photons, 1);
-  filter("min-probability", Column::probability, request.min_probability, 1);
+  filter("max-uncertainty", &Localization::uncertainty_nm, request.max_uncertainty_nm, -1);
+  filter("min-photons", &Localization::photons, request.min_photons, 1);
+  filter("min-probability", &Localization::probability, request.min_probability, 1);
+  filter("max-sigma", &Localization::sigma_nm, request.max_sigma_nm, -1);
+  filter("min-z", &Localization::z_nm, request.min_z_nm, 1);
+  filter("max-z", &Localization::z_nm, request.max_z_nm, -1);
+  filter("max-uncertainty-z", &Localization::z_uncertainty_nm, request.max_z_uncertainty_nm, -1);
+}
+
+/// Starts from the source's own record, if it has one, so that its parameters and warnings stay with the table.
+RunRecord begin_record(const PostprocessRequest& request, const Table& table, const std::optional<RunRecord>& source) {
+  constexpr double kPixelNm = 10;
+  RunRecord record = RunRecord::begin(request.command_line, {request.input});
+  record.extent = {frames_of(table.rows), {}, kPixelNm};
+  if (table.camera_pixel_nm) record.details["pixel_size_nm"] = *table.camera_pixel_nm;
+  if (!source) return record;
+  const FrameRange own = record.extent.frames;
+  record.extent = source->extent;
+  FrameRange& frames = record.extent.frames;
+  if (!table.rows.empty()) frames = {std::min(frames.first, own.first), std::max(frames.last, own.last)};
+  record.warnings = source->warnings;
+  for (const char* key : {"notes", "pixel_size_nm", "fwhm_nm", "gain", "offset", "parameters", "movie", "residual"}) {
+    if (source->details.contains(key)) record.details[key] = source->details[key];
+  }
+  record.details["earlier_commands"] = source->details.value("earlier_commands", Json::array());
+  record.details["earlier_commands"].push_back(source->details.value("command_line", Json()));
+  return record;
+}
+
+/// The calibration that a folder's run was made with, beside which a user may keep one of their own.
+std::optional<Calibration> calibration_of(const Path& folder, const std::optional<RunRecord>& source) {
+  const std::string own = std::string("run-") + kCalibrationFile;
+  const Json named = source ? source->details.value("calibration_file", Json()) : Json();
+  const Path file = folder / (named.is_string() ? Path(named.get<std::string>()).filename()
+                                                : Path(exists(folder / own) ? own : kCalibrationFile));
+  return std::filesystem::is_regular_file(file) ? std::optional(read_calibration(file)) : std::nullopt;
+}
+
+std::vector<Localization> read_fiducials(const PostprocessRequest& request) {
+  const bool are_needed = request.drift_by == DriftMethod::fiducials;
+  const Path folder = result_folder_of(request.input);
+  const Path file = (folder.empty() ? request.input.parent_path() : folder) / kFiducialsFile;
+  if (are_needed && !exists(file))
+    fail("--drift-by fiducials needs {}, which 'localize' writes when it finds beads; try --drift", file.string());
+  if (!exists(file) || (folder.empty() && !are_needed)) return {};
+  check_distinct(request.output / kFiducialsFile, file);
+  Table beads = read_table(file);
+  require_column(beads, &Localization::frame, "--drift-by fiducials");
+  sort_by_frame(beads.rows);
+  return std::move(beads.rows);
 }
 
 void remove_drift(const Drift& drift, std::vector<Localization>& rows) {
   FrameNumber frame = 0;
-  Point moved;
+  Displacement moved;
   for (Localization& row : rows) {
     if (row.frame != frame) moved = drift.at(frame = row.frame);
     row.x_nm -= moved.x;
     row.y_nm -= moved.y;
+    row.z_nm -= static_cast<float>(moved.z);
   }
 }
 
-/// Starts from the source's own record, if it has one, so that its parameters and warnings stay with the table.
-Json begin_record(const PostprocessRequest& request, const Table& table) {
-  Json record = start_record(request.command_line, {request.input});
-  FrameRange frames = frames_of(table.rows);
-  if (!exists(request.input / kRunFile)) {
-    constexpr double kPixelNm = 10;
-    set_extent(record, frames, {}, kPixelNm);
-    record["parameters"] = Json::object();
-    return record;
+void join_rows(const PostprocessRequest& request, Table& table, RunRecord& record) {
+  if (!request.merge_tracks && !request.link_nm) return;
+  const char* purpose = request.merge_tracks ? "--merge-tracks" : "--link";
+  if (request.merge_tracks) require(table, &Localization::track, purpose, record);
+  // Rows are weighted by their uncertainty, or else by their photons.
+  for (const Column column : {&Localization::uncertainty_nm, &Localization::photons}) {
+    if (!table.columns.has(column)) continue;
+    require(table, column, purpose, record);
+    break;
   }
-  Json source = read_record(request.input / kRunFile);
-  const FrameRange recorded = frames_of_record(source);
-  frames = table.rows.empty()
-               ? recorded
-               : FrameRange{std::min(frames.first, recorded.first), std::max(frames.last, recorded.last)};
-  for (const char* key :
-       {"warnings", "pixel_size_nm", "fwhm_nm", "gain", "offset", "parameters", "movie", "residual"}) {
-    if (source.contains(key)) record[key] = source[key];
-  }
-  set_extent(record, frames, field_of_record(source), image_pixel_of_record(source));
-  record["earlier_commands"] = source.value("earlier_commands", Json::array());
-  record["earlier_commands"].push_back(source["command_line"]);
-  return record;
+  if (request.merge_tracks) record.set_parameter("merge-tracks", true, Origin::given);
+  if (request.link_nm) record.set_parameter("link", *request.link_nm, Origin::given);
+  request.link_nm ? link_appearances(table.rows, *request.link_nm) : merge_tracks(table.rows);
 }
 
 /// Grows the image to hold every row, with larger pixels if need be.
-void fit_image(const Table& table, Json& record) {
+void fit_image(const Table& table, RunExtent& extent) {
   constexpr double kMostPixels = 70e6;
-  const Field field = field_of_record(record);
-  const double pixel = field.covering(table.rows, image_pixel_of_record(record))
-                           .pixel_to_fit(image_pixel_of_record(record), kMostPixels);
-  set_extent(record, frames_of_record(record), field.covering(table.rows, pixel), pixel);
+  extent.image_pixel_nm =
+      extent.field.covering(table.rows, extent.image_pixel_nm).pixel_to_fit(extent.image_pixel_nm, kMostPixels);
+  extent.field = extent.field.covering(table.rows, extent.image_pixel_nm);
 }
 
 }  // namespace
@@ -82,48 +122,56 @@ PostprocessSummary postprocess(const PostprocessRequest& request) {
   check_distinct(request.output, request.input);
   for (const char* name : kResultFiles) check_distinct(request.output / name, request.input);
   check_no_results(request.output, request.force);
-  Table table = read_table(request.input);
-  require_column(table, Column::frame, request.input, "postprocess");
+  TableOptions reading = request.reading;
+  reading.keeps_other_columns = true;
+  Table table = read_table(request.input, reading);
+  require_column(table, &Localization::frame, "postprocess");
   sort_by_frame(table.rows);
   const int64_t rows_in = std::ssize(table.rows);
-  Json record = begin_record(request, table);
-  apply_filters(request, table, record);
+  const bool has_z = table.columns.has(&Localization::z_nm);
 
+  const bool is_folder = std::filesystem::is_directory(request.input);
+  const std::optional<RunRecord> source = is_folder ? record_of_table(request.input) : std::nullopt;
+  RunRecord record = begin_record(request, table, source);
+  apply_filters(request, table, record);
+  std::vector<Localization> fiducials = read_fiducials(request);
   ReportExtras extras;
-  std::optional<Calibration> calibration;
   if (exists(request.input / kViewsFile)) extras.views = read_views(request.input / kViewsFile);
-  if (exists(request.input / kCalibrationFile)) calibration = read_calibration(request.input / kCalibrationFile);
-  if (calibration) extras.spectrum = calibration->spectrum;
-  if (calibration) check_overwrite(request.output / kCalibrationFile, request.force);
+  if (is_folder) extras.calibration = calibration_of(request.input, source);
+  if (extras.calibration) check_overwrite(request.output / kCalibrationFile, request.force);
   prepare_folder(request.output);
   const auto lock = take_lock(request.output / kLockFile, request.output.string());
 
-  Warnings warnings;
-  if (!table.other_columns.empty())
-    warnings.add("these columns of the input are not carried over: {}", join(table.other_columns, ", "));
-  if (request.drift) {
-    extras.drift = estimate_drift(table.rows, warnings);
-    if (extras.drift) remove_drift(*extras.drift, table.rows);
-    set_parameter(record, "drift", extras.drift ? "corrected" : "not corrected", Origin::given);
+  if (request.drift || request.drift_by) {
+    Warnings warnings;
+    extras.drift = request.drift_by == DriftMethod::fiducials
+                       ? drift_of_fiducials(fiducials, record.extent.frames, warnings)
+                       : estimate_drift(table.rows, warnings);
+    if (extras.drift) {
+      remove_drift(*extras.drift, table.rows);
+      remove_drift(*extras.drift, fiducials);
+    }
+    record.set_parameter("drift", extras.drift ? "corrected" : "not corrected", Origin::given);
+    if (request.drift_by) record.set_parameter("drift-by", name_of(*request.drift_by), Origin::given);
+    record.warn(warnings.lines());
   }
-  if (request.link_nm) {
-    link_appearances(table.rows, *request.link_nm);
-    set_parameter(record, "link", *request.link_nm, Origin::given);
-  }
-  for (const std::string& warning : warnings.lines()) record["warnings"].push_back(warning);
-  for (Localization& row : table.rows) row = as_written(row);
-  fit_image(table, record);
+  join_rows(request, table, record);
 
-  ResultWriter writer(request.output, record, table.columns);
+  for (Localization& row : table.rows) row = as_written(row);
+  fit_image(table, record.extent);
+  ResultWriter writer(request.output, record.extent, table.columns, &table.others);
   for (const Localization& row : table.rows) writer.add(row);
+  for (const Localization& row : fiducials) writer.add_fiducial(row);
   writer.commit_table();
-  if (extras.drift) {
-    write_drift(request.output / kDriftFile, frames_of_record(record),
+  if (extras.drift)
+    write_drift(request.output / kDriftFile, record.extent.frames, has_z,
                 [&](FrameNumber frame) { return extras.drift->at(frame); });
+  if (extras.calibration) {
+    write_calibration(request.output / kCalibrationFile, *extras.calibration);
+    record.details["calibration_file"] = kCalibrationFile;
   }
-  if (calibration) write_calibration(request.output / kCalibrationFile, *calibration);
-  record["input_molecules"] = rows_in;
-  record["timings"]["table_seconds"] = stopwatch.seconds();
+  record.details["input_molecules"] = rows_in;
+  record.details["timings"]["table_seconds"] = stopwatch.seconds();
   writer.finish(std::move(record), std::move(extras));
   return {rows_in, writer.rows()};
 }

@@ -13,8 +13,8 @@ class Progress {
   Progress(const Progress&) = delete;
   Progress& operator=(const Progress&) = delete;
 
-  /// Counts one more frame.
-  void advance();
+  /// Counts one more frame, which took one thread `frame_seconds`. Soon after the start, says how long all will take.
+  void advance(double frame_seconds);
 
  private:
   int start_;
@@ -24,6 +24,8 @@ class Progress {
   Stopwatch stopwatch_;
   double shown_seconds_ = 0;
   int shown_done_;
+  double work_seconds_ = 0;
+  bool has_forecast_ = false;
 };
 
 }  // namespace sparseloc

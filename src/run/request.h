@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "localize/localizer.h"
+#include "localize/solver_options.h"
 #include "run/input_movie.h"
 #include "run/shard.h"
 
@@ -20,7 +20,8 @@ struct LocalizeRequest {
   bool resume = false;
   bool force = false;
   std::vector<std::string> command_line;
-  std::vector<std::string> given;  ///< The names of the options that were given.
+  std::vector<std::string> given;  ///< The options that were given, as they are typed.
+  Path config_file;                ///< That they were read from, if any.
   std::string config;              ///< The options that would repeat the run, as TOML.
 };
 

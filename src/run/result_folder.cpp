@@ -26,12 +26,23 @@ void check_no_results(const Path& folder, bool force) {
   for (const char* name : kResultFiles) check_overwrite(folder / name, force);
 }
 
-ResultWriter::ResultWriter(Path folder, const Json& record, ColumnSet columns)
+ResultWriter::ResultWriter(Path folder, const RunExtent& extent, ColumnSet columns, const OtherColumns* others)
     : folder_(cleared(std::move(folder))),
-      table_(folder_ / kTableFile, columns),
-      canvas_(field_of_record(record), image_pixel_of_record(record)),
-      summary_(frames_of_record(record)),
-      frc_(frames_of_record(record)) {}
+      has_z_(columns.has(&Localization::z_nm)),
+      table_(folder_ / kTableFile, columns, others),
+      canvas_(extent.field, extent.image_pixel_nm, has_z_),
+      summary_(extent.frames, has_z_),
+      frc_(extent.frames) {}
+
+void ResultWriter::add_fiducial(const Localization& row) {
+  if (!fiducials_) {
+    ColumnSet columns{&Localization::frame,   &Localization::x_nm,           &Localization::y_nm,
+                      &Localization::photons, &Localization::uncertainty_nm, &Localization::track};
+    if (has_z_) columns.add(&Localization::z_nm);
+    fiducials_.emplace(folder_ / kFiducialsFile, columns);
+  }
+  fiducials_->add(row);
+}
 
 void ResultWriter::add(const Localization& row) {
   constexpr size_t kBatch = 8192;
@@ -61,25 +72,23 @@ void ResultWriter::commit_table() {
     if (name != std::string_view(kTableFile)) std::filesystem::remove(folder_ / name);
   }
   table_.commit();
+  if (fiducials_) fiducials_->commit();
 }
 
-void ResultWriter::finish(Json record, ReportExtras extras) {
+void ResultWriter::finish(RunRecord record, ReportExtras extras) {
   constexpr int kLongestPreviewSide = 4096;
   if (rows() == 0) {
     const std::string note = "the table has no molecules, so the image is empty";
     log_line(LogLevel::warning, note);
-    record["warnings"].push_back(note);
+    record.warn({note});
   }
-  ReportExtras recorded = extras_of_record(record);
-  extras.title = std::move(recorded.title);
-  extras.warnings = std::move(recorded.warnings);
-  extras.parameters = std::move(recorded.parameters);
+  record.describe_in(extras);
   const auto write_report = [&] {
     const Stopwatch stopwatch;
     const FrcCurve frc = frc_.curve();
     write_file(folder_ / kReportFile, make_report(summary_, canvas_, frc, extras));
-    record["frc_resolution_nm"] = frc.resolution_nm ? Json(*frc.resolution_nm) : Json();
-    record["timings"]["report_seconds"] = stopwatch.seconds();
+    record.details["frc_resolution_nm"] = frc.resolution_nm ? Json(*frc.resolution_nm) : Json();
+    record.details["timings"]["report_seconds"] = stopwatch.seconds();
   };
   const auto write_images = [&] {
     canvas_.write_tiff(folder_ / kImageFile);
@@ -88,8 +97,8 @@ void ResultWriter::finish(Json record, ReportExtras extras) {
     if (extras.views) write_views(folder_ / kViewsFile, *extras.views);
   };
   parallel_both(write_report, write_images);
-  record["molecules"] = rows();
-  write_file(folder_ / kRunFile, to_text(record));
+  record.details["molecules"] = rows();
+  write_file(folder_ / kRunFile, to_text(record.to_json()));
 }
 
 }  // namespace sparseloc

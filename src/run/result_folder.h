@@ -6,6 +6,7 @@
 #include "io/file/json.h"
 #include "io/table/table_writer.h"
 #include "render/report.h"
+#include "run/run_record.h"
 
 namespace sparseloc {
 
@@ -19,22 +20,25 @@ void check_no_results(const Path& folder, bool force);
 /// lock.
 class ResultWriter {
  public:
-  /// `record` sets the frames and the image's extent.
-  ResultWriter(Path folder, const Json& record, ColumnSet columns);
+  /// `others`, if given, must outlive this object.
+  ResultWriter(Path folder, const RunExtent& extent, ColumnSet columns, const OtherColumns* others = nullptr);
 
   void add(const Localization& row);
+  void add_fiducial(const Localization& row);
   int64_t rows() const { return summary_.rows(); }
 
   /// Replaces the folder's results by the table. From here until `finish`, the folder counts as unfinished.
   void commit_table();
   /// Writes the images, the report and, last, run.json. `extras` need not have what the record has.
-  void finish(Json record, ReportExtras extras);
+  void finish(RunRecord record, ReportExtras extras);
 
  private:
   void flush();
 
   Path folder_;
+  bool has_z_;
   TableWriter table_;
+  std::optional<TableWriter> fiducials_;
   Canvas canvas_;
   TableSummary summary_;
   Frc frc_;

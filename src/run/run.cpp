@@ -1,10 +1,11 @@
 #include "run/run.h"
 
+#include "core/stopwatch.h"
 #include "io/file/result_files.h"
 #include "run/assemble.h"
-#include "run/planning.h"
+#include "run/merge.h"
+#include "run/new_record.h"
 #include "run/result_folder.h"
-#include "run/run_record.h"
 #include "run/stream.h"
 
 namespace sparseloc {
@@ -13,11 +14,10 @@ namespace {
 using std::filesystem::exists;
 
 /// True when earlier work is of the same run. Otherwise `force` starts afresh, and without it this throws.
-bool may_resume(const LocalizeRequest& request, const Manifest& wanted, const Json& identity,
-                const Json& pixel_checksum) {
-  std::optional<std::string> difference = first_difference(wanted.identity, identity);
-  if (!difference && !pixel_checksum.is_null() && pixel_checksum != wanted.pixel_checksum)
-    difference = "the movie's pixels have changed";
+bool may_resume(const LocalizeRequest& request, const Json& wanted, const Json& found,
+                const std::function<bool()>& has_same_pixels) {
+  std::optional<std::string> difference = first_difference(wanted, found);
+  if (!difference && !has_same_pixels()) difference = "the movie's pixels have changed";
   if (difference && !request.force) {
     fail("cannot resume {}, because the inputs or parameters differ: {}; restore them, or start afresh with --force",
          request.output.string(), *difference);
@@ -25,29 +25,37 @@ bool may_resume(const LocalizeRequest& request, const Manifest& wanted, const Js
   return !difference;
 }
 
-std::optional<Manifest> manifest_to_resume(const LocalizeRequest& request, const Manifest& wanted,
+std::optional<Manifest> manifest_to_resume(const LocalizeRequest& request, const RunIdentity& wanted,
                                            const WorkFiles& files) {
   if (!request.resume || !exists(files.manifest())) return std::nullopt;
   Manifest manifest = read_manifest(files.manifest());
-  if (!may_resume(request, wanted, manifest.identity, manifest.pixel_checksum)) return std::nullopt;
-  if (manifest.record["version"] != SPARSELOC_VERSION) {
-    manifest.record["warnings"].push_back(
-        fmt::format("the run was resumed by another version of sparseloc, {}", SPARSELOC_VERSION));
-  }
+  if (!may_resume(request, wanted.settings, manifest.identity.settings,
+                  [&] { return manifest.identity.pixel_checksum == wanted.pixel_checksum; }))
+    return std::nullopt;
+  if (manifest.record.details["version"] != SPARSELOC_VERSION)
+    manifest.record.warn({fmt::format("the run was resumed by another version of sparseloc, {}", SPARSELOC_VERSION)});
   return manifest;
 }
 
-std::optional<RunSummary> finished_run(const LocalizeRequest& request, const Manifest& wanted, const WorkFiles& files) {
+std::optional<RunSummary> finished_run(const LocalizeRequest& request, const InputMovie& input,
+                                       const RunIdentity& wanted, const WorkFiles& files) {
   if (!request.resume || exists(files.manifest()) || !exists(request.output / kRunFile)) return std::nullopt;
-  const Json record = read_record(request.output / kRunFile);
-  const Json pixel_checksum = request.shard ? Json() : record.value("pixel_checksum", Json());
-  if (!may_resume(request, wanted, record.value("identity", Json::object()), pixel_checksum)) return std::nullopt;
+  const RunRecord record = read_record(request.output / kRunFile);
+  const auto has_same_pixels = [&] {
+    // Version 1 left the checksums of a merged run with its shards.
+    const Json stored = record.details.contains("pixel_checksum") ? record.details["pixel_checksum"]
+                                                                  : checksum_of_shards(request.output);
+    return stored.is_null() ||
+           stored == (request.shard ? checksum_pixels(input.movie(), record.extent.frames) : wanted.pixel_checksum);
+  };
+  if (!may_resume(request, wanted.settings, record.details.value("identity", Json::object()), has_same_pixels))
+    return std::nullopt;
   for (const char* name : {kTableFile, kImageFile, kPreviewFile, kReportFile}) {
     if (exists(request.output / name)) continue;
     if (request.force) return std::nullopt;
     fail("{} was finished, but {} is gone; start afresh with --force", request.output.string(), name);
   }
-  return RunSummary{frames_of_record(record).count(), record.value("molecules", int64_t{0}), true};
+  return RunSummary{record.extent.frames.count(), record.details.value("molecules", int64_t{0}), true};
 }
 
 void check_may_start(const LocalizeRequest& request, const WorkFiles& files) {
@@ -63,16 +71,59 @@ void check_may_start(const LocalizeRequest& request, const WorkFiles& files) {
   check_no_results(request.output, false);
 }
 
+/// A shard that joins those of an earlier release has to use their model, which calibrating would no longer give.
+std::optional<Calibration> calibration_of_older_shards(const LocalizeRequest& request, const RunIdentity& identity) {
+  if (!request.shard) return std::nullopt;
+  for (const Shard other : find_shards(request.output)) {
+    if (other == *request.shard || other.count != request.shard->count) continue;
+    Manifest manifest = read_manifest(WorkFiles(request.output, other).manifest());
+    if (manifest.calibration.version == Calibration::kVersion) return std::nullopt;
+    if (!first_difference(identity.settings, manifest.identity.settings)) return std::move(manifest.calibration);
+  }
+  return std::nullopt;
+}
+
+Manifest make_manifest(const LocalizeRequest& request, const InputMovie& input, const std::vector<Setting>& settings,
+                       const RunIdentity& identity) {
+  const Stopwatch stopwatch;
+  std::optional<Calibration> older = calibration_of_older_shards(request, identity);
+  Calibration calibration = older ? std::move(*older) : input.calibrate();
+  RunRecord record = begin_run_record(request, input, settings, calibration);
+  return {identity, std::move(record), std::move(calibration), request.config, stopwatch.seconds()};
+}
+
+/// Throws if a result would take an input's place. Returns the names of the other inputs that lie in the folder.
+std::vector<std::string> guard_inputs(const LocalizeRequest& request, const InputMovie& input) {
+  std::vector<Path> inputs = input.files();
+  if (!request.config_file.empty()) inputs.push_back(request.config_file);
+  std::vector<std::string> names;
+  std::error_code absent;
+  for (const auto& entry : std::filesystem::directory_iterator(request.output, absent)) {
+    const std::string name = entry.path().filename().string();
+    const bool is_result = std::ranges::count(kResultFiles, name) > 0;
+    if (!is_result && !name.ends_with(kCalibrationFile) && !name.ends_with(kConfigFile)) continue;
+    for (const Path& file : inputs) {
+      if (is_result) check_distinct(entry.path(), file);
+      if (std::filesystem::equivalent(entry.path(), file, absent)) names.push_back(name);
+    }
+  }
+  return names;
+}
+
 }  // namespace
 
 RunSummary run_localize(const LocalizeRequest& request) {
   request.solver.validate();
+  if (request.input.beads_file && !request.solver.is_refined())
+    fail<UsageError>("--solver {} cannot use --beads; drop it, or use the default solver",
+                     name_of(request.solver.solver));
   InputOptions options = request.input;
   options.known.with_priors = request.solver.is_refined();
   const InputMovie input(options);
   const FrameRange frames = request.shard.value_or(Shard{}).share_of(requested_frames(request, input));
   check_fine_grid({input.region().size(), request.solver.upsample});
-  for (const char* name : kResultFiles) input.check_not_input(request.output / name);
+  const std::vector<std::string> inputs_in_folder = guard_inputs(request, input);
+
   const WorkFiles files(request.output, request.shard);
   prepare_folder(request.output);
   if (request.shard) prepare_folder(files.folder());
@@ -81,22 +132,26 @@ RunSummary run_localize(const LocalizeRequest& request) {
                                   : request.output.string());
   if (!request.resume) check_may_start(request, files);
 
-  Manifest manifest = identify(request, input, frames);
-  if (const std::optional<RunSummary> summary = finished_run(request, manifest, files)) return *summary;
-  if (std::optional<Manifest> earlier = manifest_to_resume(request, manifest, files)) {
-    manifest = std::move(*earlier);
-  } else {
+  const std::vector<Setting> settings = list_settings(request, input);
+  const RunIdentity identity{identity_of(settings, input.movie()), checksum_pixels(input.movie(), frames)};
+  if (const std::optional<RunSummary> summary = finished_run(request, input, identity, files)) return *summary;
+  std::optional<Manifest> manifest = manifest_to_resume(request, identity, files);
+  const bool is_new = !manifest;
+  if (is_new) {
     check_may_start(request, files);
-    complete_manifest(request, input, manifest);
+    manifest = make_manifest(request, input, settings, identity);
+  }
+  manifest->inputs_in_folder.insert(manifest->inputs_in_folder.end(), inputs_in_folder.begin(), inputs_in_folder.end());
+  if (is_new) {
     prepare_folder(files.folder());
     files.remove();
-    write_manifest(files.manifest(), manifest);
+    write_manifest(files.manifest(), *manifest);
   }
-  stream_frames(input, request.solver, manifest, frames, files);
+
+  stream_frames(input, request.solver, *manifest, frames, files);
   if (request.shard) return {frames.count()};
 
-  manifest.record["pixel_checksum"] = manifest.pixel_checksum;
-  const RunSummary summary = assemble(request.output, manifest, {{files, frames}}, request.force);
+  const RunSummary summary = assemble(request.output, *manifest, {{files, frames}}, request.force);
   files.remove();
   remove_unfinished_files(files.folder());
   std::error_code holds_other_files;

@@ -1,8 +1,11 @@
 #include "run/run_record.h"
 
+#include "io/file/result_files.h"
+
 namespace sparseloc {
 namespace {
 
+/// New keys need no new version, since readers pass over those that they do not know.
 constexpr int kRecordVersion = 1;
 constexpr double kFarthestNm = 1e11;
 
@@ -13,71 +16,73 @@ std::string display(const Json& value) {
 
 }  // namespace
 
-Json start_record(const std::vector<std::string>& command_line, const std::vector<Path>& inputs) {
-  const Json record{{"format_version", kRecordVersion},
-                    {"version", SPARSELOC_VERSION},
-                    {"command_line", command_line},
-                    {"inputs", std::vector<std::string>(inputs.begin(), inputs.end())},
-                    {"warnings", Json::array()}};
+RunRecord RunRecord::begin(const std::vector<std::string>& command_line, const std::vector<Path>& inputs) {
+  const Json details{
+      {"format_version", kRecordVersion}, {"version", SPARSELOC_VERSION},
+      {"command_line", command_line},     {"inputs", std::vector<std::string>(inputs.begin(), inputs.end())},
+      {"warnings", Json::array()},        {"parameters", Json::object()}};
   // The round trip mends names that are not UTF-8.
-  return Json::parse(to_text(record));
+  return {{}, {}, Json::parse(to_text(details))};
 }
 
-void check_record(const Json& record) {
-  frames_of_record(record);
-  field_of_record(record);
-  image_pixel_of_record(record);
-  extras_of_record(record);
+RunRecord RunRecord::from_json(const Json& json) {
+  const int first = integer_at(json, "first_frame", 1, kLastFrameNumber);
+  const Json& image = json.at("image");
+  const Field field{
+      {number_at(image, "x_nm", -kFarthestNm, kFarthestNm), number_at(image, "y_nm", -kFarthestNm, kFarthestNm)},
+      number_at(image, "width_nm", 0, kFarthestNm),
+      number_at(image, "height_nm", 0, kFarthestNm)};
+  RunRecord record{{{first, integer_at(json, "last_frame", first, kLastFrameNumber)},
+                    field,
+                    number_at(image, "pixel_size_nm", 1e-4, kFarthestNm)},
+                   json.at("warnings").get<std::vector<std::string>>(),
+                   json};
+  ReportExtras unused;
+  record.describe_in(unused);
+  return record;
 }
 
-Json read_record(const Path& path) {
-  return read_json_file(path, kRecordVersion, [](const Json& record) {
-    check_record(record);
-    return record;
-  });
+Json RunRecord::to_json() const {
+  Json json = details;
+  json["warnings"] = warnings;
+  json["frames"] = extent.frames.count();
+  json["first_frame"] = extent.frames.first;
+  json["last_frame"] = extent.frames.last;
+  json["image"] = {{"pixel_size_nm", extent.image_pixel_nm},
+                   {"x_nm", extent.field.corner.x},
+                   {"y_nm", extent.field.corner.y},
+                   {"width_nm", extent.field.width},
+                   {"height_nm", extent.field.height}};
+  return json;
 }
 
-void set_parameter(Json& record, const std::string& name, const Json& value, Origin origin) {
-  record["parameters"][name] = {{"value", value}, {"origin", name_of(origin)}};
+void RunRecord::set_parameter(const std::string& name, const Json& value, Origin origin) {
+  details["parameters"][name] = {{"value", value}, {"origin", name_of(origin)}};
 }
 
-void set_extent(Json& record, FrameRange frames, Field field, double image_pixel_nm) {
-  record["frames"] = frames.count();
-  record["first_frame"] = frames.first;
-  record["last_frame"] = frames.last;
-  record["image"] = {{"pixel_size_nm", image_pixel_nm},
-                     {"x_nm", field.corner.x},
-                     {"y_nm", field.corner.y},
-                     {"width_nm", field.width},
-                     {"height_nm", field.height}};
-}
-
-FrameRange frames_of_record(const Json& record) {
-  const int first = integer_at(record, "first_frame", 1, kLastFrameNumber);
-  return {first, integer_at(record, "last_frame", first, kLastFrameNumber)};
-}
-
-Field field_of_record(const Json& record) {
-  const Json& image = record.at("image");
-  return {{number_at(image, "x_nm", -kFarthestNm, kFarthestNm), number_at(image, "y_nm", -kFarthestNm, kFarthestNm)},
-          number_at(image, "width_nm", 0, kFarthestNm),
-          number_at(image, "height_nm", 0, kFarthestNm)};
-}
-
-double image_pixel_of_record(const Json& record) {
-  return number_at(record.at("image"), "pixel_size_nm", 1e-4, kFarthestNm);
-}
-
-ReportExtras extras_of_record(const Json& record) {
-  ReportExtras extras;
-  const Json& inputs = record.at("inputs");
+void RunRecord::describe_in(ReportExtras& extras) const {
+  const Json& inputs = details.at("inputs");
   extras.title = inputs.at(0).get<std::string>();
   if (inputs.size() > 1) extras.title += fmt::format(" and {} more", inputs.size() - 1);
-  extras.warnings = record.at("warnings").get<std::vector<std::string>>();
-  for (const auto& [name, entry] : record.at("parameters").items()) {
+  extras.warnings = warnings;
+  extras.notes = details.value("notes", std::vector<std::string>());
+  for (const auto& [name, entry] : details.at("parameters").items())
     extras.parameters.push_back({name, display(entry.at("value")), entry.at("origin").get<std::string>()});
-  }
-  return extras;
+}
+
+RunRecord read_record(const Path& path) { return read_json_file(path, kRecordVersion, RunRecord::from_json); }
+
+Path result_folder_of(const Path& table_or_folder) {
+  std::error_code ignored;
+  if (std::filesystem::is_directory(table_or_folder, ignored)) return table_or_folder;
+  if (table_or_folder.filename() != kTableFile) return {};
+  return table_or_folder.has_parent_path() ? table_or_folder.parent_path() : ".";
+}
+
+std::optional<RunRecord> record_of_table(const Path& table_or_folder) {
+  const Path folder = result_folder_of(table_or_folder);
+  if (folder.empty() || !std::filesystem::exists(folder / kRunFile)) return std::nullopt;
+  return read_record(folder / kRunFile);
 }
 
 }  // namespace sparseloc

@@ -1,30 +1,45 @@
 #pragma once
 
-#include <string>
-#include <vector>
-
 #include "calibrate/calibration.h"
 #include "io/file/json.h"
 #include "render/canvas.h"
 #include "render/report.h"
 
-// The parts of run.json that every kind of run shares.
 namespace sparseloc {
 
-/// A record with its format version, the program's version, the command line and the inputs.
-Json start_record(const std::vector<std::string>& command_line, const std::vector<Path>& inputs);
-/// Throws unless the file has all that the functions below read.
-Json read_record(const Path& path);
-void check_record(const Json& record);
+/// What a result covers.
+struct RunExtent {
+  FrameRange frames;
+  Field field;  ///< Of its image.
+  double image_pixel_nm = 0;
+};
 
-void set_parameter(Json& record, const std::string& name, const Json& value, Origin origin);
-/// The frames that the table covers, the field that its image covers, and that image's pixel size.
-void set_extent(Json& record, FrameRange frames, Field field, double image_pixel_nm);
+/// What run.json holds: the things that the program works with, and the details that it only passes on.
+struct RunRecord {
+  /// With the program's version, the command line and the inputs.
+  static RunRecord begin(const std::vector<std::string>& command_line, const std::vector<Path>& inputs);
 
-FrameRange frames_of_record(const Json& record);
-Field field_of_record(const Json& record);
-double image_pixel_of_record(const Json& record);
-/// The title, the warnings and the parameters.
-ReportExtras extras_of_record(const Json& record);
+  /// Throws unless it has all that a report needs.
+  static RunRecord from_json(const Json& json);
+  Json to_json() const;
+
+  void warn(const std::vector<std::string>& lines) { warnings.insert(warnings.end(), lines.begin(), lines.end()); }
+  void set_parameter(const std::string& name, const Json& value, Origin origin);
+
+  /// Sets the title, the warnings, the notes and the parameters.
+  void describe_in(ReportExtras& extras) const;
+
+  RunExtent extent;
+  std::vector<std::string> warnings;
+  Json details;
+};
+
+RunRecord read_record(const Path& path);
+
+/// The record of a result folder, or of the folder that a table is the result in; else nothing.
+std::optional<RunRecord> record_of_table(const Path& table_or_folder);
+
+/// The folder that holds a result's other files; empty for any other table.
+Path result_folder_of(const Path& table_or_folder);
 
 }  // namespace sparseloc

@@ -2,6 +2,7 @@
 
 #include "core/filters.h"
 #include "core/parallel.h"
+#include "localize/frame_range.h"
 #include "render/views.h"
 #include "run/journal.h"
 #include "run/progress.h"
@@ -34,8 +35,7 @@ Image widefield(const InputMovie& input, FrameRange frames) {
   return mean;
 }
 
-Views make_views(const InputMovie& input, const Manifest& manifest, FrameNumber frame, const FrameResult& result,
-                 const Image& residual) {
+Views make_views(const InputMovie& input, const Manifest& manifest, const FrameResult& result) {
   constexpr int kLongestSide = 96;
   const Rect region = input.region();
   std::vector<Point> places;
@@ -49,10 +49,10 @@ Views make_views(const InputMovie& input, const Manifest& manifest, FrameNumber 
   part.x = std::clamp(static_cast<int>(centre.x) - part.width / 2, 0, region.width - part.width);
   part.y = std::clamp(static_cast<int>(centre.y) - part.height / 2, 0, region.height - part.height);
 
-  Views views{widefield(input, frames_of_record(manifest.record)),
-              frame,
-              shown_pixels(input, frame).crop(part),
-              residual.crop(part),
+  Views views{widefield(input, manifest.record.extent.frames),
+              result.frame,
+              shown_pixels(input, result.frame).crop(part),
+              result.residual.crop(part),
               {}};
   for (float& value : views.residual) value = std::round(100 * value) / 100;
   for (const Point& place : places) {
@@ -77,22 +77,16 @@ void stream_frames(const InputMovie& input, const SolverOptions& solver, const M
   if (rest.first > frames.first) log_info("resuming after {} of {} frames", rest.first - frames.first, frames.count());
 
   const Localizer localizer(manifest.calibration, solver, input.region(),
-                            input.options().known.fixed_background(manifest.calibration.camera));
-  const FrameRange whole_run = frames_of_record(manifest.record);
+                            input.known().fixed_background(manifest.calibration.camera));
+  const FrameRange whole_run = manifest.record.extent.frames;
   const FrameNumber example = whole_run.first + (whole_run.count() - 1) / 2;
   Progress progress(rest.first - frames.first, frames.count());
-  parallel_in_order(rest.count(), [&](int i) -> InOrderStep {
-    const FrameNumber frame = rest.first + i;
-    const Stopwatch stopwatch;
-    Image residual;
-    FrameResult result = localizer.localize(input.movie().read(frame), frame, frame == example ? &residual : nullptr);
-    if (frame == example) write_views(files.views(), make_views(input, manifest, frame, result, residual));
-    result.stats.seconds = stopwatch.seconds();
-    return [&, finished = std::move(result)] {
-      journal.append(finished);
-      progress.advance();
-    };
-  });
+  const auto keep = [&](const FrameResult& result) {
+    if (result.frame == example) write_views(files.views(), make_views(input, manifest, result));
+    journal.append(result);
+    progress.advance(result.stats.seconds);
+  };
+  localize_range(localizer, input.source(), rest, keep, example);
   journal.sync();
   rename_file(files.growing_rows(), files.finished_rows());
 }

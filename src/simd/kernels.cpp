@@ -14,14 +14,16 @@
 #include "simd/correlation_kernels-inl.h"
 #include "simd/matrix_kernels-inl.h"
 #include "simd/outer_product_kernels-inl.h"
+#include "simd/patch_kernels-inl.h"
 #include "simd/window_kernels-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace sparseloc::HWY_NAMESPACE {
 
 Kernels target_kernels() {
-  return {add_term, dot_term,  try_terms,    subtract_change, subtract_psfs,     weigh,
-          sum_psfs, correlate, column_peaks, find_above,      add_outer_product, combine_rows};
+  return {add_term,  dot_term,       try_terms,     subtract_change,   subtract_psfs, weigh,       sum_psfs,
+          correlate, column_peaks,   find_above,    add_outer_product, combine_rows,  blend_patch, patch_slopes,
+          add_patch, exchange_patch, project_patch, overlap_patches,   gather_pull};
 }
 
 const char* target_name() { return hwy::TargetName(HWY_TARGET); }

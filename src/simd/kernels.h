@@ -76,6 +76,37 @@ struct Correlation {
   int scratch_rows() const { return round_up(region.height / upsample + 2 + 2 * reach, kRowStep); }
 };
 
+/// A place between the eight nearest patches of a table. Each of those is side * side floats, without gaps, and the
+/// one to the right follows it directly.
+struct TableCell {
+  const float* first;
+  ptrdiff_t row_step;    ///< To the patch below.
+  ptrdiff_t plane_step;  ///< To the deeper patch; zero in a table of one plane.
+  float right;           ///< This and the next two are the place within the cell, from 0 to 1.
+  float down;
+  float deep;
+};
+
+/// Derivatives by the three places within a `TableCell`.
+struct PatchSlopes {
+  float by_right;
+  float by_down;
+  float by_deep;
+};
+
+/// The square of a frame's residual and weights that lies under a patch.
+struct FitWindow {
+  float* residual;
+  const float* weight;
+  ptrdiff_t stride;
+  int side;  ///< A multiple of kBlock.
+};
+
+struct Projection {
+  float on_residual;  ///< sum(weight * patch * residual).
+  float on_itself;    ///< sum(weight * patch^2).
+};
+
 /// The inner loops, compiled for each vector instruction set. Rows of doubles are aligned, and a multiple of 8 long.
 struct Kernels {
   /// image += term * column_mask.
@@ -104,6 +135,22 @@ struct Kernels {
   void (*add_outer_product)(double* table, ptrdiff_t stride, int size, const double* line, double factor);
   /// sum[j] = the sum over i of factors[i] * table[i][j], for `size` rows.
   void (*combine_rows)(const double* table, ptrdiff_t stride, int size, const double* factors, double* sum);
+
+  // A patch has `side` aligned rows, each followed by `side` zeros, so that it can be read at any shift.
+
+  /// patch = the table, interpolated linearly on all three axes.
+  void (*blend_patch)(const TableCell& cell, int side, float* patch);
+  /// The derivatives of sum(pull * that patch). `pull` has no gaps between its rows.
+  PatchSlopes (*patch_slopes)(const TableCell& cell, int side, const float* pull);
+  /// image += light * patch.
+  void (*add_patch)(const float* patch, int side, float light, float* image, ptrdiff_t stride);
+  /// residual -= to_light * to - from_light * from. Returns the rise in 1/2 sum(weight * residual^2).
+  float (*exchange_patch)(const float* from, float from_light, const float* to, float to_light, FitWindow window);
+  Projection (*project_patch)(const float* patch, FitWindow window);
+  /// sum(weight * patch * other) over the first `rows`. `other` need not be aligned.
+  float (*overlap_patches)(const float* patch, const float* other, int rows, FitWindow window);
+  /// pull += light * weight * residual, from zero if `afresh`. Returns sum(weight * patch * residual).
+  float (*gather_pull)(const float* patch, float light, FitWindow window, bool afresh, float* pull);
 };
 
 namespace detail {

@@ -24,6 +24,17 @@ HWY_INLINE int two_vectors(Tag d) {
   return static_cast<int>(HWY_MIN(2 * hn::Lanes(d), size_t{kBlock}));
 }
 
+/// The sum of an aligned block, in one order at any vector width.
+HWY_INLINE float fold_block(const float* block) {
+  const hn::CappedTag<float, 4> d;
+  alignas(16) std::array<float, 4> folded;
+  for (size_t i = 0; i < 4; i += hn::Lanes(d)) {
+    const auto quarter = [&](size_t start) HWY_ATTR { return hn::Load(d, block + start + i); };
+    hn::Store(hn::Add(hn::Add(quarter(0), quarter(8)), hn::Add(quarter(4), quarter(12))), d, &folded[i]);
+  }
+  return (folded[0] + folded[2]) + (folded[1] + folded[3]);
+}
+
 /// Running sums, one for each place in a block.
 class BlockSum {
  public:
@@ -42,15 +53,7 @@ class BlockSum {
     if (lanes < kBlock) hn::Store(hn::Add(hn::Load(d, place + lanes), right), d, place + lanes);
   }
 
-  HWY_INLINE float total() const {
-    const hn::CappedTag<float, 4> d;
-    alignas(16) std::array<float, 4> folded;
-    for (size_t i = 0; i < 4; i += hn::Lanes(d)) {
-      const auto quarter = [&](size_t start) HWY_ATTR { return hn::Load(d, &sums_[start + i]); };
-      hn::Store(hn::Add(hn::Add(quarter(0), quarter(8)), hn::Add(quarter(4), quarter(12))), d, &folded[i]);
-    }
-    return (folded[0] + folded[2]) + (folded[1] + folded[3]);
-  }
+  HWY_INLINE float total() const { return fold_block(sums_.data()); }
 
  private:
   alignas(64) std::array<float, kBlock> sums_;

@@ -125,6 +125,13 @@ void write_file(const Path& path, std::string_view contents) {
 
 void rename_file(const Path& from, const Path& to) {
   if (::rename(from.c_str(), to.c_str()) != 0) fail("cannot write {}: {}", to.string(), system_reason());
+  // A folder that may be written to but not listed cannot be synced, and some file systems never can.
+  const int folder = ::open(to.has_parent_path() ? to.parent_path().c_str() : ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (folder < 0) return;
+  const bool failed = ::fsync(folder) != 0 && (errno == EIO || errno == ENOSPC || errno == EDQUOT);
+  const std::string reason = system_reason();
+  ::close(folder);
+  if (failed) fail("cannot write {}: {}", to.string(), reason);
 }
 
 void prepare_folder(const Path& folder) {
@@ -162,6 +169,10 @@ void check_distinct(const Path& output, const Path& input) {
 uint32_t checksum(std::string_view bytes, uint32_t previous) {
   if (bytes.empty()) return previous;
   return static_cast<uint32_t>(::crc32_z(previous, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size()));
+}
+
+uint32_t join_checksums(uint32_t first, uint32_t second, uint64_t second_length) {
+  return static_cast<uint32_t>(::crc32_combine(first, second, static_cast<z_off_t>(second_length)));
 }
 
 }  // namespace sparseloc

@@ -67,6 +67,7 @@ class AtomicFile {
 std::string read_file(const Path& path);
 /// Writes through an `AtomicFile`.
 void write_file(const Path& path, std::string_view contents);
+/// The new name is on the disk when this returns.
 void rename_file(const Path& from, const Path& to);
 
 /// Makes a folder and its parents if need be, and checks that files can be made in it.
@@ -80,5 +81,8 @@ void check_distinct(const Path& output, const Path& input);
 
 /// CRC-32, continued from `previous`.
 uint32_t checksum(std::string_view bytes, uint32_t previous = 0);
+
+/// The checksum of two runs of bytes in a row, from the checksum of each.
+uint32_t join_checksums(uint32_t first, uint32_t second, uint64_t second_length);
 
 }  // namespace sparseloc

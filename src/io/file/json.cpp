@@ -92,4 +92,12 @@ Image image_from_json(const Json& json) {
   return image;
 }
 
+std::vector<double> numbers_at(const Json& object, const char* key, double low, double high, size_t least_count,
+                               size_t most_count) {
+  std::vector<double> numbers;
+  for (const Json& value : object.at(key)) numbers.push_back(to_number(value, low, high, key));
+  if (numbers.size() < least_count || numbers.size() > most_count) fail("{} has {} values", key, numbers.size());
+  return numbers;
+}
+
 }  // namespace sparseloc

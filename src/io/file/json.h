@@ -4,6 +4,7 @@
 
 #include "core/error.h"
 #include "core/image.h"
+#include "core/names.h"
 #include "io/file/file.h"
 
 namespace sparseloc {
@@ -34,6 +35,16 @@ auto read_json_file(const Path& path, int newest_version, Read read) {
 double to_number(const Json& value, double low, double high, std::string_view name);
 double number_at(const Json& object, const char* key, double low, double high);
 int integer_at(const Json& object, const char* key, int low, int high);
+
+std::vector<double> numbers_at(const Json& object, const char* key, double low, double high, size_t least_count,
+                               size_t most_count);
+
+template <typename Enum>
+Enum enum_at(const Json& object, const char* key) {
+  const std::optional<Enum> value = from_name<Enum>(object.at(key).get<std::string>());
+  if (!value) fail("{} is '{:.40}', which is unknown", key, object.at(key).get<std::string>());
+  return *value;
+}
 
 Json rect_to_json(Rect rect);
 Rect rect_from_json(const Json& json);

@@ -11,12 +11,13 @@ inline constexpr const char* kPreviewFile = "preview.png";
 inline constexpr const char* kReportFile = "report.html";
 inline constexpr const char* kViewsFile = "views.json";
 inline constexpr const char* kDriftFile = "drift.csv";
+inline constexpr const char* kFiducialsFile = "fiducials.csv";
 /// Written last: a folder that has it is finished.
 inline constexpr const char* kRunFile = "run.json";
 
 /// In the order in which to delete them.
 inline constexpr std::array kResultFiles{kRunFile,    kTableFile, kImageFile, kPreviewFile,
-                                         kReportFile, kViewsFile, kDriftFile};
+                                         kReportFile, kViewsFile, kDriftFile, kFiducialsFile};
 
 /// Users may keep their own files of these two names in the folder, as inputs, so they do not count as results.
 inline constexpr const char* kCalibrationFile = "calibration.json";

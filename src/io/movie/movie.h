@@ -23,6 +23,7 @@ struct MovieInfo {
   PlaneFormat format;
   int frames = 0;
   int64_t declared_frames = 0;  ///< More than `frames` when the acquisition was cut short.
+  bool has_slices_and_time = false;
   int channels = 1;
   int positions = 1;
   int channel = 1;  ///< This and the next are the ones that are read.

@@ -1,15 +1,24 @@
 #pragma once
 
-#include "io/file/file.h"
+#include <string_view>
+
 #include "io/table/table.h"
 
 namespace sparseloc {
 
-/// Reads our tables, ThunderSTORM's and the SMLM challenge's, also as spreadsheets save them. `path` is a file, a
-/// result folder, or a folder of CSV files. Whatever is ambiguous is an error that gives the line.
-Table read_table(const Path& path);
+struct TableOptions {
+  std::optional<double> camera_pixel_nm{};  ///< For tables in pixels.
+  std::optional<std::string> channel{};     ///< Its place from 1, or its name.
+  bool keeps_other_columns = false;
+};
 
-/// Throws unless the table has the column; `purpose` says what for, as in "--link".
-void require_column(const Table& table, Column column, const Path& path, std::string_view purpose);
+/// Reads a table of any program that `interpret_headings` knows: text, also as spreadsheets save it, or Picasso's
+/// HDF5. `path` is a file, a result folder, or a folder of CSV files. Frames come out counted from 1. Rows with no
+/// finite position are dropped, with a warning. Whatever is ambiguous is an error that gives the line.
+Table read_table(const Path& path, const TableOptions& options = {});
+
+/// Throws unless the table has the column, and drops the rows in which it is not finite. Returns a warning that
+/// counts those, if there are any. `purpose` says what it is needed for, as in "--link".
+std::optional<std::string> require_column(Table& table, Column column, std::string_view purpose);
 
 }  // namespace sparseloc

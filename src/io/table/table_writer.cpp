@@ -8,8 +8,7 @@
 namespace sparseloc {
 namespace {
 
-/// Ten to the power of the number of decimals in each column.
-constexpr std::array<int64_t, kColumnCount> kUnits{1, 1000, 1000, 100, 100, 100, 100, 100, 1000};
+constexpr std::array<int64_t, 4> kPowersOfTen{1, 10, 100, 1000};
 
 /// Appends scaled / unit in fixed notation. Going through integers is several times faster than printing doubles.
 void append_fixed(std::string& text, int64_t scaled, int64_t unit) {
@@ -26,31 +25,41 @@ void append_fixed(std::string& text, int64_t scaled, int64_t unit) {
 }  // namespace
 
 Localization as_written(Localization row) {
-  constexpr auto kUnit = static_cast<double>(kUnits[static_cast<size_t>(Column::x)]);
+  constexpr auto kUnit = static_cast<double>(kPowersOfTen[kColumns[1].decimals]);
   row.x_nm = std::round(row.x_nm * kUnit) / kUnit;
   row.y_nm = std::round(row.y_nm * kUnit) / kUnit;
   return row;
 }
 
-TableWriter::TableWriter(const Path& path, ColumnSet columns) : output_(path), columns_(columns), buffer_("id") {
-  for (size_t i = 0; i < kColumnCount; ++i) {
-    if (columns.has(static_cast<Column>(i))) buffer_.append(",").append(heading(static_cast<Column>(i)));
+TableWriter::TableWriter(const Path& path, ColumnSet columns, const OtherColumns* others, Headings headings)
+    : output_(path), others_(others), buffer_("id") {
+  for (const ColumnSpec& spec : kColumns) {
+    if (!columns.has(spec.column)) continue;
+    columns_.push_back(spec);
+    const bool is_renamed =
+        headings == Headings::thunderstorm_1_3 && spec.column == Column(&Localization::uncertainty_nm);
+    buffer_.append(",").append(is_renamed ? "uncertainty [nm]" : spec.heading);
+  }
+  if (others != nullptr) {
+    for (const std::string& other : others->headings) buffer_.append(",").append(csv_field(other));
   }
   buffer_ += '\n';
 }
 
 void TableWriter::add(const Localization& row) {
   append_fixed(buffer_, ++rows_, 1);
-  for (size_t i = 0; i < kColumnCount; ++i) {
-    const auto column = static_cast<Column>(i);
-    if (!columns_.has(column)) continue;
-    const double scaled = std::round(value_of(row, column) * static_cast<double>(kUnits[i]));
-    if (!(std::abs(scaled) < 9e18)) {
-      fail("frame {}: {} is {}, which a table cannot hold", row.frame, heading(column), value_of(row, column));
-    }
+  for (const ColumnSpec& spec : columns_) {
+    const int64_t unit = kPowersOfTen.at(spec.decimals);
+    const double scaled = std::round(value_of(row, spec.column) * static_cast<double>(unit));
     buffer_ += ',';
-    append_fixed(buffer_, static_cast<int64_t>(scaled), kUnits[i]);
+    if (std::abs(scaled) < 9e18) {
+      append_fixed(buffer_, static_cast<int64_t>(scaled), unit);
+    } else {
+      // As Java spells them, which Python and R read too.
+      buffer_ += std::isnan(scaled) ? "NaN" : scaled > 0 ? "Infinity" : "-Infinity";
+    }
   }
+  if (others_ != nullptr) buffer_ += others_->of(row);
   buffer_ += '\n';
   constexpr size_t kBufferBytes = size_t{1} << 18;
   if (buffer_.size() >= kBufferBytes) {
@@ -64,13 +73,15 @@ void TableWriter::commit() {
   output_.commit();
 }
 
-void write_drift(const Path& path, FrameRange frames, const std::function<Point(FrameNumber)>& displacement) {
+void write_drift(const Path& path, FrameRange frames, bool with_z,
+                 const std::function<Displacement(FrameNumber)>& displacement) {
   // Frame numbers can be far apart, as when they are time stamps.
   const int step = 1 + frames.count() / 2'000'000;
-  std::string text = fmt::format("{},{},{}\n", heading(Column::frame), heading(Column::x), heading(Column::y));
+  std::string text = with_z ? "frame,x [nm],y [nm],z [nm]\n" : "frame,x [nm],y [nm]\n";
   for (FrameNumber frame = frames.first; frame <= frames.last; frame += step) {
-    const Point moved = displacement(frame);
-    text += fmt::format("{},{:.3f},{:.3f}\n", frame, moved.x, moved.y);
+    const Displacement moved = displacement(frame);
+    text +=
+        fmt::format("{},{:.3f},{:.3f}", frame, moved.x, moved.y) + (with_z ? fmt::format(",{:.3f}\n", moved.z) : "\n");
   }
   write_file(path, text);
 }

@@ -14,20 +14,28 @@ Localization as_written(Localization row);
 /// Writes rows as they come, numbering them from 1.
 class TableWriter {
  public:
-  TableWriter(const Path& path, ColumnSet columns);
+  /// ThunderSTORM 1.3 calls the lateral uncertainty by another name.
+  enum class Headings { ours, thunderstorm_1_3 };
+
+  /// `others`, if given, must outlive this object.
+  TableWriter(const Path& path, ColumnSet columns, const OtherColumns* others = nullptr,
+              Headings headings = Headings::ours);
 
   void add(const Localization& row);
+
   /// Gives the file its name.
   void commit();
 
  private:
   AtomicFile output_;
-  ColumnSet columns_;
+  std::vector<ColumnSpec> columns_;
+  const OtherColumns* others_;
   std::string buffer_;
   int64_t rows_ = 0;
 };
 
-/// Writes the displacement in nm at each frame.
-void write_drift(const Path& path, FrameRange frames, const std::function<Point(FrameNumber)>& displacement);
+/// Writes the displacement at each frame.
+void write_drift(const Path& path, FrameRange frames, bool with_z,
+                 const std::function<Displacement(FrameNumber)>& displacement);
 
 }  // namespace sparseloc

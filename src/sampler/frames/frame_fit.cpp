@@ -9,41 +9,25 @@
 namespace sparseloc {
 namespace {
 
-Image with_gaps_filled(Image frame) {
-  fill_missing(frame);
+FrameData with_gaps_filled(FrameData frame) {
+  fill_missing(frame.pixels);
   return frame;
-}
-
-Grid<char> known_pixels(const Image& frame) {
-  Grid<char> known(frame.size());
-  std::transform(frame.begin(), frame.end(), known.begin(), [](float value) { return std::isnan(value) ? 0 : 1; });
-  return known;
 }
 
 }  // namespace
 
-ResidualSums& ResidualSums::operator+=(const ResidualSums& other) {
-  lit_pixels += other.lit_pixels;
-  lit_chi_square += other.lit_chi_square;
-  dark_pixels += other.dark_pixels;
-  dark_chi_square += other.dark_chi_square;
-  masked_pixels += other.masked_pixels;
-  return *this;
-}
-
-FrameFit::FrameFit(const ImagingModel& model, Image frame)
+FrameFit::FrameFit(const ImagingModel& model, FrameData frame)
     : model_(model),
       taps_(model.taps()),
-      used_(known_pixels(frame)),
-      frame_(with_gaps_filled(std::move(frame))),
-      background_(model.fixed_background ? Image(size(), static_cast<float>(*model.fixed_background))
-                                         : lower_envelope(frame_, model.noise, model.sigma)),
+      used_(known_pixels(frame.pixels)),
+      data_(with_gaps_filled(std::move(frame))),
+      background_(first_background(data_, model.noise, model.sigma, model.fixed_background)),
       residual_(signal(), taps_ + static_cast<int>(overhang()) + 3),
       weight_(size(), taps_ + static_cast<int>(overhang()) + 3),
       change_(static_cast<size_t>(round_up(2 * taps_, kBlock)) * 2 * taps_) {
-  for (int y = 0; y < frame_.height(); ++y) {
-    for (int x = 0; x < frame_.width(); ++x)
-      *weight_.at(x, y) = static_cast<float>(used_(x, y)) / model_.noise.variance(frame_(x, y));
+  for (int y = 0; y < data_.pixels.height(); ++y) {
+    for (int x = 0; x < data_.pixels.width(); ++x)
+      *weight_.at(x, y) = static_cast<float>(used_(x, y)) / model_.noise.variance(data_.pixels(x, y));
   }
 }
 
@@ -87,8 +71,15 @@ void FrameFit::update(double shape_error) {
     for (size_t i = 0; i < unexplained.area(); ++i) unexplained[i] += background_[i];
     // Weights from the data themselves, as at the start, would favour the pixels that happen to be dark.
     update_weights(shape_error);
-    background_ = smooth_background(unexplained, weight_.interior(), model_.sigma);
-    for (int y = 0; y < frame_.height(); ++y) {
+    const Image weights = weight_.interior();
+    Image rest = unexplained;
+    add_scaled(rest, data_.beads, -1);
+    const Image map = data_.map ? data_.map->fit(rest, weights) : Image();
+    add_scaled(rest, map, -1);
+    background_ = smooth_background(rest, weights, model_.sigma);
+    add_scaled(background_, map);
+    add_scaled(background_, data_.beads);
+    for (int y = 0; y < data_.pixels.height(); ++y) {
       std::transform(unexplained.row(y), unexplained.row(y + 1), background_.row(y), residual_.at(0, y),
                      std::minus<>());
     }
@@ -99,35 +90,39 @@ void FrameFit::update(double shape_error) {
 void FrameFit::update_weights(double shape_error) {
   const NoiseModel noise = model_.noise;
   const auto error = static_cast<float>(shape_error);
-  const int width = frame_.width();
-  for (int y = 0; y < frame_.height(); ++y) {
-    const float* frame = frame_.row(y);
+  const int width = data_.pixels.width();
+  const std::vector<float> none(width);
+  for (int y = 0; y < data_.pixels.height(); ++y) {
+    const float* frame = data_.pixels.row(y);
     const float* residual = residual_.at(0, y);
     const float* background = background_.row(y);
+    const float* extra = data_.extra_variance.empty() ? none.data() : data_.extra_variance.row(y);
     const char* used = used_.row(y);
     float* __restrict weight = weight_.at(0, y);
     for (int x = 0; x < width; ++x) {
       const float level = frame[x] - residual[x];
-      weight[x] = static_cast<float>(used[x]) / (noise.variance(level) + square(error * (level - background[x])));
+      weight[x] =
+          static_cast<float>(used[x]) / (noise.variance(level) + extra[x] + square(error * (level - background[x])));
     }
   }
 }
 
 Image FrameFit::signal() const {
-  Image signal = frame_;
+  Image signal = data_.pixels;
   for (size_t i = 0; i < signal.area(); ++i) signal[i] -= background_[i];
   return signal;
 }
 
 double FrameFit::typical_noise() const {
   double sum = 0;
-  for (const float value : frame_) sum += model_.noise.variance(value);
-  return std::sqrt(sum / static_cast<double>(frame_.area()));
+  for (const float value : data_.pixels) sum += model_.noise.variance(value);
+  return std::sqrt(sum / static_cast<double>(data_.pixels.area()));
 }
 
 Precision FrameFit::precision_in(Box box) const {
-  const float level = background_(std::clamp(static_cast<int>((box.left + box.right) / 2), 0, frame_.width() - 1),
-                                  std::clamp(static_cast<int>((box.top + box.bottom) / 2), 0, frame_.height() - 1));
+  const float level =
+      background_(std::clamp(static_cast<int>((box.left + box.right) / 2), 0, data_.pixels.width() - 1),
+                  std::clamp(static_cast<int>((box.top + box.bottom) / 2), 0, data_.pixels.height() - 1));
   return {static_cast<float>(model_.noise.slope), model_.noise.variance(level) * square(model_.spot_width())};
 }
 
@@ -141,12 +136,13 @@ float FrameFit::significance(Molecule molecule) {
 /// Calls `visit(pixel, residual, molecules' light, camera's variance)`.
 template <typename Visit>
 void FrameFit::for_each_used_pixel(Visit visit) const {
-  for (int y = 0; y < frame_.height(); ++y) {
-    for (int x = 0; x < frame_.width(); ++x) {
+  for (int y = 0; y < data_.pixels.height(); ++y) {
+    for (int x = 0; x < data_.pixels.width(); ++x) {
       if (used_(x, y) == 0) continue;
       const float residual = *residual_.at(x, y);
-      const float level = frame_(x, y) - residual;
-      visit(Pixel{x, y}, residual, level - background_(x, y), model_.noise.variance(level));
+      const float level = data_.pixels(x, y) - residual;
+      const float extra = data_.extra_variance.empty() ? 0 : data_.extra_variance(x, y);
+      visit(Pixel{x, y}, residual, level - background_(x, y), model_.noise.variance(level) + extra);
     }
   }
 }
@@ -160,24 +156,17 @@ Image FrameFit::normalized_residual() const {
 
 ResidualSums FrameFit::residual_sums() const {
   ResidualSums sums;
-  for_each_used_pixel([&](Pixel, float residual, float light, float variance) {
-    const bool lit = square(light) > 4 * variance;
-    (lit ? sums.lit_pixels : sums.dark_pixels) += 1;
-    (lit ? sums.lit_chi_square : sums.dark_chi_square) += square(residual) / variance;
-  });
-  sums.masked_pixels = static_cast<double>(frame_.area()) - sums.lit_pixels - sums.dark_pixels;
+  for_each_used_pixel([&](Pixel, float residual, float light, float variance) { sums.add(residual, light, variance); });
+  sums.masked_pixels = static_cast<double>(data_.pixels.area()) - sums.lit_pixels - sums.dark_pixels;
   return sums;
 }
 
-std::pair<double, double> FrameFit::shape_error_squared() const {
-  double excess = 0;
-  double scale = 0;
+ShapeErrorSums FrameFit::shape_error_sums() const {
+  ShapeErrorSums sums;
   for_each_used_pixel([&](Pixel p, float residual, float light, float variance) {
-    const double leverage = square(light * *weight_.at(p.x, p.y));
-    excess += leverage * (square(residual) - variance);
-    scale += leverage * square(light);
+    sums.add(residual, light, variance, *weight_.at(p.x, p.y));
   });
-  return {excess, scale};
+  return sums;
 }
 
 }  // namespace sparseloc

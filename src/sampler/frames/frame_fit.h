@@ -5,23 +5,10 @@
 #include "core/aligned.h"
 #include "grid/frame_solver.h"
 #include "model/imaging_model.h"
+#include "sampler/frame_data.h"
 #include "simd/padded_image.h"
 
 namespace sparseloc {
-
-/// Sums of squared residuals, each divided by the camera's variance. They add up over frames.
-struct ResidualSums {
-  double lit_pixels = 0;  ///< Where molecules outshine the noise.
-  double lit_chi_square = 0;
-  double dark_pixels = 0;
-  double dark_chi_square = 0;
-  double masked_pixels = 0;
-
-  ResidualSums& operator+=(const ResidualSums& other);
-  /// Both are near one when the model fits.
-  double lit_mean() const { return lit_pixels > 0 ? lit_chi_square / lit_pixels : 1; }
-  double dark_mean() const { return dark_pixels > 0 ? dark_chi_square / dark_pixels : 1; }
-};
 
 /// One frame, its background, and what is left of it after a set of molecules.
 ///
@@ -32,11 +19,11 @@ class FrameFit {
   /// The most molecules that one change may touch.
   static constexpr int kMaxChanges = 4;
 
-  /// `frame` has NaN at the pixels to leave out. `model` must outlive this object.
-  FrameFit(const ImagingModel& model, Image frame);
+  /// `model` must outlive this object.
+  FrameFit(const ImagingModel& model, FrameData frame);
 
   const ImagingModel& model() const { return model_; }
-  Size size() const { return frame_.size(); }
+  Size size() const { return data_.pixels.size(); }
   /// How far beyond the frame's edges a molecule may lie, in pixels.
   float overhang() const { return 1.5F * model_.sigma; }
 
@@ -66,8 +53,7 @@ class FrameFit {
   /// In units of the camera's noise, and zero at the pixels that are left out.
   Image normalized_residual() const;
   ResidualSums residual_sums() const;
-  /// The shape error that would account for the residual's excess over the camera's noise, as a ratio of two sums.
-  std::pair<double, double> shape_error_squared() const;
+  ShapeErrorSums shape_error_sums() const;
 
  private:
   void update_weights(double shape_error);
@@ -77,7 +63,7 @@ class FrameFit {
   const ImagingModel& model_;
   int taps_;
   Grid<char> used_;
-  Image frame_;
+  FrameData data_;  ///< With its gaps filled.
   Image background_;
   PaddedImage residual_;
   PaddedImage weight_;

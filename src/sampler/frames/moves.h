@@ -10,6 +10,16 @@ namespace sparseloc {
 
 /// Reversible-jump Metropolis-Hastings moves (Green 1995) on the molecules inside one box, with all others fixed.
 /// The target is the frame's likelihood times a Poisson process of molecules with independent brightness.
+///
+/// A move is accepted with the probability min(1, L(new) prior(new) / (L(old) prior(old)) * r), and its opposite with
+/// 1 / r. N counts the molecules without the one that is added, and c the neighbours that a move can choose among.
+///
+/// | Move         | r                                                                            |
+/// |--------------|------------------------------------------------------------------------------|
+/// | nudge        | the range of the step in light there, over that of the step back             |
+/// | shift a pair | s (1 - s) / (s' (1 - s')) * c before / c after, where s is the first's share |
+/// | split, merge | light * N / ((N + 1) c q(s) q(the vector between them))                      |
+/// | birth, death | the box's area / ((N + 1) q(light))                                          |
 class Moves {
  public:
   /// All must outlive this object.

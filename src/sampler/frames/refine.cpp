@@ -21,25 +21,20 @@ FrameSolver::Result solve_on_grid(const FrameSolver& solver, FrameFit& fit) {
   return result;
 }
 
-std::vector<Estimate> refine(FrameFit& fit, std::vector<Molecule> start, const Priors& priors, Random random) {
-  constexpr int kWarmUpRounds = 6;
-  constexpr int kSweepsPerRound = 2;
-  constexpr int kSamples = 40;
-  constexpr int kMovesPerMolecule = 4;
-  constexpr double kMatchSigmas = 1.5;
-  constexpr float kLeastSignificance = 3;
-
+std::vector<Estimate> refine(FrameFit& fit, std::vector<Molecule> start, const Priors& priors, Random random,
+                             const SamplerOptions& options) {
   Sampler sampler(fit, std::move(start), priors, random);
-  for (int round = 0; round < kWarmUpRounds; ++round) {
-    for (int sweep = 0; sweep < kSweepsPerRound; ++sweep) sampler.sweep(kMovesPerMolecule);
+  for (int round = 0; round < options.warm_up_rounds; ++round) {
+    for (int sweep = 0; sweep < options.sweeps_per_round; ++sweep) sampler.sweep(options.moves_per_molecule);
     sampler.adapt();
   }
   std::vector<std::vector<Molecule>> samples;
-  for (int sample = 0; sample < kSamples; ++sample) {
-    sampler.sweep(kMovesPerMolecule);
-    samples.push_back(sampler.molecules());
+  const int thinning = divide_up(options.sampling_sweeps, SamplerOptions::kMostSamples);
+  for (int sweep = 1; sweep <= options.sampling_sweeps; ++sweep) {
+    sampler.sweep(options.moves_per_molecule);
+    if (sweep % thinning == 0) samples.push_back(sampler.molecules());
   }
-  std::vector<Estimate> estimates = find_consensus(samples, kMatchSigmas * fit.model().sigma);
+  std::vector<Estimate> estimates = find_consensus(samples, options.match_sigmas * fit.model().sigma);
 
   for (Estimate& estimate : estimates) {
     const Molecule molecule = estimate.molecule;
@@ -47,25 +42,16 @@ std::vector<Estimate> refine(FrameFit& fit, std::vector<Molecule> start, const P
     const float prior = sampler.density().at(molecule.x, molecule.y).value * priors.brightness.density(molecule.light);
     // Molecules among masked pixels are the prior's alone.
     estimate.probability =
-        significance < kLeastSignificance
+        significance < options.least_significance
             ? 0
             : std::min(estimate.probability, probability_alone(molecule, significance, fit.model().sigma, prior));
   }
-  // Molecules beyond the edge explain light that leaks in.
-  const auto width = static_cast<float>(fit.size().width);
-  const auto height = static_cast<float>(fit.size().height);
-  std::erase_if(estimates, [&](const Estimate& estimate) {
-    const Box frame{-estimate.uncertainty, -estimate.uncertainty, width + estimate.uncertainty,
-                    height + estimate.uncertainty};
-    return estimate.probability < kLeastProbability || !frame.contains(estimate.molecule.x, estimate.molecule.y);
-  });
-  constexpr float kPositionStep = 1.0F / ImagingModel::kPhases;
+  std::vector<Estimate> kept;
   for (Estimate& estimate : estimates) {
-    estimate.molecule.x = std::clamp(estimate.molecule.x, 0.0F, width - kPositionStep);
-    estimate.molecule.y = std::clamp(estimate.molecule.y, 0.0F, height - kPositionStep);
-    estimate.uncertainty = std::max(estimate.uncertainty, kPositionStep / 2);
+    estimate.width = fit.model().sigma;
+    if (estimate.probability >= kLeastProbability && bring_inside(estimate, fit.size())) kept.push_back(estimate);
   }
-  return estimates;
+  return kept;
 }
 
 }  // namespace sparseloc

@@ -1,7 +1,8 @@
 #pragma once
 
 #include "model/priors.h"
-#include "sampler/frames/consensus.h"
+#include "sampler/consensus.h"
+#include "sampler/effort.h"
 #include "sampler/frames/frame_fit.h"
 
 namespace sparseloc {
@@ -11,6 +12,7 @@ FrameSolver::Result solve_on_grid(const FrameSolver& solver, FrameFit& fit);
 
 /// Takes the molecules of a grid solution off the grid by sampling their posterior. `fit` must hold `start`, and
 /// ends up holding the last sample.
-std::vector<Estimate> refine(FrameFit& fit, std::vector<Molecule> start, const Priors& priors, Random random);
+std::vector<Estimate> refine(FrameFit& fit, std::vector<Molecule> start, const Priors& priors, Random random,
+                             const SamplerOptions& options = SamplerOptions::for_frames(Effort::normal));
 
 }  // namespace sparseloc

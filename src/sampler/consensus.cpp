@@ -1,4 +1,4 @@
-#include "sampler/frames/consensus.h"
+#include "sampler/consensus.h"
 
 #include "core/pairing.h"
 
@@ -54,24 +54,33 @@ std::vector<Cluster> propose_clusters(const std::vector<std::vector<Molecule>>& 
 }
 
 std::vector<Cluster> gather_around(const std::vector<Point>& centres, const std::vector<std::vector<Molecule>>& samples,
-                                   double radius) {
+                                   double radius, Members* members) {
   std::vector<Cluster> clusters(centres.size());
-  for (const std::vector<Molecule>& sample : samples) {
-    for (const Pair& pair : pair_greedily(places(sample), centres, radius))
-      clusters[pair.second].add(sample[pair.first]);
+  if (members != nullptr) members->assign(centres.size(), std::vector<int>(samples.size(), -1));
+  for (size_t i = 0; i < samples.size(); ++i) {
+    for (const Pair& pair : pair_greedily(places(samples[i]), centres, radius)) {
+      clusters[pair.second].add(samples[i][pair.first]);
+      if (members != nullptr) (*members)[pair.second][i] = static_cast<int>(pair.first);
+    }
   }
   return clusters;
 }
 
 }  // namespace
 
-std::vector<Estimate> find_consensus(const std::vector<std::vector<Molecule>>& samples, double radius) {
+std::vector<Estimate> find_consensus(const std::vector<std::vector<Molecule>>& samples, double radius,
+                                     Members* members) {
   const auto total = static_cast<double>(samples.size());
   std::vector<Cluster> clusters = propose_clusters(samples, radius);
   // Weak clusters took matches from their neighbours, so the others gather again without them.
   std::erase_if(clusters,
                 [&](const Cluster& cluster) { return cluster.count * kProposalStride < kLeastProbability * total; });
-  clusters = gather_around(places(clusters), samples, radius);
+  clusters = gather_around(places(clusters), samples, radius, members);
+  if (members != nullptr) {
+    std::erase_if(*members, [&](const std::vector<int>& matched) {
+      return total - static_cast<double>(std::ranges::count(matched, -1)) < kLeastProbability * total;
+    });
+  }
   std::vector<Estimate> estimates;
   for (const Cluster& cluster : clusters) {
     if (cluster.count < kLeastProbability * total) continue;
@@ -81,6 +90,19 @@ std::vector<Estimate> find_consensus(const std::vector<std::vector<Molecule>>& s
                          static_cast<float>(cluster.count / total)});
   }
   return estimates;
+}
+
+bool bring_inside(Estimate& estimate, Size frame) {
+  constexpr float kPositionStep = 1.0F / ImagingModel::kPhases;
+  const auto width = static_cast<float>(frame.width);
+  const auto height = static_cast<float>(frame.height);
+  const Box near{-estimate.uncertainty, -estimate.uncertainty, width + estimate.uncertainty,
+                 height + estimate.uncertainty};
+  if (!near.contains(estimate.molecule.x, estimate.molecule.y)) return false;
+  estimate.molecule.x = std::clamp(estimate.molecule.x, 0.0F, width - kPositionStep);
+  estimate.molecule.y = std::clamp(estimate.molecule.y, 0.0F, height - kPositionStep);
+  estimate.uncertainty = std::max(estimate.uncertainty, kPositionStep / 2);
+  return true;
 }
 
 }  // namespace sparseloc

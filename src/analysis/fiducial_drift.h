@@ -1,0 +1,15 @@
+#pragma once
+
+#include <optional>
+#include <span>
+
+#include "analysis/drift_curve.h"
+#include "core/log.h"
+
+namespace sparseloc {
+
+/// The mean path of the beads, smoothed just enough to hide their own noise. A bead that disagrees with the others is
+/// left out, with a warning. `rows` are sorted by frame, and told apart by their track, or else by their places.
+std::optional<Drift> drift_of_fiducials(std::span<const Localization> rows, FrameRange frames, Warnings& warnings);
+
+}  // namespace sparseloc

@@ -1,0 +1,62 @@
+#pragma once
+
+#include "calibrate/sample.h"
+#include "sampler/scenery.h"
+#include "sampler/tracks/track_sampler.h"
+
+namespace sparseloc {
+
+/// Runs of frames from all along a movie, each with its own Markov chain, under one model and one set of priors.
+/// Changing those between rounds, to suit the chains' current tracks, is stochastic expectation-maximization.
+class Chains {
+ public:
+  /// Where and how the chains' frames are read.
+  struct Frames {
+    const FrameSource& source;
+    const FramePreparer& preparer;
+    std::vector<FrameRange> runs;
+  };
+
+  /// `priors` are in the coordinates of the preparer's region. Where they follow no tracks, each frame is a chain.
+  /// The chains start from a solution on the grid with `grid_psf`.
+  Chains(const Frames& frames, TrackModel model, TrackPriors priors, const Psf& grid_psf);
+  Chains(const Chains&) = delete;
+  Chains& operator=(const Chains&) = delete;
+
+  /// Adapts each chain to the model, and sweeps it.
+  void run_round(const SamplerOptions& options, float temper = 1);
+  void warm_up(const SamplerOptions& options);
+
+  /// Fits the priors to the current tracks.
+  void learn_priors(bool sharpen_depths);
+
+  /// Lower is better: minus the log-likelihood, and about what each track and each of its frames costs in evidence.
+  double cost() const;
+  /// Of the tracks that end, the share that is followed at once by another close by, beyond chance.
+  double share_of_steps() const;
+
+  int64_t tracks() const;
+  int64_t rows() const;
+  int count() const { return static_cast<int>(chains_.size()); }
+  BlockFit& fit(int chain) { return chains_[chain]->fit; }
+  const BlockFit& fit(int chain) const { return chains_[chain]->fit; }
+  const std::vector<Track>& tracks_of(int chain) const { return chains_[chain]->sampler.tracks(); }
+
+  TrackModel model;
+  TrackPriors priors;
+
+ private:
+  struct Chain {
+    Chain(Chains& owner, std::vector<FrameData> frames, const FrameSolver& solver, Random random);
+
+    BlockFit fit;
+    TrackSampler sampler;
+  };
+
+  std::vector<std::unique_ptr<Chain>> chains_;
+};
+
+/// Broad priors to start from, for molecules of about `typical_light` that can be seen down to `least_light`.
+TrackPriors first_priors(float least_light, float typical_light, const DepthPsf& psf, bool follows_tracks);
+
+}  // namespace sparseloc

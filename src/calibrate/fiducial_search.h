@@ -1,0 +1,15 @@
+#pragma once
+
+#include "calibrate/sample.h"
+#include "model/fiducial.h"
+
+namespace sparseloc {
+
+/// The round spots that are there, with a steady brightness, in all frames of the sample. They may drift.
+std::vector<Fiducial> find_fiducials(const Sample& sample, const Camera& camera, double psf_sigma);
+
+/// Sets each bead's `z` to the plane of `psf` that fits it best.
+void match_fiducial_depths(const Sample& sample, const Camera& camera, const DepthPsf& psf,
+                           std::vector<Fiducial>& fiducials);
+
+}  // namespace sparseloc

@@ -1,0 +1,103 @@
+#include "calibrate/model_choice.h"
+
+#include "calibrate/brightness.h"
+#include "calibrate/density.h"
+#include "calibrate/fiducial_search.h"
+#include "calibrate/static_light.h"
+#include "calibrate/track_learning.h"
+#include "core/numeric.h"
+
+namespace sparseloc {
+namespace {
+
+/// Fewer frames cannot tell a background from the molecules that happen to be lit in them, nor learn a pupil.
+constexpr size_t kLeastFrames = 20;
+
+Scenery first_scenery(const ModelEvidence& evidence, const Calibration& calibration, double psf_sigma) {
+  const Sample& sample = evidence.sample;
+  Scenery scenery{
+      sample.source().region, {}, find_fiducials(sample, calibration.camera, psf_sigma), sample.fingerprint()};
+  if (sample.frames().size() < kLeastFrames || !sample.has_differences() ||
+      evidence.options.fixed_background(calibration.camera))
+    return scenery;
+  const StaticLight light = static_light_from_moments(sample, calibration.camera, scenery.fiducials, psf_sigma);
+  if (std::optional<Image> map = light.to_map(calibration.camera.noise, psf_sigma))
+    scenery.background.epochs = {{1, std::move(*map)}};
+  log_debug("at first sight: {} beads, and {} background", scenery.fiducials.size(),
+            scenery.background.epochs.empty() ? "a smooth" : "a structured");
+  return scenery;
+}
+
+/// A PSF that varies leaves a residual on molecules, or else many faint pieces beside them.
+bool hints_at_depth(const Priors& priors) {
+  return priors.shape_error > 0.04 || priors.brightness.quantile(0.1F) < 0.35F * priors.brightness.quantile(0.5F);
+}
+
+void comment_on_psf(Calibration& calibration, Warnings& warnings) {
+  // In radians RMS. A cylindrical lens gives about twice this, and an ordinary objective far less.
+  constexpr double kDeliberateAstigmatism = 0.3;
+  constexpr double kMostBeadError = 0.06;
+  if (const auto& pupil = calibration.pupil;
+      pupil && std::hypot((*pupil)[Pupil::astigmatism_0], (*pupil)[Pupil::astigmatism_45]) > kDeliberateAstigmatism) {
+    calibration.notes.emplace_back(
+        "the PSF is astigmatic; x and y allow for that, and a z-stack given with --beads would also give z");
+  }
+  if (calibration.beads && calibration.tracks && calibration.tracks->shape_error > kMostBeadError) {
+    warnings.add(
+        "the PSF of --beads does not fit the movie: it misses {:.0f}% of the molecules' light, so z is not to be "
+        "trusted; "
+        "check that the beads were recorded with the same optics, colour and pixel size",
+        100 * calibration.tracks->shape_error);
+  }
+}
+
+void choose_and_learn(const ModelEvidence& evidence, const Psf& psf, Calibration& calibration, Warnings& warnings) {
+  const auto& [sample, options, fits, blinks] = evidence;
+  const std::optional<double> fixed_background = options.fixed_background(calibration.camera);
+  const DensityMap density = measure_density(sample, calibration.camera, psf.sigma(), calibration.pixel_size_nm);
+  const bool is_fixed = calibration.version == 1 || options.shape || options.measured_psf || calibration.beads;
+  const bool may_use_pupil = !is_fixed && fits && sample.frames().size() >= kLeastFrames;
+  const bool needs_tracks =
+      !sample.frames().empty() && (blinks || !calibration.scenery.is_empty() || calibration.beads);
+  // No real PSF is a Gaussian at every depth, so a spectrum that is one within its noise shows a thin sample.
+  constexpr double kWithinNoise = 1e-3;
+  if (!needs_tracks && (!may_use_pupil || fits->gaussian.misfit < kWithinNoise)) {
+    calibration.priors = learn_priors(sample, calibration.camera, psf, fixed_background, density);
+    if (!may_use_pupil || !hints_at_depth(*calibration.priors)) return;
+  }
+  learn_tracks({sample, fixed_background, blinks, may_use_pupil, options.fwhm_nm}, density, calibration);
+  comment_on_psf(calibration, warnings);
+  if (calibration.pupil || calibration.beads || calibration.tracks.value().follows_tracks() ||
+      !calibration.scenery.is_empty()) {
+    calibration.priors.reset();
+    return;
+  }
+  // Lone frames with one PSF have a faster sampler of their own.
+  calibration.tracks.reset();
+  if (!calibration.priors)
+    calibration.priors = learn_priors(sample, calibration.camera, psf, fixed_background, density);
+}
+
+}  // namespace
+
+void learn_model(const ModelEvidence& evidence, Calibration& calibration, Warnings& warnings) {
+  const Sample& sample = evidence.sample;
+  const Psf psf(calibration.psf, calibration.pixel_size_nm);
+  Scenery& scenery = calibration.scenery;
+  const bool has_model = calibration.priors || calibration.tracks;
+  if (has_model && (calibration.version == 1 || scenery.belongs_to(sample.fingerprint(), sample.source().region)))
+    return;
+  if (calibration.version > 1) scenery = first_scenery(evidence, calibration, psf.sigma());
+  if (!has_model) choose_and_learn(evidence, psf, calibration, warnings);
+  if (scenery.is_empty()) return;
+  if (!calibration.tracks) {
+    // The saved priors are of a plain field, and the scenery of this one is learned with tracks.
+    calibration.priors.reset();
+    learn_tracks({sample, evidence.options.fixed_background(calibration.camera), evidence.blinks, false, {}},
+                 measure_density(sample, calibration.camera, psf.sigma(), calibration.pixel_size_nm), calibration);
+  }
+  match_fiducial_depths(sample, calibration.camera, DepthPsf(calibration.psf_stack()), scenery.fiducials);
+  if (!evidence.options.fixed_background(calibration.camera)) refine_background(sample, calibration);
+}
+
+}  // namespace sparseloc

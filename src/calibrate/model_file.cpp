@@ -1,0 +1,214 @@
+#include "calibrate/model_file.h"
+
+#include "core/numeric.h"
+#include "io/tiff/tiff_format.h"
+
+namespace sparseloc {
+namespace {
+
+float float_at(const Json& json, const char* key, double low, double high) {
+  return static_cast<float>(number_at(json, key, low, high));
+}
+
+Json density_to_json(const DensityMap& map) {
+  return {{"cells_per_pixel", map.cells_per_pixel},
+          {"left", map.left},
+          {"top", map.top},
+          {"cells", image_to_json(map.cells)}};
+}
+
+DensityMap density_from_json(const Json& json) {
+  DensityMap map{image_from_json(json.at("cells")), float_at(json, "cells_per_pixel", 1e-3, 16),
+                 float_at(json, "left", 0, kMaxFrameSide), float_at(json, "top", 0, kMaxFrameSide)};
+  if (std::min(map.cells.width(), map.cells.height()) < 2 || quantile(map.cells.values(), 0.0) < 0 ||
+      quantile(map.cells.values(), 1.0) > 1e7F)
+    fail("the density map is too small, or out of range");
+  return map;
+}
+
+Json histogram_to_json(const Histogram& histogram) {
+  return {{"low", histogram.low()}, {"high", histogram.high()}, {"levels", histogram.levels()}};
+}
+
+Histogram histogram_from_json(const Json& json) {
+  const std::vector<double> levels = numbers_at(json, "levels", 1e-12, 1e3, 2, 1000);
+  const float low = float_at(json, "low", -35, 35);
+  return {low, float_at(json, "high", low + 0.5, low + 1000), {levels.begin(), levels.end()}};
+}
+
+Json tracks_to_json(const TrackPriors& priors) {
+  return {{"stays_first", priors.stays_first},
+          {"stays_later", priors.stays_later},
+          {"flicker", priors.flicker},
+          {"shape_error", priors.shape_error},
+          {"single", histogram_to_json(priors.single)},
+          {"pair", histogram_to_json(priors.pair)},
+          {"rate", histogram_to_json(priors.rate)},
+          {"any_frame", histogram_to_json(priors.any_frame)},
+          {"depth", priors.depth ? histogram_to_json(*priors.depth) : Json()},
+          {"density", density_to_json(priors.density)}};
+}
+
+TrackPriors tracks_from_json(const Json& json, size_t planes) {
+  const auto lights = [&](const char* key) {
+    number_at(json.at(key), "high", -35, 42);
+    return histogram_from_json(json.at(key));
+  };
+  TrackPriors priors{lights("single"),
+                     lights("pair"),
+                     lights("rate"),
+                     lights("any_frame"),
+                     std::nullopt,
+                     float_at(json, "stays_first", 0, 0.999),
+                     float_at(json, "stays_later", 0, 0.999),
+                     float_at(json, "flicker", 0.01, 2),
+                     density_from_json(json.at("density")),
+                     number_at(json, "shape_error", 0, 1)};
+  if (planes == 1) return priors;
+  priors.depth = histogram_from_json(json.at("depth"));
+  if (priors.depth->low() != 0 || priors.depth->high() != static_cast<float>(planes - 1))
+    fail("the depths are not those of the PSF");
+  return priors;
+}
+
+Json beads_to_json(const BeadCalibration& beads) {
+  Json json{{"z_scale", beads.z_scale},
+            {"first_z_nm", beads.psf.first_z_nm},
+            {"z_step_nm", beads.psf.z_step_nm},
+            {"overview_binning", beads.overview_binning},
+            {"overview", image_to_json(beads.overview)},
+            {"found", Json::array()}};
+  for (const BeadCalibration::Bead& bead : beads.beads)
+    json["found"].push_back({{"x", bead.x}, {"y", bead.y}, {"z_nm", bead.z_nm}, {"verdict", name_of(bead.verdict)}});
+  for (const Image& plane : beads.psf.planes) json["planes"].push_back(image_to_json(plane));
+  return json;
+}
+
+BeadCalibration beads_from_json(const Json& json) {
+  constexpr size_t kMostPlanes = 200;
+  BeadCalibration beads{{{}, 1, number_at(json, "first_z_nm", -1e5, 1e5), number_at(json, "z_step_nm", 1, 1e3)},
+                        number_at(json, "z_scale", 0.1, 10),
+                        {},
+                        image_from_json(json.at("overview")),
+                        integer_at(json, "overview_binning", 1, kMaxFrameSide)};
+  for (const Json& bead : json.at("found")) {
+    beads.beads.push_back({number_at(bead, "x", -1e5, 1e5), number_at(bead, "y", -1e5, 1e5),
+                           number_at(bead, "z_nm", -1e5, 1e5), enum_at<BeadCalibration::Verdict>(bead, "verdict")});
+  }
+  std::vector<Image>& planes = beads.psf.planes;
+  for (const Json& plane : json.at("planes")) {
+    const Image& image = planes.emplace_back(image_from_json(plane));
+    const int side = planes.front().width();
+    const float highest = quantile(image.values(), 1.0);
+    if (image.size() != Size{side, side} || side % 2 == 0 || side < 9 || side > 97 || highest < 1e-5F || highest > 2 ||
+        quantile(image.values(), 0.0) < -1)
+      fail("plane {} of the beads' PSF is not a spot", planes.size());
+  }
+  if (planes.size() < 2 || planes.size() > kMostPlanes) fail("the beads' PSF has {} planes", planes.size());
+  return beads;
+}
+
+Json scenery_to_json(const Scenery& scenery) {
+  Json json{{"region", rect_to_json(scenery.region)},
+            {"source", scenery.source},
+            {"fiducials", Json::array()},
+            {"background", Json::array()}};
+  for (const Fiducial& fiducial : scenery.fiducials) {
+    Json path = Json::array();
+    for (const Fiducial::Knot& knot : fiducial.path) path.push_back({knot.frame, knot.x, knot.y});
+    json["fiducials"].push_back({{"plane", fiducial.z}, {"path", path}});
+  }
+  for (const auto& [frame, levels] : scenery.background.epochs)
+    json["background"].push_back({{"frame", frame}, {"levels", image_to_json(levels)}});
+  return json;
+}
+
+/// An empty map is stored as null.
+Image map_from_json(const Json& json, Rect region) {
+  if (json.is_null()) return {};
+  Image map = image_from_json(json);
+  if (map.size() != region.size() ||
+      std::max(quantile(map.values(), 1.0), -quantile(map.values(), 0.0)) > Camera::kLargestValue)
+    fail("a map is not of its region's size, or out of range");
+  return map;
+}
+
+Scenery scenery_from_json(const Json& json, size_t planes) {
+  Scenery scenery{rect_from_json(json.at("region")), {}, {}, json.at("source").get<std::string>()};
+  for (const Json& entry : json.at("fiducials")) {
+    Fiducial& fiducial = scenery.fiducials.emplace_back();
+    fiducial.z = float_at(entry, "plane", 0, static_cast<double>(planes - 1));
+    for (const Json& knot : entry.at("path")) {
+      fiducial.path.push_back(
+          {to_number(knot.at(0), fiducial.path.empty() ? 0 : fiducial.path.back().frame, kMaxFrames, "a bead's frame"),
+           to_number(knot.at(1), -1e5, 1e5, "a bead's x"), to_number(knot.at(2), -1e5, 1e5, "a bead's y")});
+    }
+    if (fiducial.path.empty()) fail("a bead has no path");
+  }
+  auto& epochs = scenery.background.epochs;
+  for (const Json& epoch : json.at("background")) {
+    epochs.push_back({number_at(epoch, "frame", epochs.empty() ? 0 : epochs.back().frame + 0.5, kMaxFrames),
+                      map_from_json(epoch.at("levels"), scenery.region)});
+    if (epochs.back().levels.empty()) fail("a background map is missing");
+  }
+  return scenery;
+}
+
+}  // namespace
+
+Json priors_to_json(const Priors& priors) {
+  return {{"shape_error", priors.shape_error},
+          {"brightness", {{"least", priors.brightness.least()}, {"shares", priors.brightness.shares()}}},
+          {"density", density_to_json(priors.density)}};
+}
+
+Priors priors_from_json(const Json& json) {
+  const Json& brightness = json.at("brightness");
+  const std::vector<double> shares = numbers_at(brightness, "shares", 1e-12, 1e3, 1, 512);
+  return {BrightnessPrior(float_at(brightness, "least", 1e-20, 1e20), {shares.begin(), shares.end()}),
+          density_from_json(json.at("density")), number_at(json, "shape_error", 0, 1)};
+}
+
+void add_model_to_json(const Calibration& calibration, Json& json) {
+  json["pupil"] = Json();
+  for (size_t term = 0; term < Pupil::kTerms && calibration.pupil; ++term)
+    json["pupil"][std::string(Pupil::kRanges.at(term).name)] = (*calibration.pupil)[term];
+  json["tracks"] = calibration.tracks ? tracks_to_json(*calibration.tracks) : Json();
+  json["scenery"] = scenery_to_json(calibration.scenery);
+  const PixelMaps& maps = calibration.camera.maps;
+  const auto map_to_json = [](const Image& map) { return map.empty() ? Json() : image_to_json(map); };
+  json["pixel_maps"] = maps.empty() ? Json()
+                                    : Json{{"region", rect_to_json(maps.region)},
+                                           {"from_dark", maps.from_dark},
+                                           {"offset", map_to_json(maps.offset)},
+                                           {"variance", map_to_json(maps.variance)}};
+  json["beads"] = calibration.beads ? beads_to_json(*calibration.beads) : Json();
+}
+
+void read_model_from_json(const Json& json, Calibration& calibration) {
+  size_t planes = 1;
+  if (const Json& pupil = json.at("pupil"); !pupil.is_null()) {
+    Pupil& terms = calibration.pupil.emplace();
+    for (size_t term = 0; term < Pupil::kTerms; ++term) {
+      const Pupil::Range& range = Pupil::kRanges.at(term);
+      terms[term] = to_number(pupil.at(std::string(range.name)), range.low, range.high, range.name);
+    }
+    planes = Pupil::kPlanes;
+  } else if (!json.at("beads").is_null()) {
+    planes = calibration.beads.emplace(beads_from_json(json.at("beads"))).psf.planes.size();
+  }
+  if (!json.at("tracks").is_null()) calibration.tracks = tracks_from_json(json.at("tracks"), planes);
+  if (planes > 1 && calibration.priors && !calibration.beads) fail("it has a pupil, but the priors of a simple PSF");
+  calibration.scenery = scenery_from_json(json.at("scenery"), planes);
+  if (const Json& maps = json.at("pixel_maps"); !maps.is_null()) {
+    const Rect region = rect_from_json(maps.at("region"));
+    calibration.camera.maps = {region, map_from_json(maps.at("offset"), region),
+                               map_from_json(maps.at("variance"), region), maps.at("from_dark").get<bool>()};
+    // No pixel can be quieter than silent.
+    if (!calibration.camera.maps.variance.empty())
+      to_number(quantile(calibration.camera.maps.variance.values(), 0.0), -calibration.camera.noise.floor, 1e30,
+                "a pixel's variance");
+  }
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,198 @@
+#include "calibrate/pixel_maps.h"
+
+#include <numeric>
+
+#include "calibrate/denoise.h"
+#include "calibrate/static_light.h"
+#include "core/error.h"
+#include "core/filters.h"
+#include "core/numeric.h"
+
+namespace sparseloc {
+namespace {
+
+constexpr size_t kLeastMapFrames = 24;
+constexpr double kSquaredNormalMedian = 0.455;
+
+/// Each pixel less the mean of the eight around it, and that mean.
+std::pair<Image, Image> against_neighbours(const Image& image) {
+  Image around = filter_separable(image, std::array{1.0F, 1.0F, 1.0F});
+  Image own = image;
+  for (size_t i = 0; i < own.area(); ++i) {
+    around[i] = (around[i] - image[i]) / 8;
+    own[i] -= around[i];
+  }
+  return {std::move(own), std::move(around)};
+}
+
+/// The variance of a white pattern in a line of values, which a smooth curve through them does not add to.
+double white_variance(const std::vector<float>& line) {
+  constexpr std::array kTaps{1, -4, 6, -4, 1};
+  std::vector<double> squares;
+  for (size_t i = 0; i + kTaps.size() <= line.size(); ++i)
+    squares.push_back(square(std::inner_product(kTaps.begin(), kTaps.end(), &line[i], 0.0)) / 70);
+  return quantile(std::move(squares), 0.5) / kSquaredNormalMedian;
+}
+
+/// Moves the offsets that whole columns, or whole rows, share from `levels` to `offsets`, if they are beyond `least`.
+void take_stripes(bool columns, double least_variance, Image& levels, Image& offsets) {
+  constexpr double kBroadest = 8;
+  const int count = columns ? levels.width() : levels.height();
+  const auto line = [&](int i) { return columns ? Rect{i, 0, 1, levels.height()} : Rect{0, i, levels.width(), 1}; };
+  Image detail = levels;
+  add_scaled(detail, blur(levels, kBroadest), -1);
+  Image stripes({count, 1});
+  for (int i = 0; i < count; ++i) stripes[i] = quantile(detail.crop(line(i)).values(), 0.5);
+  if (white_variance(stripes.values()) <= least_variance) return;
+  for (int y = 0; y < levels.height(); ++y) {
+    for (int x = 0; x < levels.width(); ++x) {
+      levels(x, y) -= stripes[columns ? x : y];
+      offsets(x, y) += stripes[columns ? x : y];
+    }
+  }
+}
+
+Image learn_offsets(StaticLight light, double frame_variance, double mean_variance) {
+  // A weaker pattern is lost in the noise of even a long track.
+  const double least = 0.01 * frame_variance;
+  Image offsets(light.levels.size());
+  take_stripes(true, least + 8 * mean_variance / offsets.height(), light.levels, offsets);
+  take_stripes(false, least + 8 * mean_variance / offsets.width(), light.levels, offsets);
+  const Image chequer = filter_separable(light.levels, std::array{1.0F, -4.0F, 6.0F, -4.0F, 1.0F});
+  std::vector<float> squares =
+      chequer.crop(Rect::covering(chequer.size()).grown(-2).clipped_to(chequer.size())).values();
+  for (float& value : squares) value = square(value / 70);
+  const double pattern = quantile(std::move(squares), 0.5) / kSquaredNormalMedian - mean_variance;
+  if (pattern > least + 0.7 * mean_variance) {
+    Image weights = light.weights;
+    for (float& weight : weights) weight /= 1 + weight * static_cast<float>(pattern);
+    // Near molecules the static light is unsure, but only in what is as broad as a spot.
+    Image rest = light.levels;
+    add_scaled(rest, denoise(light.levels, weights), -1);
+    const Image broad = blur(rest, 1);
+    for (size_t i = 0; i < rest.area(); ++i) {
+      const double sure = light.weights[i] * pattern / (1 + light.weights[i] * pattern);
+      offsets[i] += static_cast<float>(pattern / (pattern + mean_variance) * (rest[i] - (1 - sure) * broad[i]));
+    }
+  }
+  round_values(offsets, std::sqrt(frame_variance) / 20);
+  return is_featureless(offsets) ? Image() : offsets;
+}
+
+/// Keeps each excess as far as it is beyond chance; nothing if too few are for the camera to have a pattern.
+Image credible_excess(Image excess, const Image& errors, double frame_variance) {
+  constexpr float kSure = 5;
+  double sure = 0;
+  for (size_t i = 0; i < excess.area(); ++i) {
+    const float score = errors[i] > 0 ? excess[i] / errors[i] : 0;
+    sure += score > kSure + 2 ? 1 : 0;
+    excess[i] = score > 0 ? excess[i] * static_cast<float>(logistic(3 * (score - kSure + 2))) : 0;
+  }
+  if (sure < 2 + 0.001 * static_cast<double>(excess.area())) return {};
+  round_values(excess, frame_variance / 10);
+  return excess;
+}
+
+}  // namespace
+
+QuietPixels measure_quiet_pixels(const Sample& sample, const Camera& camera) {
+  enum Sum : size_t { kCount, kExcess, kVariance, kLevel, kOwn, kSquare, kOwnTimesSquare, kSums };
+  const Size size = sample.source().region.size();
+  QuietPixels quiet{Image(size), Image(size)};
+  if (!sample.has_differences() || sample.frames().size() < kLeastMapFrames) return quiet;
+  std::vector<std::array<float, kSums>> sums(size.area());
+  const auto measure = [](const Probe& probe) {
+    return std::pair(against_neighbours(probe.change), against_neighbours(probe.level));
+  };
+  sample.for_each_probe(camera, measure, [&](const auto& parts) {
+    const auto& [change, level] = parts;
+    for (int y = 1; y + 1 < size.height; ++y) {
+      for (size_t i = static_cast<size_t>(y) * size.width + 1; i + 1 < static_cast<size_t>(y + 1) * size.width; ++i) {
+        const float variance = camera.noise.variance(level.second[i]);
+        // Only the neighbours decide, or a pixel's own noise would.
+        if (!(square(change.second[i]) < 0.6F * variance) || std::isnan(change.first[i])) continue;
+        const float own = square(change.first[i]);
+        const std::array terms{1.0F,
+                               own - 1.125F * variance - static_cast<float>(camera.noise.slope) * level.first[i],
+                               variance,
+                               level.second[i],
+                               level.first[i],
+                               own,
+                               level.first[i] * own};
+        for (size_t s = 0; s < kSums; ++s) sums[i][s] += terms[s];
+      }
+    }
+  });
+  std::vector<float> levels;
+  for (const auto& sum : sums) {
+    if (sum[kCount] > 0) levels.push_back(sum[kLevel] / sum[kCount]);
+  }
+  const float dark = quantile(std::move(levels), 0.4);
+  double pairs = 0;
+  double skew = 0;
+  for (size_t i = 0; i < sums.size(); ++i) {
+    const float count = sums[i][kCount];
+    if (count < 8) continue;
+    quiet.excess_variance[i] = sums[i][kExcess] / count;
+    quiet.excess_error[i] = 1.125F * sums[i][kVariance] / count * std::sqrt(2 / count);
+    if (sums[i][kLevel] / count > dark) continue;
+    pairs += count - 1;
+    skew += sums[i][kOwnTimesSquare] - sums[i][kOwn] * sums[i][kSquare] / count;
+    quiet.level += (count - 1) * sums[i][kLevel] / count;
+  }
+  if (pairs > 0 && camera.noise.slope > 0) {
+    // The third cumulant is twice this covariance, and for photons it is the light times the gain squared.
+    quiet.level /= pairs;
+    quiet.skew_light = 2 * skew / pairs / square(camera.noise.slope);
+    quiet.skew_light_error = 2.4 * std::pow(camera.noise.variance(static_cast<float>(quiet.level)), 1.5) /
+                             std::sqrt(pairs) / square(camera.noise.slope);
+  }
+  return quiet;
+}
+
+PixelMaps learn_pixel_maps(const Sample& sample, const Camera& camera, const QuietPixels& quiet) {
+  // The PSF is not known yet, and a usual one does for telling where molecules are.
+  constexpr double kUsualSigma = 1.2;
+  const Rect region = sample.source().region;
+  if (!sample.has_differences() || sample.frames().size() < kLeastMapFrames ||
+      std::min(region.width, region.height) < 8)
+    return {};
+  StaticLight light = static_light_from_moments(sample, camera, {}, kUsualSigma);
+  const double variance = camera.noise.variance(quantile(light.levels.values(), 0.5));
+  return {region, learn_offsets(std::move(light), variance, variance / static_cast<double>(sample.frames().size())),
+          credible_excess(quiet.excess_variance, quiet.excess_error, variance)};
+}
+
+DarkCalibration measure_dark(const FrameSource& dark) {
+  constexpr int kLeastFrames = 10;
+  constexpr int kMostFrames = 2000;
+  if (dark.frames < kLeastFrames)
+    fail("it has {} frames, and it takes at least {}; a few hundred are best", dark.frames, kLeastFrames);
+  const int frames = std::min(dark.frames, kMostFrames);
+  Image mean(dark.region.size());
+  Image variance(dark.region.size());
+  for (FrameNumber frame = 1; frame <= frames; ++frame) {
+    Image pixels = Camera().usable_pixels(dark.read(frame), dark.region);
+    fill_missing(pixels);
+    for (size_t i = 0; i < mean.area(); ++i) {
+      const float offset = pixels[i] - mean[i];
+      mean[i] += offset / static_cast<float>(frame);
+      variance[i] += offset * (pixels[i] - mean[i]) / static_cast<float>(frames - 1);
+    }
+  }
+  DarkCalibration result{
+      {dark.region, mean, variance, true}, quantile(mean.values(), 0.5), quantile(variance.values(), 0.5)};
+  if (!(result.read_variance > 0)) fail("its frames are all alike, so it is not a camera's raw recording");
+  const double error = result.read_variance * std::sqrt(2.0 / frames);
+  for (size_t i = 0; i < mean.area(); ++i) {
+    result.maps.offset[i] -= static_cast<float>(result.offset);
+    // A short recording cannot tell a pixel that is slightly off from chance.
+    const double excess = variance[i] - result.read_variance;
+    result.maps.variance[i] = static_cast<float>(excess * square(excess) / (square(excess) + 4 * square(error)));
+  }
+  round_values(result.maps.offset, std::sqrt(result.read_variance) / 20);
+  round_values(result.maps.variance, result.read_variance / 10);
+  return result;
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,198 @@
+#include "calibrate/pupil_fit.h"
+
+#include <numeric>
+
+#include "core/filters.h"
+#include "core/linear_algebra.h"
+#include "core/numeric.h"
+#include "core/parallel.h"
+
+namespace sparseloc {
+namespace {
+
+constexpr int kTermCount = Pupil::kTerms;
+/// Derivatives need not be exact, so they have fewer planes.
+constexpr int kDerivativePlanes = 17;
+
+struct NormalEquations {
+  Grid<double> matrix{{kTermCount, kTermCount}};
+  std::vector<double> pull = std::vector<double>(kTermCount);
+};
+
+double spread_of(size_t term, const Pupil& pupil) {
+  return Pupil::kRanges.at(term).spread * (term == Pupil::cutoff ? pupil[Pupil::cutoff] / 0.2 : 1);
+}
+
+Image difference(Image a, const Image& b, double scale) {
+  for (size_t i = 0; i < a.area(); ++i) a[i] = static_cast<float>((a[i] - b[i]) * scale);
+  return a;
+}
+
+/// What a molecule in one plane can do to its spot without any change of the pupil.
+class Mimicry {
+ public:
+  Mimicry(const PsfStack& stack, int plane, int reach, float noise_over_light) : weights_(stack.planes[plane].size()) {
+    const Image& spot = stack.planes[plane];
+    const int last = static_cast<int>(stack.planes.size()) - 1;
+    shapes_ = {spot, Image(spot.size(), 1e-3F), Image(spot.size()), Image(spot.size()),
+               difference(stack.planes[std::min(plane + 1, last)], stack.planes[std::max(plane - 1, 0)], 1)};
+    const Rect inside = Rect{stack.centre(), stack.centre(), 1, 1}.grown(std::min(reach, stack.centre() - 1));
+    for (int y = inside.y; y < inside.bottom(); ++y) {
+      for (int x = inside.x; x < inside.right(); ++x) {
+        shapes_[2](x, y) = spot(x + 1, y) - spot(x - 1, y);
+        shapes_[3](x, y) = spot(x, y + 1) - spot(x, y - 1);
+        weights_(x, y) = 1 / (noise_over_light + std::max(spot(x, y), 0.0F));
+      }
+    }
+    normal_ = Grid<double>({kShapes, kShapes});
+    for (int i = 0; i < kShapes; ++i) {
+      for (int j = 0; j <= i; ++j) normal_(i, j) = normal_(j, i) = dot(shapes_.at(i), shapes_.at(j));
+    }
+    // Near the focus a change of depth does next to nothing, and the prior keeps it from making up for anything.
+    normal_(kShapes - 1, kShapes - 1) += 0.004 * normal_(0, 0);
+  }
+
+  void remove_from(Image& derivative) const {
+    std::vector<double> overlaps(kShapes);
+    for (int i = 0; i < kShapes; ++i) overlaps[i] = dot(shapes_.at(i), derivative);
+    const std::vector<double> shares = solve_symmetric(normal_, overlaps);
+    for (int i = 0; i < kShapes; ++i) add_scaled(derivative, shapes_.at(i), static_cast<float>(-shares[i]));
+  }
+
+ private:
+  static constexpr int kShapes = 5;
+
+  double dot(const Image& a, const Image& b) const {
+    // Sums by column, so that the compiler can use vectors.
+    std::vector<float> sums(a.width());
+    for (int y = 0; y < a.height(); ++y) {
+      for (int x = 0; x < a.width(); ++x) sums[x] += weights_.row(y)[x] * a.row(y)[x] * b.row(y)[x];
+    }
+    return std::accumulate(sums.begin(), sums.end(), 0.0);
+  }
+
+  Image weights_;
+  std::array<Image, kShapes> shapes_;
+  Grid<double> normal_;
+};
+
+NormalEquations gather_equations(BlockFit& fit, const std::vector<Track>& tracks,
+                                 const std::vector<PatchTable>& derivatives) {
+  const int side = derivatives.front().side();
+  const float plane_scale = (kDerivativePlanes - 1) / fit.model().psf.last_plane();
+  std::vector<PsfPatch> patches(kTermCount, PsfPatch(side));
+  AlignedVector<float> pull(static_cast<size_t>(side) * side);
+  AlignedVector<float> weight(pull.size());
+  NormalEquations equations;
+  for (const Track& track : tracks) {
+    for (int term = 0; term < kTermCount; ++term)
+      derivatives[term].draw({track.place.x, track.place.y, track.place.z * plane_scale}, patches[term]);
+    std::ranges::fill(weight, 1e-30F);
+    for (int frame = track.frames.first; frame <= track.frames.last; ++frame) {
+      const FitWindow under = fit.window(frame, patches[0]);
+      const float light = track.light[frame];
+      kernels().gather_pull(patches[0].row(0), light, under, frame == track.frames.first, pull.data());
+      for (int y = 0; y < side; ++y) {
+        for (int x = 0; x < side; ++x) weight[y * side + x] += light * light * under.weight[y * under.stride + x];
+      }
+    }
+    // The frames of a track act as one picture with these weights and this residual.
+    for (size_t i = 0; i < pull.size(); ++i) pull[i] /= weight[i];
+    const FitWindow joint{pull.data(), weight.data(), side, side};
+    for (int a = 0; a < kTermCount; ++a) {
+      const Projection projection = kernels().project_patch(patches[a].row(0), joint);
+      equations.pull[a] += projection.on_residual;
+      equations.matrix(a, a) += projection.on_itself;
+      for (int b = 0; b < a; ++b)
+        equations.matrix(b, a) = equations.matrix(a, b) +=
+            kernels().overlap_patches(patches[a].row(0), patches[b].row(0), side, joint);
+    }
+  }
+  return equations;
+}
+
+}  // namespace
+
+PupilFit::PupilFit(Pupil start, double pixel_size_nm, std::optional<double> fixed_fwhm)
+    : pupil_(start), start_(start), pixel_size_nm_(pixel_size_nm), fixed_fwhm_(fixed_fwhm) {
+  hold_width();
+}
+
+void PupilFit::hold_width() {
+  for (int round = 0; round < 2 && fixed_fwhm_; ++round) {
+    const Pupil::Range& range = Pupil::kRanges[Pupil::cutoff];
+    const double ratio = pupil_.stack(pixel_size_nm_, 9, 0.4).fwhm() / *fixed_fwhm_;
+    pupil_[Pupil::cutoff] = std::clamp(pupil_[Pupil::cutoff] * ratio, range.low, range.high);
+  }
+}
+
+void PupilFit::tabulate_derivatives(const Chains& chains, float noise_over_light) {
+  constexpr double kStep = 0.05;
+  const auto stack_of = [&](const Pupil& pupil) {
+    return pupil.stack(pixel_size_nm_, kDerivativePlanes, Pupil::kDepthRange, pupil_[Pupil::cutoff]);
+  };
+  const PsfStack here = stack_of(pupil_);
+  const int side = std::min(2 * chains.model.psf.core().side(), chains.model.psf.tails().side());
+  std::vector<std::optional<Mimicry>> mimicry(kDerivativePlanes);
+  parallel_for(kDerivativePlanes, [&](int plane) {
+    mimicry[plane].emplace(here, plane, static_cast<int>(side / 2.0 / here.step), noise_over_light);
+  });
+  derivatives_.resize(kTermCount);
+  parallel_for(kTermCount, [&](size_t term) {
+    Pupil moved = pupil_;
+    moved[term] += (term == Pupil::aperture ? -kStep : kStep) * spread_of(term, start_);
+    PsfStack derivative = stack_of(moved);
+    for (int plane = 0; plane < kDerivativePlanes; ++plane) {
+      Image& image = derivative.planes[plane];
+      image = difference(std::move(image), here.planes[plane], spread_of(term, start_) / (moved[term] - pupil_[term]));
+      mimicry[plane]->remove_from(image);
+    }
+    derivatives_[term] = PatchTable(derivative, side, 2);
+  });
+}
+
+void PupilFit::step(Chains& chains) {
+  constexpr int kStepsPerTable = 3;
+  // Neighbours answer too, and a share of a step keeps the noise of one sample from throwing the pupil about.
+  constexpr double kShare = 0.8;
+  constexpr double kLongestStep = 0.6;
+  // The residuals of a track's frames are not as independent as the equations take them to be.
+  constexpr double kPriorWeight = 4;
+  if (steps_++ % kStepsPerTable == 0) {
+    const NoiseModel& noise = chains.model.noise;
+    const float level = quantile(chains.fit(0).background(0).values(), 0.5);
+    const double shot = std::max(noise.slope * std::exp(chains.priors.any_frame.quantile(0.7F)), 1e-30);
+    tabulate_derivatives(chains, static_cast<float>(std::min(noise.variance(level) / shot, 1.0)));
+  }
+  std::vector<NormalEquations> parts(chains.count());
+  parallel_for(chains.count(),
+               [&](int i) { parts[i] = gather_equations(chains.fit(i), chains.tracks_of(i), derivatives_); });
+  NormalEquations all;
+  for (const NormalEquations& part : parts) {
+    std::ranges::transform(all.matrix, part.matrix, all.matrix.begin(), std::plus<>());
+    std::ranges::transform(all.pull, part.pull, all.pull.begin(), std::plus<>());
+  }
+  for (int term = 0; term < kTermCount; ++term) {
+    all.matrix(term, term) = 1.003 * all.matrix(term, term) + kPriorWeight;
+    all.pull[term] -= kPriorWeight * (pupil_[term] - start_[term]) / spread_of(term, start_);
+  }
+  std::vector<double> step = solve_symmetric(all.matrix, all.pull);
+  // A term that presses against its limit is held there, and the others are solved for without it.
+  for (int term = 0; term < kTermCount; ++term) {
+    const Pupil::Range& range = Pupil::kRanges.at(term);
+    if ((pupil_[term] > range.low || step[term] > 0) && (pupil_[term] < range.high || step[term] < 0)) continue;
+    all.matrix(term, term) *= 1e9;
+    step = solve_symmetric(all.matrix, all.pull);
+  }
+  const double longest = std::abs(std::ranges::max(step, {}, [](double value) { return std::abs(value); }));
+  if (!std::isfinite(longest)) return;
+  for (int term = 0; term < kTermCount; ++term) {
+    const Pupil::Range& range = Pupil::kRanges.at(term);
+    const double change = std::min(kShare, kLongestStep / longest) * step[term] * spread_of(term, start_);
+    pupil_[term] = std::clamp(pupil_[term] + change, range.low, range.high);
+  }
+  hold_width();
+  chains.model.psf = DepthPsf(pupil_.stack(pixel_size_nm_));
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "calibrate/chains.h"
+#include "model/pupil.h"
+
+namespace sparseloc {
+
+/// Improves a pupil by damped Gauss-Newton steps on the residuals of chains.
+///
+/// With the molecules held, a step would be tiny, since their depths and lights have already made up for most of the
+/// pupil's error. So each derivative first loses what a molecule can mimic by moving or by changing its light, and what
+/// a flat background can; the chains then follow the step by themselves.
+class PupilFit {
+ public:
+  /// `fixed_fwhm` is in pixels.
+  PupilFit(Pupil start, double pixel_size_nm, std::optional<double> fixed_fwhm);
+
+  /// Takes one step, and gives the chains the new PSF.
+  void step(Chains& chains);
+
+  const Pupil& pupil() const { return pupil_; }
+
+ private:
+  void tabulate_derivatives(const Chains& chains, float noise_over_light);
+  void hold_width();
+
+  Pupil pupil_;
+  Pupil start_;
+  double pixel_size_nm_;
+  std::optional<double> fixed_fwhm_;
+  int steps_ = 0;
+  std::vector<PatchTable> derivatives_;  ///< By each term, in units of its usual spread.
+};
+
+}  // namespace sparseloc

@@ -1,0 +1,119 @@
+#include "calibrate/static_light.h"
+
+#include <numeric>
+
+#include "calibrate/denoise.h"
+#include "core/filters.h"
+#include "core/numeric.h"
+#include "model/background.h"
+
+namespace sparseloc {
+namespace {
+
+/// An error in a molecule's light is shared by all the pixels of its spot, so it counts that many times.
+float weight_with_doubt(float variance, float doubt, double psf_sigma) {
+  return 1 / (variance + static_cast<float>(4 * kPi * square(psf_sigma)) * square(doubt));
+}
+
+Image fine_detail(Image image, double psf_sigma) {
+  add_scaled(image, blur(image, 2 * psf_sigma), -1);
+  return image;
+}
+
+}  // namespace
+
+std::optional<Image> StaticLight::to_map(const NoiseModel& noise, double psf_sigma) const {
+  // In standard deviations of a faint molecule's light in one frame.
+  constexpr double kLeastToMatter = 1.2;
+  Image map = denoise(levels, weights);
+  const float variance = noise.variance(quantile(map.values(), 0.5));
+  Image detail = map;
+  add_scaled(detail, smooth_background(map, Image(map.size(), 1 / variance), psf_sigma), -1);
+  detail = blur(detail, psf_sigma);
+  const double highest = std::max(quantile(detail.values(), 1.0), -quantile(detail.values(), 0.0));
+  if (!(highest * std::sqrt(4 * kPi * square(psf_sigma) / variance) > kLeastToMatter)) return std::nullopt;
+  const float floor = quantile(map.values(), 0.02);
+  for (float& level : map) level -= floor;
+  round_values(map, std::sqrt(variance) / 20);
+  return map;
+}
+
+StaticLight static_light_from_moments(const Sample& sample, const Camera& camera,
+                                      const std::vector<Fiducial>& fiducials, double psf_sigma) {
+  const Rect region = sample.source().region;
+  Image mean(region.size());
+  Image excess(region.size());
+  Image count(region.size());
+  const auto without_beads = [&](Probe probe) {
+    for (const FrameNumber frame : probe.frames) mask_fiducials(fiducials, frame, region, psf_sigma, probe.change);
+    return probe;
+  };
+  const auto add = [&](const Probe& probe) {
+    for (size_t i = 0; i < mean.area(); ++i) {
+      const bool known = probe.change[i] == probe.change[i];  // NOLINT(misc-redundant-expression): it vectorizes
+      mean[i] += known ? probe.level[i] : 0;
+      excess[i] += known ? square(probe.change[i]) - camera.noise.variance(probe.level[i]) : 0;
+      count[i] += known ? 1 : 0;
+    }
+  };
+  sample.for_each_probe(camera, without_beads, add, Sample::Spacing::apart);
+  const Image noisy = camera.maps.variance_in(region);
+  for (size_t i = 0; i < mean.area(); ++i) {
+    mean[i] = count[i] > 0 ? mean[i] / count[i] : NAN;
+    excess[i] = count[i] > 0 ? excess[i] / count[i] - (noisy.empty() ? 0 : noisy[i]) : 0;
+  }
+  fill_missing(mean);
+  // Squaring a spot narrows it by the root of two.
+  excess = blur(excess, psf_sigma / std::numbers::sqrt2);
+  const Image mean_detail = fine_detail(mean, psf_sigma);
+  const Image excess_detail = fine_detail(excess, psf_sigma);
+  const double shared = std::inner_product(mean_detail.begin(), mean_detail.end(), excess_detail.begin(), 0.0);
+  const double own = std::inner_product(excess_detail.begin(), excess_detail.end(), excess_detail.begin(), 1e-30);
+  Image light = std::move(excess);
+  for (float& value : light) value = std::max(static_cast<float>(std::max(shared / own, 0.0)) * value, 0.0F);
+  // Tails, and molecules out of focus, add to the mean but hardly to the variance.
+  const Image haze = blur(light, 2.5 * psf_sigma);
+  StaticLight result{mean, Image(mean.size())};
+  for (size_t i = 0; i < mean.area(); ++i) {
+    result.levels[i] -= light[i];
+    if (count[i] > 0)
+      result.weights[i] =
+          weight_with_doubt(camera.noise.variance(mean[i]) / (2 * count[i]), 0.3F * (light[i] + haze[i]), psf_sigma);
+  }
+  return result;
+}
+
+void StaticLightSums::add(const BlockFit& fit) {
+  for (int frame = 0; frame < fit.frames(); ++frame) {
+    fit.for_each_used_pixel(frame, [&](const BlockFit::PixelFit& pixel) {
+      const auto [x, y] = pixel.pixel;
+      // A pixel shows its background best in the frames where it is dark.
+      const float weight = 1 / (pixel.variance + square(0.5F * pixel.light));
+      background_(x, y) += pixel.background;
+      frames_(x, y) += 1;
+      residual_(x, y) += weight * pixel.residual;
+      light_(x, y) += weight * pixel.light;
+      weight_(x, y) += weight;
+    });
+  }
+}
+
+void StaticLightSums::add(const StaticLightSums& other) {
+  for (Image StaticLightSums::*sum : {&StaticLightSums::background_, &StaticLightSums::frames_,
+                                      &StaticLightSums::residual_, &StaticLightSums::light_, &StaticLightSums::weight_})
+    add_scaled(this->*sum, other.*sum);
+}
+
+StaticLight StaticLightSums::result(double psf_sigma) const {
+  // Faint molecules that were missed would otherwise join the background, and hide more of their kind each round.
+  constexpr float kDoubt = 0.04F;
+  StaticLight result{Image(weight_.size()), Image(weight_.size())};
+  for (size_t i = 0; i < weight_.area(); ++i) {
+    if (!(weight_[i] > 0)) continue;
+    result.levels[i] = background_[i] / frames_[i] + residual_[i] / weight_[i];
+    result.weights[i] = weight_with_doubt(1 / weight_[i], kDoubt * light_[i] / weight_[i], psf_sigma);
+  }
+  return result;
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,226 @@
+#include "calibrate/track_learning.h"
+
+#include <fmt/format.h>
+
+#include "calibrate/brightness.h"
+#include "calibrate/density.h"
+#include "calibrate/pupil_fit.h"
+#include "calibrate/static_light.h"
+#include "core/log.h"
+#include "core/numeric.h"
+#include "core/parallel.h"
+#include "core/text.h"
+
+namespace sparseloc {
+namespace {
+
+constexpr int kRunLength = 14;
+constexpr SamplerOptions kLearningSweeps{.sweeps_per_round = 3};
+
+/// The frames to learn on, and how bright their molecules seem.
+struct LearningSet {
+  Rect part;
+  std::vector<FrameRange> runs;
+  float typical_light = 0;
+  float level = 0;  ///< Of the background.
+};
+
+/// Enough molecules for the priors and the pupil, in as few pixels as will do.
+LearningSet choose_frames(const TrackLearning& task, const DensityMap& density, const Calibration& calibration,
+                          const Psf& psf) {
+  constexpr double kWantedRows = 3600;
+  constexpr double kMostPixels = 1.3e6;
+  constexpr int kProbes = 6;
+  const FrameSource& source = task.sample.source();
+  LearningSet set;
+  for (int side = 64;; side *= 2) {
+    set.part = busiest_part(source.region, density, side);
+    const FramePreparer preparer(calibration.camera, calibration.scenery, set.part, psf.sigma());
+    const Chains probes({source, preparer, task.sample.runs(kProbes, 1)},
+                        {DepthPsf(fixed_psf_stack(psf)), calibration.camera.noise, task.fixed_background},
+                        first_priors(1, 1, DepthPsf(fixed_psf_stack(psf)), false), psf);
+    std::vector<float> lights;
+    std::vector<float> levels;
+    for (int i = 0; i < probes.count(); ++i) {
+      for (const Track& track : probes.tracks_of(i)) lights.push_back(track.total_light());
+      levels.push_back(quantile(probes.fit(i).background(0).values(), 0.5));
+    }
+    set.level = quantile(levels, 0.5);
+    set.typical_light = lights.empty() ? 0 : quantile(resample_by_light(lights), 0.5);
+    // The grid finds faint pieces beside each molecule, which are not counted.
+    const auto whole =
+        static_cast<double>(std::ranges::count_if(lights, [&](float light) { return light > set.typical_light / 3; }));
+    const double rows_per_run = 1.3 * kRunLength * (whole + 1) / std::max(probes.count(), 1);
+    const double most_runs = kMostPixels / static_cast<double>(kRunLength * set.part.size().area());
+    const double runs = std::min(kWantedRows / rows_per_run, most_runs);
+    // An even number suits two threads.
+    set.runs = task.sample.runs(2 * std::max(static_cast<int>(std::lround(runs / 2)), runs < 1.2 ? 1 : 2), kRunLength);
+    double frames = 0;
+    for (const FrameRange run : set.runs) frames += run.count();
+    const bool enough = frames / kRunLength * rows_per_run > (side == 64 ? kWantedRows / 2 : kWantedRows / 12);
+    if (enough || side >= std::min(std::max(source.region.width, source.region.height), 256)) return set;
+  }
+}
+
+void update_map(Chains& chains) {
+  if (chains.model.fixed_background) return;
+  StaticLightSums sums(chains.fit(0).size());
+  for (int i = 0; i < chains.count(); ++i) sums.add(chains.fit(i));
+  const double sigma = chains.model.psf.sigma();
+  const std::optional<Image> levels = sums.result(sigma).to_map(chains.model.noise, sigma);
+  const auto map = levels ? std::make_shared<BackgroundMap>(*levels, sigma) : nullptr;
+  for (int i = 0; i < chains.count(); ++i) chains.fit(i).set_map(map);
+}
+
+void log_round(int round, const Chains& chains, const PupilFit* pupil) {
+  if (!is_logged(LogLevel::debug)) return;
+  const TrackPriors& priors = chains.priors;
+  log_debug(
+      "round {}: {} tracks, {} rows, cost {:.0f}; median light {:.0f} ADU, {:.2f} frames, flicker {:.2f}, shape error "
+      "{:.3f}{}",
+      round + 1, chains.tracks(), chains.rows(), chains.cost(), std::exp(priors.any_frame.quantile(0.5F)),
+      priors.mean_length(), priors.flicker, priors.shape_error, chains.fit(0).map() ? ", with a map" : "");
+  if (pupil == nullptr || !priors.depth) return;
+  const auto depth = [&](float share) { return chains.model.psf.z_nm(priors.depth->quantile(share)); };
+  log_debug("  depths {:.0f} to {:.0f} nm; pupil {:.3f}", depth(0.1F), depth(0.9F),
+            fmt::join(pupil->pupil().values, " "));
+}
+
+void run_rounds(Chains& chains, int rounds, PupilFit* pupil, std::string_view what) {
+  constexpr int kTemperedRounds = 2;
+  for (int round = 0; round < rounds; ++round) {
+    if (round % 8 == 0) log_info("learning {}: round {} of {}", what, round + 1, rounds);
+    chains.run_round(kLearningSweeps, round < kTemperedRounds ? (round == 0 ? 0.1F : 0.3F) : 1);
+    if (round < kTemperedRounds) continue;
+    chains.learn_priors(pupil != nullptr);
+    log_round(round, chains, pupil);
+    if (round + 2 >= rounds) continue;
+    if (round % 3 == 0) update_map(chains);
+    if (pupil != nullptr) pupil->step(chains);
+  }
+}
+
+Pupil first_pupil(double fwhm_pixels) {
+  Pupil pupil = Pupil::ideal(0.94 * fwhm_pixels);
+  pupil[Pupil::blur] = 0.003;
+  pupil[Pupil::apodization] = 0.2;
+  pupil[Pupil::halo_share] = 0.03;
+  // Without any aberration, above and below the focus look alike, and no step could tell them apart.
+  pupil[Pupil::astigmatism_0] = 0.06;
+  pupil[Pupil::astigmatism_45] = 0.04;
+  pupil[Pupil::spherical] = 0.04;
+  return pupil;
+}
+
+/// The priors, for frames alone if the molecules do not stay in place.
+TrackPriors final_priors(const Chains& chains, DensityMap density) {
+  constexpr float kLeastLength = 1.3F;
+  constexpr double kMostSteps = 0.3;
+  TrackPriors priors = chains.priors;
+  priors.density = std::move(density);
+  if (!priors.follows_tracks()) return priors;
+  const double steps = chains.share_of_steps();
+  log_debug("{:.0f}% of the tracks end in a step to another", 100 * steps);
+  return priors.mean_length() < kLeastLength || steps > kMostSteps ? priors.for_lone_frames() : priors;
+}
+
+}  // namespace
+
+void learn_tracks(const TrackLearning& task, DensityMap density, Calibration& calibration) {
+  constexpr int kPupilRounds = 24;
+  constexpr int kFixedRounds = 12;
+  constexpr int kTrialRounds = 6;
+  const double pixel = calibration.pixel_size_nm;
+  const Psf simple(calibration.psf, pixel);
+  const Psf grid_psf = calibration.grid_psf();
+  const LearningSet set = choose_frames(task, density, calibration, grid_psf);
+  const FramePreparer preparer(calibration.camera, calibration.scenery, set.part, simple.sigma());
+  const auto start = [&](const PsfStack& stack, const TrackPriors* known) {
+    // Dimmer molecules cannot be told from the background's noise.
+    constexpr float kLeastSigmas = 4;
+    TrackModel model{DepthPsf(stack), calibration.camera.noise, task.fixed_background};
+    TrackPriors priors = known != nullptr ? *known
+                                          : first_priors(kLeastSigmas * model.light_noise(set.level), set.typical_light,
+                                                         model.psf, task.blinks);
+    priors.density = density.seen_from(set.part);
+    if (!model.psf.has_depth()) priors.depth.reset();
+    return std::make_unique<Chains>(Chains::Frames{task.sample.source(), preparer, set.runs}, std::move(model),
+                                    std::move(priors), grid_psf);
+  };
+
+  std::unique_ptr<Chains> chains;
+  calibration.pupil.reset();
+  if (task.may_use_pupil) {
+    PupilFit fit(first_pupil(calibration.psf.fwhm_nm / pixel), pixel,
+                 task.fixed_fwhm_nm ? std::optional(*task.fixed_fwhm_nm / pixel) : std::nullopt);
+    chains = start(fit.pupil().stack(pixel), nullptr);
+    run_rounds(*chains, kPupilRounds, &fit, "the PSF over depth");
+    // The pupil has to pay for each track's depth, and for its own terms.
+    const double pupil_cost =
+        chains->cost() + 0.5 * static_cast<double>(chains->tracks()) + 2.0 * static_cast<double>(Pupil::kTerms);
+    std::unique_ptr<Chains> rival = start(fixed_psf_stack(simple), &chains->priors);
+    for (int i = 0; i < rival->count(); ++i) rival->fit(i).set_map(chains->fit(0).map());
+    run_rounds(*rival, kTrialRounds, nullptr, "whether one PSF does as well");
+    if (pupil_cost < rival->cost()) {
+      calibration.pupil = fit.pupil();
+    } else {
+      chains = std::move(rival);
+    }
+  } else {
+    chains = start(calibration.psf_stack(), nullptr);
+    run_rounds(*chains, kFixedRounds, nullptr, "how the molecules blink");
+  }
+  calibration.tracks = final_priors(*chains, std::move(density));
+
+  // What was learned of the background replaces the first guess; elsewhere in the field it only shows that there is
+  // one.
+  std::vector<BackgroundHistory::Epoch>& epochs = calibration.scenery.background.epochs;
+  const auto& map = chains->fit(0).map();
+  if (set.part == calibration.scenery.region) epochs.clear();
+  if (map && epochs.empty())
+    epochs = {{1, set.part == calibration.scenery.region ? map->levels() : Image(calibration.scenery.region.size())}};
+}
+
+void refine_background(const Sample& sample, Calibration& calibration) {
+  constexpr int kFramesPerEpoch = 400;
+  constexpr int kMostEpochs = 8;
+  constexpr double kPixelsPerEpoch = 4e6;
+  const Scenery& scenery = calibration.scenery;
+  const int epochs = std::clamp(sample.source().frames / kFramesPerEpoch, 1, kMostEpochs);
+  const int runs_per_epoch =
+      std::clamp(static_cast<int>(kPixelsPerEpoch / static_cast<double>(kRunLength * scenery.region.size().area())), 4,
+                 epochs == 1 ? 12 : 6);
+  const std::vector<FrameRange> runs = sample.runs(epochs * runs_per_epoch, kRunLength);
+  const TrackModel model{DepthPsf(calibration.psf_stack()), calibration.camera.noise, std::nullopt};
+  TrackPriors priors = calibration.tracks.value();
+  priors.density = priors.density.seen_from(scenery.region);
+  const Psf grid_psf = calibration.grid_psf();
+  const double sigma = model.psf.sigma();
+  const FramePreparer preparer(calibration.camera, scenery, scenery.region, sigma, &model.psf,
+                               calibration.measures_depth());
+  log_info("learning the background from {} runs of frames", runs.size());
+
+  BackgroundHistory history;
+  bool is_needed = false;
+  StaticLightSums sums(scenery.region.size());
+  std::vector<double> middles;
+  parallel_in_order(static_cast<int>(runs.size()), [&](size_t i) -> InOrderStep {
+    Chains chains({sample.source(), preparer, {runs[i]}}, model, priors, grid_psf);
+    chains.warm_up(SamplerOptions::for_tracks(Effort::quick));
+    StaticLightSums part(scenery.region.size());
+    for (int chain = 0; chain < chains.count(); ++chain) part.add(chains.fit(chain));
+    return [&, i, part = std::move(part)] {
+      sums.add(part);
+      middles.push_back((runs[i].first + runs[i].last) / 2.0);
+      if ((i + 1) * epochs / runs.size() == i * epochs / runs.size()) return;
+      const std::optional<Image> map = sums.result(sigma).to_map(model.noise, sigma);
+      is_needed |= map.has_value();
+      history.epochs.push_back({(middles.front() + middles.back()) / 2, map.value_or(Image(scenery.region.size()))});
+      sums = StaticLightSums(scenery.region.size());
+      middles.clear();
+    };
+  });
+  calibration.scenery.background = is_needed ? std::move(history) : BackgroundHistory();
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,26 @@
+#pragma once
+
+#include "calibrate/calibration.h"
+#include "calibrate/sample.h"
+
+namespace sparseloc {
+
+/// What the learning of a track model starts from.
+struct TrackLearning {
+  const Sample& sample;
+  std::optional<double> fixed_background;
+  bool blinks = false;                  ///< Whether molecules seem to last more than a frame.
+  bool may_use_pupil = true;            ///< False keeps the calibration's simple PSF, or its bead stack.
+  std::optional<double> fixed_fwhm_nm;  ///< Of the pupil in focus.
+};
+
+/// Sets `calibration.tracks`: learns the priors, and a pupil if that explains the movie better than the simple PSF, on
+/// runs of frames from the busiest part of the field. The calibration has its camera, its simple PSF, any bead stack,
+/// and a first scenery.
+void learn_tracks(const TrackLearning& task, DensityMap density, Calibration& calibration);
+
+/// Learns the background map again, over the whole region and for each part of a long movie, from what the
+/// calibration's model leaves of the frames.
+void refine_background(const Sample& sample, Calibration& calibration);
+
+}  // namespace sparseloc

@@ -1,0 +1,69 @@
+#include "io/movie/alternation.h"
+
+#include "core/error.h"
+#include "core/filters.h"
+#include "core/numeric.h"
+
+namespace sparseloc {
+namespace {
+
+constexpr int kLongestCycle = 6;
+
+/// The mean absolute difference, which a few bright molecules sway less than squares would.
+double distance_between(const Image& a, const Image& b) {
+  double sum = 0;
+  for (size_t i = 0; i < a.area(); ++i) sum += std::isfinite(a[i] - b[i]) ? std::abs(a[i] - b[i]) : 0;
+  return sum / static_cast<double>(a.area());
+}
+
+/// Whether the frames at some place in the cycle differ more from those that follow them than among themselves.
+bool has_cycle(const std::vector<Image>& frames, int cycle) {
+  const int count = static_cast<int>(frames.size()) - cycle;
+  if (count < std::max(cycle + 2, 6)) return false;
+  std::vector<double> ratios;
+  for (int phase = 0; phase < cycle; ++phase) {
+    // A molecule blinks at random, so only a scene is in every frame of one phase and in none of the next.
+    std::array<Image, 4> means;
+    means.fill(Image(frames[0].size()));
+    const int turns = ((static_cast<int>(frames.size()) - phase - 2) / cycle + 1) / 2 * 2;
+    for (int turn = 0; turn < turns; ++turn) {
+      for (const int next : {0, 1}) add_scaled(means.at(2 * next + turn % 2), frames[phase + turn * cycle + next]);
+    }
+    const double between = distance_between(means[0], means[2]) + distance_between(means[1], means[3]);
+    const double within = distance_between(means[0], means[1]) + distance_between(means[2], means[3]);
+    ratios.push_back(between > 0 ? between / std::max(within, 1e-30) : 0);
+  }
+  // Short movies, and tiny frames, need a clearer sign.
+  const double chance = 3 / std::sqrt(static_cast<double>(frames[0].area())) + 1.0 * cycle / count;
+  return quantile(ratios, 1.0) > 1.2 + chance;
+}
+
+}  // namespace
+
+std::optional<std::string> find_alternation(const Movie& movie) {
+  constexpr size_t kPixelBudget = size_t{24} << 20;
+  const MovieInfo& info = movie.info();
+  const int count =
+      std::min(info.frames, static_cast<int>(std::clamp<size_t>(kPixelBudget / info.format.size.area(), 12, 120)));
+  // Binning lifts a scene out of the noise.
+  const int binning = std::max(std::min(info.format.size.width, info.format.size.height) / 64, 2);
+  std::vector<Image> frames;
+  try {
+    for (int i = 0; i < count && count >= 8; ++i)
+      frames.push_back(sum_blocks(movie.read((info.frames - count) / 2 + 1 + i), binning));
+  } catch (const Error&) {
+    // A damaged frame is reported by whatever needs it.
+    return std::nullopt;
+  }
+  for (int cycle = 2; cycle <= kLongestCycle; ++cycle) {
+    if (!has_cycle(frames, cycle)) continue;
+    return fmt::format(
+        "the frames alternate between different scenes, in a cycle of {}, so channels or positions are probably "
+        "interleaved; "
+        "separate them first, for example with Fiji's Deinterleave",
+        cycle);
+  }
+  return std::nullopt;
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,27 @@
+#pragma once
+
+#include "io/table/table_builder.h"
+
+namespace sparseloc {
+
+// Picasso's files: the dataset /locs of an HDF5 file, and a YAML file of the same name.
+
+bool is_hdf5_name(const Path& path);
+inline Path picasso_yaml_of(Path table) { return table.replace_extension(".yaml"); }
+
+/// From the YAML file beside a table, if there is one and it says.
+std::optional<double> read_picasso_pixel_size(const Path& table);
+
+void read_picasso_table(const Path& path, TableBuilder& builder);
+
+/// The movie that a table is of, as far as it is known. It is grown to hold every row.
+struct PicassoMovie {
+  double pixel_nm = 0;
+  Size size{};
+  int frames = 0;
+};
+
+/// Writes both files. Columns that Picasso has no name for follow its own.
+void write_picasso_table(const Path& path, const Table& table, PicassoMovie movie);
+
+}  // namespace sparseloc

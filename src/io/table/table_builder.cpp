@@ -1,0 +1,112 @@
+#include "io/table/table_builder.h"
+
+#include <cmath>
+
+#include "core/error.h"
+#include "core/log.h"
+#include "core/text.h"
+#include "io/table/picasso.h"
+
+namespace sparseloc {
+
+const TableLayout& TableBuilder::begin_file(const Path& path, std::span<const std::string_view> headings) {
+  const std::optional<size_t> earlier_channel = layout_.channel_field;
+  layout_ = interpret_headings(headings, [&] {
+    const std::optional<double> stated = read_picasso_pixel_size(path);
+    if (stated && options_.camera_pixel_nm && *stated != *options_.camera_pixel_nm)
+      Warnings().add("--camera-pixel-size is {} nm, but the YAML file of {} says {} nm", *options_.camera_pixel_nm,
+                     path.string(), *stated);
+    return options_.camera_pixel_nm ? options_.camera_pixel_nm : stated;
+  });
+  std::vector<std::string> others;
+  if (!options_.keeps_other_columns) layout_.other_fields.clear();
+  for (const size_t field : layout_.other_fields) others.emplace_back(headings[field]);
+  if (!table_.files.empty() && (table_.columns != layout_.columns || table_.others.headings != others ||
+                                earlier_channel.has_value() != layout_.channel_field.has_value()))
+    fail("its columns differ from those of the files before it");
+  table_.files.push_back(path);
+  table_.columns = layout_.columns;
+  table_.others.headings = std::move(others);
+  table_.camera_pixel_nm = layout_.camera_pixel_nm;
+  return layout_;
+}
+
+void TableBuilder::add_row(const std::function<double(const TableLayout::Source&)>& number,
+                           const std::function<std::string(size_t)>& text) {
+  // Beyond this, sums over a table would lose whole nanometres, and frame numbers would overflow.
+  constexpr double kLargest = kLastFrameNumber - 1;
+  constexpr double kLargestOther = 1e6 * kLastFrameNumber;
+  Localization row{.probability = layout_.columns.has(&Localization::probability) ? 0.0F : 1.0F,
+                   .source_row = static_cast<uint32_t>(table_.rows.size())};
+  for (const TableLayout::Source& source : layout_.sources) {
+    const double value = number(source) * source.factor + source.shift;
+    const auto refuse = [&](std::string_view cause) {
+      fail("{} is '{:.40}', {}", heading(source.column), text(source.field), cause);
+    };
+    if (source.column == Column(&Localization::frame)) {
+      if (!(value >= 0 && value <= kLargest) || value != std::floor(value)) refuse("but frames count 1, 2, 3");
+      row.frame = static_cast<FrameNumber>(value);
+    } else if (source.column == Column(&Localization::track)) {
+      if (std::isfinite(value) && (std::abs(value) > 9e15 || value != std::floor(value)))
+        refuse("but tracks have whole numbers");
+      row.track = value >= 0 && std::isfinite(value) ? static_cast<int64_t>(value) : kNoTrack;
+    } else if (std::holds_alternative<double Localization::*>(source.column)) {
+      if (std::isfinite(value) && std::abs(value) > kLargest) refuse("not a finite number in a plausible range");
+      set_value(row, source.column, value);
+    } else {
+      // A failed fit can give any size of number.
+      set_value(row, source.column,
+                value_of(row, source.column) + (std::abs(value) > kLargestOther ? value * INFINITY : value));
+    }
+  }
+  table_.rows.push_back(row);
+  for (const size_t field : layout_.other_fields) table_.others.add_field(text(field));
+  if (!layout_.other_fields.empty()) table_.others.end_row();
+  if (!layout_.channel_field) return;
+  constexpr size_t kMostChannels = 1000;
+  std::string name = text(*layout_.channel_field);
+  if (const auto value = parse_number<double>(name)) name = fmt::format("{}", *value);
+  row_channels_.push_back(channels_.emplace(std::move(name), channels_.size()).first->second);
+  if (channels_.size() > kMostChannels) fail("its channel column has more than {} different values", kMostChannels);
+}
+
+void TableBuilder::choose_channel() {
+  if (channels_.empty() || (channels_.size() == 1 && !options_.channel)) return;
+  std::vector<std::string> names;
+  for (const auto& [name, index] : channels_) names.push_back(name);
+  std::ranges::sort(names, natural_less);
+  const std::string wanted = options_.channel.value_or("");
+  const size_t place = parse_number<size_t>(wanted).value_or(0);
+  const auto chosen = channels_.find(place >= 1 && place <= names.size() ? names[place - 1] : wanted);
+  const std::string file = table_.files.front().string();
+  if (!options_.channel || chosen == channels_.end()) {
+    fail<UsageError>("{} has {} channels, named {:.200}; choose one with --channel 1..{}", file, names.size(),
+                     join(names, ", "), names.size());
+  }
+  log_info("reading the channel named {} of {}", chosen->first, file);
+  std::erase_if(table_.rows, [&](const Localization& row) { return row_channels_[row.source_row] != chosen->second; });
+}
+
+Table TableBuilder::finish() {
+  std::vector<Localization>& rows = table_.rows;
+  const std::string file = table_.files.front().string();
+  if (table_.columns.has(&Localization::frame) &&
+      (layout_.counts_from_zero || std::ranges::count(rows, 0, &Localization::frame) > 0)) {
+    log_info("{} counts its frames from 0; they are counted from 1 here", file);
+    for (Localization& row : rows) ++row.frame;
+  }
+  choose_channel();
+  if (const size_t lost =
+          std::erase_if(rows, [](const Localization& row) { return !std::isfinite(row.x_nm + row.y_nm); });
+      lost > 0)
+    Warnings().add("{} rows of {} have no finite position, and are left out", lost, file);
+  // Some programs write a z of zero for 2D data.
+  const bool is_flat = !rows.empty() && std::ranges::count(rows, 0.0F, &Localization::z_nm) == std::ssize(rows);
+  if (is_flat && layout_.channel_field) {
+    table_.columns.remove(&Localization::z_nm);
+    table_.columns.remove(&Localization::z_uncertainty_nm);
+  }
+  return std::move(table_);
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,74 @@
+#include "localize/row_patterns.h"
+
+#include "core/numeric.h"
+
+namespace sparseloc {
+
+RowPatterns::RowPatterns(double psf_sigma_nm, int frames)
+    : sigma_nm_(psf_sigma_nm), lag_(std::clamp(frames / 3, 1, 30)) {}
+
+bool RowPatterns::has_brighter_neighbour(const Localization& row, std::span<const Localization> others) const {
+  constexpr float kMuchBrighter = 2.5F;
+  const double reach = 4.5 * sigma_nm_;
+  for (auto other = std::ranges::lower_bound(others, row.y_nm - reach, {}, &Localization::y_nm);
+       other != others.end() && other->y_nm < row.y_nm + reach; ++other) {
+    if (other->photons > kMuchBrighter * row.photons &&
+        square(other->x_nm - row.x_nm) + square(other->y_nm - row.y_nm) < square(reach))
+      return true;
+  }
+  return false;
+}
+
+void RowPatterns::add(std::span<const Localization> rows) {
+  // A few thousand frames settle both shares; of a longer movie, stretches are looked at.
+  constexpr int64_t kAllUpTo = 2000;
+  constexpr int64_t kStretch = 200;
+  if (const int64_t frame = frames_++; frame >= kAllUpTo && frame / kStretch % 10 != 0) return recent_.clear();
+  Frame now{{rows.begin(), rows.end()}, {}};
+  const double spacing = 4 * sigma_nm_;
+  for (const Localization& row : rows) {
+    const double u = std::max(row.x_nm / spacing, 0.0);
+    const double v = std::max(row.y_nm / spacing, 0.0);
+    for (const uint64_t corner : {0, 1, 2, 3}) {
+      const uint64_t column = static_cast<uint64_t>(u) + corner % 2;
+      const uint64_t line = static_cast<uint64_t>(v) + corner / 2;
+      const auto share = static_cast<float>((1 - std::abs(u - static_cast<double>(column))) *
+                                            (1 - std::abs(v - static_cast<double>(line))));
+      Light& node = now.nodes[line << 32 | column];
+      node = {node.sum + share * row.photons, node.variance + square(share * row.photons), node.rows + share};
+    }
+  }
+  if (recent_.size() == lag_) {
+    const Frame& before = recent_.front();
+    rows_ += std::ssize(rows);
+    for (const Localization& row : rows)
+      crowding_ += (has_brighter_neighbour(row, rows) ? 1 : 0) - (has_brighter_neighbour(row, before.rows) ? 1 : 0);
+    for (const auto& [key, light] : now.nodes) {
+      const auto found = before.nodes.find(key);
+      const Light earlier = found != before.nodes.end() ? found->second : Light();
+      Change& change = changes_[key];
+      change.observed +=
+          light.rows * std::abs(light.sum - earlier.sum) / std::sqrt(light.variance + earlier.variance + 1e-30F);
+      change.frames += 1;
+      change.rows += light.rows;
+    }
+    recent_.pop_front();
+  }
+  recent_.push_back(std::move(now));
+}
+
+double RowPatterns::crowding_share() const {
+  return static_cast<double>(crowding_) / static_cast<double>(std::max<int64_t>(rows_, 1));
+}
+
+double RowPatterns::steady_share() const {
+  // Independent blinking gives from 0.8 to 1.
+  constexpr double kSteady = 0.5;
+  constexpr double kLeastFrames = 12;
+  double steady = 0;
+  for (const auto& [key, change] : changes_)
+    steady += change.frames >= kLeastFrames && change.observed < kSteady * change.rows ? change.rows : 0;
+  return steady / static_cast<double>(std::max<int64_t>(rows_, 1));
+}
+
+}  // namespace sparseloc

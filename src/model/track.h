@@ -1,0 +1,39 @@
+#pragma once
+
+#include <array>
+#include <span>
+
+#include "model/patch_table.h"
+
+namespace sparseloc {
+
+/// The most frames that are fitted together.
+inline constexpr int kMostBlockFrames = 56;
+
+/// Consecutive frames of a block, counted from 0.
+struct FrameSpan {
+  int first = 0;
+  int last = -1;  ///< Included.
+
+  int length() const { return last - first + 1; }
+  bool contains(int frame) const { return frame >= first && frame <= last; }
+  bool contains(FrameSpan other) const { return other.first >= first && other.last <= last; }
+  bool overlaps(FrameSpan other) const { return other.first <= last && other.last >= first; }
+  bool operator==(const FrameSpan&) const = default;
+};
+
+/// One molecule from when it switches on until it goes dark: one place, and its own light in each frame.
+struct Track {
+  Place place;
+  FrameSpan frames;
+  std::array<float, kMostBlockFrames> light{};  ///< In ADU, by frame of the block. Only those in `frames` count.
+
+  std::span<const float> lights() const { return std::span(light).subspan(frames.first, frames.length()); }
+  float total_light() const {
+    float total = 0;
+    for (const float value : lights()) total += value;
+    return total;
+  }
+};
+
+}  // namespace sparseloc

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <string>
+
+#include "render/html.h"
+
+namespace sparseloc {
+
+// The pieces that the sections of a report are made of. `content` and `caption` are HTML.
+
+std::string figure(const std::string& content, const std::string& caption);
+/// Nothing if there are no figures.
+std::string section(std::string_view title, const std::string& figures);
+std::string image_tag(const Picture& picture, std::string_view description);
+/// Grey, over nearly the whole range of the values.
+Picture stretched(const Image& image);
+/// A picture with SVG `marks` over it, in its pixels.
+std::string marked_picture(const Picture& picture, const std::string& marks);
+
+}  // namespace sparseloc

@@ -1,0 +1,71 @@
+#include "run/new_record.h"
+
+#include "simd/kernels.h"
+
+namespace sparseloc {
+namespace {
+
+void record_calibration(const InputMovie& input, const Calibration& calibration, RunRecord& record) {
+  const Camera& camera = calibration.camera;
+  const Calibration::Origins& origins = calibration.origins;
+  const Origin measured = input.options().calibration_file ? Origin::calibration : Origin::estimated;
+  const double fwhm_nm = calibration.fwhm_nm();
+  record.details.update({{"pixel_size_nm", calibration.pixel_size_nm},
+                         {"fwhm_nm", fwhm_nm},
+                         {"gain", camera.gain},
+                         {"offset", camera.offset},
+                         {"gain_error", calibration.gain_error},
+                         {"offset_range", calibration.offset_range}});
+  record.set_parameter("pixel_size_nm", calibration.pixel_size_nm, origins.pixel_size);
+  record.set_parameter("psf", calibration.psf_name(), origins.psf_shape);
+  record.set_parameter("fwhm_nm", fwhm_nm, origins.fwhm);
+  record.set_parameter("gain", camera.gain, origins.gain);
+  record.set_parameter("offset", camera.offset, origins.offset);
+  record.set_parameter("saturation", camera.saturation, input.known().saturation ? Origin::given : measured);
+  record.set_parameter("hot_pixels", camera.hot_pixels.size(), measured);
+  record.set_parameter("pixel_maps", !camera.maps.empty(), camera.maps.from_dark ? Origin::given : measured);
+  if (!calibration.tracks && !calibration.priors) return;
+  record.set_parameter("background_maps", calibration.scenery.background.epochs.size(), Origin::estimated);
+  record.set_parameter("fiducials", calibration.scenery.fiducials.size(), Origin::estimated);
+  record.set_parameter("track_length_frames", calibration.tracks ? calibration.tracks->mean_length() : 1, measured);
+}
+
+}  // namespace
+
+RunRecord begin_run_record(const LocalizeRequest& request, const InputMovie& input,
+                           const std::vector<Setting>& settings, const Calibration& calibration) {
+  // Half a gigabyte of image is more than any viewer wants; `render` makes finer ones of a part.
+  constexpr double kMostImagePixels = 128e6;
+  const MovieInfo& info = input.movie().info();
+  const Rect region = input.region();
+  const double pixel = calibration.pixel_size_nm;
+  const Field field{{region.x * pixel, region.y * pixel}, region.width * pixel, region.height * pixel};
+  RunRecord record = RunRecord::begin(request.command_line, input.options().inputs);
+  record.extent = {requested_frames(request, input), field,
+                   field.pixel_to_fit(pixel / request.solver.upsample, kMostImagePixels)};
+  record.warn(input.warnings());
+  record.warn(calibration.warnings);
+  record.details["notes"] = calibration.notes;
+  record_calibration(input, calibration, record);
+  record.details["movie"] = {{"files", info.files.size()},
+                             {"frames", info.frames},
+                             {"declared_frames", info.declared_frames},
+                             {"truncated", info.declared_frames > info.frames},
+                             {"width", info.format.size.width},
+                             {"height", info.format.size.height},
+                             {"type", info.format.type.name()}};
+  record.details["vector_target"] = current_vector_target();
+  for (const Setting& setting : settings) {
+    const Json& shown = setting.value.is_null() ? setting.unset : setting.value;
+    if (setting.recorded_as.empty() || shown.is_null()) continue;
+    const bool is_given = std::ranges::count(request.given, setting.option) > 0;
+    const bool is_tuned = setting.option == "--lambda" || setting.option == "--rho";
+    record.set_parameter(setting.recorded_as, shown,
+                         is_given   ? Origin::given
+                         : is_tuned ? Origin::estimated
+                                    : Origin::assumed);
+  }
+  return record;
+}
+
+}  // namespace sparseloc

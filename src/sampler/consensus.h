@@ -1,0 +1,36 @@
+#pragma once
+
+#include <vector>
+
+#include "grid/frame_solver.h"
+#include "model/imaging_model.h"
+
+namespace sparseloc {
+
+/// Less probable molecules are not reported.
+inline constexpr double kLeastProbability = 0.5;
+
+/// A molecule with how sure we are of it.
+struct Estimate {
+  Molecule molecule;
+  float uncertainty = 0;  ///< Standard deviation on each axis, in pixels.
+  float probability = 1;
+  float z = 0;  ///< This and the next are in planes of the PSF.
+  float z_uncertainty = 0;
+  float width = 0;      ///< Of its spot, in pixels.
+  int forerunner = -1;  ///< The index of the same molecule among the estimates of the frame before.
+};
+
+/// For each estimate and each sample, the index of the molecule that was matched to it, or -1.
+using Members = std::vector<std::vector<int>>;
+
+/// The molecules that at least half of the samples agree on, to within `radius` pixels. Each is the mean of its
+/// matches, its probability is their share of the samples, and its uncertainty is their spread.
+std::vector<Estimate> find_consensus(const std::vector<std::vector<Molecule>>& samples, double radius,
+                                     Members* members = nullptr);
+
+/// False for a molecule beyond the frame's edge, which only explains light that leaks in. One that is within its
+/// uncertainty of the frame is moved into it.
+bool bring_inside(Estimate& estimate, Size frame);
+
+}  // namespace sparseloc

@@ -1,0 +1,40 @@
+#pragma once
+
+#include "core/names.h"
+
+namespace sparseloc {
+
+/// How long the samplers work on each frame.
+enum class Effort { quick, normal, thorough };
+
+template <>
+struct Names<Effort> {
+  static constexpr std::array<std::string_view, 3> kNames{"quick", "normal", "thorough"};
+};
+
+/// The length of a chain, and what it reports. The defaults are for tracks at normal effort.
+struct SamplerOptions {
+  /// Each round of the warm-up ends by fitting the background, the weights and the expected density again.
+  int warm_up_rounds = 8;
+  int sweeps_per_round = 3;
+  /// The likelihood starts at this power, and rises to one over the first half of the warm-up.
+  float first_temper = 0.1F;
+  /// Sweeps after the warm-up. The consensus is taken over at most `kMostSamples` of them.
+  int sampling_sweeps = 40;
+  /// Reversible-jump attempts in a sweep, for each molecule or track that has neighbours.
+  int moves_per_molecule = 24;
+  /// Leapfrog steps of a trajectory among neighbours.
+  int trajectory_steps = 10;
+  /// Molecules of different samples are the same one within this many PSF widths.
+  double match_sigmas = 1.5;
+  /// A row's light must stand this many standard deviations above the noise.
+  float least_significance = 3;
+
+  static constexpr int kMostSamples = 40;
+
+  static SamplerOptions for_tracks(Effort effort);
+  /// For the sampler of lone frames with one PSF, which does not temper, and sets its own trajectories.
+  static SamplerOptions for_frames(Effort effort);
+};
+
+}  // namespace sparseloc

@@ -1,0 +1,81 @@
+#pragma once
+
+#include <vector>
+
+#include "model/track_priors.h"
+#include "sampler/tracks/block_fit.h"
+
+namespace sparseloc {
+
+/// The tracks inside one box, in all frames of a block, while the sampler works on them with all others fixed.
+///
+/// Its target is the block's likelihood times a Poisson process of tracks, whose intensity is
+///
+///     prior(track) = density(x, y) p(z) weight(frames) p(lights).
+class TrackBox {
+ public:
+  struct Member {
+    Track track;
+    PsfPatch patch;
+    float log_prior = 0;
+  };
+
+  /// All must outlive this object. `density` is of the tracks that start in a frame.
+  TrackBox(BlockFit& block, const TrackPriors& track_priors, const MoleculeDensity& track_density, Random& source)
+      : fit(block), priors(track_priors), density(track_density), random(source), psf(block.model().psf) {}
+
+  /// Starts on another box, which is empty.
+  void open(Box bounds);
+  Box bounds() const { return bounds_; }
+  int size() const { return static_cast<int>(keys_.size()); }
+  Member& operator[](int index) { return members_[index]; }
+
+  /// None of these three changes the fit. Removing moves the last member into the gap.
+  Member& append(const Track& track);
+  void remove(int index);
+  /// To be called when a member's place or frames have changed.
+  void refresh(int index) { keys_[index] = {members_[index].track.place, members_[index].track.frames}; }
+
+  bool allows(Place place) const {
+    return bounds_.contains(place.x, place.y) && place.z >= 0 && place.z <= psf.last_plane();
+  }
+  /// Minus infinity for a track that is ruled out, or outside the box.
+  float log_prior(const Track& track) const;
+
+  /// The members within `reach` of `place` whose frames `suit`, apart from two. Valid until the next call.
+  template <typename Suits>
+  std::span<const int> near(Place place, float reach, int skipped, int also_skipped, Suits suits) {
+    found_.resize(keys_.size() + 1);
+    size_t count = 0;
+    for (int i = 0; i < size(); ++i) {
+      const Key& key = keys_[i];
+      const float dx = key.place.x - place.x;
+      const float dy = key.place.y - place.y;
+      found_[count] = i;
+      count += static_cast<size_t>(dx * dx + dy * dy < reach * reach) & static_cast<size_t>(suits(key.frames));
+    }
+    const auto end = std::remove_if(found_.begin(), found_.begin() + static_cast<ptrdiff_t>(count),
+                                    [&](int i) { return i == skipped || i == also_skipped; });
+    return {found_.begin(), end};
+  }
+
+  BlockFit& fit;
+  const TrackPriors& priors;
+  const MoleculeDensity& density;
+  Random& random;
+  const DepthPsf& psf;
+
+ private:
+  /// What a search needs of a member, packed closely.
+  struct Key {
+    Place place;
+    FrameSpan frames;
+  };
+
+  Box bounds_;
+  std::vector<Member> members_;  ///< Those beyond `size()` are kept for their memory.
+  std::vector<Key> keys_;
+  std::vector<int> found_;
+};
+
+}  // namespace sparseloc

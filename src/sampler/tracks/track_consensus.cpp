@@ -1,0 +1,213 @@
+#include "sampler/tracks/track_consensus.h"
+
+#include <map>
+
+#include "core/numeric.h"
+#include "core/pairing.h"
+
+namespace sparseloc {
+namespace {
+
+double distance_between(const Estimate& a, const Estimate& b) {
+  return std::hypot(a.molecule.x - b.molecule.x, a.molecule.y - b.molecule.y);
+}
+
+/// Links each estimate to the one in the frame before that is in its track in most of the samples that have both.
+void link_by_votes(const Members& before, const Members& now, std::vector<Estimate>& estimates) {
+  if (before.empty() || now.empty()) return;
+  const size_t samples = now.front().size();
+  std::vector<std::vector<int>> owners(samples);
+  for (size_t i = 0; i < before.size(); ++i) {
+    for (size_t sample = 0; sample < samples; ++sample) {
+      const int track = before[i][sample];
+      if (track < 0) continue;
+      if (track >= std::ssize(owners[sample])) owners[sample].resize(track + 1, -1);
+      owners[sample][track] = static_cast<int>(i);
+    }
+  }
+  std::vector<bool> taken(before.size());
+  for (size_t i = 0; i < now.size(); ++i) {
+    std::map<int, int> votes;
+    for (size_t sample = 0; sample < samples; ++sample) {
+      const int track = now[i][sample];
+      if (track >= 0 && track < std::ssize(owners[sample]) && owners[sample][track] >= 0)
+        ++votes[owners[sample][track]];
+    }
+    for (const auto& [other, count] : votes) {
+      int both = 0;
+      for (size_t sample = 0; sample < samples; ++sample)
+        both += now[i][sample] >= 0 && before[other][sample] >= 0 ? 1 : 0;
+      if (2 * count <= both || taken[other]) continue;
+      taken[other] = true;
+      estimates[i].forerunner = other;
+    }
+  }
+}
+
+/// Gives the estimates of each track their mean place and uncertainty, weighted by their light.
+void share_places(std::vector<std::vector<Estimate>>& frames) {
+  std::vector<std::vector<Estimate*>> tracks;
+  std::vector<size_t> before;
+  for (std::vector<Estimate>& estimates : frames) {
+    std::vector<size_t> now;
+    for (Estimate& estimate : estimates) {
+      now.push_back(estimate.forerunner >= 0 ? before[estimate.forerunner] : tracks.size());
+      if (estimate.forerunner < 0) tracks.emplace_back();
+      tracks[now.back()].push_back(&estimate);
+    }
+    before = std::move(now);
+  }
+  for (const std::vector<Estimate*>& track : tracks) {
+    const auto share = [&](auto field) {
+      double sum = 0;
+      double total = 0;
+      for (Estimate* estimate : track) {
+        const double weight = estimate->molecule.light * square(estimate->probability);
+        sum += weight * field(*estimate);
+        total += weight;
+      }
+      for (Estimate* estimate : track) field(*estimate) = static_cast<float>(sum / total);
+    };
+    share([](Estimate& e) -> float& { return e.molecule.x; });
+    share([](Estimate& e) -> float& { return e.molecule.y; });
+    for (float Estimate::*field : {&Estimate::uncertainty, &Estimate::z, &Estimate::z_uncertainty, &Estimate::width})
+      share([field](Estimate& e) -> float& { return e.*field; });
+  }
+}
+
+/// Drift within a bright track can make the sampler cut it. One that starts where another has just ended, far closer
+/// than molecules meet by chance, is the same molecule.
+void link_across_cuts(const std::vector<Estimate>& before, std::vector<Estimate>& now, float psf_sigma) {
+  constexpr double kReachSigmas = 0.15;
+  std::vector<Point> ends(before.size());
+  std::vector<Point> starts(now.size());
+  std::ranges::transform(before, ends.begin(), [](const Estimate& e) { return Point{e.molecule.x, e.molecule.y}; });
+  std::ranges::transform(now, starts.begin(), [](const Estimate& e) { return Point{e.molecule.x, e.molecule.y}; });
+  std::vector<bool> taken(before.size());
+  for (const Estimate& estimate : now) {
+    if (estimate.forerunner >= 0) taken[estimate.forerunner] = true;
+  }
+  for (const Pair& pair : pair_greedily(ends, starts, kReachSigmas * psf_sigma)) {
+    Estimate& start = now[pair.second];
+    const Estimate& end = before[pair.first];
+    const bool same_depth = std::abs(start.z - end.z) <= 1 + 3 * (start.z_uncertainty + end.z_uncertainty);
+    if (start.forerunner < 0 && !taken[pair.first] && same_depth) start.forerunner = static_cast<int>(pair.first);
+  }
+}
+
+/// How many standard deviations its light stands above the noise.
+float significance(const Estimate& estimate, BlockFit& fit, int frame) {
+  const DepthPsf& psf = fit.model().psf;
+  PsfPatch patch(psf.core().side());
+  psf.core().draw({estimate.molecule.x, estimate.molecule.y, estimate.z}, patch);
+  return estimate.molecule.light * std::sqrt(kernels().project_patch(patch.row(0), fit.window(frame, patch)).on_itself);
+}
+
+}  // namespace
+
+void TrackSamples::add(const std::vector<Track>& tracks) {
+  Sample& sample = samples_.emplace_back();
+  sample.tracks.reserve(tracks.size());
+  for (const Track& track : tracks) {
+    sample.tracks.push_back({track.place, static_cast<int16_t>(track.frames.first),
+                             static_cast<int16_t>(track.frames.last), static_cast<uint32_t>(sample.lights.size())});
+    sample.lights.insert(sample.lights.end(), track.lights().begin(), track.lights().end());
+  }
+  sample.lights.shrink_to_fit();
+}
+
+std::vector<Estimate> TrackSamples::frame_consensus(int frame, const DepthPsf& psf, double radius,
+                                                    Members& members) const {
+  std::vector<std::vector<Molecule>> molecules(samples_.size());
+  std::vector<std::vector<int>> tracks(samples_.size());
+  for (size_t s = 0; s < samples_.size(); ++s) {
+    for (int i = 0; i < std::ssize(samples_[s].tracks); ++i) {
+      const Entry& entry = samples_[s].tracks[i];
+      if (frame < entry.first || frame > entry.last) continue;
+      molecules[s].push_back(
+          {entry.place.x, entry.place.y, samples_[s].lights[entry.first_light + frame - entry.first]});
+      tracks[s].push_back(i);
+    }
+  }
+  std::vector<Estimate> estimates = find_consensus(molecules, radius, &members);
+  for (size_t i = 0; i < estimates.size(); ++i) {
+    double count = 0;
+    double sum = 0;
+    double squares = 0;
+    double widths = 0;
+    for (size_t s = 0; s < samples_.size(); ++s) {
+      int& member = members[i][s];
+      if (member < 0) continue;
+      member = tracks[s][member];
+      const float z = samples_[s].tracks[member].place.z;
+      count += 1;
+      sum += z;
+      squares += square<double>(z);
+      widths += psf.width(z);
+    }
+    estimates[i].z = static_cast<float>(sum / count);
+    estimates[i].z_uncertainty =
+        static_cast<float>(std::sqrt(std::max(squares - sum * sum / count, 0.0) / std::max(count - 1, 1.0)));
+    estimates[i].width = static_cast<float>(widths / count);
+  }
+  return estimates;
+}
+
+std::vector<std::vector<Estimate>> TrackSamples::consensus(FrameSpan frames, const DepthPsf& psf,
+                                                           const SamplerOptions& options) const {
+  std::vector<std::vector<Estimate>> result;
+  Members before;
+  for (int frame = frames.first; frame <= frames.last; ++frame) {
+    Members now;
+    result.push_back(frame_consensus(frame, psf, options.match_sigmas * psf.sigma(), now));
+    link_by_votes(before, now, result.back());
+    // Where samples disagree on which track is which, two frames' means can lie too far apart to be one molecule.
+    for (Estimate& estimate : result.back()) {
+      if (estimate.forerunner < 0) continue;
+      const Estimate& other = result[result.size() - 2][estimate.forerunner];
+      if (distance_between(estimate, other) > 1.5 * std::hypot(estimate.uncertainty, other.uncertainty))
+        estimate.forerunner = -1;
+    }
+    before = std::move(now);
+  }
+  share_places(result);
+  for (size_t i = 1; i < result.size(); ++i) link_across_cuts(result[i - 1], result[i], psf.sigma());
+  return result;
+}
+
+std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit& fit, FrameSpan frames,
+                                                 const SamplerOptions& options) {
+  sampler.warm_up(options);
+  TrackSamples samples;
+  const int thinning = divide_up(options.sampling_sweeps, SamplerOptions::kMostSamples);
+  for (int sweep = 1; sweep <= options.sampling_sweeps; ++sweep) {
+    sampler.sweep(options);
+    if (sweep % thinning == 0) samples.add(sampler.tracks());
+  }
+  std::vector<std::vector<Estimate>> result = samples.consensus(frames, fit.model().psf, options);
+  std::vector<int> renumbered;
+  for (size_t i = 0; i < result.size(); ++i) {
+    std::vector<Estimate>& estimates = result[i];
+    std::vector<bool> is_linked(estimates.size());
+    for (const Estimate& next : i + 1 < result.size() ? std::span(result[i + 1]) : std::span<Estimate>()) {
+      if (next.forerunner >= 0) is_linked[next.forerunner] = true;
+    }
+    for (Estimate& estimate : estimates) {
+      if (estimate.forerunner >= 0) estimate.forerunner = renumbered[estimate.forerunner];
+    }
+    renumbered.clear();
+    std::vector<Estimate> kept;
+    for (Estimate& estimate : estimates) {
+      // The faint end of a track is vouched for by its other frames, as long as its pixels are not left out.
+      const float least =
+          options.least_significance / (is_linked[renumbered.size()] || estimate.forerunner >= 0 ? 4.0F : 1.0F);
+      const bool is_shown = significance(estimate, fit, frames.first + static_cast<int>(i)) >= least;
+      renumbered.push_back(is_shown && bring_inside(estimate, fit.size()) ? static_cast<int>(kept.size()) : -1);
+      if (renumbered.back() >= 0) kept.push_back(estimate);
+    }
+    estimates = std::move(kept);
+  }
+  return result;
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,52 @@
+#pragma once
+
+#include "sampler/effort.h"
+#include "sampler/tracks/track_moves.h"
+
+namespace sparseloc {
+
+/// A Markov chain over the tracks of one block of frames. A sweep works through small boxes, which shift at random so
+/// that none of their borders lasts. In each, `TrackDynamics` moves the tracks, and then `TrackMoves` changes their
+/// number and their frames; the headers of those two give each acceptance ratio.
+class TrackSampler {
+ public:
+  /// `fit` and `priors` must outlive this object. Call `adapt` before the first sweep.
+  TrackSampler(BlockFit& fit, std::vector<Track> tracks, const TrackPriors& priors, Random random);
+
+  /// Fits the background, the weights and the expected density to the current tracks, and shares out the effort of
+  /// later sweeps among them. To be called again after the model or the priors change.
+  void adapt(float temper = 1);
+
+  /// Replaces the density that `adapt` found.
+  void set_density(MoleculeDensity density) { density_ = density; }
+
+  void sweep(const SamplerOptions& options);
+
+  /// Runs the rounds of the warm-up.
+  void warm_up(const SamplerOptions& options);
+
+  const std::vector<Track>& tracks() const { return tracks_; }
+
+ private:
+  /// Where a track was at the last `adapt`, and how much of a full share of the moves it gets.
+  struct Demand {
+    float x;
+    float y;
+    float share;
+  };
+
+  void drop_ruled_out();
+  void share_out_effort();
+  void find_hints(float temper);
+  std::vector<std::vector<int>> groups_of(TrackBox& box);
+
+  BlockFit& fit_;
+  const TrackPriors& priors_;
+  Random random_;
+  MoleculeDensity density_;
+  std::vector<Track> tracks_;
+  std::vector<Demand> demands_;
+  std::vector<BirthHint> hints_;
+};
+
+}  // namespace sparseloc
