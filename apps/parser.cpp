@@ -7,6 +7,17 @@
 namespace sparseloc::cli {
 namespace {
 
+/// CLI11 takes a word in brackets for a list. This mark before it keeps it whole.
+constexpr char kVerbatim = '\x01';
+
+std::vector<std::string> words_for_cli(const std::vector<std::string>& command_line) {
+  std::vector<std::string> words(command_line.rbegin(), command_line.rend() - 1);
+  for (std::string& word : words) {
+    if (word.starts_with('[') || word.starts_with(kVerbatim)) word.insert(word.begin(), kVerbatim);
+  }
+  return words;
+}
+
 std::string cli_name(const Option& option) {
   if (option.is_positional()) return option.value_name;
   return option.letter != 0 ? fmt::format("-{},{}", option.letter, option.spelling()) : option.spelling();
@@ -45,7 +56,8 @@ void collect(const CLI::App& app, Options& options) {
   for (Option& option : options) {
     const CLI::Option* declared = app.get_option_no_throw(option.spelling());
     if (declared == nullptr) continue;
-    for (const std::string& value : declared->results()) option.take(value);
+    for (const std::string& value : declared->results())
+      option.take(value.substr(value.starts_with(kVerbatim) ? 1 : 0));
   }
 }
 
@@ -69,7 +81,7 @@ std::unique_ptr<Command> parse(Invocation& invocation) {
             with_common(command->options(), invocation.common));
   }
   try {
-    app.parse(std::vector<std::string>(invocation.command_line.rbegin(), invocation.command_line.rend() - 1));
+    app.parse(words_for_cli(invocation.command_line));
   } catch (const CLI::Success& request) {
     app.exit(request);
     return nullptr;

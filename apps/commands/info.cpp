@@ -43,8 +43,11 @@ class Info final : public Command {
     choice_.first_by_default = true;
     const Movie movie(inputs_, choice_);
     MovieInfo info = movie.info();
-    if (const std::optional<std::string> doubt = find_alternation(movie)) info.warnings.push_back(*doubt);
-    Warnings().add_all(info.warnings);
+    if (const std::optional<std::string> doubt = find_alternation(movie)) {
+      log_line(LogLevel::warning, *doubt);
+      info.warnings.push_back(*doubt);
+    }
+
     if (json_) return print_json(info);
     fmt::print(
         "frames      {}\nsize        {}x{}\ntype        {}\nchannels    {}\npositions   {}\npixel size  {}\nfiles      "

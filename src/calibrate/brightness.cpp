@@ -83,11 +83,19 @@ DensityMap sharp_density(const std::vector<Chain>& chains, size_t first, float p
   return {std::move(map), 1 / side, -margin, -margin};
 }
 
+/// Keeps `count` of them, from all along the movie.
+void thin_out(std::vector<Chain>& chains, size_t count) {
+  if (count >= chains.size()) return;
+  for (size_t i = 1; i < count; ++i) std::swap(chains[i], chains[i * chains.size() / count]);
+  chains.resize(count);
+}
+
 }  // namespace
 
 Priors learn_priors(const Sample& sample, const Camera& camera, const Psf& psf, std::optional<double> fixed_background,
                     DensityMap density) {
   constexpr int kRounds = 36;
+  constexpr size_t kMostMolecules = 14'000;
   constexpr int kMovesPerMolecule = 12;
   constexpr size_t kEnoughMolecules = 1500;
   constexpr uint64_t kSeed = 0xca1;
@@ -102,6 +110,8 @@ Priors learn_priors(const Sample& sample, const Camera& camera, const Psf& psf, 
     chains = start_chains(sample, camera, psf, model, busiest_part(region, density, side));
     if (lights_of(chains).size() >= kEnoughMolecules || side >= std::max(region.width, region.height)) break;
   }
+  if (const size_t found = lights_of(chains).size(); found > kMostMolecules)
+    thin_out(chains, std::max<size_t>(chains.size() * kMostMolecules / found, 2));
   const float least = least_light(chains, model);
   // The grid cuts many molecules into faint pieces, which counting by light plays down.
   const std::vector<float> first = resample_by_light(lights_of(chains));

@@ -127,10 +127,9 @@ void Chains::learn_priors(bool sharpen_depths) {
   TrackCounts counts;
   for (int i = 0; i < count(); ++i) {
     error += errors[i];
-    // Of those beyond an edge we see too little.
-    const Box frame{0, 0, static_cast<float>(fit(i).size().width), static_cast<float>(fit(i).size().height)};
+    // Of those beyond an edge, or under a bead, we see too little.
     for (const Track& track : tracks_of(i)) {
-      if (frame.contains(track.place.x, track.place.y)) counts.add(track, fit(i).frames());
+      if (fit(i).shows_centre_of(track)) counts.add(track, fit(i).frames());
     }
   }
   priors.shape_error = error.shape_error();

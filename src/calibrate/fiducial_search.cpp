@@ -77,10 +77,14 @@ bool is_steady(const SpotHistory& candidate) {
          median_of(all, [](const Sighting& s) { return s.roundness; }) > 0.55;
 }
 
-Fiducial to_fiducial(std::span<const Sighting> sightings) {
+Fiducial to_fiducial(std::span<const Sighting> sightings, double psf_sigma, double noise) {
   constexpr size_t kMostKnots = 40;
   const size_t run = std::max<size_t>(sightings.size() / kMostKnots + 1, 5);
   Fiducial fiducial;
+  // An Airy pattern's tail falls with the cube of the distance.
+  const double tail = 0.15 * psf_sigma * median_of(sightings, [](const Sighting& s) { return s.height; });
+  fiducial.reach =
+      static_cast<float>(std::round(std::clamp(std::cbrt(2 * tail / noise), 4 * psf_sigma, 14 * psf_sigma)));
   for (size_t first = 0; first + run / 2 < sightings.size(); first += run) {
     const std::span part = sightings.subspan(first, std::min(run, sightings.size() - first));
     const auto middle = [&](double Fiducial::Knot::*axis) {
@@ -148,7 +152,8 @@ std::vector<Fiducial> find_fiducials(const Sample& sample, const Camera& camera,
     if (!is_steady(candidate)) continue;
     for (Sighting& seen : candidate.sightings)
       seen.knot = {seen.knot.frame, seen.knot.x + region.x, seen.knot.y + region.y};
-    const Fiducial fiducial = to_fiducial(candidate.sightings);
+    const Fiducial fiducial =
+        to_fiducial(candidate.sightings, psf_sigma, std::sqrt(camera.noise.variance(quantile(first.values(), 0.5))));
     const auto is_same = [&](const Fiducial& other) {
       return std::hypot(other.path.back().x - fiducial.path.back().x, other.path.back().y - fiducial.path.back().y) <
              sigma;

@@ -116,7 +116,7 @@ Json scenery_to_json(const Scenery& scenery) {
   for (const Fiducial& fiducial : scenery.fiducials) {
     Json path = Json::array();
     for (const Fiducial::Knot& knot : fiducial.path) path.push_back({knot.frame, knot.x, knot.y});
-    json["fiducials"].push_back({{"plane", fiducial.z}, {"path", path}});
+    json["fiducials"].push_back({{"plane", fiducial.z}, {"reach", fiducial.reach}, {"path", path}});
   }
   for (const auto& [frame, levels] : scenery.background.epochs)
     json["background"].push_back({{"frame", frame}, {"levels", image_to_json(levels)}});
@@ -137,6 +137,7 @@ Scenery scenery_from_json(const Json& json, size_t planes) {
   Scenery scenery{rect_from_json(json.at("region")), {}, {}, json.at("source").get<std::string>()};
   for (const Json& entry : json.at("fiducials")) {
     Fiducial& fiducial = scenery.fiducials.emplace_back();
+    fiducial.reach = float_at(entry, "reach", 0, 1000);
     fiducial.z = float_at(entry, "plane", 0, static_cast<double>(planes - 1));
     for (const Json& knot : entry.at("path")) {
       fiducial.path.push_back(

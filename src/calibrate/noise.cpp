@@ -13,6 +13,7 @@ namespace {
 struct Observation {
   float level;
   float squared_noise;
+  float extra_variance;  ///< What noisy pixels are known to add.
 };
 
 /// A difference of high order along both axes passes only the finest chequer pattern. Its taps have unit energy.
@@ -25,18 +26,20 @@ std::vector<float> difference_taps(int order) {
   return taps;
 }
 
-std::vector<Observation> observe(const Probe& probe, const std::vector<float>& high_pass, int step) {
+std::vector<Observation> observe(const Probe& probe, const Image& extra_variance, const std::vector<float>& high_pass,
+                                 int step) {
   // A filtered pixel's variance is the mean of its neighbours' under exactly these weights.
   std::vector<float> mean = high_pass;
   for (float& tap : mean) tap *= tap;
   const Image noise = filter_separable(probe.change, high_pass);
   const Image level = filter_separable(probe.level, mean);
+  const Image extra = extra_variance.empty() ? Image(noise.size()) : filter_separable(extra_variance, mean);
   const Rect inside = Rect::covering(noise.size()).grown(-static_cast<int>(high_pass.size()) / 2);
   std::vector<Observation> observations;
   for (int y = inside.y; y < inside.bottom(); y += step) {
     for (int x = inside.x; x < inside.right(); x += step) {
       // An area with no noise at all is padding, or a frame that was stored twice.
-      if (std::abs(noise(x, y)) > 0) observations.push_back({level(x, y), square(noise(x, y))});
+      if (std::abs(noise(x, y)) > 0) observations.push_back({level(x, y), square(noise(x, y)), extra(x, y)});
     }
   }
   return observations;
@@ -51,14 +54,15 @@ NoiseFit refit(const std::vector<Observation>& observations, const NoiseFit& pre
   double xy = 0;
   for (const Observation& observation : observations) {
     const double offset = observation.level - previous.level;
-    const double expected = std::max(1 + std::max(previous.slope, 0.0) * offset / previous.variance, 0.3);
+    const double expected =
+        std::max(1 + (std::max(previous.slope, 0.0) * offset + observation.extra_variance) / previous.variance, 0.3);
     if (observation.squared_noise > outlier_ratio * expected * previous.variance) continue;
     const double w = 1 / square(expected);
     weight += w;
     x += w * offset;
-    y += w * observation.squared_noise;
+    y += w * (observation.squared_noise - observation.extra_variance);
     xx += w * offset * offset;
-    xy += w * offset * observation.squared_noise;
+    xy += w * offset * (observation.squared_noise - observation.extra_variance);
   }
   const double spread = xx - x * x / weight;
   if (!(spread > 0)) return {previous.level, previous.variance, 0, Camera::kLargestValue};
@@ -98,10 +102,12 @@ std::optional<NoiseFit> fit_noise(const Sample& sample, const Camera& camera) {
   const Size size = sample.source().region.size();
   const auto pixels = static_cast<double>(size.area() * sample.frames().size()) / 2;
   const int step = std::max(2, static_cast<int>(std::ceil(std::sqrt(pixels / kMostObservations))));
+  const Image extra_variance = camera.maps.variance_in(sample.source().region);
   using ByOrder = std::array<std::vector<Observation>, kOrders.size()>;
   const auto measure = [&](const Probe& probe) {
     ByOrder seen;
-    for (size_t i = 0; i < seen.size(); ++i) seen.at(i) = observe(probe, difference_taps(kOrders.at(i)), step);
+    for (size_t i = 0; i < seen.size(); ++i)
+      seen.at(i) = observe(probe, extra_variance, difference_taps(kOrders.at(i)), step);
     return seen;
   };
   ByOrder all;

@@ -25,25 +25,45 @@ std::pair<Image, Image> against_neighbours(const Image& image) {
   return {std::move(own), std::move(around)};
 }
 
-/// The variance of a white pattern in a line of values, which a smooth curve through them does not add to.
-double white_variance(const std::vector<float>& line) {
-  constexpr std::array kTaps{1, -4, 6, -4, 1};
+/// The variance of what whole columns, or whole rows, share at the finest scale.
+double stripe_variance(bool columns, const Image& levels) {
+  constexpr std::array kTaps{1.0F, -4.0F, 6.0F, -4.0F, 1.0F};
+  const int count = (columns ? levels.width() : levels.height()) - static_cast<int>(kTaps.size()) + 1;
   std::vector<double> squares;
-  for (size_t i = 0; i + kTaps.size() <= line.size(); ++i)
-    squares.push_back(square(std::inner_product(kTaps.begin(), kTaps.end(), &line[i], 0.0)) / 70);
+  std::vector<float> line(columns ? levels.height() : levels.width());
+  for (int i = 0; i < count; ++i) {
+    for (int j = 0; j < std::ssize(line); ++j) {
+      line[j] = 0;
+      for (int t = 0; t < std::ssize(kTaps); ++t)
+        line[j] += kTaps.at(t) * (columns ? levels(i + t, j) : levels(j, i + t));
+    }
+    squares.push_back(square(quantile(line, 0.5)) / 70);
+  }
   return quantile(std::move(squares), 0.5) / kSquaredNormalMedian;
 }
 
 /// Moves the offsets that whole columns, or whole rows, share from `levels` to `offsets`, if they are beyond `least`.
 void take_stripes(bool columns, double least_variance, Image& levels, Image& offsets) {
-  constexpr double kBroadest = 8;
+  constexpr int kBroadest = 12;
   const int count = columns ? levels.width() : levels.height();
   const auto line = [&](int i) { return columns ? Rect{i, 0, 1, levels.height()} : Rect{0, i, levels.width(), 1}; };
+  if (stripe_variance(columns, levels) <= least_variance) return;
+  // Medians pass over beads and filaments, which a blur would spread along the lines.
   Image detail = levels;
-  add_scaled(detail, blur(levels, kBroadest), -1);
+  for (int y = 0; y < levels.height(); ++y) {
+    for (int x = 0; x < levels.width(); ++x) {
+      const Rect across =
+          columns ? Rect{x - kBroadest, y, 2 * kBroadest + 1, 1} : Rect{x, y - kBroadest, 1, 2 * kBroadest + 1};
+      const std::vector<float> near = levels.crop(across.clipped_to(levels.size())).values();
+      const float middle = quantile(near, 0.5);
+      const float range = 2 * (quantile(near, 0.75) - quantile(near, 0.25));
+      for (const float value : near)
+        detail(x, y) -= std::clamp(value, middle - range, middle + range) / static_cast<float>(near.size());
+    }
+  }
   Image stripes({count, 1});
   for (int i = 0; i < count; ++i) stripes[i] = quantile(detail.crop(line(i)).values(), 0.5);
-  if (white_variance(stripes.values()) <= least_variance) return;
+
   for (int y = 0; y < levels.height(); ++y) {
     for (int x = 0; x < levels.width(); ++x) {
       levels(x, y) -= stripes[columns ? x : y];
@@ -80,7 +100,16 @@ Image learn_offsets(StaticLight light, double frame_variance, double mean_varian
 }
 
 /// Keeps each excess as far as it is beyond chance; nothing if too few are for the camera to have a pattern.
-Image credible_excess(Image excess, const Image& errors, double frame_variance) {
+Image credible_excess(const Image& measured, const Image& errors, double frame_variance) {
+  // What molecules leave is shared by neighbours, and a noisy pixel stands alone.
+  Image excess = measured;
+  for (int y = 0; y < excess.height(); ++y) {
+    for (int x = 0; x < excess.width(); ++x) {
+      if (excess(x, y) <= 0) continue;
+      const std::vector<float> near = measured.crop(Rect{x, y, 1, 1}.grown(1).clipped_to(excess.size())).values();
+      excess(x, y) -= 4 * std::max(quantile(near, 0.6) - errors(x, y), 0.0F);
+    }
+  }
   constexpr float kSure = 5;
   double sure = 0;
   for (size_t i = 0; i < excess.area(); ++i) {
@@ -97,6 +126,7 @@ Image credible_excess(Image excess, const Image& errors, double frame_variance) 
 
 QuietPixels measure_quiet_pixels(const Sample& sample, const Camera& camera) {
   enum Sum : size_t { kCount, kExcess, kVariance, kLevel, kOwn, kSquare, kOwnTimesSquare, kSums };
+  constexpr float kLeastQuietShare = 0.65F;
   const Size size = sample.source().region.size();
   QuietPixels quiet{Image(size), Image(size)};
   if (!sample.has_differences() || sample.frames().size() < kLeastMapFrames) return quiet;
@@ -132,7 +162,8 @@ QuietPixels measure_quiet_pixels(const Sample& sample, const Camera& camera) {
   double skew = 0;
   for (size_t i = 0; i < sums.size(); ++i) {
     const float count = sums[i][kCount];
-    if (count < 8) continue;
+    // Where molecules are seldom dark, the quiet moments are only those in which their changes cancel.
+    if (count < kLeastQuietShare * static_cast<float>(sample.frames().size()) / 2) continue;
     quiet.excess_variance[i] = sums[i][kExcess] / count;
     quiet.excess_error[i] = 1.125F * sums[i][kVariance] / count * std::sqrt(2 / count);
     if (sums[i][kLevel] / count > dark) continue;

@@ -4,6 +4,7 @@
 
 #include "core/filters.h"
 #include "core/linear_algebra.h"
+#include "core/log.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
 
@@ -85,6 +86,7 @@ NormalEquations gather_equations(BlockFit& fit, const std::vector<Track>& tracks
   AlignedVector<float> weight(pull.size());
   NormalEquations equations;
   for (const Track& track : tracks) {
+    if (!fit.shows_centre_of(track)) continue;
     for (int term = 0; term < kTermCount; ++term)
       derivatives[term].draw({track.place.x, track.place.y, track.place.z * plane_scale}, patches[term]);
     std::ranges::fill(weight, 1e-30F);
@@ -111,11 +113,34 @@ NormalEquations gather_equations(BlockFit& fit, const std::vector<Track>& tracks
   return equations;
 }
 
+/// Damped until no term moves by more than half of its usual spread.
+std::vector<double> bounded_step(NormalEquations equations, const Pupil& pupil) {
+  constexpr double kLongestStep = 0.5;
+  constexpr int kMostTries = 60;
+  std::vector<double> step;
+  for (int attempt = 0; attempt < kMostTries; ++attempt) {
+    step = solve_symmetric(equations.matrix, equations.pull);
+    bool is_fine = true;
+    for (int term = 0; term < kTermCount; ++term) {
+      // A term that presses against its limit is held there, and the others are solved for without it.
+      const Pupil::Range& range = Pupil::kRanges.at(term);
+      const bool presses =
+          (pupil[term] <= range.low && step[term] < -1e-4) || (pupil[term] >= range.high && step[term] > 1e-4);
+      if (!presses && std::abs(step[term]) <= kLongestStep) continue;
+      equations.matrix(term, term) *= presses ? 1e4 : 1.05 + 0.02 * attempt;
+      is_fine = false;
+    }
+    if (is_fine) return step;
+  }
+  return std::vector<double>(kTermCount);
+}
+
 }  // namespace
 
 PupilFit::PupilFit(Pupil start, double pixel_size_nm, std::optional<double> fixed_fwhm)
     : pupil_(start), start_(start), pixel_size_nm_(pixel_size_nm), fixed_fwhm_(fixed_fwhm) {
-  hold_width();
+  share_.fill(1);
+hold_width();
 }
 
 void PupilFit::hold_width() {
@@ -151,13 +176,18 @@ void PupilFit::tabulate_derivatives(const Chains& chains, float noise_over_light
   });
 }
 
-void PupilFit::step(Chains& chains) {
+bool PupilFit::step(Chains& chains) {
   constexpr int kStepsPerTable = 3;
   // Neighbours answer too, and a share of a step keeps the noise of one sample from throwing the pupil about.
-  constexpr double kShare = 0.8;
-  constexpr double kLongestStep = 0.6;
+  constexpr double kMostShare = 0.8;
+constexpr double kLeastShare = 0.25;
+constexpr double kMomentum = 0.55;
+
   // The residuals of a track's frames are not as independent as the equations take them to be.
   constexpr double kPriorWeight = 4;
+  // One sample's noise alone promises about this much in the log-likelihood, and more where the model is not exact.
+  constexpr double kIdleGain = 12;
+constexpr double kIdleGainPerTrack = 0.025;
   if (steps_++ % kStepsPerTable == 0) {
     const NoiseModel& noise = chains.model.noise;
     const float level = quantile(chains.fit(0).background(0).values(), 0.5);
@@ -176,23 +206,22 @@ void PupilFit::step(Chains& chains) {
     all.matrix(term, term) = 1.003 * all.matrix(term, term) + kPriorWeight;
     all.pull[term] -= kPriorWeight * (pupil_[term] - start_[term]) / spread_of(term, start_);
   }
-  std::vector<double> step = solve_symmetric(all.matrix, all.pull);
-  // A term that presses against its limit is held there, and the others are solved for without it.
+  const std::vector<double> step = bounded_step(all, pupil_);
+  const double gain = std::inner_product(step.begin(), step.end(), all.pull.begin(), 0.0) / 2;
+  log_debug("  the next step promises {:.1f}", gain);
+  idle_steps_ = gain < kIdleGain + kIdleGainPerTrack * static_cast<double>(chains.tracks()) ? idle_steps_ + 1 : 0;
   for (int term = 0; term < kTermCount; ++term) {
     const Pupil::Range& range = Pupil::kRanges.at(term);
-    if ((pupil_[term] > range.low || step[term] > 0) && (pupil_[term] < range.high || step[term] < 0)) continue;
-    all.matrix(term, term) *= 1e9;
-    step = solve_symmetric(all.matrix, all.pull);
-  }
-  const double longest = std::abs(std::ranges::max(step, {}, [](double value) { return std::abs(value); }));
-  if (!std::isfinite(longest)) return;
-  for (int term = 0; term < kTermCount; ++term) {
-    const Pupil::Range& range = Pupil::kRanges.at(term);
-    const double change = std::min(kShare, kLongestStep / longest) * step[term] * spread_of(term, start_);
-    pupil_[term] = std::clamp(pupil_[term] + change, range.low, range.high);
+    // False molecules make up for much of the pupil's error, and go only slowly. Steps that keep their way gather
+    // speed, and a term that swings to and fro is calmed.
+const double agreement = speed_[term] * step[term];
+share_[term] = std::clamp(share_[term] * (agreement < 0 ? 0.6 : 1.15), kLeastShare, kMostShare);
+speed_[term] = share_[term] * step[term] + (agreement > 0 ? kMomentum * share_[term] / kMostShare * speed_[term] : 0);
+    pupil_[term] = std::clamp(pupil_[term] + speed_[term] * spread_of(term, start_), range.low, range.high);
   }
   hold_width();
   chains.model.psf = DepthPsf(pupil_.stack(pixel_size_nm_));
+  return idle_steps_ >= 3;
 }
 
 }  // namespace sparseloc

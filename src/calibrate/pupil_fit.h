@@ -15,8 +15,8 @@ class PupilFit {
   /// `fixed_fwhm` is in pixels.
   PupilFit(Pupil start, double pixel_size_nm, std::optional<double> fixed_fwhm);
 
-  /// Takes one step, and gives the chains the new PSF.
-  void step(Chains& chains);
+  /// Takes one step, and gives the chains the new PSF. True once the last few steps have had little left to gain.
+  bool step(Chains& chains);
 
   const Pupil& pupil() const { return pupil_; }
 
@@ -29,6 +29,9 @@ class PupilFit {
   double pixel_size_nm_;
   std::optional<double> fixed_fwhm_;
   int steps_ = 0;
+  int idle_steps_ = 0;
+  std::array<double, Pupil::kTerms> speed_{};
+  std::array<double, Pupil::kTerms> share_{};  ///< How much of its step each term takes.
   std::vector<PatchTable> derivatives_;  ///< By each term, in units of its usual spread.
 };
 

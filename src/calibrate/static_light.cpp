@@ -4,6 +4,7 @@
 
 #include "calibrate/denoise.h"
 #include "core/filters.h"
+#include "core/log.h"
 #include "core/numeric.h"
 #include "model/background.h"
 
@@ -24,14 +25,16 @@ Image fine_detail(Image image, double psf_sigma) {
 
 std::optional<Image> StaticLight::to_map(const NoiseModel& noise, double psf_sigma) const {
   // In standard deviations of a faint molecule's light in one frame.
-  constexpr double kLeastToMatter = 1.2;
+  constexpr double kLeastToMatter = 2;
   Image map = denoise(levels, weights);
   const float variance = noise.variance(quantile(map.values(), 0.5));
   Image detail = map;
   add_scaled(detail, smooth_background(map, Image(map.size(), 1 / variance), psf_sigma), -1);
   detail = blur(detail, psf_sigma);
   const double highest = std::max(quantile(detail.values(), 1.0), -quantile(detail.values(), 0.0));
-  if (!(highest * std::sqrt(4 * kPi * square(psf_sigma) / variance) > kLeastToMatter)) return std::nullopt;
+  const double significance = highest * std::sqrt(4 * kPi * square(psf_sigma) / variance);
+  log_debug("the background's detail reaches {:.1f} times the noise", significance);
+  if (!(significance > kLeastToMatter)) return std::nullopt;
   const float floor = quantile(map.values(), 0.02);
   for (float& level : map) level -= floor;
   round_values(map, std::sqrt(variance) / 20);
@@ -45,7 +48,7 @@ StaticLight static_light_from_moments(const Sample& sample, const Camera& camera
   Image excess(region.size());
   Image count(region.size());
   const auto without_beads = [&](Probe probe) {
-    for (const FrameNumber frame : probe.frames) mask_fiducials(fiducials, frame, region, psf_sigma, probe.change);
+    for (const FrameNumber frame : probe.frames) mask_fiducials(fiducials, frame, region, probe.change);
     return probe;
   };
   const auto add = [&](const Probe& probe) {

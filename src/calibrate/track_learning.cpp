@@ -15,7 +15,7 @@ namespace sparseloc {
 namespace {
 
 constexpr int kRunLength = 14;
-constexpr SamplerOptions kLearningSweeps{.sweeps_per_round = 3};
+constexpr SamplerOptions kLearningSweeps{.sweeps_per_round = 3, .trajectory_steps = 10};
 
 /// The frames to learn on, and how bright their molecules seem.
 struct LearningSet {
@@ -31,6 +31,8 @@ LearningSet choose_frames(const TrackLearning& task, const DensityMap& density, 
   constexpr double kWantedRows = 3600;
   constexpr double kMostPixels = 1.3e6;
   constexpr int kProbes = 6;
+// Among overlapping molecules, tracks find about this many times more than the grid.
+constexpr double kMissedByGrid = 1.6;
   const FrameSource& source = task.sample.source();
   LearningSet set;
   for (int side = 64;; side *= 2) {
@@ -50,7 +52,7 @@ LearningSet choose_frames(const TrackLearning& task, const DensityMap& density, 
     // The grid finds faint pieces beside each molecule, which are not counted.
     const auto whole =
         static_cast<double>(std::ranges::count_if(lights, [&](float light) { return light > set.typical_light / 3; }));
-    const double rows_per_run = 1.3 * kRunLength * (whole + 1) / std::max(probes.count(), 1);
+    const double rows_per_run = kMissedByGrid * kRunLength * (whole + 1) / std::max(probes.count(), 1);
     const double most_runs = kMostPixels / static_cast<double>(kRunLength * set.part.size().area());
     const double runs = std::min(kWantedRows / rows_per_run, most_runs);
     // An even number suits two threads.
@@ -86,18 +88,45 @@ void log_round(int round, const Chains& chains, const PupilFit* pupil) {
             fmt::join(pupil->pupil().values, " "));
 }
 
-void run_rounds(Chains& chains, int rounds, PupilFit* pupil, std::string_view what) {
-  constexpr int kTemperedRounds = 2;
+/// A pupil is improved until it has settled.
+void run_rounds(Chains& chains, PupilFit* pupil) {
+  constexpr std::array kTempers{0.1F, 0.3F};
+  constexpr int kLeastRounds = 10;
+constexpr int kMostRounds = 30;
+  constexpr int kLastRounds = 2;
+  int rounds = pupil != nullptr ? kMostRounds : kLeastRounds;
   for (int round = 0; round < rounds; ++round) {
-    if (round % 8 == 0) log_info("learning {}: round {} of {}", what, round + 1, rounds);
-    chains.run_round(kLearningSweeps, round < kTemperedRounds ? (round == 0 ? 0.1F : 0.3F) : 1);
-    if (round < kTemperedRounds) continue;
+    if (round % 5 == 0)
+      log_info("learning {}: round {} of at most {}",
+               pupil != nullptr ? "the PSF over depth" : "how the molecules blink", round + 1, rounds);
+    chains.run_round(kLearningSweeps, round < std::ssize(kTempers) ? kTempers.at(round) : 1);
+    if (round < std::ssize(kTempers)) continue;
     chains.learn_priors(pupil != nullptr);
     log_round(round, chains, pupil);
-    if (round + 2 >= rounds) continue;
+    if (round + kLastRounds >= rounds) continue;
     if (round % 3 == 0) update_map(chains);
-    if (pupil != nullptr) pupil->step(chains);
+    if (pupil != nullptr && pupil->step(chains) && round + kLastRounds + 1 >= kLeastRounds)
+      rounds = round + kLastRounds + 1;
   }
+}
+
+/// Gives the chains one PSF for all depths, and lets them adapt. True if they then explain the frames as well.
+bool fits_as_well(const PsfStack& simple, Chains& chains) {
+  constexpr int kTrialRounds = 4;
+  const auto tracks = static_cast<double>(chains.tracks());
+  // The pupil has to pay for each track's depth, and for its own terms.
+  const double to_beat = chains.cost() + 0.5 * tracks + 2 * static_cast<double>(Pupil::kTerms);
+  log_info("checking whether one PSF does as well");
+  chains.model.psf = DepthPsf(simple);
+  chains.priors.depth.reset();
+  for (int round = 1; round <= kTrialRounds; ++round) {
+    chains.run_round(kLearningSweeps);
+    chains.learn_priors(false);
+    const double excess = (chains.cost() - to_beat) / (tracks + 1);
+    log_debug("it costs {:.2f} more for each track", excess);
+    if (excess > 4 * (kTrialRounds - round)) return false;
+  }
+  return true;
 }
 
 Pupil first_pupil(double fwhm_pixels) {
@@ -126,56 +155,38 @@ TrackPriors final_priors(const Chains& chains, DensityMap density) {
 
 }  // namespace
 
-void learn_tracks(const TrackLearning& task, DensityMap density, Calibration& calibration) {
-  constexpr int kPupilRounds = 24;
-  constexpr int kFixedRounds = 12;
-  constexpr int kTrialRounds = 6;
+void learn_tracks(const TrackLearning& task, const DensityMap& density, Calibration& calibration) {
+  // Dimmer molecules cannot be told from the background's noise.
+  constexpr float kLeastSigmas = 4;
   const double pixel = calibration.pixel_size_nm;
   const Psf simple(calibration.psf, pixel);
   const Psf grid_psf = calibration.grid_psf();
   const LearningSet set = choose_frames(task, density, calibration, grid_psf);
   const FramePreparer preparer(calibration.camera, calibration.scenery, set.part, simple.sigma());
-  const auto start = [&](const PsfStack& stack, const TrackPriors* known) {
-    // Dimmer molecules cannot be told from the background's noise.
-    constexpr float kLeastSigmas = 4;
-    TrackModel model{DepthPsf(stack), calibration.camera.noise, task.fixed_background};
-    TrackPriors priors = known != nullptr ? *known
-                                          : first_priors(kLeastSigmas * model.light_noise(set.level), set.typical_light,
-                                                         model.psf, task.blinks);
-    priors.density = density.seen_from(set.part);
-    if (!model.psf.has_depth()) priors.depth.reset();
-    return std::make_unique<Chains>(Chains::Frames{task.sample.source(), preparer, set.runs}, std::move(model),
-                                    std::move(priors), grid_psf);
-  };
-
-  std::unique_ptr<Chains> chains;
+  std::optional<PupilFit> pupil;
+  if (task.may_use_pupil)
+    pupil.emplace(first_pupil(calibration.psf.fwhm_nm / pixel), pixel,
+                  task.fixed_fwhm_nm ? std::optional(*task.fixed_fwhm_nm / pixel) : std::nullopt);
   calibration.pupil.reset();
-  if (task.may_use_pupil) {
-    PupilFit fit(first_pupil(calibration.psf.fwhm_nm / pixel), pixel,
-                 task.fixed_fwhm_nm ? std::optional(*task.fixed_fwhm_nm / pixel) : std::nullopt);
-    chains = start(fit.pupil().stack(pixel), nullptr);
-    run_rounds(*chains, kPupilRounds, &fit, "the PSF over depth");
-    // The pupil has to pay for each track's depth, and for its own terms.
-    const double pupil_cost =
-        chains->cost() + 0.5 * static_cast<double>(chains->tracks()) + 2.0 * static_cast<double>(Pupil::kTerms);
-    std::unique_ptr<Chains> rival = start(fixed_psf_stack(simple), &chains->priors);
-    for (int i = 0; i < rival->count(); ++i) rival->fit(i).set_map(chains->fit(0).map());
-    run_rounds(*rival, kTrialRounds, nullptr, "whether one PSF does as well");
-    if (pupil_cost < rival->cost()) {
-      calibration.pupil = fit.pupil();
-    } else {
-      chains = std::move(rival);
-    }
-  } else {
-    chains = start(calibration.psf_stack(), nullptr);
-    run_rounds(*chains, kFixedRounds, nullptr, "how the molecules blink");
+  TrackModel model{DepthPsf(pupil ? pupil->pupil().stack(pixel) : calibration.psf_stack()), calibration.camera.noise,
+                   task.fixed_background};
+  TrackPriors priors =
+      first_priors(kLeastSigmas * model.light_noise(set.level), set.typical_light, model.psf, task.blinks);
+  priors.density = density.seen_from(set.part);
+  Chains chains({task.sample.source(), preparer, set.runs}, std::move(model), std::move(priors), grid_psf);
+  run_rounds(chains, pupil ? &*pupil : nullptr);
+  calibration.tracks = final_priors(chains, density);
+  const std::shared_ptr<const BackgroundMap> map = chains.fit(0).map();
+  if (pupil && fits_as_well(fixed_psf_stack(simple), chains)) {
+    calibration.tracks = final_priors(chains, density);
+  } else if (pupil) {
+    calibration.pupil = pupil->pupil();
   }
-  calibration.tracks = final_priors(*chains, std::move(density));
 
   // What was learned of the background replaces the first guess; elsewhere in the field it only shows that there is
   // one.
   std::vector<BackgroundHistory::Epoch>& epochs = calibration.scenery.background.epochs;
-  const auto& map = chains->fit(0).map();
+
   if (set.part == calibration.scenery.region) epochs.clear();
   if (map && epochs.empty())
     epochs = {{1, set.part == calibration.scenery.region ? map->levels() : Image(calibration.scenery.region.size())}};

@@ -13,6 +13,23 @@ void add_scaled(float* target, const float* source, float factor, int count) {
   for (int i = 0; i < count; ++i) target[i] += factor * source[i];
 }
 
+/// target[x] = the sum over t of taps[t] * source[t * stride + x]. Strips are summed in registers.
+void combine_lines(std::span<const float> taps, const float* source, ptrdiff_t stride, float* target, int count) {
+  const auto combine = [&](int x, auto strip) {
+    std::array<float, strip> sums{};
+    const float* values = source + x;
+    for (const float tap : taps) {
+      for (int i = 0; i < strip; ++i) sums[i] += tap * values[i];
+      values += stride;
+    }
+    std::ranges::copy(sums, target + x);
+  };
+  int x = 0;
+  for (; x + 32 <= count; x += 32) combine(x, std::integral_constant<int, 32>());
+  for (; x + 8 <= count; x += 8) combine(x, std::integral_constant<int, 8>());
+  for (; x < count; ++x) combine(x, std::integral_constant<int, 1>());
+}
+
 /// For each position on an axis, the sum of the taps that fall inside it.
 std::vector<float> coverage(int length, std::span<const float> taps) {
   const int radius = static_cast<int>(taps.size()) / 2;
@@ -89,11 +106,10 @@ Image filter_separable(const Image& image, std::span<const float> taps) {
   Image result(image.size());
   std::vector<float> line(width + 2 * static_cast<size_t>(reach));
   for (int y = 0; y < image.height(); ++y) {
-    std::fill(line.begin(), line.end(), 0.0F);
-    for (int t = std::max(-radius, -y); t <= std::min(radius, image.height() - 1 - y); ++t) {
-      add_scaled(&line[reach], image.row(y + t), taps[t + radius], width);
-    }
-    for (int t = -reach; t <= reach; ++t) add_scaled(result.row(y), &line[reach + t], taps[t + radius], width);
+    const int above = std::min(radius, y);
+    const int below = std::min(radius, image.height() - 1 - y);
+    combine_lines(taps.subspan(radius - above, above + below + 1), image.row(y - above), width, &line[reach], width);
+    combine_lines(taps.subspan(radius - reach, 2 * reach + 1), line.data(), 1, result.row(y), width);
   }
   return result;
 }

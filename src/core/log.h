@@ -33,6 +33,8 @@ class Warnings {
     add_line(fmt::format(format, std::forward<Args>(args)...));
   }
   void add_all(const std::vector<std::string>& lines);
+  /// For lines that have been logged already.
+  void keep(const std::vector<std::string>& lines) { lines_.insert(lines_.end(), lines.begin(), lines.end()); }
   const std::vector<std::string>& lines() const { return lines_; }
 
  private:

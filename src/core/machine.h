@@ -2,10 +2,10 @@
 
 namespace sparseloc {
 
-/// The cores that this process may use: its CPU affinity, capped by its container's CPU quota.
+/// The cores that this process may use: its CPU affinity, capped by its control groups' CPU quota.
 int available_cores();
 
-/// The machine's memory, capped by this process's and its container's limits.
+/// The machine's memory, capped by this process's and its control groups' limits.
 double available_memory_bytes();
 
 /// Has the allocator reuse one frame's images for the next, and not hand them back to the system each time. It

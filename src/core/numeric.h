@@ -1,7 +1,9 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
+#include <cstdint>
 #include <numbers>
 #include <vector>
 
@@ -45,5 +47,15 @@ inline double logistic(double log_odds) { return 1 / (1 + std::exp(-log_odds)); 
 
 /// The standard normal distribution function.
 inline double normal_cdf(double z) { return 0.5 * std::erfc(-z / std::numbers::sqrt2); }
+
+/// The natural logarithm of a positive, normal number, to within 2e-6. It is a few instructions, and no call.
+inline float quick_log(float value) {
+  constexpr uint32_t kRootHalf = 0x3f3504f3;
+  const auto shifted = static_cast<int32_t>(std::bit_cast<uint32_t>(value) - kRootHalf);
+  const auto mantissa = std::bit_cast<float>((static_cast<uint32_t>(shifted) & 0x7fffffU) + kRootHalf);
+  const float s = (mantissa - 1) / (mantissa + 1);
+  return static_cast<float>(shifted >> 23) * std::numbers::ln2_v<float> +
+         s * (2 + s * s * (0.66656F + 0.41202F * s * s));
+}
 
 }  // namespace sparseloc

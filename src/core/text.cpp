@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <map>
 
 namespace sparseloc {
 namespace {
@@ -66,16 +67,19 @@ bool natural_less(std::string_view a, std::string_view b) {
 
 std::optional<double> nanometres_per(std::string_view unit) {
   // Micro has many spellings: the micro sign and Greek mu in UTF-8, Latin-1, and ImageJ's escape.
-  constexpr std::array<std::string_view, 11> kMicrometre{"um",         "micron",   "microns",   "micrometer",
-                                                         "micrometre", "micro",    "\xc2\xb5m", "\xce\xbcm",
-                                                         "\xb5m",      "\\u00b5m", "\\u03bcm"};
-  const std::string name = to_lower(trim(unit));
-  if (std::find(kMicrometre.begin(), kMicrometre.end(), name) != kMicrometre.end()) return 1e3;
-  if (name == "nm" || name == "nano" || name == "nanometer" || name == "nanometre") return 1.0;
-  if (name == "mm") return 1e6;
-  if (name == "cm") return 1e7;
-  if (name == "m") return 1e9;
-  return std::nullopt;
+  static const std::map<std::string_view, double> lengths{
+      {"um", 1e3},         {"micron", 1e3},   {"micro", 1e3},        {"micrometer", 1e3}, {"\xc2\xb5m", 1e3},
+      {"\xce\xbcm", 1e3},  {"\xb5m", 1e3},    {"\\u00b5m", 1e3},     {"\\u03bcm", 1e3},   {"nm", 1},
+      {"nano", 1},         {"nanometer", 1},  {"mm", 1e6},           {"millimeter", 1e6}, {"cm", 1e7},
+      {"centimeter", 1e7}, {"m", 1e9},        {"meter", 1e9},        {"pm", 1e-3},        {"picometer", 1e-3},
+      {"angstrom", 0.1},   {"\xc3\x85", 0.1}, {"\xe2\x84\xab", 0.1}, {"\xc5", 0.1},       {"\\u00c5", 0.1},
+      {"\\u212b", 0.1},    {"inch", 2.54e7},  {"inche", 2.54e7}};
+  // Words may be plural, and British.
+  std::string name = to_lower(trim(unit));
+  if (name.size() > 4 && name.ends_with('s')) name.pop_back();
+  if (name.ends_with("metre")) name.replace(name.size() - 2, 2, "er");
+  const auto found = lengths.find(name);
+  return found != lengths.end() ? std::optional(found->second) : std::nullopt;
 }
 
 }  // namespace sparseloc

@@ -12,6 +12,9 @@
 namespace sparseloc {
 namespace {
 
+/// How far a PSF that is wrong by all of its light would shift a molecule, in its own widths.
+constexpr float kShiftPerShapeError = 1.5F;
+
 bool uses_tracks(const Calibration& calibration, const SolverOptions& options) {
   return options.is_refined() && calibration.tracks;
 }
@@ -65,11 +68,11 @@ Localizer::Localizer(const Calibration& calibration, const SolverOptions& option
     preparer_.emplace(calibration_.camera, calibration_.scenery, region, psf.sigma(), &psf,
                       calibration.measures_depth());
     if (!priors.follows_tracks()) return;
-    // A margin holds most of a track that crosses into it. Huge frames get short blocks, to bound the memory.
-    const bool is_huge = region.size().area() > size_t{600} * 600;
+    // A margin holds most of a track that crosses into it. Large frames get short blocks, to bound the memory.
+    const size_t area = region.size().area();
     const bool is_slow = priors.mean_length() > 5;
-    block_length_ = is_huge ? 10 : is_slow ? 40 : 25;
-    margin_ = is_huge ? 3 : is_slow ? 8 : 4;
+    block_length_ = area > size_t{600} * 600 ? 10 : area > size_t{300} * 300 ? 25 : is_slow ? 34 : 50;
+    margin_ = block_length_ == 10 ? 3 : is_slow ? 8 : 4;
     return;
   }
   const Psf psf(calibration.psf, calibration.pixel_size_nm);
@@ -218,6 +221,10 @@ Localization Localizer::to_row(const Estimate& estimate, const Image& background
                    .background_noise = static_cast<float>(std::sqrt(camera.noise.variance(level)) / camera.gain),
                    .uncertainty_nm = static_cast<float>(estimate.uncertainty * pixel),
                    .probability = estimate.probability};
+  // The PSF's error is the same in all frames of a track, so unlike noise it does not average out.
+  if (track_priors_)
+    row.uncertainty_nm = std::hypot(
+        row.uncertainty_nm, kShiftPerShapeError * static_cast<float>(track_priors_->shape_error) * row.sigma_nm);
   if (track_model_ && calibration_.measures_depth()) {
     row.z_nm = static_cast<float>(track_model_->psf.z_nm(estimate.z));
     row.z_uncertainty_nm = static_cast<float>(std::max(estimate.z_uncertainty, 0.01F) * track_model_->psf.z_step_nm());

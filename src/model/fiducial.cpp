@@ -6,7 +6,7 @@
 namespace sparseloc {
 namespace {
 
-enum Unknown : size_t { kLight, kLevel, kX, kY, kZ, kUnknowns };
+enum Unknown : size_t { kLight, kLevel, kBlur, kX, kY, kZ, kUnknowns };
 
 template <typename Visit>
 void for_each_patch_pixel(const PsfPatch& patch, Size frame, Visit visit) {
@@ -19,6 +19,31 @@ void for_each_patch_pixel(const PsfPatch& patch, Size frame, Visit visit) {
 float patch_value(const PsfPatch& patch, int x, int y) {
   const Rect lit{patch.corner.x, patch.corner.y, patch.side(), patch.side()};
   return lit.contains({x, y}) ? patch.row(y - lit.y)[x - lit.x] : 0;
+}
+
+/// What blurring by a unit of variance adds to a pixel, to first order.
+float blur_response(const PsfPatch& patch, int x, int y) {
+  return (patch_value(patch, x - 1, y) + patch_value(patch, x + 1, y) + patch_value(patch, x, y - 1) +
+          patch_value(patch, x, y + 1)) /
+             2 -
+         2 * patch_value(patch, x, y);
+}
+
+/// The derivative of a patch along `step`, on the same pixels.
+Image slope_of(const DepthPsf& psf, Place place, Place step, Pixel corner) {
+  const int side = psf.core().side();
+  PsfPatch ahead(side);
+  PsfPatch behind(side);
+  psf.core().draw({place.x + step.x, place.y + step.y, std::min(place.z + step.z, psf.last_plane())}, ahead);
+  psf.core().draw({place.x - step.x, place.y - step.y, std::max(place.z - step.z, 0.0F)}, behind);
+  const float length = 2 * std::max(step.x + step.y + step.z, 1e-9F);
+  Image slope({side, side});
+  for (int y = 0; y < side; ++y) {
+    for (int x = 0; x < side; ++x)
+      slope(x, y) =
+          (patch_value(ahead, corner.x + x, corner.y + y) - patch_value(behind, corner.x + x, corner.y + y)) / length;
+  }
+  return slope;
 }
 
 }  // namespace
@@ -44,49 +69,41 @@ FiducialFit fit_fiducial(const Image& frame, const DepthPsf& psf, const NoiseMod
   if (!is_near_frame(start)) return fit;
   double level = 0;
   PsfPatch patch(psf.core().side());
-  PsfPatch ahead(patch.side());
-  PsfPatch behind(patch.side());
+
   std::vector<double> step;
   Grid<double> normal;
   for (int round = 0; round < kRounds; ++round) {
     const auto [px, py, pz] = fit.place;
     psf.core().draw(fit.place, patch);
-    std::array<Image, 3> slopes;
-    for (size_t axis = 0; axis < slopes.size(); ++axis) {
-      const float dx = axis == 0 ? kShift : 0;
-      const float dy = axis == 1 ? kShift : 0;
-      const float dz = axis == 2 && free_depth ? 1 : 0;
-      psf.core().draw({px + dx, py + dy, std::min(pz + dz, psf.last_plane())}, ahead);
-      psf.core().draw({px - dx, py - dy, std::max(pz - dz, 0.0F)}, behind);
-      slopes.at(axis) = Image({patch.side(), patch.side()});
-      for_each_patch_pixel(patch, frame.size(), [&](int x, int y, float) {
-        slopes.at(axis)(x - patch.corner.x, y - patch.corner.y) =
-            (patch_value(ahead, x, y) - patch_value(behind, x, y)) / (axis == 2 ? 2 : 2 * kShift);
-      });
-    }
+    const std::array slopes{slope_of(psf, fit.place, {kShift, 0, 0}, patch.corner),
+                            slope_of(psf, fit.place, {0, kShift, 0}, patch.corner),
+                            slope_of(psf, fit.place, {0, 0, free_depth ? 1.0F : 0.0F}, patch.corner)};
     normal = Grid<double>({kUnknowns, kUnknowns});
     std::vector<double> pull(kUnknowns);
     fit.misfit = 0;
-    for_each_patch_pixel(patch, frame.size(), [&](int x, int y, float share) {
+    for_each_patch_pixel(patch, frame.size(), [&](int x, int y, float sharp) {
       if (std::isnan(frame(x, y))) return;
+      const float widening = blur_response(patch, x, y);
+      const float share = sharp + fit.blur * widening;
       const double residual = frame(x, y) - level - fit.light * share;
       const double variance = noise.variance(frame(x, y)) + square(kShapeError * fit.light * share);
       const double weight = round < 3 ? 1 / variance : 1 / (variance + square(residual) / 9);
       const auto slope = [&](size_t axis) {
         return fit.light * slopes.at(axis)(x - patch.corner.x, y - patch.corner.y);
       };
-      const std::array<double, kUnknowns> by{share, 1, slope(0), slope(1), slope(2)};
+      const std::array<double, kUnknowns> by{share, 1, fit.light * widening, slope(0), slope(1), slope(2)};
       for (size_t i = 0; i < kUnknowns; ++i) {
         pull[i] += weight * by[i] * residual;
         for (size_t j = 0; j < kUnknowns; ++j) normal[i * kUnknowns + j] += weight * by[i] * by[j];
       }
       fit.misfit += static_cast<float>(std::log1p(square(residual) / variance / 9));
     });
-    for (size_t i = 0; i < kUnknowns; ++i) normal[i * kUnknowns + i] += i < kX ? 1e-30 : 0.05;
+    for (size_t i = 0; i < kUnknowns; ++i) normal[i * kUnknowns + i] += i < kBlur ? 1e-30 : 0.05;
     step = solve_symmetric(normal, pull);
     const auto limited = [&](size_t i, double most) { return static_cast<float>(std::clamp(step[i], -most, most)); };
     fit.light += static_cast<float>(step[kLight]);
     level += step[kLevel];
+    fit.blur = std::clamp(fit.blur + limited(kBlur, 1), -0.2F * square(psf.sigma()), 0.6F * square(psf.sigma()));
     fit.place = {px + limited(kX, 0.7), py + limited(kY, 0.7), std::clamp(pz + limited(kZ, 3), 0.0F, psf.last_plane())};
     if (!(fit.light > 0) || !(std::hypot(fit.place.x - start.x, fit.place.y - start.y) < kFarthest * psf.sigma()))
       return fit;
@@ -98,12 +115,14 @@ FiducialFit fit_fiducial(const Image& frame, const DepthPsf& psf, const NoiseMod
   return fit;
 }
 
-void draw_spot(const DepthPsf& psf, Place place, float light, Image& image) {
+void draw_fiducial(const DepthPsf& psf, const FiducialFit& fit, Image& image) {
   for (const PatchTable* table : {&psf.core(), &psf.tails()}) {
     if (table->empty()) continue;
     PsfPatch patch(table->side());
-    table->draw(place, patch);
-    for_each_patch_pixel(patch, image.size(), [&](int x, int y, float share) { image(x, y) += light * share; });
+    table->draw(fit.place, patch);
+    for_each_patch_pixel(patch, image.size(), [&](int x, int y, float share) {
+      image(x, y) += fit.light * (share + fit.blur * blur_response(patch, x, y));
+    });
   }
 }
 

@@ -16,6 +16,7 @@ struct Fiducial {
     double y;
   };
   std::vector<Knot> path;  ///< Roughly where it is, in order of time.
+  float reach = 0;         ///< How far its light stands out from the noise, in pixels.
   float z = 0;             ///< The plane of the PSF that it is most like.
 
   /// Straight between the knots, in the coordinates of `region`.
@@ -25,6 +26,7 @@ struct Fiducial {
 struct FiducialFit {
   Place place;
   float light = 0;
+  float blur = 0;           ///< A bead is not a point: the variance that its size adds to the PSF, in pixels squared.
   float uncertainty = 0;    ///< In pixels.
   float z_uncertainty = 0;  ///< In planes.
   float misfit = 0;
@@ -36,7 +38,7 @@ struct FiducialFit {
 FiducialFit fit_fiducial(const Image& frame, const DepthPsf& psf, const NoiseModel& noise, Place start,
                          bool free_depth);
 
-/// Adds all of a spot's light, tails included, to `image`.
-void draw_spot(const DepthPsf& psf, Place place, float light, Image& image);
+/// Adds all of a bead's light, tails included, to `image`.
+void draw_fiducial(const DepthPsf& psf, const FiducialFit& fit, Image& image);
 
 }  // namespace sparseloc

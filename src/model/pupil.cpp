@@ -106,7 +106,7 @@ Image intensity_at(const std::vector<PupilPoint>& points, double depth, const Ff
 }  // namespace
 
 const std::array<Pupil::Range, Pupil::kTerms> Pupil::kRanges{{{"cutoff", 0.02, 0.48, 0.03},
-                                                              {"blur", 0, 0.1, 0.015},
+                                                              {"blur", 0, 0.12, 0.025},
                                                               {"apodization", -1, 4, 0.7},
                                                               {"halo_share", 0, 0.5, 0.15},
                                                               {"halo_width", 0.4, 1.6, 0.3},

@@ -8,7 +8,7 @@
 namespace sparseloc {
 
 /// The most frames that are fitted together.
-inline constexpr int kMostBlockFrames = 56;
+inline constexpr int kMostBlockFrames = 58;
 
 /// Consecutive frames of a block, counted from 0.
 struct FrameSpan {

@@ -34,7 +34,7 @@ InputMovie::InputMovie(const InputOptions& options)
   if (options.calibration_file) saved_ = read_calibration(*options.calibration_file);
   known_.frame = movie_.info().format.size;
   known_.ceiling = movie_.info().format.type.ceiling();
-  warnings_.add_all(movie_.info().warnings);
+  warnings_.keep(movie_.info().warnings);
   if (const std::optional<std::string> doubt = find_alternation(movie_)) warnings_.add("{}", *doubt);
   choose_pixel_size();
   if (options.psf_file) known_.measured_psf = read_psf_file(*options.psf_file);

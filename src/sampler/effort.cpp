@@ -1,5 +1,6 @@
 #include "sampler/effort.h"
 
+
 namespace sparseloc {
 
 SamplerOptions SamplerOptions::for_tracks(Effort effort) {
@@ -11,7 +12,7 @@ SamplerOptions SamplerOptions::for_tracks(Effort effort) {
 }
 
 SamplerOptions SamplerOptions::for_frames(Effort effort) {
-  SamplerOptions options{.warm_up_rounds = 6, .sweeps_per_round = 2, .sampling_sweeps = 40, .moves_per_molecule = 4};
+  SamplerOptions options{.warm_up_rounds = 5, .sweeps_per_round = 2, .sampling_sweeps = 34, .moves_per_molecule = 4};
   if (effort == Effort::quick) {
     options.warm_up_rounds = 3;
     options.sampling_sweeps = 12;

@@ -22,9 +22,9 @@ struct SamplerOptions {
   /// Sweeps after the warm-up. The consensus is taken over at most `kMostSamples` of them.
   int sampling_sweeps = 40;
   /// Reversible-jump attempts in a sweep, for each molecule or track that has neighbours.
-  int moves_per_molecule = 24;
+  int moves_per_molecule = 18;
   /// Leapfrog steps of a trajectory among neighbours.
-  int trajectory_steps = 10;
+  int trajectory_steps = 20;
   /// Molecules of different samples are the same one within this many PSF widths.
   double match_sigmas = 1.5;
   /// A row's light must stand this many standard deviations above the noise.

@@ -15,6 +15,9 @@ Image first_background(const FrameData& frame, const NoiseModel& noise, double p
   if (fixed_level) return background;
   Image rest = frame.pixels;
   add_scaled(rest, frame.beads, -1);
+  // A noisy pixel, or a bead that was drawn too bright, must not pass for the darkest gap between molecules.
+  for (size_t i = 0; i < frame.extra_variance.area(); ++i)
+    rest[i] += 2 * std::sqrt(std::max(frame.extra_variance[i], 0.0F));
   if (frame.map) {
     const Image map = frame.map->fit_beneath(rest, noise);
     add_scaled(rest, map, -1);

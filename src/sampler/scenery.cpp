@@ -34,7 +34,7 @@ FramePreparer::Prepared FramePreparer::prepare(const Image& frame, FrameNumber n
   data.extra_variance = camera_.maps.variance_in(region_);
   data.map = std::move(map);
   if (psf_ == nullptr) {
-    mask_fiducials(scenery_.fiducials, number, region_, psf_sigma_, data.pixels);
+    mask_fiducials(scenery_.fiducials, number, region_, data.pixels);
   } else if (!scenery_.fiducials.empty()) {
     fit_beads(number, prepared);
   }
@@ -48,7 +48,7 @@ void FramePreparer::fit_beads(FrameNumber number, Prepared& prepared) const {
   data.beads = Image(region_.size());
   for (const Fiducial& fiducial : scenery_.fiducials) {
     const FiducialFit fit = fit_fiducial(data.pixels, *psf_, camera_.noise, fiducial.at(number, region_), free_depth_);
-    if (fit.is_seen) draw_spot(*psf_, fit.place, fit.light, data.beads);
+    if (fit.is_seen) draw_fiducial(*psf_, fit, data.beads);
     prepared.fiducials.push_back(fit);
   }
   if (data.extra_variance.empty()) data.extra_variance = Image(region_.size());
@@ -57,10 +57,9 @@ void FramePreparer::fit_beads(FrameNumber number, Prepared& prepared) const {
     data.extra_variance[i] += square(kShapeError * (data.beads[i] + spread[i]));
 }
 
-void mask_fiducials(const std::vector<Fiducial>& fiducials, FrameNumber number, Rect region, double psf_sigma,
-                    Image& frame) {
-  const double radius = 6 * psf_sigma;
+void mask_fiducials(const std::vector<Fiducial>& fiducials, FrameNumber number, Rect region, Image& frame) {
   for (const Fiducial& fiducial : fiducials) {
+    const double radius = fiducial.reach;
     const Place place = fiducial.at(number, region);
     const Rect around = Rect{static_cast<int>(place.x), static_cast<int>(place.y), 1, 1}
                             .grown(static_cast<int>(radius) + 1)

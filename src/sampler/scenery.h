@@ -53,8 +53,7 @@ class FramePreparer {
   std::shared_ptr<const BackgroundMap> only_map_;
 };
 
-/// Sets NaN where the beads outshine the molecules.
-void mask_fiducials(const std::vector<Fiducial>& fiducials, FrameNumber number, Rect region, double psf_sigma,
-                    Image& frame);
+/// Sets NaN where the beads stand out from the noise.
+void mask_fiducials(const std::vector<Fiducial>& fiducials, FrameNumber number, Rect region, Image& frame);
 
 }  // namespace sparseloc

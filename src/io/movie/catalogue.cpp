@@ -55,17 +55,28 @@ class Cataloguer {
 
       PlaneLabels labels = description.document
                                ? label_by_ome(*file, *description.document, description.entry, earlier_planes)
-                               : label_without_ome(*file, earlier_planes);
+                               : plain_.label(*file, earlier_planes);
       const bool knows_positions = description.document && description.document->images.size() > 1;
       for (auto& label : labels) {
-        if (label && !knows_positions) label->position = std::max(label->position, series.position);
+        if (!label) continue;
+        const int image = label->position;
+        if (!knows_positions) label->position = std::max(label->position, series.position);
+        if (!catalogue_.pixel_sizes.contains(label->position))
+          catalogue_.pixel_sizes[label->position] = pixel_size_of(*file, description, image);
         // Parts that each count time from zero must still follow one another.
-        if (label && continues) label->time += earlier_planes * kMaxFrames;
+        if (continues) label->time += std::min<int64_t>(&part - series.parts.data(), 4096) << 50;
       }
       add_planes(*file, labels, catalogue_.acquisitions[current_]);
       own_counts = declare(*file, description, continues && own_counts, catalogue_.acquisitions[current_]);
       earlier_planes += std::ssize(file->planes);
     }
+  }
+
+  /// Each OME image has its own. The file's tags are about its first page, so they serve only where the XML is silent.
+  static std::optional<PixelSize> pixel_size_of(const TiffIndex& file, const Description& description, int image) {
+    const auto has_size = [](const OmeImage& other) { return other.pixel_size.has_value(); };
+    if (!description.document || std::ranges::none_of(description.document->images, has_size)) return file.pixel_size;
+    return description.document->images.at(image).pixel_size;
   }
 
   /// Nothing when the acquisition ended before the last file got its first frame.
@@ -175,30 +186,28 @@ class Cataloguer {
     bool has_slices_and_time = false;
     if (description.document) {
       for (const OmeImage& image : description.document->images) {
-        frames.push_back(image.frames());
-        planes += std::min<int64_t>(image.planes(), kMaxFrames);
-        has_slices_and_time |= image.slices > 1 && image.times > 1;
+        frames.push_back(image.axes.frames());
+        planes += std::min<int64_t>(image.axes.planes(), kMaxFrames);
+        has_slices_and_time |= image.axes.has_slices_and_time();
       }
     } else if (file.declared_planes > 0) {
       planes = file.declared_planes;
-      frames.push_back(planes / (file.imagej ? file.imagej->channels : 1));
-      has_slices_and_time = file.imagej && file.imagej->slices > 1 && file.imagej->frames > 1;
+      frames.push_back(planes / file.axes.length(Axes::Kind::channel) / file.axes.length(Axes::Kind::position));
+      has_slices_and_time = file.axes.has_slices_and_time();
     }
+    catalogue_.has_slices_and_time |= has_slices_and_time;
     if (has_slices_and_time) warnings_.add("the movie has both slices and time points; each slice is taken as a frame");
     std::vector<int64_t>& declared = acquisition.declared_frames;
     declared.resize(std::max(declared.size(), frames.size()));
     for (size_t i = 0; i < frames.size(); ++i)
       declared[i] = adds_up ? declared[i] + frames[i] : std::max(declared[i], frames[i]);
 
-    if (catalogue_.files.size() == 1) {
-      const bool from_ome = description.document && description.document->pixel_size;
-      catalogue_.pixel_size = from_ome ? description.document->pixel_size : file.pixel_size;
-    }
     return planes == std::ssize(file.planes);
   }
 
   Warnings& warnings_;
   Catalogue catalogue_;
+  PlainLabeller plain_;
   std::vector<FileSeries> queue_;
   std::set<Path> queued_;
   Path last_file_;

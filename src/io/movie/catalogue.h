@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <vector>
 
@@ -26,7 +27,9 @@ struct Catalogue {
   std::vector<Path> files;
   PlaneFormat format;
   std::vector<Acquisition> acquisitions;
-  std::optional<PixelSize> pixel_size;  ///< As the first file states it, plausible or not.
+  std::map<int, std::optional<PixelSize>>
+      pixel_sizes;  ///< Of each position, as its first file states it, plausible or not.
+  bool has_slices_and_time = false;
 };
 
 Catalogue make_catalogue(const std::vector<Path>& inputs, Warnings& warnings);

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <set>
+#include <utility>
 
 #include "core/error.h"
 
@@ -32,6 +33,29 @@ int64_t declared_frames(const Catalogue::Acquisition& acquisition, int position,
              : found;
 }
 
+/// Programs that are not told what a stack's axis is often call it channels. No microscope has this many, one frame
+/// each.
+void take_channels_as_time(Catalogue& catalogue, const std::string& name, Warnings& warnings) {
+  constexpr size_t kMostRealChannels = 6;
+  for (Catalogue::Acquisition& acquisition : catalogue.acquisitions) {
+    std::set<int> channels;
+    for (const Catalogue::Plane& plane : acquisition.planes) channels.insert(plane.label.channel);
+    const bool has_time =
+        std::ranges::any_of(acquisition.planes, [](const Catalogue::Plane& plane) { return plane.label.time != 0; });
+    if (channels.size() <= kMostRealChannels || has_time || acquisition.planes.size() % channels.size() != 0) continue;
+    std::set<std::pair<int, int>> seen;
+    if (!std::ranges::all_of(acquisition.planes, [&](const auto& plane) {
+          return seen.emplace(plane.label.position, plane.label.channel).second;
+        }))
+      continue;
+    warnings.add(
+        "{} says that it has {} channels of one frame each; they are taken as frames, unless --channel is given", name,
+        channels.size());
+    std::ranges::stable_sort(acquisition.planes, {}, [](const Catalogue::Plane& plane) { return plane.label.channel; });
+    for (Catalogue::Plane& plane : acquisition.planes) plane.label.time = std::exchange(plane.label.channel, 0);
+  }
+}
+
 }  // namespace
 
 std::optional<double> MovieInfo::pixel_size_nm() const {
@@ -49,6 +73,7 @@ Movie::Movie(const std::vector<Path>& inputs, MovieChoice choice) {
   Warnings warnings;
   Catalogue catalogue = make_catalogue(inputs, warnings);
   const std::string name = inputs.front().string();
+  if (!choice.channel) take_channels_as_time(catalogue, name, warnings);
   std::set<int> channels;
   std::set<int> positions;
   for (const Catalogue::Acquisition& acquisition : catalogue.acquisitions) {
@@ -83,7 +108,8 @@ Movie::Movie(const std::vector<Path>& inputs, MovieChoice choice) {
   info_.positions = static_cast<int>(positions.size());
   info_.channel = channel + 1;
   info_.position = position + 1;
-  info_.stated_pixel_size = catalogue.pixel_size;
+  info_.stated_pixel_size = catalogue.pixel_sizes[position];
+  info_.has_slices_and_time = catalogue.has_slices_and_time;
   info_.warnings = warnings.lines();
 }
 

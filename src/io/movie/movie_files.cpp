@@ -6,6 +6,7 @@
 
 #include "core/error.h"
 #include "core/text.h"
+#include "io/tiff/ome.h"
 
 namespace sparseloc {
 namespace {
@@ -31,7 +32,7 @@ bool is_movie_name(const Path& path) {
 /// What a shell's `*` picks up beside a movie.
 bool is_stray(const Path& path) {
   const std::string name = to_lower(path.filename().string());
-  const std::set<Path> side_files{".txt", ".db", ".ini", ".json", ".xml", ".index", ".log", ".csv"};
+  const std::set<Path> side_files{".txt", ".db", ".ini", ".json", ".xml", ".index", ".log", ".csv", ".ome"};
   return name.starts_with("._") || name == ".ds_store" || side_files.contains(Path(name).extension());
 }
 
@@ -46,6 +47,22 @@ std::vector<Path> list_movie_files(const Path& folder) {
   return files;
 }
 
+/// The files that a `.companion.ome` describes, as far as they are beside it.
+std::vector<Path> files_of_companion(const Path& companion) {
+  std::vector<Path> files;
+  try {
+    for (const auto& [name, entry] : parse_ome(read_file(companion)).files) {
+      const Path file = companion.parent_path() / Path(name).filename();
+      if (std::error_code ignored; fs::is_regular_file(file, ignored)) files.push_back(file);
+    }
+  } catch (const Error& error) {
+    fail("{} has damaged OME metadata ({}); name the TIFF files instead", companion.string(), error.what());
+  }
+  if (files.empty())
+    fail("none of the TIFF files that {} describes is beside it; name them instead", companion.string());
+  return files;
+}
+
 std::vector<Path> expand(const std::vector<Path>& inputs) {
   std::vector<Path> files;
   for (const Path& input : inputs) {
@@ -53,12 +70,17 @@ std::vector<Path> expand(const std::vector<Path>& inputs) {
     const fs::file_status status = fs::status(input, error);
     if (error) fail("cannot read {}: {}", input.string(), error.message());
     if (fs::is_directory(status)) {
-      const std::vector<Path> inside = list_movie_files(input);
+      std::vector<Path> inside = list_movie_files(input);
+      // Version 2 of NDTiff keeps its planes one folder down.
+      if (const Path full = input / "Full resolution"; inside.empty() && fs::is_directory(full, error))
+        inside = list_movie_files(full);
       if (inside.empty())
         fail("the folder {} has no TIFF files; name the folder or file that holds the movie", input.string());
       files.insert(files.end(), inside.begin(), inside.end());
     } else if (!fs::is_regular_file(status)) {
       fail("{} is not an ordinary file; save the movie to a file first", input.string());
+    } else if (input.extension() == ".ome" && inputs.size() == 1) {
+      files = files_of_companion(input);
     } else if (!is_stray(input) || std::all_of(inputs.begin(), inputs.end(), is_stray)) {
       files.push_back(input);
     }

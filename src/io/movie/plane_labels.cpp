@@ -1,6 +1,8 @@
 #include "io/movie/plane_labels.h"
 
+#include "core/text.h"
 #include "io/movie/movie_files.h"
+#include "io/tiff/micro_manager.h"
 
 namespace sparseloc {
 namespace {
@@ -11,7 +13,7 @@ void apply_runs(const OmeDocument& document, const OmeFile& entry, int64_t pages
   for (const OmeRun& run : entry.runs) {
     const int64_t end = std::min(run.first_page + run.count - pages_before, std::ssize(labels));
     for (int64_t page = std::max<int64_t>(run.first_page - pages_before, 0); page < end && budget-- > 0; ++page) {
-      labels[page] = document.images[run.image].label(run.first_plane + page + pages_before - run.first_page);
+      labels[page] = document.images[run.image].axes.label(run.first_plane + page + pages_before - run.first_page);
       labels[page]->position = run.image;
     }
   }
@@ -51,20 +53,27 @@ PlaneLabels label_by_ome(const TiffIndex& file, const OmeDocument& document, con
   }
   if (document.images.size() == 1) {
     for (size_t page = 0; page < labels.size(); ++page) {
-      if (!labels[page]) labels[page] = document.images[0].label(earlier_planes + static_cast<int64_t>(page));
+      if (!labels[page]) labels[page] = document.images[0].axes.label(earlier_planes + static_cast<int64_t>(page));
     }
   }
   return labels;
 }
 
-PlaneLabels label_without_ome(const TiffIndex& file, int64_t earlier_planes) {
+int NameNumbers::operator()(const std::string& name) {
+  if (const auto number = parse_number<uint16_t>(name)) return *number;
+  return numbers_.try_emplace(name, static_cast<int>(numbers_.size())).first->second;
+}
+
+PlaneLabels PlainLabeller::label(const TiffIndex& file, int64_t earlier_planes) {
   PlaneLabels labels(file.planes.size());
-  const bool tagged = file.plane_labels.size() == labels.size();
-  const int64_t channels = file.imagej ? std::min<int64_t>(file.imagej->channels, kMaxFrames) : 1;
+  const std::optional<PlaneNames> by_file = labels.size() == 1 ? parse_plane_file_name(file.path) : std::nullopt;
   for (size_t page = 0; page < labels.size(); ++page) {
-    const int64_t plane = earlier_planes + static_cast<int64_t>(page);
-    labels[page] = tagged ? file.plane_labels[page] : PlaneLabel{.channel = static_cast<int>(plane % channels)};
-    labels[page]->time = plane;
+    if (!by_file && file.plane_names.empty()) {
+      labels[page] = file.axes.label(earlier_planes + static_cast<int64_t>(page));
+      continue;
+    }
+    const PlaneNames& names = by_file ? *by_file : file.plane_names[page];
+    labels[page] = {positions_(names.position), channels_(names.channel), names.time};
   }
   return labels;
 }

@@ -17,7 +17,25 @@ const OmeFile* find_ome_file(const OmeDocument& document, const std::string& nam
 PlaneLabels label_by_ome(const TiffIndex& file, const OmeDocument& document, const OmeFile* entry,
                          int64_t earlier_planes);
 
-/// Labels by Micro-Manager's tags or ImageJ's description, or else as one channel in order.
-PlaneLabels label_without_ome(const TiffIndex& file, int64_t earlier_planes);
+/// Gives the names of channels, or of positions, their numbers: a number is itself, and other names count up in the
+/// order in which they first appear.
+class NameNumbers {
+ public:
+  int operator()(const std::string& name);
+
+ private:
+  std::map<std::string, int> numbers_;
+};
+
+/// Labels the files of a movie that have no OME-XML: by Micro-Manager's names for files or for planes, or else by the
+/// file's axes.
+class PlainLabeller {
+ public:
+  PlaneLabels label(const TiffIndex& file, int64_t earlier_planes);
+
+ private:
+  NameNumbers channels_;
+  NameNumbers positions_;
+};
 
 }  // namespace sparseloc

@@ -1,6 +1,6 @@
 #include "io/tiff/imagej.h"
 
-#include <algorithm>
+#include <map>
 
 #include "core/text.h"
 
@@ -8,19 +8,18 @@ namespace sparseloc {
 
 std::optional<ImageJDescription> parse_imagej(std::string_view text) {
   if (!text.starts_with("ImageJ=") && !text.starts_with("SCIFIO=")) return std::nullopt;
-  ImageJDescription description;
+  std::map<std::string_view, std::string_view> values;
   for (const std::string_view line : split(text, '\n')) {
-    const size_t equals = line.find('=');
-    if (equals == std::string_view::npos) continue;
-    const std::string_view key = line.substr(0, equals);
-    const std::string_view value = line.substr(equals + 1);
-    const int64_t count = std::max<int64_t>(parse_number<int64_t>(value).value_or(1), 1);
-    if (key == "images") description.images = count;
-    if (key == "channels") description.channels = count;
-    if (key == "slices") description.slices = count;
-    if (key == "frames") description.frames = count;
-    if (key == "unit") description.unit_nm = nanometres_per(value);
+    if (const size_t equals = line.find('='); equals != std::string_view::npos)
+      values[line.substr(0, equals)] = line.substr(equals + 1);
   }
+  const auto count = [&](std::string_view key) {
+    return std::max<int64_t>(parse_number<int64_t>(values[key]).value_or(1), 1);
+  };
+  ImageJDescription description{count("images"), {}, nanometres_per(values["unit"])};
+  description.axes.add(Axes::Kind::channel, count("channels"))
+      .add(Axes::Kind::slice, count("slices"))
+      .add(Axes::Kind::time, count("frames"));
   return description;
 }
 

@@ -1,17 +1,16 @@
 #pragma once
 
-#include <cstdint>
 #include <optional>
 #include <string_view>
 
+#include "io/tiff/axes.h"
+
 namespace sparseloc {
 
-/// What ImageJ writes in a TIFF's description. Channels vary fastest, then slices, then frames.
+/// What ImageJ writes in a TIFF's description.
 struct ImageJDescription {
   int64_t images = 1;
-  int64_t channels = 1;
-  int64_t slices = 1;
-  int64_t frames = 1;
+  Axes axes;
   std::optional<double> unit_nm;  ///< The length to which the resolution tags refer.
 };
 

@@ -11,13 +11,9 @@ namespace {
 int keep_first_error(TIFF* /*tiff*/, void* complaint, const char* /*module*/, const char* format, va_list arguments) {
   std::string& kept = *static_cast<std::string*>(complaint);
   if (!kept.empty()) return 1;
-  if (errno == ENOSPC || errno == EDQUOT || errno == EFBIG) {
-    kept = std::generic_category().message(errno);
-  } else {
-    std::array<char, 256> text{};
-    std::vsnprintf(text.data(), text.size(), format, arguments);
-    kept = text.data();
-  }
+  std::array<char, 256> text{};
+  std::vsnprintf(text.data(), text.size(), format, arguments);
+  kept = text.data();
   return 1;
 }
 
@@ -35,20 +31,12 @@ auto open_options(std::string& complaint, size_t allocation_limit) {
 
 }  // namespace
 
-LibtiffHandle::LibtiffHandle(const File& file, size_t allocation_limit)
-    : cursor_{&file}, action_("read " + file.path().string()), tiff_(nullptr, TIFFCleanup) {
+LibtiffHandle::LibtiffHandle(const File& file, size_t allocation_limit) : cursor_{&file}, tiff_(nullptr, TIFFCleanup) {
   const auto no_write = [](thandle_t, void*, tmsize_t) -> tmsize_t { return -1; };
   const auto no_close = [](thandle_t) { return 0; };
   // Only the header ("h"), no memory map ("m"), which would count as our memory, and strips as they are ("c").
   tiff_.reset(TIFFClientOpenExt(file.path().c_str(), "rhmc", &cursor_, read_hiding_pages, no_write, seek, no_close,
                                 size, nullptr, nullptr, open_options(complaint_, allocation_limit).get()));
-  check(tiff_ != nullptr);
-}
-
-LibtiffHandle::LibtiffHandle(const File& file, Offsets offsets)
-    : action_("write " + file.path().string()), tiff_(nullptr, TIFFCleanup) {
-  tiff_.reset(TIFFFdOpenExt(file.descriptor(), file.path().c_str(), offsets == Offsets::wide ? "w8" : "w",
-                            open_options(complaint_, 0).get()));
   check(tiff_ != nullptr);
 }
 
@@ -87,7 +75,8 @@ toff_t LibtiffHandle::size(thandle_t cursor) {
 }
 
 void LibtiffHandle::check(bool succeeded) const {
-  if (!succeeded) fail("cannot {}: {}", action_, complaint_.empty() ? "it is damaged" : complaint_);
+  if (!succeeded)
+    fail("cannot read {}: {}", cursor_.file->path().string(), complaint_.empty() ? "it is damaged" : complaint_);
 }
 
 }  // namespace sparseloc

@@ -12,12 +12,9 @@ namespace sparseloc {
 /// A libtiff handle on an open file. It keeps libtiff's messages for our errors, and off the terminal.
 class LibtiffHandle {
  public:
-  enum class Offsets { narrow, wide };
-
   /// For decoding pages by their offsets. No single allocation of libtiff's may exceed `allocation_limit` bytes.
   LibtiffHandle(const File& file, size_t allocation_limit);
-  /// For writing; wide offsets make a BigTIFF.
-  LibtiffHandle(const File& file, Offsets offsets);
+
   LibtiffHandle(const LibtiffHandle&) = delete;
   LibtiffHandle& operator=(const LibtiffHandle&) = delete;
 
@@ -37,7 +34,7 @@ class LibtiffHandle {
   static toff_t size(thandle_t cursor);
 
   Cursor cursor_;
-  std::string action_;
+
   std::string complaint_;
   std::unique_ptr<TIFF, void (*)(TIFF*)> tiff_;
 };

@@ -27,31 +27,65 @@ int count_attribute(pugi::xml_node node, const char* name, int fallback) {
   return *value;
 }
 
+/// OME's units are case-sensitive: Mm is not mm. Its "pixel" and "reference frame" are no lengths.
+std::optional<double> length_of_unit(std::string_view unit) {
+  static const std::map<std::string_view, double> nanometres{{"Ym", 1e33},
+                                                             {"Zm", 1e30},
+                                                             {"Em", 1e27},
+                                                             {"Pm", 1e24},
+                                                             {"Tm", 1e21},
+                                                             {"Gm", 1e18},
+                                                             {"Mm", 1e15},
+                                                             {"km", 1e12},
+                                                             {"hm", 1e11},
+                                                             {"dam", 1e10},
+                                                             {"dm", 1e8},
+                                                             {"fm", 1e-6},
+                                                             {"am", 1e-9},
+                                                             {"zm", 1e-12},
+                                                             {"ym", 1e-15},
+                                                             {"thou", 2.54e4},
+                                                             {"li", 2.54e7 / 12},
+                                                             {"in", 2.54e7},
+                                                             {"ft", 3.048e8},
+                                                             {"yd", 9.144e8},
+                                                             {"mi", 1.609344e12},
+                                                             {"ua", 1.495978707e20},
+                                                             {"ly", 9.4607304725808e24},
+                                                             {"pc", 3.0856775814914e25},
+                                                             {"pt", 2.54e7 / 72}};
+  const auto found = nanometres.find(unit);
+  return found != nanometres.end() ? found->second : nanometres_per(unit);
+}
+
 std::optional<double> physical_size(pugi::xml_node pixels, const std::string& name) {
   const std::optional<double> size = parse_number<double>(pixels.attribute(name.c_str()).value());
-  const std::optional<double> unit = nanometres_per(pixels.attribute((name + "Unit").c_str()).as_string("um"));
+  const std::optional<double> unit = length_of_unit(pixels.attribute((name + "Unit").c_str()).as_string("um"));
   if (!size || !unit || !std::isfinite(*size * *unit)) return std::nullopt;
   return *size * *unit;
 }
 
 OmeImage read_image(pugi::xml_node pixels) {
-  OmeImage image;
-  image.channels = std::max(1, count_attribute(pixels, "SizeC", 1));
-  image.slices = std::max(1, count_attribute(pixels, "SizeZ", 1));
-  image.times = std::max(1, count_attribute(pixels, "SizeT", 1));
-  if (image.frames() > kMaxFrames) fail("it claims {} frames; the limit is {}", image.frames(), kMaxFrames);
   const std::string order = pixels.attribute("DimensionOrder").as_string("XYCZT");
-  if (order.size() != 5 || !std::is_permutation(order.begin() + 2, order.end(), image.order.begin())) {
+  if (order.size() != 5 || !std::is_permutation(order.begin() + 2, order.end(), "CZT"))
     fail("DimensionOrder is '{:.40}'", order);
+  OmeImage image;
+  for (const char axis : order.substr(2)) {
+    image.axes.add(axis == 'C'   ? Axes::Kind::channel
+                   : axis == 'Z' ? Axes::Kind::slice
+                                 : Axes::Kind::time,
+                   count_attribute(pixels, fmt::format("Size{}", axis).c_str(), 1));
   }
-  image.order = order.substr(2);
+  if (image.axes.frames() > kMaxFrames) fail("it claims {} frames; the limit is {}", image.axes.frames(), kMaxFrames);
+  if (const auto across = physical_size(pixels, "PhysicalSizeX"))
+    image.pixel_size = {*across, physical_size(pixels, "PhysicalSizeY").value_or(*across), "OME metadata"};
   return image;
 }
 
 /// `next_page` is where an image goes that does not say.
 void read_runs(pugi::xml_node pixels, OmeDocument& document, int64_t next_page) {
   const int number = static_cast<int>(document.images.size()) - 1;
-  const OmeImage& image = document.images.back();
+  const Axes& image = document.images.back().axes;
   if (child(pixels, "TiffData").empty()) document.files[""].runs.push_back({number, next_page, 0, image.planes()});
   for (const pugi::xml_node data : pixels.children()) {
     if (!is_named(data, "TiffData")) continue;
@@ -69,34 +103,7 @@ void read_runs(pugi::xml_node pixels, OmeDocument& document, int64_t next_page) 
   }
 }
 
-int64_t length_of(const OmeImage& image, char axis) {
-  if (axis == 'C') return image.channels;
-  return axis == 'Z' ? image.slices : image.times;
-}
-
 }  // namespace
-
-int64_t OmeImage::plane_at(int64_t channel, int64_t slice, int64_t time) const {
-  int64_t plane = 0;
-  for (auto axis = order.rbegin(); axis != order.rend(); ++axis) {
-    const int64_t place = *axis == 'C' ? channel : *axis == 'Z' ? slice : time;
-    plane = plane * length_of(*this, *axis) + std::min(place, length_of(*this, *axis) - 1);
-  }
-  return plane;
-}
-
-PlaneLabel OmeImage::label(int64_t plane) const {
-  PlaneLabel result;
-  for (const char axis : order) {
-    const int64_t place = plane % length_of(*this, axis);
-    plane /= length_of(*this, axis);
-    if (axis == 'C') result.channel = static_cast<int>(place);
-    if (axis == 'Z') result.time += place;
-    if (axis == 'T') result.time += place * slices;
-  }
-  result.time += plane * frames();
-  return result;
-}
 
 OmeDocument parse_ome(std::string_view xml) {
   pugi::xml_document tree;
@@ -113,10 +120,7 @@ OmeDocument parse_ome(std::string_view xml) {
     if (!is_named(node, "Image") || pixels.empty()) continue;
     document.images.push_back(read_image(pixels));
     read_runs(pixels, document, planes_so_far);
-    planes_so_far += std::min<int64_t>(document.images.back().planes(), kMaxFrames);
-    if (const auto across = physical_size(pixels, "PhysicalSizeX"); across && !document.pixel_size) {
-      document.pixel_size = {*across, physical_size(pixels, "PhysicalSizeY").value_or(*across), "OME metadata"};
-    }
+    planes_so_far += std::min<int64_t>(document.images.back().axes.planes(), kMaxFrames);
   }
   return document;
 }

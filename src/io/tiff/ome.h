@@ -11,16 +11,8 @@ namespace sparseloc {
 
 /// One `Image` element: for a microscope, one stage position.
 struct OmeImage {
-  int channels = 1;
-  int slices = 1;
-  int times = 1;
-  std::string order = "CZT";  ///< Fastest first.
-
-  int64_t frames() const { return static_cast<int64_t>(slices) * times; }
-  int64_t planes() const { return frames() * channels; }
-  int64_t plane_at(int64_t channel, int64_t slice, int64_t time) const;
-  /// Slices count as time. Planes past the last go on in time.
-  PlaneLabel label(int64_t plane) const;
+  Axes axes;
+  std::optional<PixelSize> pixel_size;
 };
 
 /// One `TiffData` element: consecutive planes of an image, in consecutive pages of a file.
@@ -41,7 +33,6 @@ struct OmeDocument {
   std::string metadata_file;  ///< Where the rest is, if this XML only points there.
   std::vector<OmeImage> images;
   std::map<std::string, OmeFile> files;  ///< By the name that each had when it was saved, which may be empty.
-  std::optional<PixelSize> pixel_size;
 };
 
 /// Throws when the XML is malformed or claims absurd sizes.

@@ -6,7 +6,11 @@
 
 #include "core/error.h"
 #include "core/text.h"
+#include "io/tiff/imagej.h"
+#include "io/tiff/micro_manager.h"
+#include "io/tiff/scanimage.h"
 #include "io/tiff/tiff_directory.h"
+#include "io/tiff/tifffile.h"
 
 namespace sparseloc {
 namespace {
@@ -20,15 +24,6 @@ struct Storage {
   bool bare = false;  ///< Uncompressed and in one piece.
   uint64_t start = 0;
 };
-
-/// The number after `"key":` in JSON text. A full parse of each plane's tag would take far longer than reading it.
-int json_index(std::string_view json, std::string_view quoted_key) {
-  const size_t key = json.find(quoted_key);
-  if (key == std::string_view::npos) return 0;
-  const size_t start = std::min(json.find_first_not_of(": \"", key + quoted_key.size()), json.size());
-  const size_t end = json.find_first_not_of("0123456789", start);
-  return parse_number<uint16_t>(json.substr(start, end - start)).value_or(0);
-}
 
 class Indexer {
  public:
@@ -49,6 +44,7 @@ class Indexer {
       offset = directory->next;
     }
     add_bare_planes();
+    if (index_.plane_names.size() != index_.planes.size()) index_.plane_names.clear();
     return std::move(index_);
   }
 
@@ -78,9 +74,38 @@ class Indexer {
     check_count(index_.planes.size() + 1);
     if (storage.start != bare_start_ + index_.planes.size() * format.bytes()) bare_end_ = 0;
     index_.planes.push_back({offset, PlaneAddress::Kind::directory});
-    if (index_.ome_xml.empty() && directory.find(kMicroManagerTag) != nullptr) {
-      const std::string json = reader_.text(directory.find(kMicroManagerTag));
-      index_.plane_labels.push_back({json_index(json, "\"PositionIndex\""), json_index(json, "\"ChannelIndex\""), 0});
+    if (index_.ome_xml.empty()) name_plane(directory, storage);
+    return !is_truncated_ || add_truncated_array(directory, storage);
+  }
+
+  void name_plane(const TiffDirectory& directory, const Storage& storage) {
+    std::optional<TaggedPlane> tagged;
+    if (const auto* tag = directory.find(kMicroManagerTag)) tagged = parse_plane_tag(reader_.text(tag));
+    if (index_.planes.size() == 1 && !(tagged && tagged->has_axes) && name_.find("NDTiff") != std::string::npos)
+      ndtiff_index_ = read_ndtiff_index(index_.path);
+    if (const auto listed = ndtiff_index_.find(storage.start); listed != ndtiff_index_.end()) {
+      index_.plane_names.push_back(listed->second);
+    } else if (tagged) {
+      index_.plane_names.push_back(tagged->names);
+    }
+  }
+
+  PlaneAddress bare_plane(uint64_t offset) const {
+    return {offset,
+            reader_.is_big_endian() ? PlaneAddress::Kind::bare_big_endian : PlaneAddress::Kind::bare_little_endian};
+  }
+
+  /// Adds the planes that follow the one directory of an array of tifffile's. False when they are not all there.
+  bool add_truncated_array(const TiffDirectory& directory, const Storage& storage) {
+    const auto array = parse_tifffile(reader_.text(directory.find(TIFFTAG_IMAGEDESCRIPTION)), index_.format.size);
+    if (!array || !array->is_truncated || !storage.bare) return true;
+    const uint64_t bytes = index_.format.bytes();
+    check_count(index_.planes.size() - 1 + array->axes.planes());
+    index_.declared_planes = std::ssize(index_.planes) - 1 + array->axes.planes();
+    for (int64_t plane = 1; plane < array->axes.planes(); ++plane) {
+      if (std::max(storage.start + (plane + 1) * bytes, (index_.planes.size() + 1) * bytes) > reader_.file_size())
+        return false;
+      index_.planes.push_back(bare_plane(storage.start + plane * bytes));
     }
     return true;
   }
@@ -140,42 +165,65 @@ class Indexer {
 
   void read_metadata(const TiffDirectory& directory) {
     // MetaMorph keeps the descriptions of the files that a stack was made from, so they say nothing of this one.
-    if (const auto* planes = directory.find(kMetaMorphPlanesTag)) {
-      check_count(planes->count);
-      index_.declared_planes = static_cast<int64_t>(planes->count);
-      if (planes->count > 1 && value(directory, TIFFTAG_COMPRESSION, COMPRESSION_NONE) != COMPRESSION_NONE) {
+    // Other programs write its tag too, on ordinary pages.
+    const auto* stacked = directory.find(kMetaMorphPlanesTag);
+    const bool is_stack = stacked != nullptr && directory.next == 0;
+    if (is_stack) {
+      check_count(stacked->count);
+      index_.declared_planes = static_cast<int64_t>(stacked->count);
+    }
+    if (is_stack && stacked->count > 1) {
+      if (value(directory, TIFFTAG_COMPRESSION, COMPRESSION_NONE) != COMPRESSION_NONE)
         fail("{} is a compressed MetaMorph stack; save it uncompressed, or as a multi-page TIFF", name_);
-      }
       return;
     }
     for (const TiffDirectory::Entry& entry : directory.entries) {
-      if (entry.tag != TIFFTAG_IMAGEDESCRIPTION) continue;
+      if (entry.tag != TIFFTAG_IMAGEDESCRIPTION && entry.tag != TIFFTAG_SOFTWARE) continue;
       std::string text = reader_.text(&entry);
-      if (const auto imagej = parse_imagej(text)) {
-        index_.imagej = imagej;
-        index_.declared_planes = imagej->images;
-        check_count(imagej->images);
-      } else if (text.find("<OME") != std::string::npos || text.find(":OME") != std::string::npos) {
+      if (!text.starts_with("ImageJ=") &&
+          (text.find("<OME") != std::string::npos || text.find(":OME") != std::string::npos)) {
         index_.ome_xml = std::move(text);
+      } else if (!is_stack) {
+        read_description(text);
       }
     }
-    read_pixel_size(directory);
+    check_count(index_.declared_planes);
+    if (!is_stack) read_pixel_size(directory);
+  }
+
+  void read_description(std::string_view text) try {
+    if (const auto imagej = parse_imagej(text)) {
+      imagej_ = imagej;
+      index_.axes = imagej->axes;
+      index_.declared_planes = imagej->images;
+    } else if (const auto array = parse_tifffile(text, index_.format.size)) {
+      index_.axes = array->axes;
+      index_.declared_planes = array->axes.planes();
+      is_truncated_ = array->is_truncated;
+    } else if (const auto axes = parse_scanimage(text)) {
+      index_.axes = *axes;
+    }
+  } catch (const Error& error) {
+    fail("{} is damaged: {}", name_, error.what());
   }
 
   void read_pixel_size(const TiffDirectory& directory) {
+    // Any program writes 72 or 300 dots an inch, and means nothing by it.
+    constexpr double kLeastMeantPerInch = 20'000;
     const std::optional<double> across = reader_.rational(directory.find(TIFFTAG_XRESOLUTION));
     if (!across) return;
     const double down = reader_.rational(directory.find(TIFFTAG_YRESOLUTION)).value_or(*across);
-    double unit_nm = index_.imagej ? index_.imagej->unit_nm.value_or(0) : 0;
-    if (value(directory, TIFFTAG_RESOLUTIONUNIT, RESUNIT_INCH) == RESUNIT_CENTIMETER) unit_nm = 1e7;
-    if (unit_nm > 0)
-      index_.pixel_size = {unit_nm / *across, unit_nm / down, index_.imagej ? "ImageJ metadata" : "TIFF tags"};
+    double unit_nm = imagej_ ? imagej_->unit_nm.value_or(0) : 0;
+    const uint64_t unit = value(directory, TIFFTAG_RESOLUTIONUNIT, RESUNIT_NONE);
+    if (unit == RESUNIT_CENTIMETER) unit_nm = 1e7;
+    if (unit == RESUNIT_INCH && unit_nm == 0 && *across >= kLeastMeantPerInch) unit_nm = 2.54e7;
+    if (unit_nm > 0) index_.pixel_size = {unit_nm / *across, unit_nm / down, imagej_ ? "ImageJ metadata" : "TIFF tags"};
   }
 
   /// Planes without a directory can only lie between the first one and whatever structure follows it.
   void note_room_for_bare_planes(uint64_t offset, const TiffDirectory& directory, const Storage& storage) {
     bare_start_ = storage.start;
-    bare_end_ = storage.bare && index_.ome_xml.empty() ? reader_.file_size() : 0;
+    bare_end_ = storage.bare && !is_truncated_ && index_.ome_xml.empty() ? reader_.file_size() : 0;
     const auto stop_at = [&](uint64_t place) {
       bare_end_ = place > bare_start_ ? std::min(bare_end_, place) : bare_end_;
     };
@@ -190,16 +238,18 @@ class Indexer {
     if (bare_end_ <= bare_start_) return;
     const uint64_t bytes = index_.format.bytes();
     const uint64_t count = std::min<uint64_t>(index_.declared_planes, (bare_end_ - bare_start_) / bytes);
-    const auto kind =
-        reader_.is_big_endian() ? PlaneAddress::Kind::bare_big_endian : PlaneAddress::Kind::bare_little_endian;
     if (count <= index_.planes.size()) return;
-    while (index_.planes.size() < count) index_.planes.push_back({bare_start_ + index_.planes.size() * bytes, kind});
+    while (index_.planes.size() < count)
+      index_.planes.push_back(bare_plane(bare_start_ + index_.planes.size() * bytes));
     index_.cut_short = std::ssize(index_.planes) < index_.declared_planes;
   }
 
   TiffDirectoryReader reader_;
   std::string name_;
   TiffIndex index_;
+  std::optional<ImageJDescription> imagej_;
+  bool is_truncated_ = false;
+  std::map<uint64_t, PlaneNames> ndtiff_index_;
   uint64_t bare_start_ = 0;
   uint64_t bare_end_ = 0;
 };

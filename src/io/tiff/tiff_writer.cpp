@@ -1,13 +1,25 @@
 #include "io/tiff/tiff_writer.h"
 
-#include <fmt/core.h>
+#include <tiff.h>
 
+#include <bit>
 #include <cmath>
 
-#include "io/tiff/libtiff_handle.h"
+#include "core/error.h"
 
 namespace sparseloc {
 namespace {
+
+static_assert(std::endian::native == std::endian::little, "TIFFs are written little-endian");
+
+/// The header is followed by the resolution, the description, and the first directory.
+constexpr uint32_t kResolutionOffset = 8;
+constexpr uint32_t kDescriptionOffset = 16;
+
+template <typename Number>
+void append_number(std::string& bytes, Number value) {
+  bytes.append(reinterpret_cast<const char*>(&value), sizeof(value));
+}
 
 std::string imagej_description(const TiffWriter::Options& options) {
   std::string text = "ImageJ=1.53t\n";
@@ -18,61 +30,84 @@ std::string imagej_description(const TiffWriter::Options& options) {
     text += fmt::format("xorigin={}\nyorigin={}\n", -options.origin_nm.x / options.pixel_size_nm,
                         -options.origin_nm.y / options.pixel_size_nm);
   }
-  return text;
+  // It ends in a zero, and what follows it starts on an even byte.
+  return text + (text.size() % 2 == 0 ? "\n" : "") + '\0';
 }
 
 }  // namespace
 
-TiffWriter::TiffWriter(const Path& path, const Options& options) : options_(options), output_(path) {
-  const double bytes =
-      (static_cast<double>(options.size.area()) * (options.type == Type::uint16 ? 2 : 4) + 256) * options.pages;
-  handle_ = std::make_unique<LibtiffHandle>(
-      output_.file(), bytes > 4e9 ? LibtiffHandle::Offsets::wide : LibtiffHandle::Offsets::narrow);
+TiffWriter::TiffWriter(const Path& path, const Options& options)
+    : options_(options), output_(path), description_(imagej_description(options)) {
+  const uint64_t first_directory = kDescriptionOffset + description_.size();
+  first_plane_ = first_directory + directory(0).size();
+  later_directory_bytes_ = directory(1).size();
+  if (first_plane_ + plane_bytes() > UINT32_MAX)
+    fail("cannot write {}: one plane would take more than 4 GB", path.string());
+  has_all_directories_ = first_plane_ + options.pages * (plane_bytes() + later_directory_bytes_) <= UINT32_MAX;
+
+  std::string head("II*\0", 4);
+  append_number(head, static_cast<uint32_t>(first_directory));
+  // Pixels in a micrometre, as a fraction whose parts ImageJ reads as signed.
+  const double pixel_um = options.pixel_size_nm > 0 ? options.pixel_size_nm / 1000 : 1;
+  const double scale = std::pow(10.0, std::floor(std::log10(2e9 / std::max(pixel_um, 1.0))));
+  append_number(head, static_cast<uint32_t>(scale));
+  append_number(head, static_cast<uint32_t>(std::llround(scale * pixel_um)));
+  output_.file().write(head + description_ + directory(0));
 }
 
-TiffWriter::~TiffWriter() = default;
+std::string TiffWriter::directory(int page) const {
+  std::string entries;
+  uint16_t count = 0;
+  const auto add = [&](uint16_t tag, uint16_t type, uint64_t value, size_t values = 1) {
+    append_number(entries, tag);
+    append_number(entries, type);
+    append_number(entries, static_cast<uint32_t>(values));
+    append_number(entries, static_cast<uint32_t>(value));
+    ++count;
+  };
+  const bool floating = options_.type == Type::float32;
+  add(TIFFTAG_IMAGEWIDTH, TIFF_LONG, options_.size.width);
+  add(TIFFTAG_IMAGELENGTH, TIFF_LONG, options_.size.height);
+  add(TIFFTAG_BITSPERSAMPLE, TIFF_SHORT, floating ? 32 : 16);
+  add(TIFFTAG_COMPRESSION, TIFF_SHORT, COMPRESSION_NONE);
+  add(TIFFTAG_PHOTOMETRIC, TIFF_SHORT, PHOTOMETRIC_MINISBLACK);
+  if (page == 0) add(TIFFTAG_IMAGEDESCRIPTION, TIFF_ASCII, kDescriptionOffset, description_.size());
+  add(TIFFTAG_STRIPOFFSETS, TIFF_LONG, first_plane_ + page * plane_bytes());
+  add(TIFFTAG_SAMPLESPERPIXEL, TIFF_SHORT, 1);
+  add(TIFFTAG_ROWSPERSTRIP, TIFF_LONG, options_.size.height);
+  add(TIFFTAG_STRIPBYTECOUNTS, TIFF_LONG, plane_bytes());
+  if (options_.pixel_size_nm > 0) {
+    add(TIFFTAG_XRESOLUTION, TIFF_RATIONAL, kResolutionOffset);
+    add(TIFFTAG_YRESOLUTION, TIFF_RATIONAL, kResolutionOffset);
+    add(TIFFTAG_RESOLUTIONUNIT, TIFF_SHORT, RESUNIT_NONE);
+  }
+  add(TIFFTAG_SAMPLEFORMAT, TIFF_SHORT, floating ? SAMPLEFORMAT_IEEEFP : SAMPLEFORMAT_UINT);
+  std::string bytes;
+  append_number(bytes, count);
+  bytes += entries;
+  const bool has_next = has_all_directories_ && page + 1 < options_.pages;
+  append_number(bytes,
+                static_cast<uint32_t>(
+                    has_next ? first_plane_ + options_.pages * plane_bytes() + page * later_directory_bytes_ : 0));
+  return bytes;
+}
 
 void TiffWriter::add_page(const Image& image) {
-  TIFF* tiff = handle_->get();
-  const bool floating = options_.type == Type::float32;
-  constexpr int kPixelsPerStrip = 1 << 20;
-  const int strip_rows = std::clamp(kPixelsPerStrip / image.width(), 1, image.height());
-  TIFFSetField(tiff, TIFFTAG_IMAGEWIDTH, image.width());
-  TIFFSetField(tiff, TIFFTAG_IMAGELENGTH, image.height());
-  TIFFSetField(tiff, TIFFTAG_BITSPERSAMPLE, floating ? 32 : 16);
-  TIFFSetField(tiff, TIFFTAG_SAMPLESPERPIXEL, 1);
-  TIFFSetField(tiff, TIFFTAG_SAMPLEFORMAT, floating ? SAMPLEFORMAT_IEEEFP : SAMPLEFORMAT_UINT);
-  TIFFSetField(tiff, TIFFTAG_PHOTOMETRIC, PHOTOMETRIC_MINISBLACK);
-  TIFFSetField(tiff, TIFFTAG_ROWSPERSTRIP, strip_rows);
-  if (pages_written_++ == 0) TIFFSetField(tiff, TIFFTAG_IMAGEDESCRIPTION, imagej_description(options_).c_str());
-  if (options_.pixel_size_nm > 0) {
-    TIFFSetField(tiff, TIFFTAG_RESOLUTIONUNIT, RESUNIT_NONE);
-    TIFFSetField(tiff, TIFFTAG_XRESOLUTION, 1000 / options_.pixel_size_nm);
-    TIFFSetField(tiff, TIFFTAG_YRESOLUTION, 1000 / options_.pixel_size_nm);
-  }
-  uint32_t strip = 0;
-  const auto write_strip = [&](auto samples) {
-    const auto bytes = static_cast<tmsize_t>(samples.size() * sizeof(samples[0]));
-    handle_->check(TIFFWriteEncodedStrip(tiff, strip++, samples.data(), bytes) == bytes);
-  };
-  for (int top = 0; top < image.height(); top += strip_rows) {
-    const float* begin = image.row(top);
-    const float* end = image.row(std::min(top + strip_rows, image.height()));
-    if (floating) {
-      write_strip(std::vector<float>(begin, end));
-    } else {
-      std::vector<uint16_t> counts(end - begin);
-      std::transform(begin, end, counts.begin(),
-                     [](float value) { return static_cast<uint16_t>(std::lround(std::clamp(value, 0.0F, 65535.0F))); });
-      write_strip(std::move(counts));
-    }
-  }
-  handle_->check(TIFFWriteDirectory(tiff) != 0);
+  if (image.size() != options_.size || pages_written_++ == options_.pages)
+    fail("a page does not fit {}", output_.file().path().string());
+  if (options_.type == Type::float32)
+    return output_.file().write({reinterpret_cast<const char*>(image.row(0)), plane_bytes()});
+  std::string bytes;
+  bytes.reserve(plane_bytes());
+  for (const float value : image)
+    append_number(bytes, static_cast<uint16_t>(std::lround(std::clamp(value, 0.0F, 65535.0F))));
+  output_.file().write(bytes);
 }
 
 void TiffWriter::commit() {
-  handle_->check(TIFFFlush(handle_->get()) != 0);
-  handle_.reset();
+  if (pages_written_ != options_.pages)
+    fail("{} has {} of its {} pages", output_.file().path().string(), pages_written_, options_.pages);
+  for (int page = 1; page < options_.pages && has_all_directories_; ++page) output_.file().write(directory(page));
   output_.commit();
 }
 

@@ -48,14 +48,39 @@ void BlockFit::draw(std::span<const Track> tracks) {
                      frame.residual.at(0, y), std::minus<>());
     }
   }
-  for (const PatchTable* table : {&model_.psf.core(), &model_.psf.tails()}) {
-    if (table->empty()) continue;
-    PsfPatch patch(table->side());
-    for (const Track& track : tracks) {
-      table->draw(track.place, patch);
-      add(track, patch, 1);
-    }
+  const DepthPsf& psf = model_.psf;
+  PsfPatch core(psf.core().side());
+  PsfPatch tails(psf.tails().side());
+  for (const Track& track : tracks) {
+    psf.core().draw(track.place, core);
+    add(track, core, 1);
+    // Only the core keeps a track's light in check. Where that is hidden, tails could grow without bound.
+    if (psf.tails().empty() || !is_in_view(track, core)) continue;
+    psf.tails().draw(track.place, tails);
+    add(track, tails, 1);
   }
+}
+
+bool BlockFit::shows_centre_of(const Track& track) const {
+  const Pixel centre{static_cast<int>(std::floor(track.place.x)), static_cast<int>(std::floor(track.place.y))};
+  return Rect::covering(size()).contains(centre) &&
+         std::all_of(frames_.begin() + track.frames.first, frames_.begin() + track.frames.last + 1,
+                     [&](const Frame& frame) { return frame.used(centre.x, centre.y) != 0; });
+}
+
+bool BlockFit::is_in_view(const Track& track, const PsfPatch& core) const {
+  constexpr float kLeastShare = 0.2F;
+  if (shows_centre_of(track)) return true;
+  const Rect lit = Rect{core.corner.x, core.corner.y, core.side(), core.side()}.clipped_to(size());
+  for (int frame = track.frames.first; frame <= track.frames.last; ++frame) {
+    float share = 0;
+    for (int y = lit.y; y < lit.bottom(); ++y) {
+      for (int x = lit.x; x < lit.right(); ++x)
+        share += static_cast<float>(frames_[frame].used(x, y)) * core.row(y - core.corner.y)[x - core.corner.x];
+    }
+    if (share < kLeastShare) return false;
+  }
+  return true;
 }
 
 /// Each frame gets its fit of the map, a smooth surface that the block shares, and a smooth one of its own.

@@ -51,6 +51,9 @@ class BlockFit {
   /// sum(weight * a * b).
   float overlap(int frame, const PsfPatch& a, const PsfPatch& b);
 
+  /// Whether the pixel under a track is in the frame, and used, all along it.
+  bool shows_centre_of(const Track& track) const;
+
   const Image& background(int frame) const { return frames_[frame].background; }
   float background_at(int frame, float x, float y) const;
   /// The frame less its background; pixels that are left out are filled in from their neighbours.
@@ -103,6 +106,7 @@ class BlockFit {
   };
 
   void draw(std::span<const Track> tracks);
+  bool is_in_view(const Track& track, const PsfPatch& core) const;
   void fit_backgrounds();
   void update_weights(Frame& frame, double shape_error, float temper) const;
 

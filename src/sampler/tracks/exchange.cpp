@@ -13,6 +13,7 @@ Exchange::Exchange(TrackBox& box)
 
 bool Exchange::propose(std::initializer_list<int> old, std::initializer_list<const Track*> proposed,
                        FrameSpan redrawn) {
+  
   old_.count = new_.count = 0;
   for (const Track* track : proposed) {
     if (track == nullptr) continue;
@@ -27,6 +28,7 @@ bool Exchange::propose(std::initializer_list<int> old, std::initializer_list<con
     old_.tracks[old_.count++] = box_[index].track;
   }
   redrawn_ = redrawn;
+  if (std::ssize(remembered_) <= box_.size()) remembered_.resize(box_.size() + 1);
   assign_slots();
   for (int frame = changed_.first; frame <= changed_.last; ++frame) measure(frame);
 
@@ -67,6 +69,19 @@ void Exchange::assign_slots() {
   }
 }
 
+void Exchange::forget() {
+  for (uint32_t& version : versions_) ++version;
+}
+
+Projection Exchange::project(int slot, int frame) {
+  Remembered* known = slot < old_.count ? &remembered_[old_indices_[slot]][frame] : nullptr;
+  if (known != nullptr && known->version == versions_[frame]) return known->projection;
+  const Projection projection =
+      kernels().project_patch(patches_[slot]->row(0), box_.fit.window(frame, *patches_[slot]));
+  if (known != nullptr) *known = {projection, versions_[frame]};
+  return projection;
+}
+
 void Exchange::measure(int frame) {
   std::array<bool, kSlots> lit{};
   for (const Side* side : {&old_, &new_}) {
@@ -75,7 +90,7 @@ void Exchange::measure(int frame) {
   Quadratic& form = frames_[frame] = {};
   for (int a = 0; a < slot_count_; ++a) {
     if (!lit[a]) continue;
-    const Projection projection = kernels().project_patch(patches_[a]->row(0), box_.fit.window(frame, *patches_[a]));
+    const Projection projection = project(a, frame);
     form.pull[a] = projection.on_residual;
     form.gram[a][a] = projection.on_itself;
     for (int b = 0; b < a; ++b) {
@@ -170,18 +185,19 @@ float Exchange::weigh_lights(Side& side, bool draw) {
       if (draw) light = mean + box_.random.normal() / std::sqrt(pair.precision[i]);
       first_excess = light - mean;
       squares += pair.precision[i] * square(first_excess);
-      log_scale += std::log(pair.precision[i] / static_cast<float>(2 * kPi));
+      log_scale += quick_log(pair.precision[i] / static_cast<float>(2 * kPi));
     }
   }
   return (log_scale - squares) / 2;
 }
 
 void Exchange::decide(float log_ratio) {
-  if (std::log(box_.random.uniform()) < log_odds_ + log_ratio) commit();
+  if (quick_log(box_.random.uniform()) < log_odds_ + log_ratio) commit();
 }
 
 void Exchange::commit() {
   for (int frame = changed_.first; frame <= changed_.last; ++frame) {
+    ++versions_[frame];
     std::array<float, kSlots> returned{};
     for (int i = 0; i < 2; ++i) {
       if (old_.is_lit(i, frame)) returned[old_.slots[i]] += old_.tracks[i].light[frame];
@@ -199,10 +215,16 @@ void Exchange::commit() {
     TrackBox::Member& member = box_[index];
     member.track = new_.tracks[i];
     member.log_prior = log_priors_[i];
-    if (new_.slots[i] >= old_.count) std::swap(member.patch, drawn_[i]);
+    if (new_.slots[i] >= old_.count) {
+      std::swap(member.patch, drawn_[i]);
+      remembered_[index] = {};
+    }
     box_.refresh(index);
   }
-  if (new_.count < old_.count) box_.remove(old_indices_[old_.count - 1]);
+  if (new_.count < old_.count) {
+    box_.remove(old_indices_[old_.count - 1]);
+    remembered_[old_indices_[old_.count - 1]] = {};
+  }
 }
 
 }  // namespace sparseloc

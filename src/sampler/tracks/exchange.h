@@ -23,6 +23,9 @@ class Exchange {
   /// ruled out. A negative index in `old` is passed over.
   bool propose(std::initializer_list<int> old, std::initializer_list<const Track*> proposed, FrameSpan redrawn);
 
+  /// To be called when anything else has changed the box or the fit.
+  void forget();
+
   /// With the lights that were drawn.
   const Track& proposed(int index) const { return new_.tracks.at(index); }
 
@@ -60,6 +63,14 @@ class Exchange {
     float coupling;  ///< How far the second falls as the first rises.
   };
 
+  /// Few exchanges are accepted, so what was measured of a member in a frame usually still holds.
+  struct Remembered {
+    Projection projection{};
+
+    uint32_t version = 0;
+  };
+
+  Projection project(int slot, int frame);
   void assign_slots();
   void measure(int frame);
   float misfit(const Side& side) const;
@@ -81,6 +92,8 @@ class Exchange {
   std::array<Quadratic, kMostBlockFrames> frames_{};
   std::array<float, 2> log_priors_{};
   float log_odds_ = 0;
+  std::vector<std::array<Remembered, kMostBlockFrames>> remembered_;  ///< By member and frame.
+  std::array<uint32_t, kMostBlockFrames> versions_{};                 ///< Of each frame; they rise with every change.
 };
 
 }  // namespace sparseloc

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <bit>
 #include <vector>
 
 #include "model/track_priors.h"
@@ -34,7 +35,7 @@ class TrackBox {
   Member& append(const Track& track);
   void remove(int index);
   /// To be called when a member's place or frames have changed.
-  void refresh(int index) { keys_[index] = {members_[index].track.place, members_[index].track.frames}; }
+  void refresh(int index);
 
   bool allows(Place place) const {
     return bounds_.contains(place.x, place.y) && place.z >= 0 && place.z <= psf.last_plane();
@@ -42,21 +43,27 @@ class TrackBox {
   /// Minus infinity for a track that is ruled out, or outside the box.
   float log_prior(const Track& track) const;
 
-  /// The members within `reach` of `place` whose frames `suit`, apart from two. Valid until the next call.
+  /// The members within `reach` of `place` that are lit in some of `frames`, and whose own frames `suit`, apart from
+  /// two. Valid until the next call.
   template <typename Suits>
-  std::span<const int> near(Place place, float reach, int skipped, int also_skipped, Suits suits) {
+  std::span<const int> near(Place place, float reach, FrameSpan frames, int skipped, int also_skipped, Suits suits) {
     found_.resize(keys_.size() + 1);
     size_t count = 0;
-    for (int i = 0; i < size(); ++i) {
-      const Key& key = keys_[i];
-      const float dx = key.place.x - place.x;
-      const float dy = key.place.y - place.y;
-      found_[count] = i;
-      count += static_cast<size_t>(dx * dx + dy * dy < reach * reach) & static_cast<size_t>(suits(key.frames));
+    for (size_t word = 0; word * kWordBits < keys_.size(); ++word) {
+      uint64_t lit = 0;
+      for (int frame = std::max(frames.first, 0); frame <= std::min(frames.last, kMostBlockFrames - 1); ++frame)
+        lit |= lit_[word][frame];
+      for (; lit != 0; lit &= lit - 1) {
+        const int i = static_cast<int>(word * kWordBits) + std::countr_zero(lit);
+        const Key& key = keys_[i];
+        const float dx = key.place.x - place.x;
+        const float dy = key.place.y - place.y;
+        found_[count] = i;
+        count += static_cast<size_t>(dx * dx + dy * dy < reach * reach) & static_cast<size_t>(suits(key.frames)) &
+                 static_cast<size_t>(i != skipped) & static_cast<size_t>(i != also_skipped);
+      }
     }
-    const auto end = std::remove_if(found_.begin(), found_.begin() + static_cast<ptrdiff_t>(count),
-                                    [&](int i) { return i == skipped || i == also_skipped; });
-    return {found_.begin(), end};
+    return std::span(found_).first(count);
   }
 
   BlockFit& fit;
@@ -72,9 +79,15 @@ class TrackBox {
     FrameSpan frames;
   };
 
+  static constexpr size_t kWordBits = 64;
+
+  /// Flips the bits of a member in the frames of its key.
+  void toggle(int index);
+
   Box bounds_;
   std::vector<Member> members_;  ///< Those beyond `size()` are kept for their memory.
   std::vector<Key> keys_;
+  std::vector<std::array<uint64_t, kMostBlockFrames>> lit_;  ///< For each 64 members and each frame, which are lit.
   std::vector<int> found_;
 };
 

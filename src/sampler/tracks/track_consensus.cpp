@@ -8,6 +8,29 @@
 namespace sparseloc {
 namespace {
 
+struct Spread {
+  float mean;
+  float variance;  ///< Of the mean's error.
+};
+
+/// A chain that has not been everywhere shows too little spread, and its mean is off by as much again. Each is about
+/// twice the square of half the difference between its halves (compare Gelman and Rubin 1992).
+Spread spread_of(std::span<const Place> places, float Place::*axis) {
+  const auto mean_of = [&](std::span<const Place> part) {
+    double sum = 0;
+    for (const Place& place : part) sum += place.*axis;
+    return sum / static_cast<double>(part.size());
+  };
+  const double mean = mean_of(places);
+  const size_t half = places.size() / 2;
+  if (half == 0) return {static_cast<float>(mean), 0};
+  double scatter = 0;
+  for (const Place& place : places) scatter += square(place.*axis - mean);
+  const double gap = (mean_of(places.first(half)) - mean_of(places.last(half))) / 2;
+  return {static_cast<float>(mean),
+          static_cast<float>(scatter / static_cast<double>(places.size()) + 4 * square(gap))};
+}
+
 double distance_between(const Estimate& a, const Estimate& b) {
   return std::hypot(a.molecule.x - b.molecule.x, a.molecule.y - b.molecule.y);
 }
@@ -131,24 +154,20 @@ std::vector<Estimate> TrackSamples::frame_consensus(int frame, const DepthPsf& p
   }
   std::vector<Estimate> estimates = find_consensus(molecules, radius, &members);
   for (size_t i = 0; i < estimates.size(); ++i) {
-    double count = 0;
-    double sum = 0;
-    double squares = 0;
-    double widths = 0;
+    std::vector<Place> places;
+    float widths = 0;
     for (size_t s = 0; s < samples_.size(); ++s) {
       int& member = members[i][s];
       if (member < 0) continue;
       member = tracks[s][member];
-      const float z = samples_[s].tracks[member].place.z;
-      count += 1;
-      sum += z;
-      squares += square<double>(z);
-      widths += psf.width(z);
+      widths += psf.width(places.emplace_back(samples_[s].tracks[member].place).z);
     }
-    estimates[i].z = static_cast<float>(sum / count);
-    estimates[i].z_uncertainty =
-        static_cast<float>(std::sqrt(std::max(squares - sum * sum / count, 0.0) / std::max(count - 1, 1.0)));
-    estimates[i].width = static_cast<float>(widths / count);
+    const Spread depth = spread_of(places, &Place::z);
+    estimates[i].uncertainty =
+        std::sqrt((spread_of(places, &Place::x).variance + spread_of(places, &Place::y).variance) / 2);
+    estimates[i].z = depth.mean;
+    estimates[i].z_uncertainty = std::sqrt(depth.variance);
+    estimates[i].width = widths / static_cast<float>(places.size());
   }
   return estimates;
 }

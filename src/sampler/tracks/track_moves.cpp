@@ -18,6 +18,10 @@ constexpr float kShareSpread = 0.07F;
 /// A split's second track has all the frames of the first, or one, or else any run of them.
 constexpr float kAllFramesShare = 0.35F;
 constexpr float kOneFrameShare = 0.35F;
+/// Most changes are among close neighbours, but the ring of a defocused molecule is wide. In PSF widths.
+constexpr float kNearReach = 1.4F;
+constexpr float kFarReach = 3.5F;
+constexpr float kFarShare = 0.25F;
 
 float normal_density(float offset, float spread) {
   return std::exp(-square(offset / spread) / 2) / (spread * std::sqrt(2 * kPiF));
@@ -35,46 +39,65 @@ float share_of_second(const Track& first, const Track& second) {
   return second.total_light() / (first.total_light() + second.total_light());
 }
 
+/// The share of the light that `taker` has in `frames`, beside all that `giver` has.
+float share_taken(const Track& taker, const Track& giver, FrameSpan frames) {
+  float light = 0;
+  for (int frame = frames.first; frame <= frames.last; ++frame) light += taker.light[frame];
+  return light / (light + giver.total_light());
+}
+
+/// A share is drawn from a triangle up to `most` before the lights are known, and near `actual` on the way back.
+float share_ratio(float share, float actual, float most) {
+  return normal_density(share - actual, kShareSpread * most) * square(most) / (4 * std::min(share, most - share));
+}
+
 float length_ratio(const Track& part, const Track& whole) {
   return static_cast<float>(part.frames.length()) / static_cast<float>(whole.frames.length());
 }
 
-auto starting_at(int frame) {
-  return [frame](FrameSpan other) { return other.first == frame; };
+using Found = std::span<const int>;
+
+Found starting_at(int frame, TrackBox& box, Place place, float reach, int skipped) {
+  return box.near(place, reach, {frame, frame}, skipped, skipped,
+                  [frame](FrameSpan other) { return other.first == frame; });
 }
 
-auto within(FrameSpan frames) {
-  return [frames](FrameSpan other) { return frames.contains(other); };
+Found within(FrameSpan frames, TrackBox& box, Place place, float reach, int skipped) {
+  return box.near(place, reach, frames, skipped, skipped, [frames](FrameSpan other) { return frames.contains(other); });
 }
 
-auto overlapping(FrameSpan frames) {
-  return [frames](FrameSpan other) { return frames.overlaps(other); };
+Found overlapping(FrameSpan frames, TrackBox& box, Place place, float reach, int skipped, int also_skipped = -1) {
+  return box.near(place, reach, frames, skipped, also_skipped, [](FrameSpan) { return true; });
 }
 
 }  // namespace
 
-TrackMoves::TrackMoves(TrackBox& box)
-    : box_(box),
-      random_(box.random),
-      exchange_(box),
-      reach_((box.psf.has_depth() ? 3.5F : 2.5F) * box.psf.sigma()),
-      cycle_{&TrackMoves::split_or_merge, &TrackMoves::birth_or_death, &TrackMoves::split_or_merge,
-             &TrackMoves::swap_ends, &TrackMoves::split_or_merge} {
-  if (box.psf.has_depth()) cycle_.push_back(&TrackMoves::jump_in_depth);
+TrackMoves::TrackMoves(TrackBox& box) : box_(box), random_(box.random), exchange_(box) {
+  const auto add = [&](void (TrackMoves::*move)(), size_t count) {
+    menu_.insert(menu_.end(), count, move);
+  };
+  add(&TrackMoves::split_or_merge, 5);
+  add(&TrackMoves::birth_or_death, 2);
+  add(&TrackMoves::swap_ends, 1);
+  if (box.psf.has_depth()) add(&TrackMoves::jump_in_depth, 1);
   if (box.fit.frames() == 1) return;
-  cycle_.insert(cycle_.end(), {&TrackMoves::extend_or_trim, &TrackMoves::cut_or_join, &TrackMoves::extend_or_trim,
-                               &TrackMoves::cut_or_join, &TrackMoves::extend_or_trim, &TrackMoves::extend_or_trim});
+  add(&TrackMoves::extend_or_trim, 5);
+  add(&TrackMoves::take_over_or_hand_back, 5);
+  add(&TrackMoves::cut_or_join, 3);
 }
 
 void TrackMoves::run(int count, std::span<const BirthHint> hints) {
   hints_ = hints;
+  exchange_.forget();
   const Box bounds = box_.bounds();
   const TrackModel& model = box_.fit.model();
   const float level = box_.fit.background_at(0, (bounds.left + bounds.right) / 2, (bounds.top + bounds.bottom) / 2);
   precision_ = {static_cast<float>(model.noise.slope), square(model.light_noise(level))};
-  size_t turn = random_.below(static_cast<int>(cycle_.size()));
-  for (int attempt = 0; attempt < count; ++attempt, turn = turn + 1 < cycle_.size() ? turn + 1 : 0) {
-    if (box_.size() > 0 || cycle_[turn] == &TrackMoves::birth_or_death) (this->*cycle_[turn])();
+  for (int attempt = 0; attempt < count; ++attempt) {
+    
+    reach_ = box_.psf.sigma() * (random_.uniform() < kFarShare ? kFarReach : kNearReach);
+    const auto move = menu_[random_.below(static_cast<int>(menu_.size()))];
+    if (box_.size() > 0 || move == &TrackMoves::birth_or_death) (this->*move)();
   }
 }
 
@@ -140,11 +163,64 @@ void TrackMoves::extend_or_trim() {
   if (track.frames.length() < 1 || frame < 0 || frame >= box_.fit.frames()) return;
   // The frame beside it turns from an end into a middle one, or back, so it is drawn again too.
   const FrameSpan redrawn{std::min(frame, frame - outwards), std::max(frame, frame - outwards)};
-  const int partner = random_.below(4) == 0
-                          ? -1
-                          : pick(box_.near(track.place, reach_, index, index, overlapping({frame, frame}))).index;
+  const int partner =
+      random_.below(4) == 0 ? -1 : pick(overlapping({frame, frame}, box_, track.place, reach_, index)).index;
   if (exchange_.propose({index, partner}, {&track, partner < 0 ? nullptr : &box_[partner].track}, redrawn))
     exchange_.decide(0);
+}
+
+/// Where two molecules overlap in time, a chain often has one track for the frames in which both are lit, between
+/// them. This lets one of them take its light back from that track, which then moves to the other.
+void TrackMoves::take_over_or_hand_back() {
+  const int index = random_.below(box_.size());
+  const Track& own = box_[index].track;
+  const bool at_end = coin();
+  const bool takes = coin();
+  int FrameSpan::*const outer = at_end ? &FrameSpan::last : &FrameSpan::first;
+  int FrameSpan::*const inner = at_end ? &FrameSpan::first : &FrameSpan::last;
+  const int outwards = at_end ? 1 : -1;
+  const int step = takes ? outwards : -outwards;
+  const int near_frame = own.frames.*outer + (takes ? outwards : 0);
+  const Neighbour other = pick(overlapping({near_frame, near_frame}, box_, own.place, reach_, index));
+  if (other.choices == 0) return;
+  const Track& neighbour = box_[other.index].track;
+  int far_frame = near_frame;
+  if (coin()) {
+    far_frame = neighbour.frames.*(takes ? outer : inner);
+  } else {
+    while (coin()) far_frame += step;
+  }
+  const FrameSpan passed{std::min(near_frame, far_frame), std::max(near_frame, far_frame)};
+  Track changed = own;
+  changed.frames.*outer += step * passed.length();
+  if (!neighbour.frames.contains(passed) || changed.frames.length() < 1) return;
+
+  const float most = static_cast<float>(passed.length()) / static_cast<float>(neighbour.frames.length());
+  const float share = takes ? most * (random_.uniform() + random_.uniform()) / 2
+                            : share_taken(own, neighbour, passed) + kShareSpread * most * random_.normal();
+  if (share <= 0 || share >= most) return;
+  Track giver = neighbour;
+  const Place towards{own.place.x - neighbour.place.x, own.place.y - neighbour.place.y};
+  giver.place = moved(neighbour.place, towards, takes ? -share / (1 - share) : share);
+  if (sideways(step_between(own.place, giver.place)) >= reach_) return;
+  const int beside = passed.*inner - outwards;
+  const FrameSpan redrawn{std::min(giver.frames.first, beside), std::max(giver.frames.last, beside)};
+  if (!exchange_.propose({index, other.index}, {&changed, &giver}, redrawn)) return;
+  const auto choices_back = 1 + overlapping({far_frame, far_frame}, box_, own.place, reach_, index, other.index).size();
+  exchange_.decide(std::log(static_cast<float>(other.choices) / static_cast<float>(choices_back)) +
+                   (takes ? log_take_over_ratio(exchange_.proposed(0), exchange_.proposed(1), passed, at_end, share)
+                          : -log_take_over_ratio(own, neighbour, passed, at_end, share)));
+}
+
+/// For the two tracks as they are after the taking, without the choice of the neighbour.
+float TrackMoves::log_take_over_ratio(const Track& taker, const Track& giver, FrameSpan taken, bool at_end,
+                                      float share) {
+  const float by_chance = std::ldexp(1.0F, -taken.length());
+  const float to_first = by_chance + (taken.first == giver.frames.first ? 1.0F : 0.0F);
+  const float to_last = by_chance + (taken.last == giver.frames.last ? 1.0F : 0.0F);
+  const float most = static_cast<float>(taken.length()) / static_cast<float>(giver.frames.length());
+  return std::log((at_end ? to_first / to_last : to_last / to_first) / square(1 - share) *
+                  share_ratio(share, share_taken(taker, giver, taken), most));
 }
 
 /// About how far apart two tracks can be without the frames showing it.
@@ -172,14 +248,14 @@ void TrackMoves::cut() {
   before.place = moved(whole.place, step, -share);
   after.place = moved(whole.place, step, 1 - share);
   if (!exchange_.propose({index}, {&before, &after}, {})) return;
-  const auto others = box_.near(before.place, reach_, index, index, starting_at(after.frames.first)).size();
+  const auto others = starting_at(after.frames.first, box_, before.place, reach_, index).size();
   exchange_.decide(log_cut_ratio(before, after, box_.size(), 1 + static_cast<int>(others)));
 }
 
 void TrackMoves::join() {
   const int index = random_.below(box_.size());
   const Track& before = box_[index].track;
-  const Neighbour next = pick(box_.near(before.place, reach_, index, index, starting_at(before.frames.last + 1)));
+  const Neighbour next = pick(starting_at(before.frames.last + 1, box_, before.place, reach_, index));
   if (next.choices == 0) return;
   const Track& after = box_[next.index].track;
   const float share = coin() ? share_of_second(before, after) : std::round(share_of_second(before, after));
@@ -232,7 +308,7 @@ void TrackMoves::split() {
   if (gives_way) first.place.z = draw_depth_near(whole.place.z);
   second.place.z = draw_depth_near(whole.place.z);
   if (!exchange_.propose({index}, {&first, &second}, gives_way ? whole.frames : second.frames)) return;
-  const auto others = box_.near(first.place, reach_, index, index, within(whole.frames)).size();
+  const auto others = within(whole.frames, box_, first.place, reach_, index).size();
   exchange_.decide(log_split_ratio(whole, first, second, box_.size(), 1 + static_cast<int>(others)) +
                    (gives_way ? log_giving_way_ratio(whole, exchange_.proposed(0), exchange_.proposed(1), share) : 0));
 }
@@ -240,7 +316,7 @@ void TrackMoves::split() {
 void TrackMoves::merge() {
   const int index = random_.below(box_.size());
   const Track& first = box_[index].track;
-  const Neighbour other = pick(box_.near(first.place, reach_, index, index, within(first.frames)));
+  const Neighbour other = pick(within(first.frames, box_, first.place, reach_, index));
   if (other.choices == 0) return;
   const Track& second = box_[other.index].track;
   Track whole = first;
@@ -271,9 +347,7 @@ float TrackMoves::log_split_ratio(const Track& whole, const Track& first, const 
 }
 
 float TrackMoves::log_giving_way_ratio(const Track& whole, const Track& first, const Track& second, float share) const {
-  const float most = length_ratio(second, whole);
-  const float triangle = 4 * std::min(share, most - share) / square(most);
-  return std::log(normal_density(share - share_of_second(first, second), kShareSpread * most) / triangle *
+  return std::log(share_ratio(share, share_of_second(first, second), length_ratio(second, whole)) *
                   depth_density_near(whole.place.z, first.place.z) / depth_density_near(first.place.z, whole.place.z));
 }
 
@@ -281,8 +355,8 @@ float TrackMoves::log_giving_way_ratio(const Track& whole, const Track& first, c
 void TrackMoves::swap_ends() {
   const int index = random_.below(box_.size());
   const Track& own = box_[index].track;
-  const float reach = 1.5F * box_.psf.sigma();
-  const Neighbour other = pick(box_.near(own.place, reach, index, index, overlapping(own.frames)));
+  const float reach = reach_;
+  const Neighbour other = pick(overlapping(own.frames, box_, own.place, reach, index));
   if (other.choices == 0) return;
   Track a = own;
   Track b = box_[other.index].track;
@@ -292,7 +366,7 @@ void TrackMoves::swap_ends() {
   const FrameSpan redrawn{std::min({a.frames.*end, b.frames.*end, shared.first}),
                           std::max({a.frames.*end, b.frames.*end, shared.last})};
   if (!exchange_.propose({index, other.index}, {&a, &b}, redrawn)) return;
-  const auto choices_back = 1 + box_.near(a.place, reach, index, other.index, overlapping(a.frames)).size();
+  const auto choices_back = 1 + overlapping(a.frames, box_, a.place, reach, index, other.index).size();
   exchange_.decide(std::log(static_cast<float>(other.choices) / static_cast<float>(choices_back)));
 }
 

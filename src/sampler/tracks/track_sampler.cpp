@@ -12,6 +12,13 @@ namespace sparseloc {
 TrackSampler::TrackSampler(BlockFit& fit, std::vector<Track> tracks, const TrackPriors& priors, Random random)
     : fit_(fit), priors_(priors), random_(random), tracks_(std::move(tracks)) {}
 
+namespace {
+
+/// Molecules in a frame for each square of the PSF's sigma, beyond which the work on a pixel stops growing.
+constexpr double kMostCrowding = 0.06;
+
+}  // namespace
+
 void TrackSampler::adapt(float temper) {
   drop_ruled_out();
   fit_.update(tracks_, priors_.shape_error, temper);
@@ -20,6 +27,11 @@ void TrackSampler::adapt(float temper) {
   for (const Track& track : tracks_) places.push_back({track.place.x, track.place.y, 0});
   const double starts = fit_.frames() - 1.0 + priors_.mean_length();
   density_ = MoleculeDensity::fit(priors_.density, places, fit_.domain().area() * starts);
+  double rows = 0;
+  for (const Track& track : tracks_) rows += track.frames.length();
+  const double crowding =
+      rows / fit_.frames() * square(fit_.model().psf.sigma()) / static_cast<double>(fit_.size().area());
+  thrift_ = static_cast<float>(std::clamp(kMostCrowding / (crowding + 1e-9), 0.4, 1.0));
   share_out_effort();
   find_hints(temper);
 }
@@ -88,7 +100,7 @@ std::vector<std::vector<int>> TrackSampler::groups_of(TrackBox& box) {
 }
 
 void TrackSampler::sweep(const SamplerOptions& options) {
-  constexpr float kBoxSigmas = 12;
+  constexpr float kBoxSigmas = 10;
   constexpr int kLoneSteps = 3;
   constexpr float kHintShare = 0.25F;
   const Tiling tiling(fit_.domain(), kBoxSigmas * std::max(fit_.model().psf.sigma(), 1.0F), random_);
@@ -112,10 +124,11 @@ void TrackSampler::sweep(const SamplerOptions& options) {
       member.log_prior = box.log_prior(*track);
     }
     for (const std::vector<int>& group : groups_of(box))
-      dynamics.run(group, group.size() == 1 ? kLoneSteps : options.trajectory_steps);
+      dynamics.run(group, group.size() == 1 ? kLoneSteps
+                                            : static_cast<int>(static_cast<float>(options.trajectory_steps) * thrift_));
     // A box that was empty still gets a few moves, to find what the start missed.
     const float share = std::max(effort[i] + kHintShare * static_cast<float>(hints[i].size()), kHintShare);
-    moves.run(static_cast<int>(std::ceil(static_cast<float>(options.moves_per_molecule) * share)), hints[i]);
+    moves.run(static_cast<int>(std::ceil(static_cast<float>(options.moves_per_molecule) * thrift_ * share)), hints[i]);
     for (int member = 0; member < box.size(); ++member) swept.push_back(box[member].track);
   }
   tracks_ = std::move(swept);

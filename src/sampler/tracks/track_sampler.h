@@ -45,6 +45,7 @@ class TrackSampler {
   Random random_;
   MoleculeDensity density_;
   std::vector<Track> tracks_;
+  float thrift_ = 1;  ///< Scales the moves and the trajectories down in a block that is crowded all over.
   std::vector<Demand> demands_;
   std::vector<BirthHint> hints_;
 };
