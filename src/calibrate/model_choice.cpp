@@ -51,7 +51,8 @@ void comment_on_psf(Calibration& calibration, Warnings& warnings) {
   }
 }
 
-void choose_and_learn(const ModelEvidence& evidence, const Psf& psf, Calibration& calibration, Warnings& warnings) {
+/// Returns what `learn_tracks` does.
+bool choose_and_learn(const ModelEvidence& evidence, const Psf& psf, Calibration& calibration, Warnings& warnings) {
   const auto& [sample, options, fits, blinks] = evidence;
   const std::optional<double> fixed_background = options.fixed_background(calibration.camera);
   const DensityMap density = measure_density(sample, calibration.camera, psf.sigma(), calibration.pixel_size_nm);
@@ -63,19 +64,20 @@ void choose_and_learn(const ModelEvidence& evidence, const Psf& psf, Calibration
   constexpr double kWithinNoise = 1e-3;
   if (!needs_tracks && (!may_use_pupil || fits->gaussian.misfit < kWithinNoise)) {
     calibration.priors = learn_priors(sample, calibration.camera, psf, fixed_background, density);
-    if (!may_use_pupil || !hints_at_depth(*calibration.priors)) return;
+    if (!may_use_pupil || !hints_at_depth(*calibration.priors)) return false;
   }
-  learn_tracks({sample, fixed_background, blinks, may_use_pupil, options.fwhm_nm}, density, calibration);
+  const bool settled = learn_tracks({sample, fixed_background, blinks, may_use_pupil, options.fwhm_nm}, density, calibration);
   comment_on_psf(calibration, warnings);
   if (calibration.pupil || calibration.beads || calibration.tracks.value().follows_tracks() ||
       !calibration.scenery.is_empty()) {
     calibration.priors.reset();
-    return;
-  }
+return settled;
+}
   // Lone frames with one PSF have a faster sampler of their own.
   calibration.tracks.reset();
   if (!calibration.priors)
     calibration.priors = learn_priors(sample, calibration.camera, psf, fixed_background, density);
+return settled;
 }
 
 }  // namespace
@@ -88,7 +90,7 @@ void learn_model(const ModelEvidence& evidence, Calibration& calibration, Warnin
   if (has_model && (calibration.version == 1 || scenery.belongs_to(sample.fingerprint(), sample.source().region)))
     return;
   if (calibration.version > 1) scenery = first_scenery(evidence, calibration, psf.sigma());
-  if (!has_model) choose_and_learn(evidence, psf, calibration, warnings);
+  const bool background_is_settled = !has_model && choose_and_learn(evidence, psf, calibration, warnings);
   if (scenery.is_empty()) return;
   if (!calibration.tracks) {
     // The saved priors are of a plain field, and the scenery of this one is learned with tracks.
@@ -97,7 +99,8 @@ void learn_model(const ModelEvidence& evidence, Calibration& calibration, Warnin
                  measure_density(sample, calibration.camera, psf.sigma(), calibration.pixel_size_nm), calibration);
   }
   match_fiducial_depths(sample, calibration.camera, DepthPsf(calibration.psf_stack()), scenery.fiducials);
-  if (!evidence.options.fixed_background(calibration.camera)) refine_background(sample, calibration);
+  if (background_is_settled && scenery.fiducials.empty()) return;
+if (!evidence.options.fixed_background(calibration.camera)) refine_background(sample, calibration);
 }
 
 }  // namespace sparseloc

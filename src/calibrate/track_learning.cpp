@@ -15,6 +15,8 @@ namespace sparseloc {
 namespace {
 
 constexpr int kRunLength = 14;
+/// A long movie gets a background map for each so many frames.
+constexpr int kFramesPerEpoch = 400;
 constexpr SamplerOptions kLearningSweeps{.sweeps_per_round = 3, .trajectory_steps = 10};
 
 /// The frames to learn on, and how bright their molecules seem.
@@ -88,6 +90,13 @@ void log_round(int round, const Chains& chains, const PupilFit* pupil) {
             fmt::join(pupil->pupil().values, " "));
 }
 
+/// Whether the rows of the latest rounds have fallen, as they do while false molecules are still being shed.
+bool is_shedding(std::span<const double> rows) {
+  constexpr size_t kLag = 3;
+  constexpr double kNotableFall = 0.008;
+  return rows.size() > kLag && rows.back() < (1 - kNotableFall) * rows[rows.size() - 1 - kLag];
+}
+
 /// A pupil is improved until it has settled.
 void run_rounds(Chains& chains, PupilFit* pupil) {
   constexpr std::array kTempers{0.1F, 0.3F};
@@ -95,7 +104,8 @@ void run_rounds(Chains& chains, PupilFit* pupil) {
 constexpr int kMostRounds = 30;
   constexpr int kLastRounds = 2;
   int rounds = pupil != nullptr ? kMostRounds : kLeastRounds;
-  for (int round = 0; round < rounds; ++round) {
+  std::vector<double> rows;
+for (int round = 0; round < rounds; ++round) {
     if (round % 5 == 0)
       log_info("learning {}: round {} of at most {}",
                pupil != nullptr ? "the PSF over depth" : "how the molecules blink", round + 1, rounds);
@@ -103,9 +113,10 @@ constexpr int kMostRounds = 30;
     if (round < std::ssize(kTempers)) continue;
     chains.learn_priors(pupil != nullptr);
     log_round(round, chains, pupil);
-    if (round + kLastRounds >= rounds) continue;
+rows.push_back(static_cast<double>(chains.rows()));
+if (round + kLastRounds >= rounds) continue;
     if (round % 3 == 0) update_map(chains);
-    if (pupil != nullptr && pupil->step(chains) && round + kLastRounds + 1 >= kLeastRounds)
+    if (pupil != nullptr && pupil->step(chains) && !is_shedding(rows) && round + kLastRounds + 1 >= kLeastRounds)
       rounds = round + kLastRounds + 1;
   }
 }
@@ -155,7 +166,7 @@ TrackPriors final_priors(const Chains& chains, DensityMap density) {
 
 }  // namespace
 
-void learn_tracks(const TrackLearning& task, const DensityMap& density, Calibration& calibration) {
+bool learn_tracks(const TrackLearning& task, const DensityMap& density, Calibration& calibration) {
   // Dimmer molecules cannot be told from the background's noise.
   constexpr float kLeastSigmas = 4;
   const double pixel = calibration.pixel_size_nm;
@@ -190,10 +201,12 @@ void learn_tracks(const TrackLearning& task, const DensityMap& density, Calibrat
   if (set.part == calibration.scenery.region) epochs.clear();
   if (map && epochs.empty())
     epochs = {{1, set.part == calibration.scenery.region ? map->levels() : Image(calibration.scenery.region.size())}};
+constexpr size_t kRunsForAMap = 8;
+return set.part == calibration.scenery.region && set.runs.size() >= kRunsForAMap && task.sample.source().frames < 2 * kFramesPerEpoch;
 }
 
 void refine_background(const Sample& sample, Calibration& calibration) {
-  constexpr int kFramesPerEpoch = 400;
+  
   constexpr int kMostEpochs = 8;
   constexpr double kPixelsPerEpoch = 4e6;
   const Scenery& scenery = calibration.scenery;

@@ -16,8 +16,8 @@ struct TrackLearning {
 
 /// Sets `calibration.tracks`: learns the priors, and a pupil if that explains the movie better than the simple PSF, on
 /// runs of frames from the busiest part of the field. The calibration has its camera, its simple PSF, any bead stack,
-/// and a first scenery.
-void learn_tracks(const TrackLearning& task, const DensityMap& density, Calibration& calibration);
+/// and a first scenery. Returns whether those frames also settled the background, which then needs no refining.
+bool learn_tracks(const TrackLearning& task, const DensityMap& density, Calibration& calibration);
 
 /// Learns the background map again, over the whole region and for each part of a long movie, from what the
 /// calibration's model leaves of the frames.

@@ -35,7 +35,7 @@ Bench::Run Bench::localize(const std::string& movie, const std::string& options)
   const double unit_before = fft_unit_seconds();
   Run run;
   run.outcome = run_ok(Words{"localize", movie, "-o", dir_ / "out", "--force"} + words(options));
-  run.record = read_record(dir_ / "out/run.json");
+  run.record = read_record(dir_ / "out/run.json").to_json();
   run.frames = run.record.at("frames");
   run.units = run.outcome.cpu_seconds / run.frames / ((unit_before + fft_unit_seconds()) / 2);
   // A child starts with its parent's peak memory, so large tables stay unread.

@@ -56,7 +56,7 @@ std::string large_table(const Bench& bench, int rows) {
   Random random(1);
   const Structure structure({.lines = 60}, {25'000, 25'000}, random);
   std::normal_distribution<double> error(0, 12);
-  TableWriter writer(bench / "large.csv", ColumnSet::all());
+  TableWriter writer(bench / "large.csv", ColumnSet::through(&Localization::probability));
   for (int i = 0; i < rows; ++i) {
     const Point place = structure.draw(random);
     writer.add(

@@ -31,7 +31,7 @@ void sweep_of_a_frame(benchmark::State& state) {
   const TruthMovie movie({.frames = 8});
   const Calibration calibration = movie.calibrate();
   const ImagingModel model(Psf(calibration.psf, 100), calibration.camera.noise, std::nullopt);
-  FrameFit fit(model, movie.frames[0]);
+  FrameFit fit(model, {movie.frames[0]});
   Sampler sampler(fit, {}, calibration.priors.value(), Random(1));
   for (int round = 0; round < 50; ++round) {
     sampler.sweep(16);

@@ -81,7 +81,7 @@ TEST(TableReader, GivesTheLineOfWhateverIsAmbiguous) {
 
 TEST(TableWriter, WritesTheAgreedHeaderAndFixedNotation) {
   const TempDir dir;
-  TableWriter writer(dir / "table.csv", ColumnSet::all());
+  TableWriter writer(dir / "table.csv", ColumnSet::through(&Localization::probability));
   writer.add({7, 0.0004, -12.0456, 125, 3e9F, -0.001F, 5.5, 0.05F, 0.975F});
   EXPECT_FALSE(std::filesystem::exists(dir / "table.csv"));
   writer.commit();
@@ -93,7 +93,7 @@ TEST(TableWriter, WritesTheAgreedHeaderAndFixedNotation) {
 
 TEST(TableWriter, LeavesNothingWhenARowIsNotFinite) {
   const TempDir dir;
-  EXPECT_THROW(TableWriter(dir / "table.csv", ColumnSet::all()).add({.x_nm = NAN}), Error);
+  EXPECT_THROW(TableWriter(dir / "table.csv", ColumnSet::through(&Localization::probability)).add({.x_nm = NAN}), Error);
   EXPECT_TRUE(std::filesystem::is_empty(dir.path()));
 }
 

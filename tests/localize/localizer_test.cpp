@@ -5,6 +5,7 @@
 #include "localize/diagnosis.h"
 #include "simd/kernels.h"
 #include "support/scenes.h"
+#include "localize/frame_range.h"
 
 namespace sparseloc::testing {
 namespace {
@@ -16,12 +17,11 @@ using ::testing::IsEmpty;
 FrameResult localize_all(const TruthMovie& movie, const Calibration& calibration, const SolverOptions& options = {}) {
   const Localizer localizer(calibration, options, movie.source().region, std::nullopt);
   FrameResult all;
-  for (FrameNumber frame = 1; frame <= std::min<int>(30, movie.source().frames); ++frame) {
-    const FrameResult result = localizer.localize(movie.frames[frame - 1], frame);
-    all.rows.insert(all.rows.end(), result.rows.begin(), result.rows.end());
-    all.stats += result.stats;
-  }
-  return all;
+localize_range(localizer, movie.source(), {1, std::min<int>(30, movie.source().frames)}, [&](const FrameResult& result) {
+all.rows.insert(all.rows.end(), result.rows.begin(), result.rows.end());
+all.stats += result.stats;
+});
+return all;
 }
 
 std::vector<Localization> first_30_frames(std::vector<Localization> rows) {
@@ -128,7 +128,7 @@ TEST(SlowLocalizer, IsAccurateAndHonestOnRealisticFilaments) {
   EXPECT_LE(static_cast<double>(result.rows.size()), 1.1 * static_cast<double>(truth.size()));
   EXPECT_NEAR(within_uncertainty(matches(result.rows, truth, 100)), 67.5, 12.5);
   Warnings warnings;
-  diagnose(result.stats, 30, calibration, warnings);
+  diagnose(result.stats, RowPatterns(125, 30), 30, calibration, warnings);
   EXPECT_THAT(warnings.lines(), IsEmpty());
 
   scene.molecules = 0;
@@ -139,7 +139,7 @@ TEST(SlowLocalizer, WarnsWhenThePsfDoesNotFit) {
   const TruthMovie movie({.structure = {Scene::uniform}, .frames = 20, .molecules = 40});
   const Calibration calibration = movie.calibrate({.fwhm_nm = 380});
   Warnings warnings;
-  diagnose(localize_all(movie, calibration).stats, 20, calibration, warnings);
+  diagnose(localize_all(movie, calibration).stats, RowPatterns(125, 20), 20, calibration, warnings);
   EXPECT_THAT(warnings.lines(), Contains(::testing::AllOf(HasSubstr("does not fit"), HasSubstr("--fwhm"))));
 }
 

@@ -5,26 +5,12 @@
 #include "sampler/frames/dynamics.h"
 #include "sampler/frames/sampler.h"
 #include "support/scenes.h"
+#include "support/moments.h"
 
 namespace sparseloc::testing {
 namespace {
 
-/// Running mean and variance.
-class Moments {
- public:
-  void add(double value) {
-    ++count_;
-    sum_ += value;
-    squares_ += square(value);
-  }
-  double mean() const { return sum_ / count_; }
-  double variance() const { return squares_ / count_ - square(mean()); }
 
- private:
-  double count_ = 0;
-  double sum_ = 0;
-  double squares_ = 0;
-};
 
 /// Of the logarithm of the light, by quadrature.
 std::pair<double, double> log_moments(const BrightnessPrior& prior) {
@@ -45,7 +31,7 @@ std::pair<double, double> log_moments(const BrightnessPrior& prior) {
 // intensity and brightness. An error in any move's odds shows in the counts, the pairs or the light.
 TEST(SlowSampler, ReproducesItsPriorWithoutALikelihood) {
   const ImagingModel model(Psf({PsfShape::gaussian, 2.5}, 1), {}, 100.0);
-  FrameFit fit(model, Image({9, 9}, NAN));
+  FrameFit fit(model, {Image({9, 9}, NAN)});
   std::vector<float> shares(48);
   for (size_t i = 0; i < shares.size(); ++i) shares[i] = std::exp(-square((static_cast<float>(i) - 20) / 14));
   Priors priors{BrightnessPrior(256, shares)};
@@ -89,7 +75,7 @@ TEST(Dynamics, SamplesTheSpreadThatTheFisherInformationGives) {
   const Molecule truth{8.2F, 7.6F, 3000};
   const auto frame_with = [](Molecule molecule) { return clean_frame({16, 16}, 2.8, 50, {molecule}); };
   const ImagingModel model(Psf({PsfShape::gaussian, 2.8}, 1), {}, 50.0);
-  FrameFit fit(model, frame_with(truth));
+  FrameFit fit(model, {frame_with(truth)});
   std::vector<Molecule> molecules{truth};
   fit.add(molecules);
   const BrightnessPrior flat(1024, std::vector<float>(48, 1));
@@ -129,7 +115,7 @@ TEST(Background, FollowsAFadingHumpBeneathDenseMolecules) {
   const SimulationOptions scene{.frames = 2, .hump = 120, .fade = 0.4, .read_noise = 0};
   const TruthMovie movie(scene);
   const ImagingModel model(Psf({PsfShape::gaussian, scene.fwhm_nm}, 100), {2, -200, 4}, std::nullopt);
-  FrameFit fit(model, movie.frames[1]);
+  FrameFit fit(model, {movie.frames[1]});
   const FrameSolver solver(Psf({PsfShape::gaussian, scene.fwhm_nm}, 100), scene.size, {.rough = true});
   refine(fit, solve_on_grid(solver, fit).molecules, {BrightnessPrior::fit(400, std::vector<float>(1000, 4000), 0.3, 1)},
          Random(1));

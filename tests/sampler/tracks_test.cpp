@@ -1,0 +1,122 @@
+#include <gmock/gmock.h>
+
+#include <numeric>
+
+#include "model/pupil.h"
+#include "sampler/tracks/track_sampler.h"
+#include "support/moments.h"
+#include "support/scenes.h"
+
+namespace sparseloc::testing {
+namespace {
+
+constexpr int kBlockFrames = 6;
+
+/// A bell over the logarithm of the light, or over depth.
+Histogram bell(float low, float high, float centre, float spread) {
+  std::vector<float> levels(41);
+  for (size_t i = 0; i < levels.size(); ++i)
+    levels[i] = std::exp(-square((std::lerp(low, high, static_cast<float>(i) / 40) - centre) / spread) / 2);
+  return {low, high, levels};
+}
+
+/// How many tracks of each length a block shows for each that starts in a frame, by listing all starts and lengths.
+std::array<double, kBlockFrames + 1> seen_lengths(double stays_first, double stays_later) {
+  std::array<double, kBlockFrames + 1> seen{};
+  for (int first = -100; first < kBlockFrames; ++first) {
+    for (int length = 1; length < 200; ++length) {
+      const double chance = length == 1 ? 1 - stays_first : stays_first * std::pow(stays_later, length - 2) * (1 - stays_later);
+      const int inside = std::min(first + length, kBlockFrames) - std::max(first, 0);
+      if (inside > 0) seen.at(inside) += chance;
+    }
+  }
+  return seen;
+}
+
+// With every pixel masked the likelihood is flat, so the chain must give the prior's Poisson process. An error in any
+// move's odds shows in the counts, the lengths, the depths or the pairs.
+TEST(SlowTrackSampler, ReproducesItsPriorWithoutALikelihood) {
+  constexpr double kStartsPerFrame = 3;
+  const TrackModel model{DepthPsf(Pupil::ideal(2.6).stack(100, 11, 0.6)), {}, 100.0};
+  BlockFit fit(model, std::vector<FrameData>(kBlockFrames, {Image({4, 4}, NAN)}));
+  const Histogram lights = bell(5, 9, 7, 0.4F);
+  const TrackPriors priors{bell(5, 9, 6.6F, 0.4F), lights, lights, lights, bell(0, 10, 4.5F, 1.3F), 0.7F, 0.55F, 0.4F};
+  TrackSampler sampler(fit, {}, priors, Random(1));
+  const Box domain = fit.domain();
+  sampler.set_density({&priors.density, 0, static_cast<float>(kStartsPerFrame) / domain.area()});
+
+  constexpr int kSweeps = 40'000;
+  std::array<double, kBlockFrames + 1> lengths{};
+  Moments count;
+  Moments depth;
+  Moments single_light;
+  double close_pairs = 0;
+  const Box inner{domain.left + 1, domain.top + 1, domain.right - 1, domain.bottom - 1};
+  for (int sweep = 0; sweep < kSweeps; ++sweep) {
+    sampler.sweep({.moves_per_molecule = 800, .trajectory_steps = 2});
+    count.add(static_cast<double>(sampler.tracks().size()));
+    for (const Track& track : sampler.tracks()) {
+      lengths.at(track.frames.length()) += 1;
+      depth.add(track.place.z);
+      if (track.frames.length() == 1) single_light.add(std::log(track.total_light()));
+      if (!inner.contains(track.place.x, track.place.y)) continue;
+      for (const Track& other : sampler.tracks())
+        close_pairs += &other != &track && std::hypot(track.place.x - other.place.x, track.place.y - other.place.y) < 1 ? 1 : 0;
+    }
+  }
+  const auto seen = seen_lengths(priors.stays_first, priors.stays_later);
+  const double expected = kStartsPerFrame * std::accumulate(seen.begin(), seen.end(), 0.0);
+  EXPECT_NEAR(count.mean() / expected, 1, 0.02);
+  EXPECT_NEAR(count.variance() / expected, 1, 0.08);
+  for (int length = 1; length <= kBlockFrames; ++length)
+    EXPECT_NEAR(lengths.at(length) / kSweeps / (kStartsPerFrame * seen.at(length)), 1, 0.05) << length;
+  EXPECT_NEAR(depth.mean(), 4.5, 0.03);
+  EXPECT_NEAR(std::sqrt(depth.variance()), 1.3, 0.03);
+  EXPECT_NEAR(single_light.mean(), 6.6, 0.02);
+  EXPECT_NEAR(close_pairs / kSweeps / (square(expected / domain.area()) * kPi * inner.area()), 1, 0.05);
+}
+
+TEST(TrackPriors, GivesTheSlopesOfItsDensity) {
+  const Histogram lights = bell(5, 9, 7, 0.4F);
+  const TrackPriors priors{lights, lights, lights, lights, {}, 0.7F, 0.5F, 0.3F};
+  const std::vector<float> all{700, 1150, 1000, 1320, 900};
+  for (size_t length = 1; length <= all.size(); ++length) {
+    std::vector<float> slopes(length);
+    priors.log_density(std::span(all).first(length), slopes.data());
+    for (size_t i = 0; i < length; ++i) {
+      const auto moved = [&](float step) {
+        std::vector<float> changed = all;
+        changed[i] += step;
+        return priors.log_density(std::span(changed).first(length));
+      };
+      EXPECT_NEAR(slopes[i], (moved(2) - moved(-2)) / 4, 2e-4) << length << ' ' << i;
+    }
+  }
+}
+
+TEST(BlockFit, OverlapsEqualPlainSumsOnEveryVectorTarget) {
+  const TrackModel model{DepthPsf(Pupil::ideal(2.8).stack(100, 9, 0.8)), {}, 100.0};
+  for (const std::string& target : vector_targets()) {
+    use_vector_target(target);
+    BlockFit fit(model, {{Image({30, 30}, 100)}});
+    fit.update({}, 0, 1);
+    const int side = model.psf.core().side();
+    std::array patches{PsfPatch(side), PsfPatch(side)};
+    model.psf.core().draw({14.3F, 15.8F, 2.4F}, patches[0]);
+    model.psf.core().draw({16.6F, 13.1F, 5.7F}, patches[1]);
+    const FitWindow window = fit.window(0, patches[0]);
+    double expected = 0;
+    for (int y = 0; y < side; ++y) {
+      for (int x = 0; x < side; ++x) {
+        const Pixel other{x + patches[0].corner.x - patches[1].corner.x, y + patches[0].corner.y - patches[1].corner.y};
+        if (std::min(other.x, other.y) < 0 || std::max(other.x, other.y) >= side) continue;
+        expected += window.weight[y * window.stride + x] * patches[0].row(y)[x] * patches[1].row(other.y)[other.x];
+      }
+    }
+    EXPECT_NEAR(fit.overlap(0, patches[0], patches[1]) / expected, 1, 1e-4) << target;
+  }
+  use_vector_target(vector_targets().front());
+}
+
+}  // namespace
+}  // namespace sparseloc::testing
