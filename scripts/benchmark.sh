@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
 # Measures accuracy, speed and memory against their targets, and prints the tables of docs/benchmarks.md.
-# Usage: benchmark.sh [paper|default|speed|scale|figures|kernels]...
+# Usage: benchmark.sh [paper|default|samples|tracks|depth|speed|scale|figures|kernels]...
 source "$(dirname "$0")/setup.sh"
 
 build_with_tests
-(($#)) || set -- paper default speed scale figures kernels
+(($#)) || set -- paper default samples tracks depth speed scale figures kernels
 status=0
 for section; do
   if [[ $section == kernels ]]; then

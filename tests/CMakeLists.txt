@@ -30,7 +30,8 @@ add_test(NAME Docs.OptionReferenceIsCurrent
 add_test(NAME Layout.IncludesGoOneWay COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check_includes.sh)
 add_test(NAME SlowSlurm.SubmissionEqualsASingleRun
          COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check_slurm.sh $<TARGET_FILE:sparseloc_program>)
-set_tests_properties(SlowSlurm.SubmissionEqualsASingleRun PROPERTIES SKIP_RETURN_CODE 77)
+add_test(NAME SlowImageJ.OpensOurMovies COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check_imagej.sh $<TARGET_FILE:sparseloc_program>)
+set_tests_properties(SlowSlurm.SubmissionEqualsASingleRun SlowImageJ.OpensOurMovies PROPERTIES SKIP_RETURN_CODE 77)
 
 # Without Clang's libFuzzer it is still compiled, so that it cannot rot.
 if(SPARSELOC_SANITIZE AND CMAKE_CXX_COMPILER_ID MATCHES Clang)

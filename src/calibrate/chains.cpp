@@ -25,12 +25,12 @@ Histogram fit_lights(float low, const std::vector<float>& logs) {
 }
 
 bool is_near_noise(const Track& track, const BlockFit& fit) {
-constexpr float kSigmas = 7;
-const auto [x, y, z] = track.place;
-const DepthPsf& psf = fit.model().psf;
-const float noise = fit.model().light_noise(fit.background_at(track.frames.first, x, y)) * psf.width(z) / psf.sigma();
-const std::span<const float> lights = track.lights();
-return std::inner_product(lights.begin(), lights.end(), lights.begin(), 0.0F) < square(kSigmas * noise);
+  constexpr float kSigmas = 7;
+  const auto [x, y, z] = track.place;
+  const DepthPsf& psf = fit.model().psf;
+  const float noise = fit.model().light_noise(fit.background_at(track.frames.first, x, y)) * psf.width(z) / psf.sigma();
+  const std::span<const float> lights = track.lights();
+  return std::inner_product(lights.begin(), lights.end(), lights.begin(), 0.0F) < square(kSigmas * noise);
 }
 
 /// What the priors are fitted to.
@@ -134,15 +134,15 @@ void Chains::learn_priors(bool sharpen_depths) {
   });
   ShapeErrorSums error;
   TrackCounts counts;
-int near_noise = 0;
-for (int i = 0; i < count(); ++i) {
+  int near_noise = 0;
+  for (int i = 0; i < count(); ++i) {
     error += errors[i];
     // Of those beyond an edge, or under a bead, we see too little.
     for (const Track& track : tracks_of(i)) {
       if (!fit(i).shows_centre_of(track)) continue;
-// Tracks near the noise mostly echo the prior, and would keep it up for ever. Counted by half, an echo dies out,
-// while molecules that are really there are found again in each round.
-if (!is_near_noise(track, fit(i)) || ++near_noise % 2 == 0) counts.add(track, fit(i).frames());
+      // Tracks near the noise mostly echo the prior, and would keep it up for ever. Counted by half, an echo dies out,
+      // while molecules that are really there are found again in each round.
+      if (!is_near_noise(track, fit(i)) || ++near_noise % 2 == 0) counts.add(track, fit(i).frames());
     }
   }
   priors.shape_error = error.shape_error();

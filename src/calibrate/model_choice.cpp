@@ -45,8 +45,7 @@ void comment_on_psf(Calibration& calibration, Warnings& warnings) {
   if (calibration.beads && calibration.tracks && calibration.tracks->shape_error > kMostBeadError) {
     warnings.add(
         "the PSF of --beads does not fit the movie: it misses {:.0f}% of the molecules' light, so z is not to be "
-        "trusted; "
-        "check that the beads were recorded with the same optics, colour and pixel size",
+        "trusted; check that the beads were recorded with the same optics, colour and pixel size",
         100 * calibration.tracks->shape_error);
   }
 }
@@ -66,18 +65,19 @@ bool choose_and_learn(const ModelEvidence& evidence, const Psf& psf, Calibration
     calibration.priors = learn_priors(sample, calibration.camera, psf, fixed_background, density);
     if (!may_use_pupil || !hints_at_depth(*calibration.priors)) return false;
   }
-  const bool settled = learn_tracks({sample, fixed_background, blinks, may_use_pupil, options.fwhm_nm}, density, calibration);
+  const bool settled =
+      learn_tracks({sample, fixed_background, blinks, may_use_pupil, options.fwhm_nm}, density, calibration);
   comment_on_psf(calibration, warnings);
   if (calibration.pupil || calibration.beads || calibration.tracks.value().follows_tracks() ||
       !calibration.scenery.is_empty()) {
     calibration.priors.reset();
-return settled;
-}
+    return settled;
+  }
   // Lone frames with one PSF have a faster sampler of their own.
   calibration.tracks.reset();
   if (!calibration.priors)
     calibration.priors = learn_priors(sample, calibration.camera, psf, fixed_background, density);
-return settled;
+  return settled;
 }
 
 }  // namespace
@@ -100,7 +100,7 @@ void learn_model(const ModelEvidence& evidence, Calibration& calibration, Warnin
   }
   match_fiducial_depths(sample, calibration.camera, DepthPsf(calibration.psf_stack()), scenery.fiducials);
   if (background_is_settled && scenery.fiducials.empty()) return;
-if (!evidence.options.fixed_background(calibration.camera)) refine_background(sample, calibration);
+  if (!evidence.options.fixed_background(calibration.camera)) refine_background(sample, calibration);
 }
 
 }  // namespace sparseloc

@@ -140,7 +140,7 @@ std::vector<double> bounded_step(NormalEquations equations, const Pupil& pupil) 
 PupilFit::PupilFit(Pupil start, double pixel_size_nm, std::optional<double> fixed_fwhm)
     : pupil_(start), start_(start), pixel_size_nm_(pixel_size_nm), fixed_fwhm_(fixed_fwhm) {
   share_.fill(1);
-hold_width();
+  hold_width();
 }
 
 void PupilFit::hold_width() {
@@ -180,14 +180,14 @@ bool PupilFit::step(Chains& chains) {
   constexpr int kStepsPerTable = 3;
   // Neighbours answer too, and a share of a step keeps the noise of one sample from throwing the pupil about.
   constexpr double kMostShare = 0.8;
-constexpr double kLeastShare = 0.25;
-constexpr double kMomentum = 0.55;
+  constexpr double kLeastShare = 0.25;
+  constexpr double kMomentum = 0.55;
 
   // The residuals of a track's frames are not as independent as the equations take them to be.
   constexpr double kPriorWeight = 4;
   // One sample's noise alone promises about this much in the log-likelihood, and more where the model is not exact.
   constexpr double kIdleGain = 12;
-constexpr double kIdleGainPerTrack = 0.025;
+  constexpr double kIdleGainPerTrack = 0.025;
   if (steps_++ % kStepsPerTable == 0) {
     const NoiseModel& noise = chains.model.noise;
     const float level = quantile(chains.fit(0).background(0).values(), 0.5);
@@ -214,9 +214,10 @@ constexpr double kIdleGainPerTrack = 0.025;
     const Pupil::Range& range = Pupil::kRanges.at(term);
     // False molecules make up for much of the pupil's error, and go only slowly. Steps that keep their way gather
     // speed, and a term that swings to and fro is calmed.
-const double agreement = speed_[term] * step[term];
-share_[term] = std::clamp(share_[term] * (agreement < 0 ? 0.6 : 1.15), kLeastShare, kMostShare);
-speed_[term] = share_[term] * step[term] + (agreement > 0 ? kMomentum * share_[term] / kMostShare * speed_[term] : 0);
+    const double agreement = speed_[term] * step[term];
+    share_[term] = std::clamp(share_[term] * (agreement < 0 ? 0.6 : 1.15), kLeastShare, kMostShare);
+    speed_[term] =
+        share_[term] * step[term] + (agreement > 0 ? kMomentum * share_[term] / kMostShare * speed_[term] : 0);
     pupil_[term] = std::clamp(pupil_[term] + speed_[term] * spread_of(term, start_), range.low, range.high);
   }
   hold_width();

@@ -32,7 +32,7 @@ class PupilFit {
   int idle_steps_ = 0;
   std::array<double, Pupil::kTerms> speed_{};
   std::array<double, Pupil::kTerms> share_{};  ///< How much of its step each term takes.
-  std::vector<PatchTable> derivatives_;  ///< By each term, in units of its usual spread.
+  std::vector<PatchTable> derivatives_;        ///< By each term, in units of its usual spread.
 };
 
 }  // namespace sparseloc

@@ -33,8 +33,8 @@ LearningSet choose_frames(const TrackLearning& task, const DensityMap& density, 
   constexpr double kWantedRows = 3600;
   constexpr double kMostPixels = 1.3e6;
   constexpr int kProbes = 6;
-// Among overlapping molecules, tracks find about this many times more than the grid.
-constexpr double kMissedByGrid = 1.6;
+  // Among overlapping molecules, tracks find about this many times more than the grid.
+  constexpr double kMissedByGrid = 1.6;
   const FrameSource& source = task.sample.source();
   LearningSet set;
   for (int side = 64;; side *= 2) {
@@ -101,11 +101,11 @@ bool is_shedding(std::span<const double> rows) {
 void run_rounds(Chains& chains, PupilFit* pupil) {
   constexpr std::array kTempers{0.1F, 0.3F};
   constexpr int kLeastRounds = 10;
-constexpr int kMostRounds = 30;
+  constexpr int kMostRounds = 30;
   constexpr int kLastRounds = 2;
   int rounds = pupil != nullptr ? kMostRounds : kLeastRounds;
   std::vector<double> rows;
-for (int round = 0; round < rounds; ++round) {
+  for (int round = 0; round < rounds; ++round) {
     if (round % 5 == 0)
       log_info("learning {}: round {} of at most {}",
                pupil != nullptr ? "the PSF over depth" : "how the molecules blink", round + 1, rounds);
@@ -113,8 +113,8 @@ for (int round = 0; round < rounds; ++round) {
     if (round < std::ssize(kTempers)) continue;
     chains.learn_priors(pupil != nullptr);
     log_round(round, chains, pupil);
-rows.push_back(static_cast<double>(chains.rows()));
-if (round + kLastRounds >= rounds) continue;
+    rows.push_back(static_cast<double>(chains.rows()));
+    if (round + kLastRounds >= rounds) continue;
     if (round % 3 == 0) update_map(chains);
     if (pupil != nullptr && pupil->step(chains) && !is_shedding(rows) && round + kLastRounds + 1 >= kLeastRounds)
       rounds = round + kLastRounds + 1;
@@ -201,12 +201,12 @@ bool learn_tracks(const TrackLearning& task, const DensityMap& density, Calibrat
   if (set.part == calibration.scenery.region) epochs.clear();
   if (map && epochs.empty())
     epochs = {{1, set.part == calibration.scenery.region ? map->levels() : Image(calibration.scenery.region.size())}};
-constexpr size_t kRunsForAMap = 8;
-return set.part == calibration.scenery.region && set.runs.size() >= kRunsForAMap && task.sample.source().frames < 2 * kFramesPerEpoch;
+  constexpr size_t kRunsForAMap = 8;
+  return set.part == calibration.scenery.region && set.runs.size() >= kRunsForAMap &&
+         task.sample.source().frames < 2 * kFramesPerEpoch;
 }
 
 void refine_background(const Sample& sample, Calibration& calibration) {
-  
   constexpr int kMostEpochs = 8;
   constexpr double kPixelsPerEpoch = 4e6;
   const Scenery& scenery = calibration.scenery;

@@ -25,8 +25,7 @@ void diagnose_residual(const ResidualSums& sums, const Calibration& calibration,
   } else if (is_high(sums.dark_mean(), sums.dark_pixels)) {
     warnings.add(
         "the model does not fit: the residual between molecules has {:.2g} times the variance of the noise, so some "
-        "may "
-        "be false; likely the background is not what --background says or has fine structure, or the camera has a "
+        "may be false; likely the background is not what --background says or has fine structure, or the camera has a "
         "fixed pattern",
         sums.dark_mean());
   }
@@ -45,8 +44,7 @@ void diagnose_patterns(const RowPatterns& patterns, const Calibration& calibrati
   if (patterns.steady_share() > limit) {
     warnings.add(
         "{:.0f}% of the rows lie where the light never blinks, and are probably false; likely they are background or "
-        "beads: "
-        "try without --background and --calibration",
+        "beads: try without --background and --calibration",
         100 * patterns.steady_share());
   }
 }
@@ -69,8 +67,7 @@ void diagnose(const FrameStats& stats, const RowPatterns& patterns, int frames, 
   if (masked > 0.01) {
     warnings.add(
         "{:.1f}% of the pixels were left out as saturated, hot, far below the offset or not numbers; molecules there "
-        "are lost "
-        "or less precise",
+        "are lost or less precise",
         100 * masked);
   }
   if (stats.unconverged_frames > 0) {

@@ -41,14 +41,18 @@ ColumnSet columns_of(const Calibration& calibration) {
 RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vector<RunPart>& parts, bool force) {
   const Calibration& calibration = manifest.calibration;
   RunRecord record = manifest.record;
-  ResultWriter writer(folder, record.extent, columns_of(calibration));
+  const ColumnSet columns = columns_of(calibration);
+  ResultWriter writer(folder, record.extent, columns);
   ReportExtras extras;
   RowPatterns patterns(calibration.psf.sigma_nm(), record.extent.frames.count());
   FrameStats stats;
   for (const RunPart& part : parts) {
     const File rows(part.files.finished_rows(), File::Mode::read);
     const JournalExtent extent = read_journal(rows, part.frames, [&](const FrameResult& result) {
-      for (const Localization& row : result.rows) writer.add(row);
+      for (const Localization& row : result.rows) {
+        require_finite(row, columns);
+        writer.add(row);
+      }
       for (const Localization& row : result.fiducials) writer.add_fiducial(row);
       if (calibration.priors || calibration.tracks) patterns.add(result.rows);
       stats += result.stats;

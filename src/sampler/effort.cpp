@@ -1,6 +1,5 @@
 #include "sampler/effort.h"
 
-
 namespace sparseloc {
 
 SamplerOptions SamplerOptions::for_tracks(Effort effort) {

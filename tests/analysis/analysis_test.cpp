@@ -3,7 +3,9 @@
 #include <numeric>
 #include <random>
 
+#include "analysis/challenge.h"
 #include "analysis/drift.h"
+#include "analysis/fiducial_drift.h"
 #include "analysis/frc.h"
 #include "analysis/link.h"
 #include "core/error.h"
@@ -29,6 +31,7 @@ std::vector<Localization> blurred_truth(SimulationOptions scene, double error_nm
     row.x_nm += error_nm * normal(random);
     row.y_nm += error_nm * normal(random);
     row.uncertainty_nm = static_cast<float>(error_nm);
+    row.track = kNoTrack;
   }
   return rows;
 }
@@ -94,6 +97,31 @@ TEST(Link, JoinsOnlyConsecutiveNearAppearancesByWeight) {
   EXPECT_EQ(rows[3].frame, 4);
 }
 
+TEST(Link, DoesNotCountATracksRowsAsIndependent) {
+  std::vector<Localization> rows;
+  for (FrameNumber frame = 1; frame <= 4; ++frame)
+    rows.push_back({.frame = frame, .photons = 500, .uncertainty_nm = 10, .track = 7});
+  link_appearances(rows, 50);
+  ASSERT_EQ(rows.size(), 1U);
+  EXPECT_FLOAT_EQ(rows[0].uncertainty_nm, 10);
+  EXPECT_EQ(rows[0].photons, 2000);
+}
+
+TEST(Score, FollowsTheChallengesRule) {
+  std::vector<Localization> truth;
+  for (int i = 0; i < 8; ++i)
+    truth.push_back({.x_nm = 1000 + 400.0 * i, .y_nm = 1000, .photons = 100.0F * static_cast<float>(i + 1)});
+  // The dimmest is found and the next is missed, which both do not count. The brightest is missed too.
+  std::vector<Localization> found(truth.begin() + 1, truth.end() - 1);
+  found[0] = truth[0];
+  found.push_back({.x_nm = 3000, .y_nm = 3000});
+  found.push_back({.x_nm = 200, .y_nm = 3000});
+  for (Localization& row : found) row.x_nm += 30;
+  const Score score = score_as_challenge(found, truth, {0, 0}, {6400, 6400}, false).score;
+  EXPECT_EQ(std::tuple(score.true_positives, score.false_positives, score.false_negatives), std::tuple(5, 1, 1));
+  EXPECT_NEAR(score.rmse_nm, 0, 1e-9);
+}
+
 TEST(Link, LowersTheErrorOfBlinkingMolecules) {
   const SimulationOptions scene{.structure = {Scene::uniform}, .molecules = 20, .on_time = 4};
   const std::vector<Localization> truth = blurred_truth(scene, 0);
@@ -139,6 +167,49 @@ TEST(SlowDrift, FollowsACurveAndInventsNone) {
       sum += square(drift.at(f).x - truth.drift_at(f).x) + square(drift.at(f).y - truth.drift_at(f).y);
     EXPECT_LT(std::sqrt(sum / scene.frames), most_error);
   }
+}
+
+TEST(Frc, KeepsATrackInOneHalf) {
+  Random random(1);
+  Frc frc({1, 16});
+  std::vector<Point> places(3000);
+  for (Point& place : places) place = {4000 * random.uniform(), 4000 * random.uniform()};
+  for (FrameNumber frame = 1; frame <= 6; ++frame) {
+    for (int track = frame <= 2 ? 0 : 1500; track < (frame <= 2 ? 1500 : 3000); ++track)
+      frc.add({.frame = frame, .x_nm = places[track].x, .y_nm = places[track].y, .track = track});
+  }
+  const FrcCurve curve = frc.curve();
+  EXPECT_LT(*std::max_element(curve.correlation.begin() + 20, curve.correlation.end()), FrcCurve::kThreshold);
+}
+
+TEST(SlowDrift, IsNotMisledByAFixedSpotOrALooseBead) {
+  const SimulationOptions scene{.frames = 1500, .molecules = 30, .on_time = 2, .drift_nm = 300};
+  for (const double speed : {0.0, 0.3}) {
+    std::vector<Localization> rows = blurred_truth(scene, 15);
+    for (FrameNumber f = 1; f <= scene.frames; ++f)
+      rows.push_back({.frame = f, .x_nm = 900 - speed * f, .y_nm = 700, .uncertainty_nm = 2});
+    std::ranges::stable_sort(rows, {}, &Localization::frame);
+    Warnings warnings;
+    const Displacement found = estimate_drift(rows, warnings).value().at(1400);
+    const Displacement truth = Simulator(scene).drift_at(1400);
+    EXPECT_LT(std::hypot(found.x - truth.x, found.y - truth.y), 10) << speed;
+  }
+}
+
+TEST(Drift, LeavesOutABeadThatDisagrees) {
+  Random random(1);
+  std::vector<Localization> rows;
+  for (FrameNumber f = 1; f <= 300; ++f) {
+    for (int bead = 0; bead < 4; ++bead)
+      rows.push_back({.frame = f,
+                      .x_nm = 2000.0 * bead + (bead == 2 ? -0.5 : 0.4) * f + 2 * random.normal(),
+                      .y_nm = 2 * random.normal(),
+                      .uncertainty_nm = 2,
+                      .track = bead});
+  }
+  Warnings warnings;
+  EXPECT_NEAR(drift_of_fiducials(rows, {1, 300}, warnings).value().at(251).x, 100, 3);
+  EXPECT_THAT(warnings.lines(), Contains(HasSubstr("bead")));
 }
 
 TEST(SlowDrift, SaysWhenThereIsTooLittleToGoOn) {

@@ -9,26 +9,63 @@
 namespace sparseloc::testing {
 namespace {
 
+std::vector<FrameView> views_of(const std::vector<Image>& frames) {
+  std::vector<FrameView> views;
+  views.reserve(frames.size());
+  for (const Image& frame : frames) views.push_back({frame.values(), frame.width(), frame.height()});
+  return views;
+}
+
 TEST(Microscope, GivesWhatTheProgramGives) {
   const TruthMovie movie({.size = {32, 24}, .frames = 12, .molecules = 10});
-  std::vector<FrameView> views;
-  for (const Image& frame : movie.frames) views.push_back({frame.values(), frame.width(), frame.height()});
+  const std::vector<FrameView> views = views_of(movie.frames);
   const TempDir dir;
   Microscope::calibrate(views, {.pixel_size_nm = 100}).save(dir / "saved.json");
   const Microscope microscope = Microscope::load(dir / "saved.json");
   const std::vector<Emitter> emitters = microscope.localize(views[4], 5);
 
   run_ok(Words{"localize", dir.write("movie.tif", encode_tiff(movie.frames)), "-o", dir / "out"} +
-         words("--pixel-size 100 --frames 5:5"));
+         words("--pixel-size 100 --frames 5:5 --independent-frames"));
   const std::vector<Localization> rows = read_table(dir / "out").rows;
   ASSERT_EQ(emitters.size(), rows.size());
   ASSERT_GT(rows.size(), 3U);
   for (size_t i = 0; i < rows.size(); ++i) {
     EXPECT_NEAR(emitters[i].x_nm, rows[i].x_nm, 1e-3);
+    EXPECT_NEAR(emitters[i].y_nm, rows[i].y_nm, 1e-3);
     EXPECT_NEAR(emitters[i].photons, rows[i].photons, 1e-2);
   }
   EXPECT_THROW(microscope.localize({views[0].pixels, 24, 32}, 1), std::runtime_error);
   EXPECT_THROW(Microscope::calibrate(views, {}), std::runtime_error);
+}
+
+TEST(SlowMicroscope, FollowsTracksInDepthAsTheProgramDoes) {
+  const SimulationOptions scene{.structure = {Scene::uniform},
+                                .size = {32, 24},
+                                .frames = 60,
+                                .molecules = 3,
+                                .on_time = 3,
+                                .depth_nm = 300,
+                                .aberrations = {.astigmatism = 0.6},
+                                .z_step_nm = 40};
+  const TruthMovie movie(scene);
+  const std::vector<Image> planes = Simulator(scene).bead_stack(40);
+  const Microscope microscope =
+      Microscope::calibrate(views_of(movie.frames), {.pixel_size_nm = 100}, {views_of(planes), 40});
+  ASSERT_TRUE(microscope.measures_depth());
+  const std::vector<TrackedEmitter> found = microscope.localize_frames(views_of(movie.frames)).molecules;
+
+  const TempDir dir;
+  run_ok(Words{"localize", dir.write("movie.tif", encode_tiff(movie.frames)), "-o", dir / "out", "--beads",
+               dir.write("beads.tif", encode_tiff(planes))} +
+         words("--pixel-size 100 --z-step 40"));
+  const std::vector<Localization> rows = read_table(dir / "out").rows;
+  ASSERT_EQ(found.size(), rows.size());
+  EXPECT_GT(score_at(rows, movie.truth, 100).jaccard(), 80);
+  for (size_t i = 0; i < rows.size(); ++i) {
+    EXPECT_EQ(found[i].track, rows[i].track);
+    EXPECT_NEAR(found[i].y_nm, rows[i].y_nm, 1e-3);
+    EXPECT_NEAR(found[i].z_nm, rows[i].z_nm, 1e-2);
+  }
 }
 
 }  // namespace

@@ -23,6 +23,12 @@ class Bench {
 
   /// Localizes into the folder "out".
   Run localize(const std::string& movie, const std::string& options);
+  /// Localizes a movie of the SMLM Challenge 2016, with its bead stack if asked to, and scores it by that one's rule.
+  struct Entry {
+    Run run;
+    Json scores;
+  };
+  Entry challenge(const std::string& movie, bool with_beads, const std::string& options = "");
   /// Returns the folder that holds movie.tif and truth.csv.
   std::string simulate(const std::string& options);
   std::string operator/(const std::string& name) const { return dir_ / name; }
@@ -52,6 +58,9 @@ inline constexpr const char* kPaperSettings = "--pixel-size 100 --fwhm 258.21 --
 
 void bench_paper(Bench& bench);
 void bench_default(Bench& bench);
+void bench_samples(Bench& bench);
+void bench_tracks(Bench& bench);
+void bench_depth(Bench& bench);
 void bench_speed(Bench& bench);
 void bench_scale(Bench& bench);
 void bench_figures(Bench& bench);

@@ -33,9 +33,10 @@ void public_data(Bench& bench) {
                           bench.between(static_cast<double>(run.table.rows.size()), 65'000, 90'000, 0))});
   run = bench.localize(data_dir() / "isbi-tubulin/crop.tif", "--pixel-size 100");
   Bench::row({"`isbi-tubulin/crop.tif`", "", "", "",
-              fmt::format("residual variance over the noise's: {:.2f} on molecules, {:.2f} between",
-                          run.record.at("residual").at("on_molecules").get<double>(),
-                          run.record.at("residual").at("between_molecules").get<double>())});
+              fmt::format("residual variance {} times the noise's on molecules, {} between; FRC {} nm",
+                          bench.at_most(run.record.at("residual").at("on_molecules"), 1.2, 2),
+                          bench.at_most(run.record.at("residual").at("between_molecules"), 1.2, 2),
+                          bench.at_most(run.record.at("frc_resolution_nm"), 45, 1))});
 }
 
 /// The variance on each axis below which no unbiased estimate can go, for the default scene, in nm^2.

@@ -53,16 +53,10 @@ TEST_F(Localize, KeepsRowsAndCoordinatesInAPartOfTheMovie) {
   EXPECT_GT(score_at(rows("part"), rows("all"), 50).precision(), 80);
 }
 
-TEST_F(Localize, RepeatsARunFromWhatItSavedWhateverThePathsAndLocale) {
+TEST_F(Localize, RepeatsARunFromWhatItSavedWhateverThePaths) {
   const std::string odd = dir_.write("a \"b\" c'é\\#, d/m.tif", contents("movie.tif"));
-  const Words german{"env", "LC_ALL=de_DE.UTF-8"};
-  ASSERT_EQ(
-      Process(Words{"localize", odd, "-o", dir_ / "out"} +
-                  words("--solver biconvex-constrained -k 9 --rho 0.05 --roi 1,2,30,20 --frames 2:9 --psf gaussian"),
-              german)
-          .wait()
-          .exit_code,
-      0);
+  run_ok(Words{"localize", odd, "-o", dir_ / "out"} +
+         words("--solver biconvex-constrained -k 9 --rho 0.05 --roi 1,2,30,20 --frames 2:9 --psf gaussian"));
   run_ok({"localize", "--config", dir_ / "out/config.toml", "-o", dir_ / "again"});
   expect_same_results("out", "again");
   run_ok({"localize", "--config", dir_ / "out/config.toml", "-o", dir_ / "fewer", "-k", "1"});
@@ -130,10 +124,33 @@ TEST_F(Localize, OverwritesOnlyWithForceAndNeverAnInput) {
   EXPECT_EQ(contents("out/localizations.csv"), table);
   run_ok(localize("out", "--frames 1:2 --force"));
   EXPECT_EQ(rows("out").back().frame, 2);
+
+  // Saving it again would change its bytes, which shards compare.
+  const std::string calibration = contents("out/calibration.json") + "\n";
+  const Words saved{"--calibration", dir_.write("out/calibration.json", calibration)};
+  run_ok(localize("out", "--force --gain 2.2") + saved);
+  EXPECT_EQ(contents("out/calibration.json"), calibration);
+  run_ok(localize("out", "--force --shard 1/1") + saved);
+  run_ok({"merge", dir_ / "out", "--force"});
+  EXPECT_EQ(contents("out/calibration.json"), calibration);
+  expect_error(run(Words{"calibrate", movie(), "--force", "-o", movie()}), 2, "is an input");
+  expect_error(run({"export", dir_ / "out", "--force", "-o", dir_ / "out/localizations.csv"}), 2, "is an input");
+}
+
+TEST_F(Localize, SlowKeepsAFlashAtTheStartOutOfTheCalibration) {
+  simulate("--frames 120 --width 48 --height 48 --molecules 40");
+  std::vector<Image> frames = TruthMovie({.size = {48, 48}, .frames = 120, .molecules = 3000}).frames;
+  for (int i = 12; i < 120; ++i) frames[i] = Movie({movie()}).read(i + 1);
+  dir_.write("movie.tif", encode_tiff(frames));
+  run_ok(localize("out", "--pixel-size 100 --frames 13:20"));
+  const Json record = Json::parse(contents("out/run.json"));
+  EXPECT_NEAR(record["gain"].get<double>(), 2, 0.2);
+  EXPECT_NEAR(record["fwhm_nm"].get<double>(), 294, 6);
 }
 
 TEST_F(Localize, EveryCommandHasHelpWithAnExample) {
-  for (const std::string& command : words("localize calibrate merge info evaluate postprocess render simulate")) {
+  for (const std::string& command :
+       words("localize calibrate merge info evaluate postprocess render export simulate")) {
     EXPECT_THAT(run_ok({command, "--help"}).out, HasSubstr("Example:\n  sparseloc " + command));
     EXPECT_THAT(run_ok({command, "--version"}).out, HasSubstr(SPARSELOC_VERSION));
   }

@@ -4,6 +4,7 @@
 #include "cli/program.h"
 #include "io/movie/movie.h"
 #include "run/result_folder.h"
+#include "support/scenes.h"
 #include "support/tiff_builder.h"
 
 namespace sparseloc::testing {
@@ -68,6 +69,9 @@ TEST_F(LongRun, ResumeAcceptsAFinishedRunAndRefusesChanges) {
   const std::string record = contents("out/run.json");
   run_ok(localize("out", "--resume --threads 1"));
   expect_error(run(localize("out", "--resume --fwhm 300")), 1, "--fwhm is 300");
+  for (const std::string option :
+       {"--effort quick", "--independent-frames", "--gain 2", "--background 160", "--upsample 3"})
+    expect_error(run(localize("out", "--resume " + option)), 1, words(option).front());
   std::vector<Image> frames(12);
   for (int i = 0; i < 12; ++i) frames[i] = Movie({movie()}).read(i + 1);
   frames[3](5, 5) += 1;
@@ -86,6 +90,18 @@ TEST_F(LongRun, ShardsWrittenAtOnceMergeIntoTheSingleRun) {
   run_ok({"merge", dir_ / "out"});
   expect_same_results("out", "single");
   run_ok(localize("out", "--frames 3:6 --shard 2/5 --resume"));
+}
+
+TEST_F(LongRun, AMergedRunNoticesThatTheMovieHasChanged) {
+  std::vector<Image> frames(12);
+  for (int i = 0; i < 12; ++i) frames[i] = Movie({movie()}).read(i + 1);
+  const std::string options = "--solver biconvex-penalized --pixel-size 100 ";
+  for (const char* shard : {"--shard 1/2", "--shard 2/2"}) run_ok(localize("out", options + shard));
+  run_ok({"merge", dir_ / "out"});
+  EXPECT_THAT(run_ok(localize("out", options + "--resume")).out, HasSubstr("already finished"));
+  frames[3](5, 5) += 1;
+  dir_.write("movie.tif", encode_tiff(frames));
+  expect_error(run(localize("out", options + "--resume")), 1, "pixels have changed");
 }
 
 TEST_F(LongRun, MergeNamesEveryShardThatIsNotRight) {
@@ -136,6 +152,24 @@ TEST_F(LongRun, FilesOfFormatVersion1StillOpen) {
   run_ok({"postprocess", dir_ / "v1/finished", "-o", dir_ / "post"});
   EXPECT_EQ(contents("post/localizations.csv"), stored);
   EXPECT_THAT(contents("post/report.html"), HasSubstr("Raw frame"));
+}
+
+TEST_F(LongRun, FilesOfFormatVersion2StillOpen) {
+  std::filesystem::copy(source_dir() / "tests/formats/v2", dir_ / "v2", std::filesystem::copy_options::recursive);
+  run_ok({"localize", dir_ / "v2/movie.tif", "--calibration", dir_ / "v2/calibration.json", "-o", dir_ / "v2/sharded",
+          "--shard", "2/2", "--resume"});
+  run_ok({"merge", dir_ / "v2/sharded"});
+  // The last frames were missing from the second shard, and are today's solver's.
+  const std::string stored = contents("v2/finished/localizations.csv");
+  EXPECT_THAT(contents("v2/sharded/localizations.csv"),
+              ::testing::StartsWith(stored.substr(0, stored.rfind('\n', stored.find(",15,")))));
+  EXPECT_GT(score_at(rows("v2/sharded"), rows("v2/finished"), 50).jaccard(), 90);
+  EXPECT_EQ(rows("v2/sharded/fiducials.csv").size(), rows("v2/finished/fiducials.csv").size());
+  run_ok({"postprocess", dir_ / "v2/finished", "-o", dir_ / "post"});
+  EXPECT_EQ(contents("post/localizations.csv"), stored);
+  run_ok({"localize", dir_ / "v2/movie.tif", "--calibration", dir_ / "v2/pupil-calibration.json", "-o", dir_ / "flat",
+          "--independent-frames", "--frames", "1:6"});
+  EXPECT_GT(score_at(rows("flat"), rows("v2/finished"), 100).precision(), 80);
 }
 
 }  // namespace

@@ -13,7 +13,8 @@ class Program : public ::testing::Test {
   Program() { simulate("--frames 12"); }
 
   void simulate(const std::string& options) const {
-    run_ok(Words{"simulate", "-o", dir_.path()} + words("--force --width 32 --height 24 --molecules 12 " + options));
+    run_ok(Words{"simulate", "-o", dir_.path(), "--force"} +
+           last_of_each("--width 32 --height 24 --molecules 12 " + options));
   }
   std::string movie() const { return dir_ / "movie.tif"; }
   Words localize(const std::string& folder, const std::string& options = "") const {

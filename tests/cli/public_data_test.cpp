@@ -29,7 +29,7 @@ class PublicData : public Program {
 TEST_F(PublicData, RealFilesAreUnderstood) {
   for (const auto& [name, expected] :
        std::vector<std::pair<std::string, Json>>{{"micromanager_MMStack.ome.tif", {10, 256, 256, "uint16", 1, 2}},
-                                                 {"micromanager_NDTiffStack.tif", {8, 64, 64, "uint16", 1, 1}},
+                                                 {"micromanager_NDTiffStack.tif", {4, 64, 64, "uint16", 2, 1}},
                                                  {"metamorph_model_puff.stk", {51, 20, 20, "uint16", 1, 1}},
                                                  {"imagej_hyperstack_2ch_100t.tif", {100, 28, 30, "uint16", 2, 1}},
                                                  {"bioformats_time-series.ome.tif", {7, 439, 167, "int8", 1, 1}}}) {
@@ -38,8 +38,53 @@ TEST_F(PublicData, RealFilesAreUnderstood) {
               expected)
         << name;
     EXPECT_TRUE(info["warnings"].empty()) << name;
-    const Movie movie({data_dir() / "tiff" / name}, {.channel = 1, .position = 1});
-    EXPECT_NE(movie.read(1), movie.read(movie.info().frames)) << name;
+  }
+}
+
+// The sums are from tifffile, each pixel weighted by its place in the frame.
+TEST_F(PublicData, RealPixelsAreThoseThatAnotherReaderGives) {
+  for (const auto& [name, frame, expected] :
+       std::vector<std::tuple<std::string, int, double>>{{"micromanager_MMStack.ome.tif", 10, 29017860016194},
+                                                         {"micromanager_NDTiffStack.tif", 1, 1711112344},
+                                                         {"metamorph_model_puff.stk", 51, 710333},
+                                                         {"imagej_hyperstack_2ch_100t.tif", 100, 298241},
+                                                         {"bioformats_time-series.ome.tif", 7, 171429877204}}) {
+    const Image pixels = Movie({data_dir() / "tiff" / name}, {.channel = 1, .position = 1}).read(frame);
+    double sum = 0;
+    for (size_t i = 0; i < pixels.area(); ++i) sum += static_cast<double>(i + 1) * pixels[i];
+    EXPECT_EQ(sum, expected) << name;
+  }
+}
+
+TEST_F(PublicData, RealTablesAreUnderstood) {
+  const Table picasso = read_table(data_dir() / "misread/testdata_locs.hdf5");
+  EXPECT_EQ(picasso.rows.size(), 564U);
+  EXPECT_EQ(picasso.camera_pixel_nm, 130);
+  EXPECT_TRUE(read_table(data_dir() / "misread/elyra.txt").columns.has(&Localization::uncertainty_nm));
+  expect_error(run({"postprocess", data_dir() / "misread/oni.csv", "-o", dir_ / "post"}), 2, "--channel");
+  run_ok({"postprocess", data_dir() / "misread/drift-with-fixed-spot.csv", "-o", dir_ / "post", "--drift"});
+  EXPECT_NEAR(rows("post/drift.csv").back().x_nm, 300, 10);
+  EXPECT_NEAR(rows("post/drift.csv").back().y_nm, -150, 10);
+}
+
+TEST_F(PublicData, SlowTheGainIsRightOrItsErrorSaysSo) {
+  for (const std::string name : {"zero-margin", "column-offsets", "few-molecules"}) {
+    run_ok(
+        {"localize", data_dir() / "misread" / (name + ".tif"), "-o", dir_ / "out", "--force", "--pixel-size", "100"});
+    const Json record = Json::parse(contents("out/run.json"));
+    const double gain = record["gain"];
+    EXPECT_NEAR(gain, 2, name == "few-molecules" ? gain * record["gain_error"].get<double>() : 0.2) << name;
+  }
+}
+
+TEST_F(PublicData, SlowRealSamplesGiveNoFalseMolecules) {
+  for (const auto& [name, least] :
+       {std::pair<std::string, double>("sparse-bright", 85), {"sparse-cell", 86}, {"fiducials", 80}}) {
+    run_ok(
+        {"localize", data_dir() / "samples" / (name + ".tif"), "-o", dir_ / "out", "--force", "--pixel-size", "100"});
+    const std::vector<Localization> truth = read_table(data_dir() / "samples" / (name + ".csv")).rows;
+    EXPECT_GE(score_at(rows("out"), truth, 100).jaccard(), least) << name;
+    EXPECT_GE(score_at(rows("out"), truth, 250).precision(), 96) << name;
   }
 }
 
@@ -67,7 +112,7 @@ TEST_F(PublicData, SlowThePapersSolversReachTheirScores) {
            {"biconvex-constrained -k 220 --rho 0.1", {55, 73, 76, 78}},
            {"biconvex-penalized --lambda 0.005 --rho 0.05", {54, 72, 76, 77}},
            {"iht-constrained -k 220 --frames 1:60", {20, 39, 48, 50}},
-           {"iht-penalized --lambda 2.35 --frames 1:30", {0, 31, 0, 0}}}) {
+           {"iht-penalized --lambda 2.35 --frames 1:30", {24, 40, 48, 53}}}) {
     const std::vector<Localization> found = localize_tubes("--fwhm 258.21 --background 140 --solver " + solver);
     for (int i = 0; i < 4; ++i) EXPECT_GE(jaccard(found, 50 * (i + 1)), least.at(i)) << solver;
   }

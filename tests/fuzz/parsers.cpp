@@ -8,12 +8,12 @@
 #include "config.h"
 #include "io/movie/movie.h"
 #include "io/table/table_reader.h"
+#include "localize/localizer.h"
 #include "render/views.h"
 #include "run/journal.h"
 #include "run/manifest.h"
 #include "run/run_record.h"
 #include "support/places.h"
-#include "localize/localizer.h"
 
 namespace sparseloc::testing {
 namespace {
@@ -38,7 +38,9 @@ void parse_calibration(const Path& path) {
   const Calibration calibration = read_calibration(path);
   Image frame({8, 8}, 150);
   frame(3, 4) = frame(4, 4) = frame(3, 5) = frame(4, 5) = 400;
-  Localizer(calibration, {.upsample = 1, .effort = Effort::quick, .independent_frames = true}, Rect::covering(frame.size()), std::nullopt).localize(frame, 1);
+  Localizer(calibration, {.upsample = 1, .effort = Effort::quick, .independent_frames = true},
+            Rect::covering(frame.size()), std::nullopt)
+      .localize(frame, 1);
 }
 
 void parse_checkpoint(const Path& path) {

@@ -6,51 +6,17 @@
 #include <tiff.h>
 
 #include "core/error.h"
+#include "support/movies.h"
 #include "support/places.h"
 #include "support/tiff_builder.h"
 
 namespace sparseloc::testing {
 namespace {
 
-using ::testing::AllOf;
 using ::testing::Contains;
 using ::testing::HasSubstr;
 using ::testing::IsEmpty;
 using ::testing::ThrowsMessage;
-using Frames = std::vector<Image>;
-using Layout = RawTiff::Layout;
-
-Frames frames_of(const Movie& movie) {
-  Frames frames;
-  for (FrameNumber frame = 1; frame <= movie.info().frames; ++frame) frames.push_back(movie.read(frame));
-  return frames;
-}
-
-Frames every(const Frames& frames, size_t first, size_t step) {
-  Frames chosen;
-  for (size_t i = first; i < frames.size(); i += step) chosen.push_back(frames[i]);
-  return chosen;
-}
-
-std::string ome(const std::string& images) {
-  return "<?xml version='1.0'?><OME UUID='urn:uuid:0'>" + images + "</OME>";
-}
-std::string ome_image(const std::string& attributes, const std::string& data = "<TiffData/>") {
-  return fmt::format("<Image><Pixels {}>{}</Pixels></Image>", attributes, data);
-}
-
-class MovieTest : public ::testing::Test {
- protected:
-  Movie open(const std::string& bytes, MovieChoice choice = {}) const {
-    return Movie({dir_.write("movie.tif", bytes)}, choice);
-  }
-  void expect_refusal(const std::string& bytes, const std::string& words) const {
-    EXPECT_THAT([&] { frames_of(open(bytes)); }, ThrowsMessage<Error>(AllOf(HasSubstr("movie.tif"), HasSubstr(words))));
-  }
-
-  TempDir dir_;
-  Frames frames_ = patterned_frames(6);
-};
 
 TEST_F(MovieTest, ReadsEveryEncoding) {
   using Kind = SampleType::Kind;

@@ -1,6 +1,8 @@
 #include <gmock/gmock.h>
 
 #include <cmath>
+#include <locale>
+#include <sstream>
 
 #include "core/error.h"
 #include "io/table/table_reader.h"
@@ -62,9 +64,9 @@ TEST(TableReader, GivesTheLineOfWhateverIsAmbiguous) {
   for (const auto& [text, line] :
        std::vector<std::pair<std::string, int>>{{"frame,x [nm],y [nm]\n1,2,3\n1,2\n", 3},
                                                 {"frame,x [nm],y [nm]\n1,2,5,3,5\n", 2},
-                                                {"frame,x [nm],y [nm]\n\n1,NaN,3\n", 3},
+                                                {"frame,x [nm],y [nm]\n\n1,many,3\n", 3},
                                                 {"frame,x [nm],y [nm]\n1,,3\n", 2},
-                                                {"frame,x [nm],y [nm]\n0,2,3\n", 2},
+                                                {"frame,x [nm],y [nm]\n-1,2,3\n", 2},
                                                 {"frame,x [nm],y [nm]\n1.5,2,3\n", 2},
                                                 {"frame;x [nm];y [nm]\n1;2,5;3\n1;1.234;3\n", 3},
                                                 {"frame;x [nm];y [nm]\n1;1.234,5;3\n", 2},
@@ -91,9 +93,37 @@ TEST(TableWriter, WritesTheAgreedHeaderAndFixedNotation) {
             "1,7,0.000,-12.046,125.00,3000000000.00,0.00,5.50,0.05,0.975\n");
 }
 
+TEST(TableWriter, IgnoresALocaleWithDecimalCommas) {
+  struct Commas : std::numpunct<char> {
+    char do_decimal_point() const override { return ','; }
+    char do_thousands_sep() const override { return '.'; }
+    std::string do_grouping() const override { return "\3"; }
+  };
+  const std::locale before = std::locale::global(std::locale(std::locale(), new Commas));
+  std::ostringstream probe;
+  probe << 1234.5;
+  const TempDir dir;
+  TableWriter writer(dir / "table.csv", ColumnSet::through(&Localization::y_nm));
+  writer.add({1200, 1234.5, 20});
+  writer.commit();
+  const Table table = read_table(dir / "table.csv");
+  std::locale::global(before);
+  ASSERT_EQ(probe.str(), "1.234,5");
+  EXPECT_THAT(read_file(dir / "table.csv"), HasSubstr("\n1,1200,1234.500,20.000\n"));
+  EXPECT_EQ(table.rows.at(0).x_nm, 1234.5);
+}
+
 TEST(TableWriter, LeavesNothingWhenARowIsNotFinite) {
   const TempDir dir;
-  EXPECT_THROW(TableWriter(dir / "table.csv", ColumnSet::through(&Localization::probability)).add({.x_nm = NAN}), Error);
+  const ColumnSet columns = ColumnSet::through(&Localization::probability);
+  const auto write = [&](const Localization& row) {
+    TableWriter writer(dir / "table.csv", columns);
+    writer.add(row);
+    require_finite(row, columns);
+  };
+  EXPECT_THROW(write({.x_nm = NAN}), Error);
+  EXPECT_THROW(write({.uncertainty_nm = INFINITY}), Error);
+  EXPECT_NO_THROW(write({.z_nm = NAN}));
   EXPECT_TRUE(std::filesystem::is_empty(dir.path()));
 }
 

@@ -3,9 +3,9 @@
 #include <gmock/gmock.h>
 
 #include "localize/diagnosis.h"
+#include "localize/frame_range.h"
 #include "simd/kernels.h"
 #include "support/scenes.h"
-#include "localize/frame_range.h"
 
 namespace sparseloc::testing {
 namespace {
@@ -17,11 +17,12 @@ using ::testing::IsEmpty;
 FrameResult localize_all(const TruthMovie& movie, const Calibration& calibration, const SolverOptions& options = {}) {
   const Localizer localizer(calibration, options, movie.source().region, std::nullopt);
   FrameResult all;
-localize_range(localizer, movie.source(), {1, std::min<int>(30, movie.source().frames)}, [&](const FrameResult& result) {
-all.rows.insert(all.rows.end(), result.rows.begin(), result.rows.end());
-all.stats += result.stats;
-});
-return all;
+  localize_range(localizer, movie.source(), {1, std::min<int>(30, movie.source().frames)},
+                 [&](const FrameResult& result) {
+                   all.rows.insert(all.rows.end(), result.rows.begin(), result.rows.end());
+                   all.stats += result.stats;
+                 });
+  return all;
 }
 
 std::vector<Localization> first_30_frames(std::vector<Localization> rows) {

@@ -4,13 +4,11 @@
 
 #include "sampler/frames/dynamics.h"
 #include "sampler/frames/sampler.h"
-#include "support/scenes.h"
 #include "support/moments.h"
+#include "support/scenes.h"
 
 namespace sparseloc::testing {
 namespace {
-
-
 
 /// Of the logarithm of the light, by quadrature.
 std::pair<double, double> log_moments(const BrightnessPrior& prior) {

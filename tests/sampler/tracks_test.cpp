@@ -25,7 +25,8 @@ std::array<double, kBlockFrames + 1> seen_lengths(double stays_first, double sta
   std::array<double, kBlockFrames + 1> seen{};
   for (int first = -100; first < kBlockFrames; ++first) {
     for (int length = 1; length < 200; ++length) {
-      const double chance = length == 1 ? 1 - stays_first : stays_first * std::pow(stays_later, length - 2) * (1 - stays_later);
+      const double chance =
+          length == 1 ? 1 - stays_first : stays_first * std::pow(stays_later, length - 2) * (1 - stays_later);
       const int inside = std::min(first + length, kBlockFrames) - std::max(first, 0);
       if (inside > 0) seen.at(inside) += chance;
     }
@@ -61,7 +62,8 @@ TEST(SlowTrackSampler, ReproducesItsPriorWithoutALikelihood) {
       if (track.frames.length() == 1) single_light.add(std::log(track.total_light()));
       if (!inner.contains(track.place.x, track.place.y)) continue;
       for (const Track& other : sampler.tracks())
-        close_pairs += &other != &track && std::hypot(track.place.x - other.place.x, track.place.y - other.place.y) < 1 ? 1 : 0;
+        close_pairs +=
+            &other != &track && std::hypot(track.place.x - other.place.x, track.place.y - other.place.y) < 1 ? 1 : 0;
     }
   }
   const auto seen = seen_lengths(priors.stays_first, priors.stays_later);

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <map>
 
 #include "core/error.h"
 #include "core/text.h"
@@ -24,6 +25,15 @@ Words words(std::string_view text) {
     if (!word.empty()) all.emplace_back(word);
   }
   return all;
+}
+
+Words last_of_each(std::string_view options) {
+  const Words all = words(options);
+  std::map<std::string, std::string> values;
+  for (size_t i = 0; i < all.size(); i += 2) values[all[i]] = all.at(i + 1);
+  Words kept;
+  for (const auto& [name, value] : values) kept.insert(kept.end(), {name, value});
+  return kept;
 }
 
 Process::Process(const Words& arguments, const Words& wrapper) {

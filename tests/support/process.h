@@ -13,6 +13,8 @@ using Words = std::vector<std::string>;
 Words operator+(Words a, const Words& b);
 /// Splits at spaces; for options that hold no path.
 Words words(std::string_view text);
+/// Options that each take one value. Of those that are named twice, the last is kept.
+Words last_of_each(std::string_view options);
 
 struct Outcome {
   int exit_code = 0;  ///< Negative: the signal that killed it.

@@ -88,4 +88,19 @@ double near_structure(std::span<const Localization> rows, std::vector<Localizati
   return 100.0 * static_cast<double>(near) / static_cast<double>(rows.size());
 }
 
+DepthFit fit_depths(const std::vector<Match>& pairs) {
+  const auto count = static_cast<double>(pairs.size());
+  double mean = 0;
+  for (const Match& pair : pairs) mean += pair.truth.z_nm / count;
+  double products = 0;
+  double squares = 0;
+  double inside = 0;
+  for (const auto& [found, truth] : pairs) {
+    products += (truth.z_nm - mean) * found.z_nm;
+    squares += square(truth.z_nm - mean);
+    inside += std::abs(found.z_nm - truth.z_nm) <= found.z_uncertainty_nm ? 1 : 0;
+  }
+  return {products / squares, 100 * inside / count};
+}
+
 }  // namespace sparseloc::testing

@@ -43,4 +43,11 @@ double close_pairs_over_chance(std::span<const Localization> rows, double distan
 /// The percentage of rows within `distance_nm` of any of `structure`.
 double near_structure(std::span<const Localization> rows, std::vector<Localization> structure, double distance_nm);
 
+/// The found depths against the true ones.
+struct DepthFit {
+  double slope = 0;
+  double within_uncertainty = 0;  ///< In percent.
+};
+DepthFit fit_depths(const std::vector<Match>& pairs);
+
 }  // namespace sparseloc::testing

@@ -31,6 +31,14 @@ Localization as_written(Localization row) {
   return row;
 }
 
+void require_finite(const Localization& row, ColumnSet columns) {
+  for (const ColumnSpec& spec : kColumns) {
+    if (columns.has(spec.column) && !std::isfinite(value_of(row, spec.column)))
+      fail("a molecule in frame {} has no finite {}; this is a fault in sparseloc, so please report it", row.frame,
+           spec.heading);
+  }
+}
+
 TableWriter::TableWriter(const Path& path, ColumnSet columns, const OtherColumns* others, Headings headings)
     : output_(path), others_(others), buffer_("id") {
   for (const ColumnSpec& spec : kColumns) {

@@ -11,6 +11,9 @@ namespace sparseloc {
 /// A row with its position as a reader of our tables will get it, so that images made from either agree.
 Localization as_written(Localization row);
 
+/// Fails unless the row has a finite number in each of the columns, as all that we localize must.
+void require_finite(const Localization& row, ColumnSet columns);
+
 /// Writes rows as they come, numbering them from 1.
 class TableWriter {
  public:

@@ -13,7 +13,6 @@ Exchange::Exchange(TrackBox& box)
 
 bool Exchange::propose(std::initializer_list<int> old, std::initializer_list<const Track*> proposed,
                        FrameSpan redrawn) {
-  
   old_.count = new_.count = 0;
   for (const Track* track : proposed) {
     if (track == nullptr) continue;

@@ -27,8 +27,7 @@ Spread spread_of(std::span<const Place> places, float Place::*axis) {
   double scatter = 0;
   for (const Place& place : places) scatter += square(place.*axis - mean);
   const double gap = (mean_of(places.first(half)) - mean_of(places.last(half))) / 2;
-  return {static_cast<float>(mean),
-          static_cast<float>(scatter / static_cast<double>(places.size()) + 4 * square(gap))};
+  return {static_cast<float>(mean), static_cast<float>(scatter / static_cast<double>(places.size()) + 4 * square(gap))};
 }
 
 double distance_between(const Estimate& a, const Estimate& b) {

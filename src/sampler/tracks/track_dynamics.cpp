@@ -9,7 +9,8 @@ namespace {
 constexpr float kAnchorPixels = 1;
 constexpr float kAnchorPlanes = 3;
 constexpr float kAnchorLevel = 0.25F;
-/// The longest leapfrog step of a lone track, as a share of its precision. It shrinks with this power of a group's size.
+/// The longest leapfrog step of a lone track, as a share of its precision. It shrinks with this power of a group's
+/// size.
 constexpr float kBoldness = 1.05F;
 constexpr float kGroupExponent = 0.2F;
 
@@ -39,8 +40,8 @@ void TrackDynamics::run(std::span<const int> group, int steps) {
   while (bodies_.size() < group.size()) bodies_.emplace_back(spare_.side());
   const std::span bodies = std::span(bodies_).first(group.size());
   // The errors of many bodies add up. A length that varies keeps stiff directions from coming back to their start.
-  const float boldness = (0.5F + 0.5F * box_.random.uniform()) * kBoldness /
-                         std::pow(static_cast<float>(group.size()), kGroupExponent);
+  const float boldness =
+      (0.5F + 0.5F * box_.random.uniform()) * kBoldness / std::pow(static_cast<float>(group.size()), kGroupExponent);
   steps = (2 * steps + box_.random.below(2 * steps + 1) + 1) / 3;
   double rise = 0;
   for (size_t i = 0; i < group.size(); ++i) {
@@ -56,7 +57,7 @@ void TrackDynamics::run(std::span<const int> group, int steps) {
     rise += own_energy(body) - box_.log_prior(body.track);
   }
   const bool accepted = rise < -std::log(box_.random.uniform());
-  
+
   for (size_t i = 0; i < group.size(); ++i) {
     TrackBox::Member& member = box_[group[i]];
     if (!accepted) {

@@ -73,9 +73,7 @@ Found overlapping(FrameSpan frames, TrackBox& box, Place place, float reach, int
 }  // namespace
 
 TrackMoves::TrackMoves(TrackBox& box) : box_(box), random_(box.random), exchange_(box) {
-  const auto add = [&](void (TrackMoves::*move)(), size_t count) {
-    menu_.insert(menu_.end(), count, move);
-  };
+  const auto add = [&](void (TrackMoves::*move)(), size_t count) { menu_.insert(menu_.end(), count, move); };
   add(&TrackMoves::split_or_merge, 5);
   add(&TrackMoves::birth_or_death, 2);
   add(&TrackMoves::swap_ends, 1);
@@ -94,7 +92,6 @@ void TrackMoves::run(int count, std::span<const BirthHint> hints) {
   const float level = box_.fit.background_at(0, (bounds.left + bounds.right) / 2, (bounds.top + bounds.bottom) / 2);
   precision_ = {static_cast<float>(model.noise.slope), square(model.light_noise(level))};
   for (int attempt = 0; attempt < count; ++attempt) {
-    
     reach_ = box_.psf.sigma() * (random_.uniform() < kFarShare ? kFarReach : kNearReach);
     const auto move = menu_[random_.below(static_cast<int>(menu_.size()))];
     if (box_.size() > 0 || move == &TrackMoves::birth_or_death) (this->*move)();

@@ -1,0 +1,82 @@
+#include "cli/program.h"
+#include "io/file/json.h"
+#include "io/movie/movie.h"
+#include "support/scenes.h"
+#include "support/tiff_builder.h"
+
+namespace sparseloc::testing {
+namespace {
+
+using ::testing::HasSubstr;
+
+class SlowDepth : public Program {
+ protected:
+  SlowDepth() { scene(""); }
+  void scene(const std::string& options) const {
+    simulate(
+        "--scene uniform --width 48 --height 48 --molecules 3 --frames 300 --photons 4000 --depth 400 --astigmatism "
+        "0.6 --z-step 25 " +
+        options);
+  }
+  Words beads(const std::string& name = "beads.tif") const { return {"--beads", dir_ / name, "--z-step", "25"}; }
+  std::vector<Image> planes() const {
+    const Movie stack({dir_ / "beads.tif"});
+    std::vector<Image> all(stack.info().frames);
+    for (int i = 0; i < stack.info().frames; ++i) all[i] = stack.read(i + 1);
+    return all;
+  }
+};
+
+TEST_F(SlowDepth, IsTrueAndHonestAndGoesThroughEveryCommand) {
+  EXPECT_THAT(run_ok(localize("out") + beads()).err, ::testing::Not(HasSubstr("warning")));
+  const std::vector<Match> pairs = matches(rows("out"), rows("truth.csv"), 100);
+  ASSERT_GT(pairs.size(), 800U);
+  const DepthFit fit = fit_depths(pairs);
+  EXPECT_NEAR(fit.slope, 1, 0.03);
+  EXPECT_NEAR(fit.within_uncertainty, 68, 8);
+  const Json scores = Json::parse(run_ok({"evaluate", dir_ / "out", dir_ / "truth.csv", "--challenge", "--json"}).out);
+  EXPECT_GT(scores.at("efficiency_3d"), 85);
+
+  run_ok({"postprocess", dir_ / "out", "-o", dir_ / "upper", "--min-z", "0", "--link", "30"});
+  EXPECT_NEAR(static_cast<double>(rows("upper").size()) / static_cast<double>(rows("out").size()), 0.5, 0.08);
+  run_ok(Words{"render", dir_ / "out", "-o", dir_ / "side.tif"} +
+         words("--view xz --pixel-size 50 --z-range -500,500"));
+  EXPECT_EQ(Movie({dir_ / "side.tif"}).info().format.size, (Size{96, 20}));
+  run_ok({"render", dir_ / "out", "-o", dir_ / "depth.png", "--color-by", "z"});
+  run_ok(localize("scaled", "--z-scale 0.8 --frames 1:40") + beads());
+  EXPECT_NEAR(fit_depths(matches(rows("scaled"), rows("truth.csv"), 100)).slope, 0.8, 0.04);
+}
+
+TEST_F(SlowDepth, WithoutBeadsGivesXAndYAndANote) {
+  EXPECT_THAT(run_ok(localize("out")).err, HasSubstr("--beads would also give z"));
+  EXPECT_GT(score_at(rows("out"), rows("truth.csv"), 50).jaccard(), 88);
+}
+
+TEST_F(SlowDepth, SaysWhenAboveAndBelowLookAlike) {
+  scene("--astigmatism 0 --frames 150");
+  run_ok(localize("out") + beads());
+  EXPECT_GT(fit_depths(matches(rows("out"), rows("truth.csv"), 100)).within_uncertainty, 55);
+}
+
+TEST_F(SlowDepth, NamesWhatIsWrongWithTheBeads) {
+  expect_error(run(localize("out") + Words{"--beads", dir_ / "beads.tif"}), 2, "--z-step");
+  const std::vector<Image> good = planes();
+  dir_.write("same.tif", encode_tiff(std::vector<Image>(good.size(), good[good.size() / 2])));
+  expect_error(run(localize("out") + beads("same.tif")), 1, "not a z-stack");
+  std::vector<Image> clipped = good;
+  for (Image& plane : clipped)
+    std::ranges::transform(plane, plane.begin(), [](float value) { return std::min(200 * value, 65535.0F); });
+  dir_.write("clipped.tif", encode_tiff(clipped));
+  expect_error(run(localize("out") + beads("clipped.tif")), 1, "saturated");
+  dir_.write("other.tif",
+             RawTiff{.frames = good, .descriptions = {"ImageJ=1\nunit=micron\n"}, .pixels_per_unit = 8}.bytes());
+  expect_error(run(localize("out") + beads("other.tif")), 1, "125 nm");
+
+  dir_.write("astigmatic.tif", contents("beads.tif"));
+  scene("--astigmatism 0 --frames 100");
+  EXPECT_THAT(run_ok(localize("out", "--effort quick") + beads("astigmatic.tif")).err,
+              HasSubstr("--beads does not fit the movie"));
+}
+
+}  // namespace
+}  // namespace sparseloc::testing
