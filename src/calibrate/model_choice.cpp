@@ -21,7 +21,7 @@ Scenery first_scenery(const ModelEvidence& evidence, const Calibration& calibrat
       evidence.options.fixed_background(calibration.camera))
     return scenery;
   const StaticLight light = static_light_from_moments(sample, calibration.camera, scenery.fiducials, psf_sigma);
-  if (std::optional<Image> map = light.to_map(calibration.camera.noise, psf_sigma))
+  if (std::optional<Image> map = light.to_map(calibration.camera.noise, psf_sigma, !scenery.fiducials.empty()))
     scenery.background.epochs = {{1, std::move(*map)}};
   log_debug("at first sight: {} beads, and {} background", scenery.fiducials.size(),
             scenery.background.epochs.empty() ? "a smooth" : "a structured");

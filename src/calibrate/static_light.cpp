@@ -21,9 +21,32 @@ Image fine_detail(Image image, double psf_sigma) {
   return image;
 }
 
+/// The factor from `cause` to `effect`, where places that it does not explain, such as a cell's edge, count less.
+float proportion(const Image& effect, const Image& cause) {
+constexpr int kRounds = 6;
+constexpr double kUsualError = 0.3;
+std::vector<float> sizes(effect.area());
+std::ranges::transform(effect, sizes.begin(), [](float value) { return std::abs(value); });
+const double floor = square<double>(3 * quantile(std::move(sizes), 0.5)) + 1e-30;
+double factor = 0;
+for (int round = 0; round < kRounds; ++round) {
+double shared = 0;
+double own = 1e-30;
+for (size_t i = 0; i < effect.area(); ++i) {
+const double expected = factor * cause[i];
+const double weight = round == 0 ? 1 : floor / (floor + square(kUsualError * expected) + square(effect[i] - expected));
+shared += weight * effect[i] * cause[i];
+own += weight * square<double>(cause[i]);
+}
+factor = std::max(shared / own, 0.0);
+}
+return static_cast<float>(factor);
+}
+
 }  // namespace
 
-std::optional<Image> StaticLight::to_map(const NoiseModel& noise, double psf_sigma) const {
+
+std::optional<Image> StaticLight::to_map(const NoiseModel& noise, double psf_sigma, bool is_needed) const {
   // In standard deviations of a faint molecule's light in one frame.
   constexpr double kLeastToMatter = 2;
   Image map = denoise(levels, weights);
@@ -34,7 +57,7 @@ std::optional<Image> StaticLight::to_map(const NoiseModel& noise, double psf_sig
   const double highest = std::max(quantile(detail.values(), 1.0), -quantile(detail.values(), 0.0));
   const double significance = highest * std::sqrt(4 * kPi * square(psf_sigma) / variance);
   log_debug("the background's detail reaches {:.1f} times the noise", significance);
-  if (!(significance > kLeastToMatter)) return std::nullopt;
+  if (!(significance > (is_needed ? 0 : kLeastToMatter))) return std::nullopt;
   const float floor = quantile(map.values(), 0.02);
   for (float& level : map) level -= floor;
   round_values(map, std::sqrt(variance) / 20);
@@ -68,15 +91,12 @@ StaticLight static_light_from_moments(const Sample& sample, const Camera& camera
   fill_missing(mean);
   // Squaring a spot narrows it by the root of two.
   excess = blur(excess, psf_sigma / std::numbers::sqrt2);
-  const Image mean_detail = fine_detail(mean, psf_sigma);
-  const Image excess_detail = fine_detail(excess, psf_sigma);
-  const double shared = std::inner_product(mean_detail.begin(), mean_detail.end(), excess_detail.begin(), 0.0);
-  const double own = std::inner_product(excess_detail.begin(), excess_detail.end(), excess_detail.begin(), 1e-30);
-  Image light = std::move(excess);
-  for (float& value : light) value = std::max(static_cast<float>(std::max(shared / own, 0.0)) * value, 0.0F);
+  const float factor = proportion(fine_detail(mean, psf_sigma), fine_detail(excess, psf_sigma));
+Image light = std::move(excess);
+  for (float& value : light) value = std::max(factor * value, 0.0F);
   // Tails, and molecules out of focus, add to the mean but hardly to the variance.
   const Image haze = blur(light, 2.5 * psf_sigma);
-  StaticLight result{mean, Image(mean.size())};
+  StaticLight result{mean, Image(mean.size()), mean};
   for (size_t i = 0; i < mean.area(); ++i) {
     result.levels[i] -= light[i];
     if (count[i] > 0)
@@ -84,6 +104,25 @@ StaticLight static_light_from_moments(const Sample& sample, const Camera& camera
           weight_with_doubt(camera.noise.variance(mean[i]) / (2 * count[i]), 0.3F * (light[i] + haze[i]), psf_sigma);
   }
   return result;
+}
+
+Image steady_light(std::span<const BlockFit* const> fits) {
+// With fewer runs, one molecule that is slow to switch off could pass for steady.
+constexpr size_t kLeastFits = 4;
+Image steady(fits.front()->size());
+if (fits.size() < kLeastFits) return steady;
+Grid<std::vector<float>> lights(steady.size());
+for (const BlockFit* fit : fits) {
+for (int frame = 0; frame < fit->frames(); ++frame)
+fit->for_each_used_pixel(frame, [&](const BlockFit::PixelFit& p) { lights(p.pixel.x, p.pixel.y).push_back(p.light); });
+}
+for (size_t i = 0; i < steady.area(); ++i) {
+if (lights[i].size() < kLeastFits) continue;
+const float low = quantile(lights[i], 0.1);
+// This is zero unless a dozen molecules overlap.
+steady[i] = std::max(low - 1.5F * (quantile(std::move(lights[i]), 0.5) - low), 0.0F);
+}
+return steady;
 }
 
 void StaticLightSums::add(const BlockFit& fit) {

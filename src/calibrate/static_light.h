@@ -11,14 +11,20 @@ struct StaticLight {
   Image levels;
   Image weights;  ///< Inverse variances, which allow for what molecules may have left in the levels; or zero.
 
-  /// The background map for these levels; nothing if a smooth surface would do as well.
-  std::optional<Image> to_map(const NoiseModel& noise, double psf_sigma) const;
+  Image with_molecules{};  ///< The plain mean of the frames, where that was measured.
+
+/// The background map for these levels. Unless it `is_needed`, nothing if a smooth surface would do as well.
+std::optional<Image> to_map(const NoiseModel& noise, double psf_sigma, bool is_needed) const;
 };
 
 /// Only blinking adds to a pixel's variance beyond the camera's noise. That excess, blurred a little, is in
 /// proportion to the molecules' share of the mean image, and the factor shows in the fine detail of both.
 StaticLight static_light_from_moments(const Sample& sample, const Camera& camera,
                                       const std::vector<Fiducial>& fiducials, double psf_sigma);
+
+/// The light of molecules that is there in nearly every frame of the fits, and too steady for blinking. False
+/// molecules that stand in for the background make it, and would keep the map from ever learning what they hide.
+Image steady_light(std::span<const BlockFit* const> fits);
 
 /// The mean of frames less the molecules that were found in them.
 class StaticLightSums {

@@ -66,13 +66,17 @@ LearningSet choose_frames(const TrackLearning& task, const DensityMap& density, 
   }
 }
 
-void update_map(Chains& chains) {
-  if (chains.model.fixed_background) return;
-  StaticLightSums sums(chains.fit(0).size());
-  for (int i = 0; i < chains.count(); ++i) sums.add(chains.fit(i));
-  const double sigma = chains.model.psf.sigma();
-  const std::optional<Image> levels = sums.result(sigma).to_map(chains.model.noise, sigma);
-  const auto map = levels ? std::make_shared<BackgroundMap>(*levels, sigma) : nullptr;
+/// Beads always need a map, for the tails that reach beyond their masks.
+void update_map(Chains& chains, bool has_beads) {
+if (chains.model.fixed_background) return;
+StaticLightSums sums(chains.fit(0).size());
+std::vector<const BlockFit*> fits;
+for (int i = 0; i < chains.count(); ++i) sums.add(*fits.emplace_back(&chains.fit(i)));
+const double sigma = chains.model.psf.sigma();
+StaticLight light = sums.result(sigma);
+if (chains.fit(0).map()) add_scaled(light.levels, steady_light(fits));
+const std::optional<Image> levels = light.to_map(chains.model.noise, sigma, has_beads);
+const auto map = levels ? std::make_shared<BackgroundMap>(*levels, sigma) : nullptr;
   for (int i = 0; i < chains.count(); ++i) chains.fit(i).set_map(map);
 }
 
@@ -98,7 +102,7 @@ bool is_shedding(std::span<const double> rows) {
 }
 
 /// A pupil is improved until it has settled.
-void run_rounds(Chains& chains, PupilFit* pupil) {
+void run_rounds(Chains& chains, PupilFit* pupil, bool has_beads) {
   constexpr std::array kTempers{0.1F, 0.3F};
   constexpr int kLeastRounds = 10;
   constexpr int kMostRounds = 30;
@@ -115,7 +119,7 @@ void run_rounds(Chains& chains, PupilFit* pupil) {
     log_round(round, chains, pupil);
     rows.push_back(static_cast<double>(chains.rows()));
     if (round + kLastRounds >= rounds) continue;
-    if (round % 3 == 0) update_map(chains);
+    if (round % 3 == 0) update_map(chains, has_beads);
     if (pupil != nullptr && pupil->step(chains) && !is_shedding(rows) && round + kLastRounds + 1 >= kLeastRounds)
       rounds = round + kLastRounds + 1;
   }
@@ -185,7 +189,7 @@ bool learn_tracks(const TrackLearning& task, const DensityMap& density, Calibrat
       first_priors(kLeastSigmas * model.light_noise(set.level), set.typical_light, model.psf, task.blinks);
   priors.density = density.seen_from(set.part);
   Chains chains({task.sample.source(), preparer, set.runs}, std::move(model), std::move(priors), grid_psf);
-  run_rounds(chains, pupil ? &*pupil : nullptr);
+  run_rounds(chains, pupil ? &*pupil : nullptr, !calibration.scenery.fiducials.empty());
   calibration.tracks = final_priors(chains, density);
   const std::shared_ptr<const BackgroundMap> map = chains.fit(0).map();
   if (pupil && fits_as_well(fixed_psf_stack(simple), chains)) {
@@ -237,7 +241,7 @@ void refine_background(const Sample& sample, Calibration& calibration) {
       sums.add(part);
       middles.push_back((runs[i].first + runs[i].last) / 2.0);
       if ((i + 1) * epochs / runs.size() == i * epochs / runs.size()) return;
-      const std::optional<Image> map = sums.result(sigma).to_map(model.noise, sigma);
+      const std::optional<Image> map = sums.result(sigma).to_map(model.noise, sigma, !scenery.fiducials.empty());
       is_needed |= map.has_value();
       history.epochs.push_back({(middles.front() + middles.back()) / 2, map.value_or(Image(scenery.region.size()))});
       sums = StaticLightSums(scenery.region.size());
