@@ -8,11 +8,11 @@
 
 namespace sparseloc {
 
-bool seems_to_blink(const Sample& sample, const Camera& camera) {
+double measure_persistence(const Sample& sample, const Camera& camera) {
   // About a spot. Differences between such cells leave out what the background does.
   constexpr int kCell = 3;
   constexpr size_t kLeastFrames = 6;
-  if (!sample.has_differences() || sample.frames().size() < kLeastFrames) return false;
+  if (!sample.has_differences() || sample.frames().size() < kLeastFrames) return 0;
   const auto excess_power = [&](const Probe& probe) {
     const Image change = sum_blocks(probe.change, kCell);
     const Image level = sum_blocks(probe.level, kCell);
@@ -36,7 +36,9 @@ bool seems_to_blink(const Sample& sample, const Camera& camera) {
   // Both sums are over the same frames, so only chance overlaps of molecules set them apart.
   const double correlation = 1 - std::accumulate(powers[0].begin(), powers[0].end(), 0.0) / apart;
   log_debug("consecutive frames have a correlation of {:.2f}", correlation);
-  return apart > 0 && correlation > 0.08 + 0.8 / pairs;
+  // For exponential on-times, where the first and last frames are partly lit.
+constexpr double kExponent = 1.55;
+return apart > 0 && correlation > 0.08 + 0.8 / pairs ? std::pow(std::min(correlation, 0.999), kExponent) : 0;
 }
 
 }  // namespace sparseloc

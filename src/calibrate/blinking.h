@@ -4,8 +4,9 @@
 
 namespace sparseloc {
 
-/// Whether molecules tend to be lit, at about the same place, in consecutive frames. It compares the differences
-/// between neighbouring frames with those between frames further apart.
-bool seems_to_blink(const Sample& sample, const Camera& camera);
+/// The chance that a molecule which is lit stays so for another frame, at about the same place; zero if none seems to.
+/// It compares the differences between neighbouring frames with those between frames further apart, so light that
+/// never blinks plays no part.
+double measure_persistence(const Sample& sample, const Camera& camera);
 
 }  // namespace sparseloc

@@ -150,16 +150,16 @@ Calibration calibrate(const FrameSource& source, const CalibrationOptions& optio
   }
 
   // A molecule that moves between neighbouring frames would distort the spectrum of their difference.
-  const bool blinks = options.with_priors && calibration.version > 1 && seems_to_blink(sample, calibration.camera);
+  const double persistence = options.with_priors && calibration.version > 1 ? measure_persistence(sample, calibration.camera) : 0;
   const auto fits = fit_psf(
-      measure_power_spectrum(sample, calibration.camera, blinks ? Sample::Spacing::apart : Sample::Spacing::adjacent),
+      measure_power_spectrum(sample, calibration.camera, persistence > 0 ? Sample::Spacing::apart : Sample::Spacing::adjacent),
       calibration.pixel_size_nm);
   if (!saved) estimate_psf(sample, fits, options, calibration, warnings);
   apply_given_psf(options, calibration);
   apply_beads(options, calibration);
   if (!saved) calibration.scenery.region = source.region;
   if (options.with_priors) {
-    learn_model({sample, options, fits, blinks}, calibration, warnings);
+    learn_model({sample, options, fits, persistence}, calibration, warnings);
   } else {
     keep_papers_model(calibration);
   }

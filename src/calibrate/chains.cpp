@@ -164,6 +164,16 @@ void Chains::learn_priors(bool sharpen_depths) {
   priors.flicker = static_cast<float>(std::clamp(std::sqrt(counts.scatter / counts.freedom), 0.07, 0.7));
 }
 
+std::vector<RunTracks> Chains::runs() const {
+std::vector<RunTracks> all(chains_.size());
+for (int i = 0; i < count(); ++i) all[i] = {tracks_of(i), fit(i).frames()};
+return all;
+}
+
+void Chains::drop(const StandIns& stand_ins) {
+for (const auto& chain : chains_) chain->sampler.drop_if([&](const Track& track) { return stand_ins.contains(track, chain->fit.frames()); });
+}
+
 double Chains::cost() const {
   constexpr double kPerTrack = 10;
   constexpr double kPerRow = 2;

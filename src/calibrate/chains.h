@@ -3,6 +3,8 @@
 #include "calibrate/sample.h"
 #include "sampler/scenery.h"
 #include "sampler/tracks/track_sampler.h"
+#include "calibrate/stand_ins.h"
+#include "grid/frame_solver.h"
 
 namespace sparseloc {
 
@@ -30,7 +32,11 @@ class Chains {
   /// Fits the priors to the current tracks.
   void learn_priors(bool sharpen_depths);
 
-  /// Lower is better: minus the log-likelihood, and about what each track and each of its frames costs in evidence.
+  std::vector<RunTracks> runs() const;
+/// Removes those tracks from the chains, until the next round finds again any that were real.
+void drop(const StandIns& stand_ins);
+
+/// Lower is better: minus the log-likelihood, and about what each track and each of its frames costs in evidence.
   double cost() const;
   /// Of the tracks that end, the share that is followed at once by another close by, beyond chance.
   double share_of_steps() const;

@@ -6,6 +6,7 @@
 #include "calibrate/static_light.h"
 #include "calibrate/track_learning.h"
 #include "core/numeric.h"
+#include "calibrate/background_learning.h"
 
 namespace sparseloc {
 namespace {
@@ -52,13 +53,13 @@ void comment_on_psf(Calibration& calibration, Warnings& warnings) {
 
 /// Returns what `learn_tracks` does.
 bool choose_and_learn(const ModelEvidence& evidence, const Psf& psf, Calibration& calibration, Warnings& warnings) {
-  const auto& [sample, options, fits, blinks] = evidence;
+  const auto& [sample, options, fits, persistence] = evidence;
   const std::optional<double> fixed_background = options.fixed_background(calibration.camera);
   const DensityMap density = measure_density(sample, calibration.camera, psf.sigma(), calibration.pixel_size_nm);
   const bool is_fixed = calibration.version == 1 || options.shape || options.measured_psf || calibration.beads;
   const bool may_use_pupil = !is_fixed && fits && sample.frames().size() >= kLeastFrames;
   const bool needs_tracks =
-      !sample.frames().empty() && (blinks || !calibration.scenery.is_empty() || calibration.beads);
+      !sample.frames().empty() && (persistence > 0 || !calibration.scenery.is_empty() || calibration.beads);
   // No real PSF is a Gaussian at every depth, so a spectrum that is one within its noise shows a thin sample.
   constexpr double kWithinNoise = 1e-3;
   if (!needs_tracks && (!may_use_pupil || fits->gaussian.misfit < kWithinNoise)) {
@@ -66,7 +67,7 @@ bool choose_and_learn(const ModelEvidence& evidence, const Psf& psf, Calibration
     if (!may_use_pupil || !hints_at_depth(*calibration.priors)) return false;
   }
   const bool settled =
-      learn_tracks({sample, fixed_background, blinks, may_use_pupil, options.fwhm_nm}, density, calibration);
+      learn_tracks({sample, fixed_background, persistence, may_use_pupil, options.fwhm_nm}, density, calibration);
   comment_on_psf(calibration, warnings);
   if (calibration.pupil || calibration.beads || calibration.tracks.value().follows_tracks() ||
       !calibration.scenery.is_empty()) {
@@ -95,12 +96,12 @@ void learn_model(const ModelEvidence& evidence, Calibration& calibration, Warnin
   if (!calibration.tracks) {
     // The saved priors are of a plain field, and the scenery of this one is learned with tracks.
     calibration.priors.reset();
-    learn_tracks({sample, evidence.options.fixed_background(calibration.camera), evidence.blinks, false, {}},
+    learn_tracks({sample, evidence.options.fixed_background(calibration.camera), evidence.persistence, false, {}},
                  measure_density(sample, calibration.camera, psf.sigma(), calibration.pixel_size_nm), calibration);
   }
   match_fiducial_depths(sample, calibration.camera, DepthPsf(calibration.psf_stack()), scenery.fiducials);
   if (background_is_settled && scenery.fiducials.empty()) return;
-  if (!evidence.options.fixed_background(calibration.camera)) refine_background(sample, calibration);
+  if (!evidence.options.fixed_background(calibration.camera)) refine_background(sample, evidence.persistence, calibration);
 }
 
 }  // namespace sparseloc

@@ -10,7 +10,7 @@ struct ModelEvidence {
   const Sample& sample;
   const CalibrationOptions& options;
   const std::optional<PsfFits>& fits;
-  bool blinks;
+  double persistence;  ///< As `measure_persistence` gives it.
 };
 
 /// Learns what the default solver needs and the calibration still lacks: the scenery of this movie, and the simplest

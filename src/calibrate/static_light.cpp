@@ -43,7 +43,47 @@ factor = std::max(shared / own, 0.0);
 return static_cast<float>(factor);
 }
 
+/// Where two frames from different times look alike, no molecule is lit in either, unless the place is seldom dark.
+class DarkMoments {
+public:
+explicit DarkMoments(Size size) : sum_(size), count_(size) {}
+
+/// The probe's level where it is dark, and NaN elsewhere.
+static Image select(const Probe& probe, const NoiseModel& noise, double psf_sigma) {
+Image change = probe.change;
+for (float& value : change) value = std::isnan(value) ? 0 : value;
+change = blur(change, psf_sigma);
+const auto limit = static_cast<float>(square(kDeviations) / (4 * kPi * square(psf_sigma)));
+Image level = probe.level;
+for (size_t i = 0; i < level.area(); ++i) level[i] = !std::isnan(probe.change[i]) && square(change[i]) < limit * noise.variance(level[i]) ? level[i] : NAN;
+return level;
+}
+
+void add(const Image& level) {
+for (size_t i = 0; i < level.area(); ++i) {
+sum_[i] += std::isnan(level[i]) ? 0 : level[i];
+count_[i] += std::isnan(level[i]) ? 0 : 1;
+}
+}
+
+/// From zero to one: how far the level can be trusted, when the pixel was seen in `probes`.
+float trust(size_t pixel, float probes) const {
+constexpr float kByCancelling = 0.25F;
+constexpr float kEnough = 0.5F;
+return std::clamp((count_[pixel] / probes - kByCancelling) / (kEnough - kByCancelling), 0.0F, 1.0F);
+}
+float level(size_t pixel) const { return sum_[pixel] / std::max(count_[pixel], 1.0F); }
+float count(size_t pixel) const { return count_[pixel]; }
+
+private:
+static constexpr double kDeviations = 1.8;
+
+Image sum_;
+Image count_;
+};
+
 }  // namespace
+
 
 
 std::optional<Image> StaticLight::to_map(const NoiseModel& noise, double psf_sigma, bool is_needed) const {
@@ -70,11 +110,15 @@ StaticLight static_light_from_moments(const Sample& sample, const Camera& camera
   Image mean(region.size());
   Image excess(region.size());
   Image count(region.size());
-  const auto without_beads = [&](Probe probe) {
-    for (const FrameNumber frame : probe.frames) mask_fiducials(fiducials, frame, region, probe.change);
-    return probe;
-  };
-  const auto add = [&](const Probe& probe) {
+  DarkMoments dark(region.size());
+const auto without_beads = [&](Probe probe) {
+for (const FrameNumber frame : probe.frames) mask_fiducials(fiducials, frame, region, probe.change);
+Image dark_level = DarkMoments::select(probe, camera.noise, psf_sigma);
+return std::pair(std::move(probe), std::move(dark_level));
+};
+const auto add = [&](const std::pair<Probe, Image>& seen) {
+const auto& [probe, dark_level] = seen;
+dark.add(dark_level);
     for (size_t i = 0; i < mean.area(); ++i) {
       const bool known = probe.change[i] == probe.change[i];  // NOLINT(misc-redundant-expression): it vectorizes
       mean[i] += known ? probe.level[i] : 0;
@@ -99,30 +143,12 @@ Image light = std::move(excess);
   StaticLight result{mean, Image(mean.size()), mean};
   for (size_t i = 0; i < mean.area(); ++i) {
     result.levels[i] -= light[i];
-    if (count[i] > 0)
-      result.weights[i] =
-          weight_with_doubt(camera.noise.variance(mean[i]) / (2 * count[i]), 0.3F * (light[i] + haze[i]), psf_sigma);
+    if (count[i] == 0) continue;
+const float trust = dark.trust(i, count[i]);
+result.levels[i] = std::lerp(result.levels[i], dark.level(i), trust);
+result.weights[i] = weight_with_doubt(camera.noise.variance(mean[i]) / (2 * std::lerp(count[i], dark.count(i), trust)), std::lerp(0.3F, 0.05F, trust) * (light[i] + haze[i]), psf_sigma);
   }
   return result;
-}
-
-Image steady_light(std::span<const BlockFit* const> fits) {
-// With fewer runs, one molecule that is slow to switch off could pass for steady.
-constexpr size_t kLeastFits = 4;
-Image steady(fits.front()->size());
-if (fits.size() < kLeastFits) return steady;
-Grid<std::vector<float>> lights(steady.size());
-for (const BlockFit* fit : fits) {
-for (int frame = 0; frame < fit->frames(); ++frame)
-fit->for_each_used_pixel(frame, [&](const BlockFit::PixelFit& p) { lights(p.pixel.x, p.pixel.y).push_back(p.light); });
-}
-for (size_t i = 0; i < steady.area(); ++i) {
-if (lights[i].size() < kLeastFits) continue;
-const float low = quantile(lights[i], 0.1);
-// This is zero unless a dozen molecules overlap.
-steady[i] = std::max(low - 1.5F * (quantile(std::move(lights[i]), 0.5) - low), 0.0F);
-}
-return steady;
 }
 
 void StaticLightSums::add(const BlockFit& fit) {

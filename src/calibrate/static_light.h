@@ -22,9 +22,7 @@ std::optional<Image> to_map(const NoiseModel& noise, double psf_sigma, bool is_n
 StaticLight static_light_from_moments(const Sample& sample, const Camera& camera,
                                       const std::vector<Fiducial>& fiducials, double psf_sigma);
 
-/// The light of molecules that is there in nearly every frame of the fits, and too steady for blinking. False
-/// molecules that stand in for the background make it, and would keep the map from ever learning what they hide.
-Image steady_light(std::span<const BlockFit* const> fits);
+
 
 /// The mean of frames less the molecules that were found in them.
 class StaticLightSums {

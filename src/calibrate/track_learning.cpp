@@ -2,10 +2,10 @@
 
 #include <fmt/format.h>
 
+#include "calibrate/background_learning.h"
 #include "calibrate/brightness.h"
 #include "calibrate/density.h"
 #include "calibrate/pupil_fit.h"
-#include "calibrate/static_light.h"
 #include "core/log.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
@@ -14,9 +14,6 @@
 namespace sparseloc {
 namespace {
 
-constexpr int kRunLength = 14;
-/// A long movie gets a background map for each so many frames.
-constexpr int kFramesPerEpoch = 400;
 constexpr SamplerOptions kLearningSweeps{.sweeps_per_round = 3, .trajectory_steps = 10};
 
 /// The frames to learn on, and how bright their molecules seem.
@@ -66,20 +63,6 @@ LearningSet choose_frames(const TrackLearning& task, const DensityMap& density, 
   }
 }
 
-/// Beads always need a map, for the tails that reach beyond their masks.
-void update_map(Chains& chains, bool has_beads) {
-if (chains.model.fixed_background) return;
-StaticLightSums sums(chains.fit(0).size());
-std::vector<const BlockFit*> fits;
-for (int i = 0; i < chains.count(); ++i) sums.add(*fits.emplace_back(&chains.fit(i)));
-const double sigma = chains.model.psf.sigma();
-StaticLight light = sums.result(sigma);
-if (chains.fit(0).map()) add_scaled(light.levels, steady_light(fits));
-const std::optional<Image> levels = light.to_map(chains.model.noise, sigma, has_beads);
-const auto map = levels ? std::make_shared<BackgroundMap>(*levels, sigma) : nullptr;
-  for (int i = 0; i < chains.count(); ++i) chains.fit(i).set_map(map);
-}
-
 void log_round(int round, const Chains& chains, const PupilFit* pupil) {
   if (!is_logged(LogLevel::debug)) return;
   const TrackPriors& priors = chains.priors;
@@ -101,13 +84,13 @@ bool is_shedding(std::span<const double> rows) {
   return rows.size() > kLag && rows.back() < (1 - kNotableFall) * rows[rows.size() - 1 - kLag];
 }
 
-/// A pupil is improved until it has settled.
-void run_rounds(Chains& chains, PupilFit* pupil, bool has_beads) {
+/// The rounds go on until the pupil, the map and the number of rows have settled.
+void run_rounds(Chains& chains, PupilFit* pupil, const FirstSight& sight) {
   constexpr std::array kTempers{0.1F, 0.3F};
   constexpr int kLeastRounds = 10;
   constexpr int kMostRounds = 30;
   constexpr int kLastRounds = 2;
-  int rounds = pupil != nullptr ? kMostRounds : kLeastRounds;
+  int rounds = kMostRounds;
   std::vector<double> rows;
   for (int round = 0; round < rounds; ++round) {
     if (round % 5 == 0)
@@ -119,9 +102,9 @@ void run_rounds(Chains& chains, PupilFit* pupil, bool has_beads) {
     log_round(round, chains, pupil);
     rows.push_back(static_cast<double>(chains.rows()));
     if (round + kLastRounds >= rounds) continue;
-    if (round % 3 == 0) update_map(chains, has_beads);
-    if (pupil != nullptr && pupil->step(chains) && !is_shedding(rows) && round + kLastRounds + 1 >= kLeastRounds)
-      rounds = round + kLastRounds + 1;
+    const bool has_settled = pupil == nullptr || pupil->step(chains);
+const bool needs_map = !chains.model.fixed_background && tend_map(chains, sight, round % 3 == 0);
+if (has_settled && !needs_map && !is_shedding(rows) && round + kLastRounds + 1 >= kLeastRounds) rounds = round + kLastRounds + 1;
   }
 }
 
@@ -186,10 +169,10 @@ bool learn_tracks(const TrackLearning& task, const DensityMap& density, Calibrat
   TrackModel model{DepthPsf(pupil ? pupil->pupil().stack(pixel) : calibration.psf_stack()), calibration.camera.noise,
                    task.fixed_background};
   TrackPriors priors =
-      first_priors(kLeastSigmas * model.light_noise(set.level), set.typical_light, model.psf, task.blinks);
+      first_priors(kLeastSigmas * model.light_noise(set.level), set.typical_light, model.psf, task.persistence > 0);
   priors.density = density.seen_from(set.part);
   Chains chains({task.sample.source(), preparer, set.runs}, std::move(model), std::move(priors), grid_psf);
-  run_rounds(chains, pupil ? &*pupil : nullptr, !calibration.scenery.fiducials.empty());
+  run_rounds(chains, pupil ? &*pupil : nullptr, {task.persistence, !calibration.scenery.fiducials.empty(), chains.fit(0).map() != nullptr});
   calibration.tracks = final_priors(chains, density);
   const std::shared_ptr<const BackgroundMap> map = chains.fit(0).map();
   if (pupil && fits_as_well(fixed_psf_stack(simple), chains)) {
@@ -208,47 +191,6 @@ bool learn_tracks(const TrackLearning& task, const DensityMap& density, Calibrat
   constexpr size_t kRunsForAMap = 8;
   return set.part == calibration.scenery.region && set.runs.size() >= kRunsForAMap &&
          task.sample.source().frames < 2 * kFramesPerEpoch;
-}
-
-void refine_background(const Sample& sample, Calibration& calibration) {
-  constexpr int kMostEpochs = 8;
-  constexpr double kPixelsPerEpoch = 4e6;
-  const Scenery& scenery = calibration.scenery;
-  const int epochs = std::clamp(sample.source().frames / kFramesPerEpoch, 1, kMostEpochs);
-  const int runs_per_epoch =
-      std::clamp(static_cast<int>(kPixelsPerEpoch / static_cast<double>(kRunLength * scenery.region.size().area())), 4,
-                 epochs == 1 ? 12 : 6);
-  const std::vector<FrameRange> runs = sample.runs(epochs * runs_per_epoch, kRunLength);
-  const TrackModel model{DepthPsf(calibration.psf_stack()), calibration.camera.noise, std::nullopt};
-  TrackPriors priors = calibration.tracks.value();
-  priors.density = priors.density.seen_from(scenery.region);
-  const Psf grid_psf = calibration.grid_psf();
-  const double sigma = model.psf.sigma();
-  const FramePreparer preparer(calibration.camera, scenery, scenery.region, sigma, &model.psf,
-                               calibration.measures_depth());
-  log_info("learning the background from {} runs of frames", runs.size());
-
-  BackgroundHistory history;
-  bool is_needed = false;
-  StaticLightSums sums(scenery.region.size());
-  std::vector<double> middles;
-  parallel_in_order(static_cast<int>(runs.size()), [&](size_t i) -> InOrderStep {
-    Chains chains({sample.source(), preparer, {runs[i]}}, model, priors, grid_psf);
-    chains.warm_up(SamplerOptions::for_tracks(Effort::quick));
-    StaticLightSums part(scenery.region.size());
-    for (int chain = 0; chain < chains.count(); ++chain) part.add(chains.fit(chain));
-    return [&, i, part = std::move(part)] {
-      sums.add(part);
-      middles.push_back((runs[i].first + runs[i].last) / 2.0);
-      if ((i + 1) * epochs / runs.size() == i * epochs / runs.size()) return;
-      const std::optional<Image> map = sums.result(sigma).to_map(model.noise, sigma, !scenery.fiducials.empty());
-      is_needed |= map.has_value();
-      history.epochs.push_back({(middles.front() + middles.back()) / 2, map.value_or(Image(scenery.region.size()))});
-      sums = StaticLightSums(scenery.region.size());
-      middles.clear();
-    };
-  });
-  calibration.scenery.background = is_needed ? std::move(history) : BackgroundHistory();
 }
 
 }  // namespace sparseloc

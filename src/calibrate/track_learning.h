@@ -9,7 +9,7 @@ namespace sparseloc {
 struct TrackLearning {
   const Sample& sample;
   std::optional<double> fixed_background;
-  bool blinks = false;                  ///< Whether molecules seem to last more than a frame.
+  double persistence = 0;  ///< As `measure_persistence` gives it.
   bool may_use_pupil = true;            ///< False keeps the calibration's simple PSF, or its bead stack.
   std::optional<double> fixed_fwhm_nm;  ///< Of the pupil in focus.
 };
@@ -19,8 +19,6 @@ struct TrackLearning {
 /// and a first scenery. Returns whether those frames also settled the background, which then needs no refining.
 bool learn_tracks(const TrackLearning& task, const DensityMap& density, Calibration& calibration);
 
-/// Learns the background map again, over the whole region and for each part of a long movie, from what the
-/// calibration's model leaves of the frames.
-void refine_background(const Sample& sample, Calibration& calibration);
+
 
 }  // namespace sparseloc

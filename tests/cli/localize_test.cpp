@@ -84,7 +84,7 @@ TEST_F(Localize, BlankMoviesGiveEmptyResultsAndANote) {
 }
 
 TEST_F(Localize, RecordsThatTheMovieWasCutShort) {
-  dir_.write("movie.tif", contents("movie.tif").substr(0, contents("movie.tif").size() * 9 / 10));
+  dir_.write("movie.tif", contents("movie.tif").substr(0, contents("movie.tif").size() * 8 / 10));
   EXPECT_THAT(run_ok(localize("out")).err, HasSubstr("10 whole frames of the 12"));
   EXPECT_EQ(Json::parse(contents("out/run.json"))["movie"]["declared_frames"], 12);
 }

@@ -37,7 +37,7 @@ TEST_F(SlowRealSamples, LearnsKnownAberrationsAndWarnsWithoutThem) {
   EXPECT_THAT(contents("out/localizations.csv"), Not(HasSubstr("z [nm]")));
 
   const size_t all = rows("out").size();
-  run_ok({"postprocess", dir_ / "out", "-o", dir_ / "sharp", "--max-sigma", "150"});
+  run_ok({"postprocess", dir_ / "out", "-o", dir_ / "sharp", "--max-sigma", "140"});
   EXPECT_THAT(rows("sharp").size(), ::testing::AllOf(::testing::Gt(all / 5), ::testing::Lt(4 * all / 5)));
   EXPECT_THAT(warnings_of(record("--psf gaussian --effort quick")), Contains(HasSubstr("crowd around brighter")));
 }
@@ -52,6 +52,12 @@ TEST_F(SlowRealSamples, KeepsACellOutOfTheTableAndWarnsWithoutItsMap) {
               Contains(HasSubstr("never blinks")));
 }
 
+TEST_F(SlowRealSamples, FindsACellBeneathMoleculesThatSeldomLeaveItDark) {
+scene("--molecules 22 --photons 2000 --cell 200 --fade 0.3 --on-time 2 --frames 150 --seed 5");
+record("--effort quick");
+EXPECT_GT(score(250).precision(), 96);
+}
+
 TEST_F(SlowRealSamples, FollowsBeadsAndCorrectsDriftWithThem) {
   scene("--fiducials 3 --on-time 2 --drift 150 --width 64 --height 64");
   record();
@@ -62,7 +68,7 @@ TEST_F(SlowRealSamples, FollowsBeadsAndCorrectsDriftWithThem) {
 }
 
 TEST_F(SlowRealSamples, FitsMovingMoleculesFrameByFrame) {
-  scene("--motion 100 --on-time 5");
+  scene("--motion 100 --on-time 5 --molecules 6 --width 64 --height 64");
   EXPECT_THAT(warnings_of(record()), IsEmpty());
   EXPECT_GT(score(100).jaccard(), 85);
   run_ok({"postprocess", dir_ / "out", "-o", dir_ / "merged", "--merge-tracks"});

@@ -10,7 +10,17 @@ namespace {
 /// Defocused molecules look much like bumps of background, so the background gets only what is clearly beyond noise.
 constexpr double kBackgroundAllowance = 1.5;
 
+/// Pixels that are left out still enter the blurs that find the background, so they are made to follow the map.
+void fill_in_the_map(FrameData& data) {
+if (!data.map) return fill_missing(data.pixels);
+Image rest = data.pixels;
+add_scaled(rest, data.map->levels(), -1);
+fill_missing(rest);
+for (size_t i = 0; i < rest.area(); ++i) data.pixels[i] = std::isnan(data.pixels[i]) ? rest[i] + data.map->levels()[i] : data.pixels[i];
+}
+
 }  // namespace
+
 
 BlockFit::BlockFit(const TrackModel& model, std::vector<FrameData> frames) : model_(model) {
   const Size size = frames.front().pixels.size();
@@ -22,7 +32,7 @@ BlockFit::BlockFit(const TrackModel& model, std::vector<FrameData> frames) : mod
   const int margin = std::max(model.psf.tails().side() / 2, 2 * side) + static_cast<int>(overhang) + 2;
   for (FrameData& data : frames) {
     Grid<char> used = known_pixels(data.pixels);
-    fill_missing(data.pixels);
+    fill_in_the_map(data);
     Image background = first_background(data, model.noise, model.psf.sigma(), model.fixed_background);
     frames_.push_back({std::move(data), std::move(used), std::move(background), {size, margin}, {size, margin}});
   }

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "calibrate/calibration.h"
+#include "calibrate/chains.h"
+
+namespace sparseloc {
+
+/// The frames in each run that calibration learns on.
+inline constexpr int kRunLength = 14;
+/// A long movie gets a background map for each so many frames.
+inline constexpr int kFramesPerEpoch = 400;
+
+/// What was known of a movie before any molecule was fitted.
+struct FirstSight {
+double persistence;  ///< As `measure_persistence` gives it.
+bool has_beads;
+bool has_map;  ///< Without one, faint tracks that linger are more likely real than background.
+};
+
+/// Gives the chains a new map from what their tracks leave of the frames, if that `is_due` or if false tracks stand in
+/// for parts of the old one. True in the second case.
+bool tend_map(Chains& chains, const FirstSight& sight, bool is_due);
+
+/// Learns the background map again, over the whole region and for each part of a long movie, from what the
+/// calibration's model leaves of the frames.
+void refine_background(const Sample& sample, double persistence, Calibration& calibration);
+
+}  // namespace sparseloc

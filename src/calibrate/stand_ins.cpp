@@ -1,0 +1,75 @@
+#include "calibrate/stand_ins.h"
+
+#include "calibrate/brightness.h"
+#include "core/filters.h"
+#include "core/numeric.h"
+#include "model/fiducial.h"
+
+namespace sparseloc {
+namespace {
+
+float brightest_frame(const Track& track) { return std::ranges::max(track.lights()); }
+
+float faint_light_of(std::span<const RunTracks> runs) {
+  constexpr float kFaintShare = 0.35F;
+  std::vector<float> lights;
+  for (const RunTracks& run : runs) {
+    for (const Track& track : run.tracks) lights.push_back(brightest_frame(track));
+  }
+  return lights.empty() ? 0 : kFaintShare * quantile(resample_by_light(lights), 0.5);
+}
+
+/// Averaged over `frames`, a track is a spot that never blinks.
+void draw_mean(const Track& track, int frames, const DepthPsf& psf, Image& image) {
+  draw_fiducial(psf, {.place = track.place, .light = track.total_light() / static_cast<float>(frames)}, image);
+}
+
+}  // namespace
+
+StandIns::StandIns(std::span<const RunTracks> runs, double persistence, const DepthPsf& psf, Size size)
+    : psf_(psf), faint_light_(faint_light_of(runs)), persistence_(persistence), usual_(size), light_(size) {
+  if (runs.size() < 2) return;
+  std::vector<Image> lingering(runs.size(), Image(size));
+  int frames = 0;
+  for (size_t i = 0; i < runs.size(); ++i) {
+    frames += runs[i].frames;
+    for (const Track& track : runs[i].tracks) {
+      if (lingers(track, runs[i].frames)) draw_mean(track, runs[i].frames, psf, lingering[i]);
+    }
+  }
+  std::vector<float> values(runs.size());
+  const auto middle = values.begin() + (values.size() == 2 ? 0 : std::ssize(values) / 2);
+  for (size_t pixel = 0; pixel < usual_.area(); ++pixel) {
+    std::ranges::transform(lingering, values.begin(), [&](const Image& image) { return image[pixel]; });
+    std::ranges::nth_element(values, middle);
+    usual_[pixel] = *middle;
+  }
+  double rows = 1;
+  for (const RunTracks& run : runs) {
+    for (const Track& track : run.tracks) {
+      rows += track.frames.length();
+      if (!contains(track, run.frames)) continue;
+      share_ += track.frames.length();
+      draw_mean(track, frames, psf, light_);
+    }
+  }
+  share_ /= rows;
+}
+
+bool StandIns::lingers(const Track& track, int frames) const {
+  const bool is_faint = brightest_frame(track) < faint_light_;
+  if (frames == 1) return is_faint;
+  return std::pow(persistence_, track.frames.length() - 1) < (is_faint ? 0.3 : 0.03);
+}
+
+bool StandIns::contains(const Track& track, int frames) const {
+  constexpr double kLeastShare = 0.3;
+  if (!lingers(track, frames)) return false;
+  const int x = std::clamp(static_cast<int>(track.place.x), 0, usual_.width() - 1);
+  const int y = std::clamp(static_cast<int>(track.place.y), 0, usual_.height() - 1);
+  const double spread = 2 * square(psf_.width(track.place.z));
+  const double distance = square(x + 0.5 - track.place.x) + square(y + 0.5 - track.place.y);
+  return usual_(x, y) > kLeastShare * track.total_light() / frames * std::exp(-distance / spread) / (kPi * spread);
+}
+
+}  // namespace sparseloc
