@@ -18,16 +18,17 @@ fuzz() {
   local parser=$1 corpus=$build/corpus/$1
   shift
   mkdir -p "$corpus"
-  cp -- "$@" "$corpus"
-  SPARSELOC_FUZZ_PARSER=$parser "$build/tests/sparseloc_fuzzer" "$corpus" -max_total_time="$seconds" -max_len=32768 \
+  local seed count=0
+  for seed; do cp -- "$seed" "$corpus/seed-$((++count))"; done
+  SPARSELOC_FUZZ_PARSER=$parser "$build/tests/sparseloc_fuzzer" "$corpus" -max_total_time="$seconds" -max_len=65536 \
     -timeout=20 -malloc_limit_mb=1200 -rss_limit_mb=3000 -artifact_prefix="$build/$parser-" 2>"$build/$parser.log" ||
     { tail -n 40 "$build/$parser.log" && return 1; }
   echo "$parser: $(tail -n 1 "$build/$parser.log")"
 }
 
-stored=$root/tests/formats/v1
+stored=$root/tests/formats
 fuzz tiff "$seeds"/*.tif
 fuzz table "$seeds"/*.csv
-fuzz calibration "$stored"/*.json
-fuzz checkpoint "$stored"/sharded/shards/* "$stored"/finished/*.json
-fuzz config "$stored"/*.toml
+fuzz calibration "$stored"/v*/*.json
+fuzz checkpoint "$stored"/v*/sharded/shards/* "$stored"/v*/finished/*.json
+fuzz config "$stored"/v*/*.toml

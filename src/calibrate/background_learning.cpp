@@ -1,10 +1,10 @@
 #include "calibrate/background_learning.h"
 
 #include "calibrate/static_light.h"
-#include "core/log.h"
-#include "core/parallel.h"
 #include "core/filters.h"
+#include "core/log.h"
 #include "core/numeric.h"
+#include "core/parallel.h"
 
 namespace sparseloc {
 namespace {
@@ -14,70 +14,73 @@ constexpr double kNotableStandIns = 0.02;
 
 /// Beads always need a map, for the tails that reach beyond their masks.
 void update_map(Chains& chains, const StandIns& stand_ins, bool has_beads) {
-StaticLightSums sums(chains.fit(0).size());
-for (int i = 0; i < chains.count(); ++i) sums.add(chains.fit(i));
-const double sigma = chains.model.psf.sigma();
-StaticLight light = sums.result(sigma);
-add_scaled(light.levels, stand_ins.light());
-const std::optional<Image> levels = light.to_map(chains.model.noise, sigma, has_beads);
-if (levels) chains.drop(stand_ins);
-const auto map = levels ? std::make_shared<BackgroundMap>(*levels, sigma) : nullptr;
+  StaticLightSums sums(chains.fit(0).size());
+  for (int i = 0; i < chains.count(); ++i) sums.add(chains.fit(i));
+  const double sigma = chains.model.psf.sigma();
+  StaticLight light = sums.result(sigma);
+  add_scaled(light.levels, stand_ins.light());
+  const std::optional<Image> levels = light.to_map(chains.model.noise, sigma, has_beads);
+  if (levels) chains.drop(stand_ins);
+  const auto map = levels ? std::make_shared<BackgroundMap>(*levels, sigma) : nullptr;
   for (int i = 0; i < chains.count(); ++i) chains.fit(i).set_map(map);
 }
 
 /// Each pixel's level, from the quarter of the frames in which it is darkest.
 Image darkest_quarter(std::span<const Image> crops, const NoiseModel& noise) {
-constexpr float kQuartileDeviations = 0.67F;
-Image levels(crops.front().size());
-for (size_t i = 0; i < levels.area(); ++i) {
-std::vector<float> values;
-for (const Image& crop : crops) {
-if (!std::isnan(crop[i])) values.push_back(crop[i]);
-}
-const float low = values.empty() ? NAN : quantile(std::move(values), 0.25);
-levels[i] = low + kQuartileDeviations * std::sqrt(noise.variance(low));
-}
-return levels;
+  constexpr float kQuartileDeviations = 0.67F;
+  Image levels(crops.front().size());
+  for (size_t i = 0; i < levels.area(); ++i) {
+    std::vector<float> values;
+    for (const Image& crop : crops) {
+      if (!std::isnan(crop[i])) values.push_back(crop[i]);
+    }
+    const float low = values.empty() ? NAN : quantile(std::move(values), 0.25);
+    levels[i] = low + kQuartileDeviations * std::sqrt(noise.variance(low));
+  }
+  return levels;
 }
 
 /// So far the beads were masked, and the map is a guess beneath them. Near a cell's edge that is a bad one.
 void map_beneath_beads(const Sample& sample, Calibration& calibration) {
-constexpr size_t kFrames = 32;
-Scenery& scenery = calibration.scenery;
-if (scenery.fiducials.empty() || scenery.background.epochs.size() != 1) return;
-const DepthPsf psf(calibration.psf_stack());
-const FramePreparer preparer(calibration.camera, scenery, scenery.region, psf.sigma(), &psf, calibration.measures_depth());
-std::vector<Rect> parts;
-for (const Fiducial& bead : scenery.fiducials) {
-const Place place = bead.at(sample.frames()[sample.frames().size() / 2], scenery.region);
-parts.push_back(Rect{static_cast<int>(place.x), static_cast<int>(place.y), 1, 1}.grown(static_cast<int>(bead.reach) + 3).clipped_to(scenery.region.size()));
-}
-std::vector<std::vector<Image>> crops(parts.size(), std::vector<Image>(kFrames));
-parallel_for(kFrames, [&](size_t i) {
-const FrameNumber number = sample.frames()[i * sample.frames().size() / kFrames];
-FrameData data = preparer.prepare(sample.source().read(number), number, nullptr).data;
-add_scaled(data.pixels, data.beads, -1);
-for (size_t bead = 0; bead < parts.size(); ++bead) crops[bead][i] = data.pixels.crop(parts[bead]);
-});
-Image& map = scenery.background.epochs.front().levels;
-for (size_t bead = 0; bead < parts.size(); ++bead) {
-const Rect part = parts[bead];
-if (part.size().area() == 0) continue;
-Image gap = darkest_quarter(crops[bead], calibration.camera.noise);
-fill_missing(gap);
-const float variance = calibration.camera.noise.variance(quantile(gap.values(), 0.5));
-add_scaled(gap, map.crop(part), -1);
-std::vector<float> rim;
-for (int y = 0; y < part.height; ++y) rim.insert(rim.end(), {gap(0, y), gap(part.width - 1, y)});
-for (int x = 0; x < part.width; ++x) rim.insert(rim.end(), {gap(x, 0), gap(x, part.height - 1)});
-const float level = quantile(std::move(rim), 0.5);
-for (int y = 0; y < part.height; ++y) {
-for (int x = 0; x < part.width; ++x) {
-const float change = gap(x, y) - level;
-map(part.x + x, part.y + y) += change * square(change) / (square(change) + variance / 4);
-}
-}
-}
+  constexpr size_t kFrames = 32;
+  Scenery& scenery = calibration.scenery;
+  if (scenery.fiducials.empty() || scenery.background.epochs.size() != 1) return;
+  const DepthPsf psf(calibration.psf_stack());
+  const FramePreparer preparer(calibration.camera, scenery, scenery.region, psf.sigma(), &psf,
+                               calibration.measures_depth());
+  std::vector<Rect> parts;
+  for (const Fiducial& bead : scenery.fiducials) {
+    const Place place = bead.at(sample.frames()[sample.frames().size() / 2], scenery.region);
+    parts.push_back(Rect{static_cast<int>(place.x), static_cast<int>(place.y), 1, 1}
+                        .grown(static_cast<int>(bead.reach) + 3)
+                        .clipped_to(scenery.region.size()));
+  }
+  std::vector<std::vector<Image>> crops(parts.size(), std::vector<Image>(kFrames));
+  parallel_for(kFrames, [&](size_t i) {
+    const FrameNumber number = sample.frames()[i * sample.frames().size() / kFrames];
+    FrameData data = preparer.prepare(sample.source().read(number), number, nullptr).data;
+    add_scaled(data.pixels, data.beads, -1);
+    for (size_t bead = 0; bead < parts.size(); ++bead) crops[bead][i] = data.pixels.crop(parts[bead]);
+  });
+  Image& map = scenery.background.epochs.front().levels;
+  for (size_t bead = 0; bead < parts.size(); ++bead) {
+    const Rect part = parts[bead];
+    if (part.size().area() == 0) continue;
+    Image gap = darkest_quarter(crops[bead], calibration.camera.noise);
+    fill_missing(gap);
+    const float variance = calibration.camera.noise.variance(quantile(gap.values(), 0.5));
+    add_scaled(gap, map.crop(part), -1);
+    std::vector<float> rim;
+    for (int y = 0; y < part.height; ++y) rim.insert(rim.end(), {gap(0, y), gap(part.width - 1, y)});
+    for (int x = 0; x < part.width; ++x) rim.insert(rim.end(), {gap(x, 0), gap(x, part.height - 1)});
+    const float level = quantile(std::move(rim), 0.5);
+    for (int y = 0; y < part.height; ++y) {
+      for (int x = 0; x < part.width; ++x) {
+        const float change = gap(x, y) - level;
+        map(part.x + x, part.y + y) += change * square(change) / (square(change) + variance / 4);
+      }
+    }
+  }
 }
 
 /// Returns the share of the rows that stood in for background.
@@ -101,24 +104,25 @@ double map_background(const Sample& sample, double persistence, Calibration& cal
 
   BackgroundHistory history;
   bool is_needed = false;
-double most_stand_ins = 0;
+  double most_stand_ins = 0;
   StaticLightSums sums(scenery.region.size());
   std::vector<double> middles;
-std::vector<RunTracks> found;
+  std::vector<RunTracks> found;
   parallel_in_order(static_cast<int>(runs.size()), [&](size_t i) -> InOrderStep {
     Chains chains({sample.source(), preparer, {runs[i]}}, model, priors, grid_psf);
     chains.warm_up(SamplerOptions::for_tracks(Effort::quick));
     StaticLightSums part(scenery.region.size());
     for (int chain = 0; chain < chains.count(); ++chain) part.add(chains.fit(chain));
-    return [&, i, part = std::move(part), tracks = chains.runs()] { sums.add(part);
-found.insert(found.end(), tracks.begin(), tracks.end());
+    return [&, i, part = std::move(part), tracks = chains.runs()] {
+      sums.add(part);
+      found.insert(found.end(), tracks.begin(), tracks.end());
       middles.push_back((runs[i].first + runs[i].last) / 2.0);
       if ((i + 1) * epochs / runs.size() == i * epochs / runs.size()) return;
       StaticLight light = sums.result(sigma);
-const StandIns stand_ins(std::exchange(found, {}), persistence, model.psf, scenery.region.size());
-add_scaled(light.levels, stand_ins.light());
-most_stand_ins = std::max(most_stand_ins, stand_ins.share());
-const std::optional<Image> map = light.to_map(model.noise, sigma, !scenery.fiducials.empty());
+      const StandIns stand_ins(std::exchange(found, {}), persistence, model.psf, scenery.region.size());
+      add_scaled(light.levels, stand_ins.light());
+      most_stand_ins = std::max(most_stand_ins, stand_ins.share());
+      const std::optional<Image> map = light.to_map(model.noise, sigma, !scenery.fiducials.empty());
       is_needed |= map.has_value();
       history.epochs.push_back({(middles.front() + middles.back()) / 2, map.value_or(Image(scenery.region.size()))});
       sums = StaticLightSums(scenery.region.size());
@@ -126,26 +130,27 @@ const std::optional<Image> map = light.to_map(model.noise, sigma, !scenery.fiduc
     };
   });
   calibration.scenery.background = is_needed ? std::move(history) : BackgroundHistory();
-log_debug("{:.1f}% of the rows stood in for background", 100 * most_stand_ins);
-return is_needed ? most_stand_ins : 0;
+  log_debug("{:.1f}% of the rows stood in for background", 100 * most_stand_ins);
+  return is_needed ? most_stand_ins : 0;
 }
 
 }  // namespace
 
 void refine_background(const Sample& sample, double persistence, Calibration& calibration) {
-constexpr int kMostPasses = 6;
-map_beneath_beads(sample, calibration);
-for (int pass = 0; pass < kMostPasses; ++pass) {
-if (map_background(sample, persistence, calibration) <= 2 * kNotableStandIns) return;
-}
+  constexpr int kMostPasses = 6;
+  map_beneath_beads(sample, calibration);
+  for (int pass = 0; pass < kMostPasses; ++pass) {
+    if (map_background(sample, persistence, calibration) <= 2 * kNotableStandIns) return;
+  }
 }
 
 bool tend_map(Chains& chains, const FirstSight& sight, bool is_due) {
-const StandIns stand_ins(sight.has_map ? chains.runs() : std::vector<RunTracks>(), sight.persistence, chains.model.psf, chains.fit(0).size());
-log_debug("  {:.1f}% of the rows stand in for background", 100 * stand_ins.share());
-const bool is_lacking = chains.fit(0).map() && stand_ins.share() > kNotableStandIns;
-if (is_due || is_lacking) update_map(chains, stand_ins, sight.has_beads);
-return is_lacking;
+  const StandIns stand_ins(sight.has_map ? chains.runs() : std::vector<RunTracks>(), sight.persistence,
+                           chains.model.psf, chains.fit(0).size());
+  log_debug("  {:.1f}% of the rows stand in for background", 100 * stand_ins.share());
+  const bool is_lacking = chains.fit(0).map() && stand_ins.share() > kNotableStandIns;
+  if (is_due || is_lacking) update_map(chains, stand_ins, sight.has_beads);
+  return is_lacking;
 }
 
 }  // namespace sparseloc

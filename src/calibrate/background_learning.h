@@ -12,9 +12,9 @@ inline constexpr int kFramesPerEpoch = 400;
 
 /// What was known of a movie before any molecule was fitted.
 struct FirstSight {
-double persistence;  ///< As `measure_persistence` gives it.
-bool has_beads;
-bool has_map;  ///< Without one, faint tracks that linger are more likely real than background.
+  double persistence;  ///< As `measure_persistence` gives it.
+  bool has_beads;
+  bool has_map;  ///< Without one, faint tracks that linger are more likely real than background.
 };
 
 /// Gives the chains a new map from what their tracks leave of the frames, if that `is_due` or if false tracks stand in

@@ -37,8 +37,8 @@ double measure_persistence(const Sample& sample, const Camera& camera) {
   const double correlation = 1 - std::accumulate(powers[0].begin(), powers[0].end(), 0.0) / apart;
   log_debug("consecutive frames have a correlation of {:.2f}", correlation);
   // For exponential on-times, where the first and last frames are partly lit.
-constexpr double kExponent = 1.55;
-return apart > 0 && correlation > 0.08 + 0.8 / pairs ? std::pow(std::min(correlation, 0.999), kExponent) : 0;
+  constexpr double kExponent = 1.55;
+  return apart > 0 && correlation > 0.08 + 0.8 / pairs ? std::pow(std::min(correlation, 0.999), kExponent) : 0;
 }
 
 }  // namespace sparseloc

@@ -150,10 +150,12 @@ Calibration calibrate(const FrameSource& source, const CalibrationOptions& optio
   }
 
   // A molecule that moves between neighbouring frames would distort the spectrum of their difference.
-  const double persistence = options.with_priors && calibration.version > 1 ? measure_persistence(sample, calibration.camera) : 0;
-  const auto fits = fit_psf(
-      measure_power_spectrum(sample, calibration.camera, persistence > 0 ? Sample::Spacing::apart : Sample::Spacing::adjacent),
-      calibration.pixel_size_nm);
+  const double persistence =
+      options.with_priors && calibration.version > 1 ? measure_persistence(sample, calibration.camera) : 0;
+  const auto fits =
+      fit_psf(measure_power_spectrum(sample, calibration.camera,
+                                     persistence > 0 ? Sample::Spacing::apart : Sample::Spacing::adjacent),
+              calibration.pixel_size_nm);
   if (!saved) estimate_psf(sample, fits, options, calibration, warnings);
   apply_given_psf(options, calibration);
   apply_beads(options, calibration);

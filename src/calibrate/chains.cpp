@@ -165,13 +165,14 @@ void Chains::learn_priors(bool sharpen_depths) {
 }
 
 std::vector<RunTracks> Chains::runs() const {
-std::vector<RunTracks> all(chains_.size());
-for (int i = 0; i < count(); ++i) all[i] = {tracks_of(i), fit(i).frames()};
-return all;
+  std::vector<RunTracks> all(chains_.size());
+  for (int i = 0; i < count(); ++i) all[i] = {tracks_of(i), fit(i).frames()};
+  return all;
 }
 
 void Chains::drop(const StandIns& stand_ins) {
-for (const auto& chain : chains_) chain->sampler.drop_if([&](const Track& track) { return stand_ins.contains(track, chain->fit.frames()); });
+  for (const auto& chain : chains_)
+    chain->sampler.drop_if([&](const Track& track) { return stand_ins.contains(track, chain->fit.frames()); });
 }
 
 double Chains::cost() const {

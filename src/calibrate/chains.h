@@ -1,10 +1,10 @@
 #pragma once
 
 #include "calibrate/sample.h"
-#include "sampler/scenery.h"
-#include "sampler/tracks/track_sampler.h"
 #include "calibrate/stand_ins.h"
 #include "grid/frame_solver.h"
+#include "sampler/scenery.h"
+#include "sampler/tracks/track_sampler.h"
 
 namespace sparseloc {
 
@@ -33,10 +33,10 @@ class Chains {
   void learn_priors(bool sharpen_depths);
 
   std::vector<RunTracks> runs() const;
-/// Removes those tracks from the chains, until the next round finds again any that were real.
-void drop(const StandIns& stand_ins);
+  /// Removes those tracks from the chains, until the next round finds again any that were real.
+  void drop(const StandIns& stand_ins);
 
-/// Lower is better: minus the log-likelihood, and about what each track and each of its frames costs in evidence.
+  /// Lower is better: minus the log-likelihood, and about what each track and each of its frames costs in evidence.
   double cost() const;
   /// Of the tracks that end, the share that is followed at once by another close by, beyond chance.
   double share_of_steps() const;

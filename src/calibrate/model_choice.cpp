@@ -1,12 +1,12 @@
 #include "calibrate/model_choice.h"
 
+#include "calibrate/background_learning.h"
 #include "calibrate/brightness.h"
 #include "calibrate/density.h"
 #include "calibrate/fiducial_search.h"
 #include "calibrate/static_light.h"
 #include "calibrate/track_learning.h"
 #include "core/numeric.h"
-#include "calibrate/background_learning.h"
 
 namespace sparseloc {
 namespace {
@@ -101,7 +101,8 @@ void learn_model(const ModelEvidence& evidence, Calibration& calibration, Warnin
   }
   match_fiducial_depths(sample, calibration.camera, DepthPsf(calibration.psf_stack()), scenery.fiducials);
   if (background_is_settled && scenery.fiducials.empty()) return;
-  if (!evidence.options.fixed_background(calibration.camera)) refine_background(sample, evidence.persistence, calibration);
+  if (!evidence.options.fixed_background(calibration.camera))
+    refine_background(sample, evidence.persistence, calibration);
 }
 
 }  // namespace sparseloc

@@ -47,7 +47,7 @@ void take_stripes(bool columns, Image& levels, Image& offsets) {
   constexpr int kBroadest = 12;
   const int count = columns ? levels.width() : levels.height();
   const auto line = [&](int i) { return columns ? Rect{i, 0, 1, levels.height()} : Rect{0, i, levels.width(), 1}; };
-  
+
   // Medians pass over beads and filaments, which a blur would spread along the lines.
   Image detail = levels;
   for (int y = 0; y < levels.height(); ++y) {
@@ -77,12 +77,12 @@ Image learn_offsets(StaticLight light, double frame_variance, double mean_varian
   const double least = 0.01 * frame_variance;
   Image offsets(light.levels.size());
   // The plain mean decides, since nothing that came through the optics is as fine as a pattern.
-Image& plain = light.with_molecules;
-for (const bool columns : {true, false}) {
-if (stripe_variance(columns, plain) > least + 8 * mean_variance / (columns ? plain.height() : plain.width()))
-take_stripes(columns, light.levels, offsets);
-}
-const Image chequer = filter_separable(plain, std::array{1.0F, -4.0F, 6.0F, -4.0F, 1.0F});
+  Image& plain = light.with_molecules;
+  for (const bool columns : {true, false}) {
+    if (stripe_variance(columns, plain) > least + 8 * mean_variance / (columns ? plain.height() : plain.width()))
+      take_stripes(columns, light.levels, offsets);
+  }
+  const Image chequer = filter_separable(plain, std::array{1.0F, -4.0F, 6.0F, -4.0F, 1.0F});
   std::vector<float> squares =
       chequer.crop(Rect::covering(chequer.size()).grown(-2).clipped_to(chequer.size())).values();
   for (float& value : squares) value = square(value / 70);
@@ -194,8 +194,10 @@ PixelMaps learn_pixel_maps(const Sample& sample, const Camera& camera, const Qui
     return {};
   StaticLight light = static_light_from_moments(sample, camera, {}, kUsualSigma);
   const double variance = camera.noise.variance(quantile(light.levels.values(), 0.5));
-  PixelMaps maps{region, learn_offsets(std::move(light), variance, variance / static_cast<double>(sample.frames().size())), credible_excess(quiet.excess_variance, quiet.excess_error, variance)};
-return maps.empty() ? PixelMaps() : maps;
+  PixelMaps maps{region,
+                 learn_offsets(std::move(light), variance, variance / static_cast<double>(sample.frames().size())),
+                 credible_excess(quiet.excess_variance, quiet.excess_error, variance)};
+  return maps.empty() ? PixelMaps() : maps;
 }
 
 DarkCalibration measure_dark(const FrameSource& dark) {

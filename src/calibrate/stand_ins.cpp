@@ -1,5 +1,8 @@
 #include "calibrate/stand_ins.h"
 
+#include <functional>
+#include <numeric>
+
 #include "calibrate/brightness.h"
 #include "core/filters.h"
 #include "core/numeric.h"
@@ -30,19 +33,21 @@ StandIns::StandIns(std::span<const RunTracks> runs, double persistence, const De
     : psf_(psf), faint_light_(faint_light_of(runs)), persistence_(persistence), usual_(size), light_(size) {
   if (runs.size() < 2) return;
   std::vector<Image> lingering(runs.size(), Image(size));
-  int frames = 0;
+  const int frames = std::transform_reduce(runs.begin(), runs.end(), 0, std::plus<>(), std::mem_fn(&RunTracks::frames));
+  Image blinking(size);
   for (size_t i = 0; i < runs.size(); ++i) {
-    frames += runs[i].frames;
-    for (const Track& track : runs[i].tracks) {
-      if (lingers(track, runs[i].frames)) draw_mean(track, runs[i].frames, psf, lingering[i]);
-    }
+    for (const Track& track : runs[i].tracks)
+      lingers(track, runs[i].frames) ? draw_mean(track, runs[i].frames, psf, lingering[i])
+                                     : draw_mean(track, frames, psf, blinking);
   }
   std::vector<float> values(runs.size());
   const auto middle = values.begin() + (values.size() == 2 ? 0 : std::ssize(values) / 2);
   for (size_t pixel = 0; pixel < usual_.area(); ++pixel) {
     std::ranges::transform(lingering, values.begin(), [&](const Image& image) { return image[pixel]; });
     std::ranges::nth_element(values, middle);
-    usual_[pixel] = *middle;
+    // In a crowd, molecules that follow each other always pass for one that lingers somewhere.
+    constexpr float kLeastOverBlinking = 0.35F;
+    usual_[pixel] = *middle > kLeastOverBlinking * blinking[pixel] ? *middle : 0;
   }
   double rows = 1;
   for (const RunTracks& run : runs) {

@@ -19,7 +19,7 @@ struct RunTracks {
 class StandIns {
  public:
   /// `persistence` is the chance that a molecule stays lit for another frame.
-StandIns(std::span<const RunTracks> runs, double persistence, const DepthPsf& psf, Size size);
+  StandIns(std::span<const RunTracks> runs, double persistence, const DepthPsf& psf, Size size);
 
   /// `frames` is the length of the track's run.
   bool contains(const Track& track, int frames) const;
@@ -34,7 +34,7 @@ StandIns(std::span<const RunTracks> runs, double persistence, const DepthPsf& ps
   const DepthPsf& psf_;
   float faint_light_ = 0;
   double persistence_;
-  Image usual_;      ///< The median over the runs of the light of the tracks that linger.
+  Image usual_;  ///< The median over the runs of the light of the tracks that linger.
   Image light_;
   double share_ = 0;
 };

@@ -23,68 +23,68 @@ Image fine_detail(Image image, double psf_sigma) {
 
 /// The factor from `cause` to `effect`, where places that it does not explain, such as a cell's edge, count less.
 float proportion(const Image& effect, const Image& cause) {
-constexpr int kRounds = 6;
-constexpr double kUsualError = 0.3;
-std::vector<float> sizes(effect.area());
-std::ranges::transform(effect, sizes.begin(), [](float value) { return std::abs(value); });
-const double floor = square<double>(3 * quantile(std::move(sizes), 0.5)) + 1e-30;
-double factor = 0;
-for (int round = 0; round < kRounds; ++round) {
-double shared = 0;
-double own = 1e-30;
-for (size_t i = 0; i < effect.area(); ++i) {
-const double expected = factor * cause[i];
-const double weight = round == 0 ? 1 : floor / (floor + square(kUsualError * expected) + square(effect[i] - expected));
-shared += weight * effect[i] * cause[i];
-own += weight * square<double>(cause[i]);
-}
-factor = std::max(shared / own, 0.0);
-}
-return static_cast<float>(factor);
+  constexpr int kRounds = 6;
+  constexpr double kUsualError = 0.3;
+  std::vector<float> sizes(effect.area());
+  std::ranges::transform(effect, sizes.begin(), [](float value) { return std::abs(value); });
+  const double floor = square<double>(3 * quantile(std::move(sizes), 0.5)) + 1e-30;
+  double factor = 0;
+  for (int round = 0; round < kRounds; ++round) {
+    double shared = 0;
+    double own = 1e-30;
+    for (size_t i = 0; i < effect.area(); ++i) {
+      const double expected = factor * cause[i];
+      const double weight =
+          round == 0 ? 1 : floor / (floor + square(kUsualError * expected) + square(effect[i] - expected));
+      shared += weight * effect[i] * cause[i];
+      own += weight * square<double>(cause[i]);
+    }
+    factor = std::max(shared / own, 0.0);
+  }
+  return static_cast<float>(factor);
 }
 
 /// Where two frames from different times look alike, no molecule is lit in either, unless the place is seldom dark.
 class DarkMoments {
-public:
-explicit DarkMoments(Size size) : sum_(size), count_(size) {}
+ public:
+  explicit DarkMoments(Size size) : sum_(size), count_(size) {}
 
-/// The probe's level where it is dark, and NaN elsewhere.
-static Image select(const Probe& probe, const NoiseModel& noise, double psf_sigma) {
-Image change = probe.change;
-for (float& value : change) value = std::isnan(value) ? 0 : value;
-change = blur(change, psf_sigma);
-const auto limit = static_cast<float>(square(kDeviations) / (4 * kPi * square(psf_sigma)));
-Image level = probe.level;
-for (size_t i = 0; i < level.area(); ++i) level[i] = !std::isnan(probe.change[i]) && square(change[i]) < limit * noise.variance(level[i]) ? level[i] : NAN;
-return level;
-}
+  /// The probe's level where it is dark, and NaN elsewhere.
+  static Image select(const Probe& probe, const NoiseModel& noise, double psf_sigma) {
+    Image change = probe.change;
+    for (float& value : change) value = std::isnan(value) ? 0 : value;
+    change = blur(change, psf_sigma);
+    const auto limit = static_cast<float>(square(kDeviations) / (4 * kPi * square(psf_sigma)));
+    Image level = probe.level;
+    for (size_t i = 0; i < level.area(); ++i)
+      level[i] = !std::isnan(probe.change[i]) && square(change[i]) < limit * noise.variance(level[i]) ? level[i] : NAN;
+    return level;
+  }
 
-void add(const Image& level) {
-for (size_t i = 0; i < level.area(); ++i) {
-sum_[i] += std::isnan(level[i]) ? 0 : level[i];
-count_[i] += std::isnan(level[i]) ? 0 : 1;
-}
-}
+  void add(const Image& level) {
+    for (size_t i = 0; i < level.area(); ++i) {
+      sum_[i] += std::isnan(level[i]) ? 0 : level[i];
+      count_[i] += std::isnan(level[i]) ? 0 : 1;
+    }
+  }
 
-/// From zero to one: how far the level can be trusted, when the pixel was seen in `probes`.
-float trust(size_t pixel, float probes) const {
-constexpr float kByCancelling = 0.25F;
-constexpr float kEnough = 0.5F;
-return std::clamp((count_[pixel] / probes - kByCancelling) / (kEnough - kByCancelling), 0.0F, 1.0F);
-}
-float level(size_t pixel) const { return sum_[pixel] / std::max(count_[pixel], 1.0F); }
-float count(size_t pixel) const { return count_[pixel]; }
+  /// From zero to one: how far the level can be trusted, when the pixel was seen in `probes`.
+  float trust(size_t pixel, float probes) const {
+    constexpr float kByCancelling = 0.25F;
+    constexpr float kEnough = 0.5F;
+    return std::clamp((count_[pixel] / probes - kByCancelling) / (kEnough - kByCancelling), 0.0F, 1.0F);
+  }
+  float level(size_t pixel) const { return sum_[pixel] / std::max(count_[pixel], 1.0F); }
+  float count(size_t pixel) const { return count_[pixel]; }
 
-private:
-static constexpr double kDeviations = 1.8;
+ private:
+  static constexpr double kDeviations = 1.8;
 
-Image sum_;
-Image count_;
+  Image sum_;
+  Image count_;
 };
 
 }  // namespace
-
-
 
 std::optional<Image> StaticLight::to_map(const NoiseModel& noise, double psf_sigma, bool is_needed) const {
   // In standard deviations of a faint molecule's light in one frame.
@@ -111,14 +111,14 @@ StaticLight static_light_from_moments(const Sample& sample, const Camera& camera
   Image excess(region.size());
   Image count(region.size());
   DarkMoments dark(region.size());
-const auto without_beads = [&](Probe probe) {
-for (const FrameNumber frame : probe.frames) mask_fiducials(fiducials, frame, region, probe.change);
-Image dark_level = DarkMoments::select(probe, camera.noise, psf_sigma);
-return std::pair(std::move(probe), std::move(dark_level));
-};
-const auto add = [&](const std::pair<Probe, Image>& seen) {
-const auto& [probe, dark_level] = seen;
-dark.add(dark_level);
+  const auto without_beads = [&](Probe probe) {
+    for (const FrameNumber frame : probe.frames) mask_fiducials(fiducials, frame, region, probe.change);
+    Image dark_level = DarkMoments::select(probe, camera.noise, psf_sigma);
+    return std::pair(std::move(probe), std::move(dark_level));
+  };
+  const auto add = [&](const std::pair<Probe, Image>& seen) {
+    const auto& [probe, dark_level] = seen;
+    dark.add(dark_level);
     for (size_t i = 0; i < mean.area(); ++i) {
       const bool known = probe.change[i] == probe.change[i];  // NOLINT(misc-redundant-expression): it vectorizes
       mean[i] += known ? probe.level[i] : 0;
@@ -136,7 +136,7 @@ dark.add(dark_level);
   // Squaring a spot narrows it by the root of two.
   excess = blur(excess, psf_sigma / std::numbers::sqrt2);
   const float factor = proportion(fine_detail(mean, psf_sigma), fine_detail(excess, psf_sigma));
-Image light = std::move(excess);
+  Image light = std::move(excess);
   for (float& value : light) value = std::max(factor * value, 0.0F);
   // Tails, and molecules out of focus, add to the mean but hardly to the variance.
   const Image haze = blur(light, 2.5 * psf_sigma);
@@ -144,9 +144,11 @@ Image light = std::move(excess);
   for (size_t i = 0; i < mean.area(); ++i) {
     result.levels[i] -= light[i];
     if (count[i] == 0) continue;
-const float trust = dark.trust(i, count[i]);
-result.levels[i] = std::lerp(result.levels[i], dark.level(i), trust);
-result.weights[i] = weight_with_doubt(camera.noise.variance(mean[i]) / (2 * std::lerp(count[i], dark.count(i), trust)), std::lerp(0.3F, 0.05F, trust) * (light[i] + haze[i]), psf_sigma);
+    const float trust = dark.trust(i, count[i]);
+    result.levels[i] = std::lerp(result.levels[i], dark.level(i), trust);
+    result.weights[i] =
+        weight_with_doubt(camera.noise.variance(mean[i]) / (2 * std::lerp(count[i], dark.count(i), trust)),
+                          std::lerp(0.3F, 0.05F, trust) * (light[i] + haze[i]), psf_sigma);
   }
   return result;
 }

@@ -13,16 +13,14 @@ struct StaticLight {
 
   Image with_molecules{};  ///< The plain mean of the frames, where that was measured.
 
-/// The background map for these levels. Unless it `is_needed`, nothing if a smooth surface would do as well.
-std::optional<Image> to_map(const NoiseModel& noise, double psf_sigma, bool is_needed) const;
+  /// The background map for these levels. Unless it `is_needed`, nothing if a smooth surface would do as well.
+  std::optional<Image> to_map(const NoiseModel& noise, double psf_sigma, bool is_needed) const;
 };
 
 /// Only blinking adds to a pixel's variance beyond the camera's noise. That excess, blurred a little, is in
 /// proportion to the molecules' share of the mean image, and the factor shows in the fine detail of both.
 StaticLight static_light_from_moments(const Sample& sample, const Camera& camera,
                                       const std::vector<Fiducial>& fiducials, double psf_sigma);
-
-
 
 /// The mean of frames less the molecules that were found in them.
 class StaticLightSums {

@@ -103,8 +103,9 @@ void run_rounds(Chains& chains, PupilFit* pupil, const FirstSight& sight) {
     rows.push_back(static_cast<double>(chains.rows()));
     if (round + kLastRounds >= rounds) continue;
     const bool has_settled = pupil == nullptr || pupil->step(chains);
-const bool needs_map = !chains.model.fixed_background && tend_map(chains, sight, round % 3 == 0);
-if (has_settled && !needs_map && !is_shedding(rows) && round + kLastRounds + 1 >= kLeastRounds) rounds = round + kLastRounds + 1;
+    const bool needs_map = !chains.model.fixed_background && tend_map(chains, sight, round % 3 == 0);
+    if (has_settled && !needs_map && !is_shedding(rows) && round + kLastRounds + 1 >= kLeastRounds)
+      rounds = round + kLastRounds + 1;
   }
 }
 
@@ -172,7 +173,8 @@ bool learn_tracks(const TrackLearning& task, const DensityMap& density, Calibrat
       first_priors(kLeastSigmas * model.light_noise(set.level), set.typical_light, model.psf, task.persistence > 0);
   priors.density = density.seen_from(set.part);
   Chains chains({task.sample.source(), preparer, set.runs}, std::move(model), std::move(priors), grid_psf);
-  run_rounds(chains, pupil ? &*pupil : nullptr, {task.persistence, !calibration.scenery.fiducials.empty(), chains.fit(0).map() != nullptr});
+  run_rounds(chains, pupil ? &*pupil : nullptr,
+             {task.persistence, !calibration.scenery.fiducials.empty(), chains.fit(0).map() != nullptr});
   calibration.tracks = final_priors(chains, density);
   const std::shared_ptr<const BackgroundMap> map = chains.fit(0).map();
   if (pupil && fits_as_well(fixed_psf_stack(simple), chains)) {

@@ -9,7 +9,7 @@ namespace sparseloc {
 struct TrackLearning {
   const Sample& sample;
   std::optional<double> fixed_background;
-  double persistence = 0;  ///< As `measure_persistence` gives it.
+  double persistence = 0;               ///< As `measure_persistence` gives it.
   bool may_use_pupil = true;            ///< False keeps the calibration's simple PSF, or its bead stack.
   std::optional<double> fixed_fwhm_nm;  ///< Of the pupil in focus.
 };
@@ -18,7 +18,5 @@ struct TrackLearning {
 /// runs of frames from the busiest part of the field. The calibration has its camera, its simple PSF, any bead stack,
 /// and a first scenery. Returns whether those frames also settled the background, which then needs no refining.
 bool learn_tracks(const TrackLearning& task, const DensityMap& density, Calibration& calibration);
-
-
 
 }  // namespace sparseloc

@@ -27,11 +27,11 @@ Image BackgroundMap::fit(const Image& values, const Image& weights) const {
   constexpr std::array kSpreads{0.3, 0.3, 0.3};
   Image rest = values;
   add_scaled(rest, terms_[0], -1);
-if (std::ranges::count(weights, 0.0F) > 0) {
-for (size_t i = 0; i < rest.area(); ++i) rest[i] = weights[i] > 0 ? rest[i] : NAN;
-fill_missing(rest);
-}
-add_scaled(rest, blur(rest, 4 * psf_sigma_), -1);
+  if (std::ranges::count(weights, 0.0F) > 0) {
+    for (size_t i = 0; i < rest.area(); ++i) rest[i] = weights[i] > 0 ? rest[i] : NAN;
+    fill_missing(rest);
+  }
+  add_scaled(rest, blur(rest, 4 * psf_sigma_), -1);
   Grid<double> normal({kTerms, kTerms});
   std::vector<double> pull(kTerms);
   for (size_t p = 0; p < rest.area(); ++p) {

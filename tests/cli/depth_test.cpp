@@ -62,11 +62,11 @@ TEST_F(SlowDepth, NamesWhatIsWrongWithTheBeads) {
   expect_error(run(localize("out") + Words{"--beads", dir_ / "beads.tif"}), 2, "--z-step");
   const std::vector<Image> good = planes();
   std::vector<Image> same(good.size(), good[good.size() / 2]);
-Random random(1);
-for (Image& plane : same) {
-for (float& value : plane) value += 10 * random.normal();
-}
-dir_.write("same.tif", encode_tiff(same));
+  Random random(1);
+  for (Image& plane : same) {
+    for (float& value : plane) value += 10 * random.normal();
+  }
+  dir_.write("same.tif", encode_tiff(same));
   expect_error(run(localize("out") + beads("same.tif")), 1, "not a z-stack");
   std::vector<Image> clipped = good;
   for (Image& plane : clipped)

@@ -162,7 +162,7 @@ TEST_F(LongRun, FilesOfFormatVersion2StillOpen) {
   // The last frames were missing from the second shard, and are today's solver's.
   const std::string stored = contents("v2/finished/localizations.csv");
   EXPECT_THAT(contents("v2/sharded/localizations.csv"),
-              ::testing::StartsWith(stored.substr(0, stored.rfind('\n', stored.find(",15,")))));
+              ::testing::StartsWith(stored.substr(0, stored.rfind('\n', stored.find(",25,")))));
   EXPECT_GT(score_at(rows("v2/sharded"), rows("v2/finished"), 50).jaccard(), 90);
   EXPECT_EQ(rows("v2/sharded/fiducials.csv").size(), rows("v2/finished/fiducials.csv").size());
   run_ok({"postprocess", dir_ / "v2/finished", "-o", dir_ / "post"});

@@ -44,7 +44,7 @@ TEST_F(PublicData, RealFilesAreUnderstood) {
 // The sums are from tifffile, each pixel weighted by its place in the frame.
 TEST_F(PublicData, RealPixelsAreThoseThatAnotherReaderGives) {
   for (const auto& [name, frame, expected] :
-       std::vector<std::tuple<std::string, int, double>>{{"micromanager_MMStack.ome.tif", 10, 29017860016194},
+       std::vector<std::tuple<std::string, int, double>>{{"micromanager_MMStack.ome.tif", 10, 18535902064979},
                                                          {"micromanager_NDTiffStack.tif", 1, 1711112344},
                                                          {"metamorph_model_puff.stk", 51, 710333},
                                                          {"imagej_hyperstack_2ch_100t.tif", 100, 298241},

@@ -10,7 +10,9 @@ namespace {
 
 class SlowTracks : public Program {
  protected:
-  SlowTracks() { simulate("--scene uniform --width 48 --height 40 --molecules 12 --on-time 3 --frames 160 --drift 60"); }
+  SlowTracks() {
+    simulate("--scene uniform --width 48 --height 40 --molecules 12 --on-time 3 --frames 160 --drift 60");
+  }
 };
 
 TEST_F(SlowTracks, AreTheMoleculesAndCarryAcrossBlocks) {

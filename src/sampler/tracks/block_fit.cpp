@@ -12,15 +12,15 @@ constexpr double kBackgroundAllowance = 1.5;
 
 /// Pixels that are left out still enter the blurs that find the background, so they are made to follow the map.
 void fill_in_the_map(FrameData& data) {
-if (!data.map) return fill_missing(data.pixels);
-Image rest = data.pixels;
-add_scaled(rest, data.map->levels(), -1);
-fill_missing(rest);
-for (size_t i = 0; i < rest.area(); ++i) data.pixels[i] = std::isnan(data.pixels[i]) ? rest[i] + data.map->levels()[i] : data.pixels[i];
+  if (!data.map) return fill_missing(data.pixels);
+  Image rest = data.pixels;
+  add_scaled(rest, data.map->levels(), -1);
+  fill_missing(rest);
+  for (size_t i = 0; i < rest.area(); ++i)
+    data.pixels[i] = std::isnan(data.pixels[i]) ? rest[i] + data.map->levels()[i] : data.pixels[i];
 }
 
 }  // namespace
-
 
 BlockFit::BlockFit(const TrackModel& model, std::vector<FrameData> frames) : model_(model) {
   const Size size = frames.front().pixels.size();

@@ -26,10 +26,12 @@ class TrackSampler {
   void warm_up(const SamplerOptions& options);
 
   /// Call `adapt` before the next sweep.
-template <typename Predicate>
-void drop_if(Predicate is_unwanted) { std::erase_if(tracks_, is_unwanted); }
+  template <typename Predicate>
+  void drop_if(Predicate is_unwanted) {
+    std::erase_if(tracks_, is_unwanted);
+  }
 
-const std::vector<Track>& tracks() const { return tracks_; }
+  const std::vector<Track>& tracks() const { return tracks_; }
 
  private:
   /// Where a track was at the last `adapt`, and how much of a full share of the moves it gets.
