@@ -10,7 +10,7 @@ namespace sparseloc {
 namespace {
 
 /// Below this share of the rows, stand-ins are left to the map's usual updates.
-constexpr double kNotableStandIns = 0.02;
+constexpr double kNotableStandIns = 0.01;
 
 /// Beads always need a map, for the tails that reach beyond their masks.
 void update_map(Chains& chains, const StandIns& stand_ins, bool has_beads) {

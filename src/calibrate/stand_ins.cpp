@@ -30,24 +30,29 @@ void draw_mean(const Track& track, int frames, const DepthPsf& psf, Image& image
 }  // namespace
 
 StandIns::StandIns(std::span<const RunTracks> runs, double persistence, const DepthPsf& psf, Size size)
-    : psf_(psf), faint_light_(faint_light_of(runs)), persistence_(persistence), usual_(size), light_(size) {
+    : psf_(psf),
+      faint_light_(faint_light_of(runs)),
+      persistence_(persistence),
+      usual_(size),
+      least_(size),
+      blinking_(size),
+      light_(size) {
   if (runs.size() < 2) return;
   std::vector<Image> lingering(runs.size(), Image(size));
   const int frames = std::transform_reduce(runs.begin(), runs.end(), 0, std::plus<>(), std::mem_fn(&RunTracks::frames));
-  Image blinking(size);
+
   for (size_t i = 0; i < runs.size(); ++i) {
     for (const Track& track : runs[i].tracks)
       lingers(track, runs[i].frames) ? draw_mean(track, runs[i].frames, psf, lingering[i])
-                                     : draw_mean(track, frames, psf, blinking);
+                                     : draw_mean(track, frames, psf, blinking_);
   }
   std::vector<float> values(runs.size());
-  const auto middle = values.begin() + (values.size() == 2 ? 0 : std::ssize(values) / 2);
+
   for (size_t pixel = 0; pixel < usual_.area(); ++pixel) {
     std::ranges::transform(lingering, values.begin(), [&](const Image& image) { return image[pixel]; });
-    std::ranges::nth_element(values, middle);
-    // In a crowd, molecules that follow each other always pass for one that lingers somewhere.
-    constexpr float kLeastOverBlinking = 0.35F;
-    usual_[pixel] = *middle > kLeastOverBlinking * blinking[pixel] ? *middle : 0;
+    std::ranges::sort(values);
+    usual_[pixel] = values[values.size() == 2 ? 0 : values.size() / 2];
+    least_[pixel] = values[values.size() / 5];
   }
   double rows = 1;
   for (const RunTracks& run : runs) {
@@ -72,9 +77,14 @@ bool StandIns::contains(const Track& track, int frames) const {
   if (!lingers(track, frames)) return false;
   const int x = std::clamp(static_cast<int>(track.place.x), 0, usual_.width() - 1);
   const int y = std::clamp(static_cast<int>(track.place.y), 0, usual_.height() - 1);
+  // In a crowd, bright molecules that follow each other always pass for one that lingers somewhere, so a bright
+  // stand-in has to be there in nearly every run.
+  constexpr float kLeastOverBlinking = 0.35F;
+  const float lingering = brightest_frame(track) < faint_light_ ? usual_(x, y) : least_(x, y);
+  if (lingering <= kLeastOverBlinking * blinking_(x, y)) return false;
   const double spread = 2 * square(psf_.width(track.place.z));
   const double distance = square(x + 0.5 - track.place.x) + square(y + 0.5 - track.place.y);
-  return usual_(x, y) > kLeastShare * track.total_light() / frames * std::exp(-distance / spread) / (kPi * spread);
+  return lingering > kLeastShare * track.total_light() / frames * std::exp(-distance / spread) / (kPi * spread);
 }
 
 }  // namespace sparseloc

@@ -34,7 +34,9 @@ class StandIns {
   const DepthPsf& psf_;
   float faint_light_ = 0;
   double persistence_;
-  Image usual_;  ///< The median over the runs of the light of the tracks that linger.
+  Image usual_;     ///< The median over the runs of the light of the tracks that linger.
+  Image least_;     ///< The same for the lowest fifth of the runs.
+  Image blinking_;  ///< The mean light of the other tracks.
   Image light_;
   double share_ = 0;
 };
