@@ -11,12 +11,12 @@ SamplerOptions SamplerOptions::for_tracks(Effort effort) {
 }
 
 SamplerOptions SamplerOptions::for_frames(Effort effort) {
-  SamplerOptions options{.warm_up_rounds = 5, .sweeps_per_round = 2, .sampling_sweeps = 34, .moves_per_molecule = 4};
+  SamplerOptions options{.warm_up_rounds = 10, .sweeps_per_round = 1, .sampling_sweeps = 32, .moves_per_molecule = 4};
   if (effort == Effort::quick) {
-    options.warm_up_rounds = 3;
+    options.warm_up_rounds = 6;
     options.sampling_sweeps = 12;
   } else if (effort == Effort::thorough) {
-    options.sweeps_per_round = 8;
+    options.sweeps_per_round = 4;
     options.sampling_sweeps = 160;
   }
   return options;
