@@ -112,21 +112,28 @@ void judge_gain(const NoiseFit& fit, const CalibrationOptions& options, Calibrat
 
 /// The line's foot is the offset only for a camera with little read noise, since that passes for more photons. All that
 /// is sure is that the offset lies between the foot and the background.
-void judge_offset(const NoiseFit& fit, const QuietPixels& quiet, const CalibrationOptions& options, Calibration& calibration, Warnings& warnings) {
-constexpr double kManyPhotons = 25;
-// Makers set the offset well above this, in ADU, so that the noise is not clipped at zero.
-constexpr double kLeastUsualOffset = 50;
-const double foot = fit.dark_level();
-const double light = fit.level - foot;
-const double doubt = light * calibration.gain_error;
-calibration.offset_range = {foot - doubt, fit.level};
-log_debug("of {:.0f} ADU of background, the skew shows {:.0f} +- {:.0f}", quiet.level - foot, quiet.skew_light, quiet.skew_light_error);
-const double not_photons = quiet.skew_light_error > 0 ? quiet.level - foot - quiet.skew_light - 3 * quiet.skew_light_error : -INFINITY;
-const bool is_odd = std::abs(foot) > doubt + 5 * fit.slope && foot < kLeastUsualOffset && fit.level > 2 * kLeastUsualOffset;
-const bool much_read_noise = not_photons > (is_odd ? 0 : doubt + kManyPhotons * fit.slope);
-if (options.offset || options.dark || (!much_read_noise && doubt < std::max(kManyPhotons * fit.slope, light / 4))) return;
-warnings.add("the movie cannot fix the camera's offset, because {}: it lies between {:.0f} and {:.0f} ADU, and the background column depends on it; give --offset or --dark",
-much_read_noise ? "much of its noise is read noise" : "its gain is unsure", foot - doubt, fit.level);
+void judge_offset(const NoiseFit& fit, const QuietPixels& quiet, const CalibrationOptions& options,
+                  Calibration& calibration, Warnings& warnings) {
+  constexpr double kManyPhotons = 25;
+  // Makers set the offset well above this, in ADU, so that the noise is not clipped at zero.
+  constexpr double kLeastUsualOffset = 50;
+  const double foot = fit.dark_level();
+  const double light = fit.level - foot;
+  const double doubt = light * calibration.gain_error;
+  calibration.offset_range = {foot - doubt, fit.level};
+  log_debug("of {:.0f} ADU of background, the skew shows {:.0f} +- {:.0f}", quiet.level - foot, quiet.skew_light,
+            quiet.skew_light_error);
+  const double not_photons =
+      quiet.skew_light_error > 0 ? quiet.level - foot - quiet.skew_light - 3 * quiet.skew_light_error : -INFINITY;
+  const bool is_odd =
+      std::abs(foot) > doubt + 5 * fit.slope && foot < kLeastUsualOffset && fit.level > 2 * kLeastUsualOffset;
+  const bool much_read_noise = not_photons > (is_odd ? 0 : doubt + kManyPhotons * fit.slope);
+  if (options.offset || options.dark || (!much_read_noise && doubt < std::max(kManyPhotons * fit.slope, light / 4)))
+    return;
+  warnings.add(
+      "the movie cannot fix the camera's offset, because {}: it lies between {:.0f} and {:.0f} ADU, and the background "
+      "column depends on it; give --offset or --dark",
+      much_read_noise ? "much of its noise is read noise" : "its gain is unsure", foot - doubt, fit.level);
 }
 
 /// A saved calibration knows the pixels of its own region only, and the margins of its own movie.

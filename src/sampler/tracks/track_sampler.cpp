@@ -15,7 +15,7 @@ TrackSampler::TrackSampler(BlockFit& fit, std::vector<Track> tracks, const Track
 namespace {
 
 /// Molecules in a frame for each square of the PSF's sigma, beyond which the work on a pixel stops growing.
-constexpr double kMostCrowding = 0.06;
+constexpr double kMostCrowding = 0.05;
 
 }  // namespace
 
@@ -44,7 +44,8 @@ void TrackSampler::drop_ruled_out() {
   });
 }
 
-/// A track with no neighbour has few other explanations, and gets few moves.
+/// A track with no neighbour has few other explanations, and gets few moves. So does one beyond the frame's edge,
+/// which is only there to account for its light.
 void TrackSampler::share_out_effort() {
   constexpr float kIsolatedShare = 0.3F;
   const float reach = 4 * fit_.model().psf.sigma();
@@ -60,6 +61,11 @@ void TrackSampler::share_out_effort() {
       if (std::abs(demands_[j].y - demands_[i].y) < reach && around.overlaps(by_x[j]->frames))
         demands_[i].share = demands_[j].share = 1;
     }
+  }
+  const Rect frame = Rect::covering(fit_.size());
+  for (Demand& demand : demands_) {
+    if (!frame.contains({static_cast<int>(std::floor(demand.x)), static_cast<int>(std::floor(demand.y))}))
+      demand.share = kIsolatedShare;
   }
 }
 
