@@ -1,5 +1,6 @@
 #include "calibrate/background_learning.h"
 
+#include "calibrate/denoise.h"
 #include "calibrate/static_light.h"
 #include "core/filters.h"
 #include "core/log.h"
@@ -12,6 +13,11 @@ namespace {
 /// Below this share of the rows, stand-ins are left to the map's usual updates.
 constexpr double kNotableStandIns = 0.01;
 
+int count_epochs(const Sample& sample) {
+  constexpr int kMostEpochs = 8;
+  return std::clamp(sample.source().frames / kFramesPerEpoch, 1, kMostEpochs);
+}
+
 /// Beads always need a map, for the tails that reach beyond their masks.
 void update_map(Chains& chains, const StandIns& stand_ins, bool has_beads) {
   StaticLightSums sums(chains.fit(0).size());
@@ -22,7 +28,20 @@ void update_map(Chains& chains, const StandIns& stand_ins, bool has_beads) {
   const std::optional<Image> levels = light.to_map(chains.model.noise, sigma, has_beads);
   if (levels) chains.drop(stand_ins);
   const auto map = levels ? std::make_shared<BackgroundMap>(*levels, sigma) : nullptr;
-  for (int i = 0; i < chains.count(); ++i) chains.fit(i).set_map(map);
+  const bool are_alike = chains.fit(0).map() == chains.fit(chains.count() - 1).map();
+  if (!levels || are_alike) {
+    for (int i = 0; i < chains.count(); ++i) chains.fit(i).set_map(map);
+    return;
+  }
+  // In a long movie, each chain's map keeps its difference from the mean.
+  Image change = *levels;
+  for (int i = 0; i < chains.count(); ++i)
+    add_scaled(change, chains.fit(i).map()->levels(), -1 / static_cast<float>(chains.count()));
+  parallel_for(chains.count(), [&](int i) {
+    Image own = chains.fit(i).map()->levels();
+    add_scaled(own, change);
+    chains.fit(i).set_map(std::make_shared<BackgroundMap>(std::move(own), sigma));
+  });
 }
 
 /// Each pixel's level, from the quarter of the frames in which it is darkest.
@@ -44,7 +63,7 @@ Image darkest_quarter(std::span<const Image> crops, const NoiseModel& noise) {
 void map_beneath_beads(const Sample& sample, Calibration& calibration) {
   constexpr size_t kFrames = 32;
   Scenery& scenery = calibration.scenery;
-  if (scenery.fiducials.empty() || scenery.background.epochs.size() != 1) return;
+  if (scenery.fiducials.empty() || scenery.background.epochs.empty()) return;
   const DepthPsf psf(calibration.psf_stack());
   const FramePreparer preparer(calibration.camera, scenery, scenery.region, psf.sigma(), &psf,
                                calibration.measures_depth());
@@ -62,7 +81,7 @@ void map_beneath_beads(const Sample& sample, Calibration& calibration) {
     add_scaled(data.pixels, data.beads, -1);
     for (size_t bead = 0; bead < parts.size(); ++bead) crops[bead][i] = data.pixels.crop(parts[bead]);
   });
-  Image& map = scenery.background.epochs.front().levels;
+  const Image map = scenery.background.at(sample.frames()[sample.frames().size() / 2]);
   for (size_t bead = 0; bead < parts.size(); ++bead) {
     const Rect part = parts[bead];
     if (part.size().area() == 0) continue;
@@ -77,7 +96,8 @@ void map_beneath_beads(const Sample& sample, Calibration& calibration) {
     for (int y = 0; y < part.height; ++y) {
       for (int x = 0; x < part.width; ++x) {
         const float change = gap(x, y) - level;
-        map(part.x + x, part.y + y) += change * square(change) / (square(change) + variance / 4);
+        for (BackgroundHistory::Epoch& epoch : scenery.background.epochs)
+          epoch.levels(part.x + x, part.y + y) += change * square(change) / (square(change) + variance / 4);
       }
     }
   }
@@ -85,10 +105,9 @@ void map_beneath_beads(const Sample& sample, Calibration& calibration) {
 
 /// Returns the share of the rows that stood in for background.
 double map_background(const Sample& sample, double persistence, Calibration& calibration) {
-  constexpr int kMostEpochs = 8;
   constexpr double kPixelsPerEpoch = 4e6;
   const Scenery& scenery = calibration.scenery;
-  const int epochs = std::clamp(sample.source().frames / kFramesPerEpoch, 1, kMostEpochs);
+  const int epochs = count_epochs(sample);
   const int runs_per_epoch =
       std::clamp(static_cast<int>(kPixelsPerEpoch / static_cast<double>(kRunLength * scenery.region.size().area())), 4,
                  epochs == 1 ? 12 : 6);
@@ -136,11 +155,48 @@ double map_background(const Sample& sample, double persistence, Calibration& cal
 
 }  // namespace
 
+BackgroundHistory first_background_maps(const Sample& sample, const Camera& camera,
+                                        const std::vector<Fiducial>& fiducials, double psf_sigma) {
+  constexpr int kLeastEpochFrames = 20;
+  const StaticLight whole = static_light_from_moments(sample, camera, fiducials, psf_sigma);
+  const std::optional<Image> map = whole.to_map(camera.noise, psf_sigma, !fiducials.empty());
+  if (!map) return {};
+  const int epochs = std::min(count_epochs(sample), static_cast<int>(sample.frames().size()) / kLeastEpochFrames);
+  if (epochs < 2) return {{{1, *map}}};
+  BackgroundHistory history;
+  for (int epoch = 0; epoch < epochs; ++epoch) {
+    const Sample stretch = sample.stretch(epoch, epochs);
+    StaticLight change = static_light_from_moments(stretch, camera, fiducials, psf_sigma);
+    add_scaled(change.levels, whole.levels, -1);
+    Image levels = denoise(change.levels, change.weights);
+    add_scaled(levels, *map);
+    history.epochs.push_back({(stretch.frames().front() + stretch.frames().back()) / 2.0, std::move(levels)});
+  }
+  return history;
+}
+
+void adopt_map(const BackgroundMap* map, FrameRange run, Rect part, Scenery& scenery) {
+  std::vector<BackgroundHistory::Epoch>& epochs = scenery.background.epochs;
+  if (part != scenery.region) {
+    if (map != nullptr && epochs.empty()) epochs = {{1, Image(scenery.region.size())}};
+  } else if (map == nullptr) {
+    epochs.clear();
+  } else if (epochs.size() < 2) {
+    epochs = {{1, map->levels()}};
+  } else {
+    Image change = map->levels();
+    add_scaled(change, scenery.background.at((run.first + run.last) / 2.0), -1);
+    for (BackgroundHistory::Epoch& epoch : epochs) add_scaled(epoch.levels, change);
+  }
+}
+
 void refine_background(const Sample& sample, double persistence, Calibration& calibration) {
   constexpr int kMostPasses = 6;
   map_beneath_beads(sample, calibration);
+  double before = INFINITY;
   for (int pass = 0; pass < kMostPasses; ++pass) {
-    if (map_background(sample, persistence, calibration) <= 2 * kNotableStandIns) return;
+    const double share = map_background(sample, persistence, calibration);
+    if (share <= 2 * kNotableStandIns || share > 0.9 * std::exchange(before, share)) return;
   }
 }
 

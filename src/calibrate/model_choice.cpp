@@ -4,7 +4,7 @@
 #include "calibrate/brightness.h"
 #include "calibrate/density.h"
 #include "calibrate/fiducial_search.h"
-#include "calibrate/static_light.h"
+
 #include "calibrate/track_learning.h"
 #include "core/numeric.h"
 
@@ -21,9 +21,7 @@ Scenery first_scenery(const ModelEvidence& evidence, const Calibration& calibrat
   if (sample.frames().size() < kLeastFrames || !sample.has_differences() ||
       evidence.options.fixed_background(calibration.camera))
     return scenery;
-  const StaticLight light = static_light_from_moments(sample, calibration.camera, scenery.fiducials, psf_sigma);
-  if (std::optional<Image> map = light.to_map(calibration.camera.noise, psf_sigma, !scenery.fiducials.empty()))
-    scenery.background.epochs = {{1, std::move(*map)}};
+  scenery.background = first_background_maps(sample, calibration.camera, scenery.fiducials, psf_sigma);
   log_debug("at first sight: {} beads, and {} background", scenery.fiducials.size(),
             scenery.background.epochs.empty() ? "a smooth" : "a structured");
   return scenery;

@@ -110,6 +110,13 @@ std::vector<FrameRange> Sample::runs(int count, int length) const {
   return runs;
 }
 
+Sample Sample::stretch(int index, int count) const {
+  const auto start = [&](int i) { return frames_.begin() + 2 * (i * (std::ssize(frames_) / 2) / count); };
+  Sample part = *this;
+  part.frames_.assign(start(index), start(index + 1));
+  return part;
+}
+
 void Sample::visit_probes(const Camera& camera, Spacing spacing,
                           const std::function<std::function<void()>(const Probe&)>& visit) const {
   const auto read = [&](FrameNumber frame) { return camera.usable_pixels(source_.read(frame), source_.region); };

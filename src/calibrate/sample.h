@@ -49,6 +49,9 @@ class Sample {
   /// Up to `count` runs of up to `length` consecutive frames that are like the sample's, from all along the movie.
   std::vector<FrameRange> runs(int count, int length) const;
 
+  /// One of `count` stretches of it, which follow each other in time.
+  Sample stretch(int index, int count) const;
+
   /// Calls `measure` on the probes, several at once, and passes the results to `gather` in order.
   template <typename Measure, typename Gather>
   void for_each_probe(const Camera& camera, Measure measure, Gather gather, Spacing spacing = Spacing::adjacent) const {

@@ -183,13 +183,7 @@ bool learn_tracks(const TrackLearning& task, const DensityMap& density, Calibrat
     calibration.pupil = pupil->pupil();
   }
 
-  // What was learned of the background replaces the first guess; elsewhere in the field it only shows that there is
-  // one.
-  std::vector<BackgroundHistory::Epoch>& epochs = calibration.scenery.background.epochs;
-
-  if (set.part == calibration.scenery.region) epochs.clear();
-  if (map && epochs.empty())
-    epochs = {{1, set.part == calibration.scenery.region ? map->levels() : Image(calibration.scenery.region.size())}};
+  adopt_map(map.get(), set.runs.front(), set.part, calibration.scenery);
   constexpr size_t kRunsForAMap = 8;
   return set.part == calibration.scenery.region && set.runs.size() >= kRunsForAMap &&
          task.sample.source().frames < 2 * kFramesPerEpoch;

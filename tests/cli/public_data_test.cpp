@@ -77,6 +77,12 @@ TEST_F(PublicData, SlowTheGainIsRightOrItsErrorSaysSo) {
   }
 }
 
+TEST_F(PublicData, SlowAnOffsetThatTheMovieCannotFixIsReported) {
+  const Outcome outcome =
+      run_ok({"calibrate", data_dir() / "isbi-tubes/sequence", "-o", dir_ / "saved.json", "--pixel-size", "100"});
+  EXPECT_THAT(outcome.err, ::testing::HasSubstr("cannot fix the camera's offset"));
+}
+
 TEST_F(PublicData, SlowRealSamplesGiveNoFalseMolecules) {
   for (const auto& [name, least] :
        {std::pair<std::string, double>("sparse-bright", 85), {"sparse-cell", 86}, {"fiducials", 80}}) {

@@ -1,6 +1,9 @@
 #include "cli/program.h"
+#include "core/filters.h"
 #include "io/file/json.h"
+#include "io/movie/movie.h"
 #include "support/scenes.h"
+#include "support/tiff_builder.h"
 
 namespace sparseloc::testing {
 namespace {
@@ -56,6 +59,38 @@ TEST_F(SlowRealSamples, FindsACellBeneathMoleculesThatSeldomLeaveItDark) {
   scene("--molecules 22 --photons 2000 --cell 200 --fade 0.3 --on-time 2 --frames 150 --seed 5");
   record("--effort quick");
   EXPECT_GT(score(250).precision(), 96);
+}
+
+TEST_F(SlowRealSamples, FollowsOneCellThatFadesAsAnotherAppears) {
+  scene("--width 32 --height 32 --molecules 2 --on-time 2 --frames 1600 --cell 100 --fade 0.6");
+  std::vector<Image> frames =
+      TruthMovie({.size = {32, 32}, .frames = 1600, .molecules = 0, .fade = 0.6, .offset = 20, .seed = 8, .cell = 100})
+          .frames;
+  std::ranges::reverse(frames);
+  const Movie first({movie()});
+  for (int i = 0; i < 1600; ++i) add_scaled(frames[i], first.read(i + 1));
+  dir_.write("movie.tif", encode_tiff(frames));
+  record("--pixel-size 100 --effort quick");
+  EXPECT_GT(score(250).precision(), 94);
+}
+
+TEST_F(SlowRealSamples, TakesEachPixelsOffsetFromDarkFrames) {
+  scene("--camera scmos --molecules 0 --background 0 --seed 4");
+  const std::string dark = dir_.write("dark.tif", contents("movie.tif"));
+  // Too short a movie to show its own pattern.
+  scene("--camera scmos --molecules 10 --photons 500 --background 5 --frames 20");
+  const Json run = record("--dark " + dark);
+  EXPECT_NEAR(run.at("offset").get<double>(), 100, 1);
+  EXPECT_NEAR(run.at("gain").get<double>(), 2, 0.2);
+  EXPECT_GT(score(250).precision(), 96);
+}
+
+TEST_F(SlowRealSamples, SaysWhenReadNoiseHidesTheOffset) {
+  scene("--read-noise 9 --offset 200 --molecules 20 --width 64 --height 64 --frames 400");
+  const Json run = record("--effort quick");
+  EXPECT_THAT(warnings_of(run), Contains(HasSubstr("cannot fix the camera's offset")));
+  EXPECT_LT(run.at("offset_range").at(0), 200);
+  EXPECT_GT(run.at("offset_range").at(1), 200);
 }
 
 TEST_F(SlowRealSamples, FollowsBeadsAndCorrectsDriftWithThem) {
