@@ -63,6 +63,21 @@ double median_of(std::span<const Sighting> sightings, Measure measure) {
   return quantile(std::move(values), 0.5);
 }
 
+/// In a crowd there is always a bright spot nearby, but it hops about. Steady drift does not count as hopping.
+bool stays_in_place(std::span<const Sighting> all, double sigma) {
+  constexpr size_t kLag = 2;
+  constexpr double kMostHop = 0.3;
+  std::vector<double> hops;
+  for (size_t i = kLag; i + kLag < all.size(); ++i) {
+    const auto bend = [&](double Fiducial::Knot::*axis) {
+      return all[i].knot.*axis - (all[i - kLag].knot.*axis + all[i + kLag].knot.*axis) / 2;
+    };
+    hops.push_back(std::hypot(bend(&Fiducial::Knot::x), bend(&Fiducial::Knot::y)) /
+                   std::hypot(kMostHop, 2 * all[i].noise / all[i].height));
+  }
+  return quantile(std::move(hops), 0.6) < sigma;
+}
+
 /// Crossings of dense filaments are never dark either, but they are not round, and they flicker.
 bool is_steady(const SpotHistory& candidate) {
   constexpr size_t kLag = 7;
@@ -75,6 +90,18 @@ bool is_steady(const SpotHistory& candidate) {
   }
   return !changes.empty() && quantile(changes, 0.5) < 1 &&
          median_of(all, [](const Sighting& s) { return s.roundness; }) > 0.55;
+}
+
+/// In a movie so short that some molecules are lit throughout, only brightness tells a bead from them.
+void drop_slow_molecules(std::vector<SpotHistory>& candidates, double persistence, int frames) {
+  constexpr double kTolerated = 0.2;
+  constexpr double kMuchBrighter = 3;
+  // Half the frames, since a short movie understates the persistence.
+  if (std::pow(persistence, frames / 2.0) * static_cast<double>(candidates.size()) < kTolerated) return;
+  std::vector<double> heights(candidates.size());
+  std::ranges::transform(candidates, heights.begin(), &SpotHistory::usual_height);
+  const double least = kMuchBrighter * quantile(std::move(heights), 0.5);
+  std::erase_if(candidates, [&](const SpotHistory& candidate) { return candidate.usual_height < least; });
 }
 
 Fiducial to_fiducial(std::span<const Sighting> sightings, double psf_sigma, double noise) {
@@ -97,8 +124,8 @@ Fiducial to_fiducial(std::span<const Sighting> sightings, double psf_sigma, doub
 
 }  // namespace
 
-std::vector<Fiducial> find_fiducials(const Sample& sample, const Camera& camera, double psf_sigma) {
-  constexpr size_t kLeastFrames = 16;
+std::vector<Fiducial> find_fiducials(const Sample& sample, const Camera& camera, double psf_sigma, double persistence) {
+  constexpr size_t kLeastFrames = 20;
   constexpr double kLeastSignificance = 8;
   const std::vector<FrameNumber>& frames = sample.frames();
   if (frames.size() < kLeastFrames || !sample.has_differences()) return {};
@@ -127,6 +154,7 @@ std::vector<Fiducial> find_fiducials(const Sample& sample, const Camera& camera,
       if (seen.height > kLeastSignificance * seen.noise) candidates.push_back({{}, seen.knot, seen.height});
     }
   }
+  drop_slow_molecules(candidates, persistence, frames.back() - frames.front() + 1);
   for (size_t i = 0; i < frames.size() && !candidates.empty(); ++i) {
     const Image frame = read(i);
     parallel_for(static_cast<int>(candidates.size()), [&](size_t c) {
@@ -149,7 +177,7 @@ std::vector<Fiducial> find_fiducials(const Sample& sample, const Camera& camera,
   }
   std::vector<Fiducial> fiducials;
   for (SpotHistory& candidate : candidates) {
-    if (!is_steady(candidate)) continue;
+    if (!is_steady(candidate) || !stays_in_place(candidate.sightings, sigma)) continue;
     for (Sighting& seen : candidate.sightings)
       seen.knot = {seen.knot.frame, seen.knot.x + region.x, seen.knot.y + region.y};
     const Fiducial fiducial =

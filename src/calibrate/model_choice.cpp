@@ -16,9 +16,13 @@ constexpr size_t kLeastFrames = 20;
 
 Scenery first_scenery(const ModelEvidence& evidence, const Calibration& calibration, double psf_sigma) {
   const Sample& sample = evidence.sample;
-  Scenery scenery{
-      sample.source().region, {}, find_fiducials(sample, calibration.camera, psf_sigma), sample.fingerprint()};
-  if (sample.frames().size() < kLeastFrames || !sample.has_differences() ||
+  Scenery scenery{sample.source().region,
+                  {},
+                  find_fiducials(sample, calibration.camera, psf_sigma, evidence.persistence),
+                  sample.fingerprint()};
+  // In a movie of a few on-times, molecules look as static as the background.
+  const bool is_long_enough = std::pow(evidence.persistence, sample.source().frames / 4.0) < 0.1;
+  if (sample.frames().size() < kLeastFrames || !sample.has_differences() || !is_long_enough ||
       evidence.options.fixed_background(calibration.camera))
     return scenery;
   scenery.background = first_background_maps(sample, calibration.camera, scenery.fiducials, psf_sigma);

@@ -194,8 +194,10 @@ PixelMaps learn_pixel_maps(const Sample& sample, const Camera& camera, const Qui
     return {};
   StaticLight light = static_light_from_moments(sample, camera, {}, kUsualSigma);
   const double variance = camera.noise.variance(quantile(light.levels.values(), 0.5));
-  PixelMaps maps{region,
-                 learn_offsets(std::move(light), variance, variance / static_cast<double>(sample.frames().size())),
+  // The molecules' photons add to the noise of the mean too.
+  const double mean_variance =
+      camera.noise.variance(quantile(light.with_molecules.values(), 0.5)) / static_cast<double>(sample.frames().size());
+  PixelMaps maps{region, learn_offsets(std::move(light), variance, mean_variance),
                  credible_excess(quiet.excess_variance, quiet.excess_error, variance)};
   return maps.empty() ? PixelMaps() : maps;
 }

@@ -72,7 +72,8 @@ class DarkMoments {
   float trust(size_t pixel, float probes) const {
     constexpr float kByCancelling = 0.25F;
     constexpr float kEnough = 0.5F;
-    return std::clamp((count_[pixel] / probes - kByCancelling) / (kEnough - kByCancelling), 0.0F, 1.0F);
+    const float by_luck = std::max(1 / std::sqrt(probes) - 0.12F, 0.0F);
+    return std::clamp((count_[pixel] / probes - by_luck - kByCancelling) / (kEnough - kByCancelling), 0.0F, 1.0F);
   }
   float level(size_t pixel) const { return sum_[pixel] / std::max(count_[pixel], 1.0F); }
   float count(size_t pixel) const { return count_[pixel]; }
@@ -145,10 +146,12 @@ StaticLight static_light_from_moments(const Sample& sample, const Camera& camera
     result.levels[i] -= light[i];
     if (count[i] == 0) continue;
     const float trust = dark.trust(i, count[i]);
+    // The share of the molecules' light that may be left; more where few frames have shown their variance.
+    const float doubt = std::max(0.3F, 3 / std::sqrt(count[i]));
     result.levels[i] = std::lerp(result.levels[i], dark.level(i), trust);
     result.weights[i] =
         weight_with_doubt(camera.noise.variance(mean[i]) / (2 * std::lerp(count[i], dark.count(i), trust)),
-                          std::lerp(0.3F, 0.05F, trust) * (light[i] + haze[i]), psf_sigma);
+                          std::lerp(doubt, 0.05F, trust) * (light[i] + haze[i]), psf_sigma);
   }
   return result;
 }

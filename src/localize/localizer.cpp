@@ -12,8 +12,13 @@
 namespace sparseloc {
 namespace {
 
-/// How far a PSF that is wrong by all of its light would shift a molecule, in its own widths.
-constexpr float kShiftPerShapeError = 1.5F;
+/// How far the PSF's error shifts a molecule, in its own widths.
+float shift_by(double shape_error) {
+  constexpr double kShiftPerShapeError = 1.5;
+  // A gain that is a few percent too low passes for about this much, and shifts nothing.
+  constexpr double kFromGain = 0.02;
+  return static_cast<float>(kShiftPerShapeError * square(shape_error) / std::hypot(shape_error, kFromGain));
+}
 
 bool uses_tracks(const Calibration& calibration, const SolverOptions& options) {
   return options.is_refined() && calibration.tracks;
@@ -223,8 +228,7 @@ Localization Localizer::to_row(const Estimate& estimate, const Image& background
                    .probability = estimate.probability};
   // The PSF's error is the same in all frames of a track, so unlike noise it does not average out.
   if (track_priors_)
-    row.uncertainty_nm = std::hypot(
-        row.uncertainty_nm, kShiftPerShapeError * static_cast<float>(track_priors_->shape_error) * row.sigma_nm);
+    row.uncertainty_nm = std::hypot(row.uncertainty_nm, shift_by(track_priors_->shape_error) * row.sigma_nm);
   if (track_model_ && calibration_.measures_depth()) {
     row.z_nm = static_cast<float>(track_model_->psf.z_nm(estimate.z));
     row.z_uncertainty_nm = static_cast<float>(std::max(estimate.z_uncertainty, 0.01F) * track_model_->psf.z_step_nm());

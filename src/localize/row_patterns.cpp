@@ -64,10 +64,11 @@ double RowPatterns::crowding_share() const {
 double RowPatterns::steady_share() const {
   // Independent blinking gives from 0.8 to 1.
   constexpr double kSteady = 0.5;
-  constexpr double kLeastFrames = 12;
+  // One molecule that is slow to switch off does not last this long.
+  const double least_frames = std::clamp(0.8 * static_cast<double>(frames_ - static_cast<int64_t>(lag_)), 12.0, 60.0);
   double steady = 0;
   for (const auto& [key, change] : changes_)
-    steady += change.frames >= kLeastFrames && change.observed < kSteady * change.rows ? change.rows : 0;
+    steady += change.frames >= least_frames && change.observed < kSteady * change.rows ? change.rows : 0;
   return steady / static_cast<double>(std::max<int64_t>(rows_, 1));
 }
 

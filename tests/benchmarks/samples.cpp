@@ -62,8 +62,9 @@ void the_challenge(Bench& bench) {
     const Json& score = scores.at("scores").at(0);
     constexpr double kTrueRows = 31'612;
     Bench::row({fmt::format("`{}`{}, {}", movie, with_beads ? " with beads" : "", measure),
-                bench.at_least(scores.at(measure), least), fmt::format("{:.1f}", score.value("jaccard", 0.0)),
-                fmt::format("{:.1f}", score.value("rmse_nm", 0.0)),
+                least > 0 ? bench.at_least(scores.at(measure), least)
+                          : fmt::format("{:.1f}", scores.at(measure).get<double>()),
+                fmt::format("{:.1f}", score.value("jaccard", 0.0)), fmt::format("{:.1f}", score.value("rmse_nm", 0.0)),
                 with_beads ? fmt::format("{:.1f}", score.value("axial_rmse_nm", 0.0)) : "",
                 movie.starts_with("hd") ? bench.at_most(static_cast<double>(run.table.rows.size()) / kTrueRows, 1.05, 2)
                                         : ""});

@@ -1,6 +1,7 @@
 #include <gmock/gmock.h>
 
 #include "calibrate/calibration_file.h"
+#include "calibrate/fiducial_search.h"
 #include "core/error.h"
 #include "io/file/json.h"
 #include "support/places.h"
@@ -67,6 +68,29 @@ TEST(SlowCalibration, LearnsTheBrightnessAndSurvivesSaving) {
   EXPECT_EQ(loaded.camera, calibration.camera);
   EXPECT_EQ(loaded.priors.value().brightness.shares(), prior.shares());
   EXPECT_EQ(loaded.priors.value().density.cells, calibration.priors.value().density.cells);
+}
+
+TEST(SlowCalibration, FindsTheOnlyBeadInAShortMovieOfAWideCrowd) {
+  for (const double on_time : {0.0, 8.0}) {
+    const TruthMovie movie({.structure = {Scene::uniform},
+                            .size = {256, 256},
+                            .frames = 22,
+                            .molecules = 2400,
+                            .on_time = on_time,
+                            .fiducials = 1});
+    const FrameSource source = movie.source();
+    EXPECT_EQ(find_fiducials(Sample(source), movie.calibrate({.with_priors = false}).camera, 1.25,
+                             on_time > 0 ? std::exp(-1 / on_time) : 0)
+                  .size(),
+              1U)
+        << on_time;
+  }
+}
+
+TEST(SlowCalibration, InventsNoMapsFromAShortDenseMovie) {
+  const Calibration calibration = TruthMovie({.frames = 24}).calibrate();
+  EXPECT_TRUE(calibration.camera.maps.empty());
+  EXPECT_TRUE(calibration.scenery.is_empty());
 }
 
 TEST(Calibration, FindsHotPixelsAndClipping) {
