@@ -18,6 +18,13 @@ int count_epochs(const Sample& sample) {
   return std::clamp(sample.source().frames / kFramesPerEpoch, 1, kMostEpochs);
 }
 
+/// A map that lacks detail is added to. Any other is made anew, which forgets what molecules had left in it.
+Image start_from(Image map, const StandIns& stand_ins) {
+  if (map.empty() || stand_ins.share() == 0) return {};
+  add_scaled(map, stand_ins.light());
+  return map;
+}
+
 /// Beads always need a map, for the tails that reach beyond their masks.
 void update_map(Chains& chains, const StandIns& stand_ins, bool has_beads) {
   StaticLightSums sums(chains.fit(0).size());
@@ -25,7 +32,13 @@ void update_map(Chains& chains, const StandIns& stand_ins, bool has_beads) {
   const double sigma = chains.model.psf.sigma();
   StaticLight light = sums.result(sigma);
   add_scaled(light.levels, stand_ins.light());
-  const std::optional<Image> levels = light.to_map(chains.model.noise, sigma, has_beads);
+  Image before;
+  if (chains.fit(0).map()) {
+    before = Image(light.levels.size());
+    for (int i = 0; i < chains.count(); ++i)
+      add_scaled(before, chains.fit(i).map()->levels(), 1 / static_cast<float>(chains.count()));
+  }
+  const std::optional<Image> levels = light.to_map(chains.model.noise, sigma, has_beads, start_from(before, stand_ins));
   if (levels) chains.drop(stand_ins);
   const auto map = levels ? std::make_shared<BackgroundMap>(*levels, sigma) : nullptr;
   const bool are_alike = chains.fit(0).map() == chains.fit(chains.count() - 1).map();
@@ -35,8 +48,7 @@ void update_map(Chains& chains, const StandIns& stand_ins, bool has_beads) {
   }
   // In a long movie, each chain's map keeps its difference from the mean.
   Image change = *levels;
-  for (int i = 0; i < chains.count(); ++i)
-    add_scaled(change, chains.fit(i).map()->levels(), -1 / static_cast<float>(chains.count()));
+  add_scaled(change, before, -1);
   parallel_for(chains.count(), [&](int i) {
     Image own = chains.fit(i).map()->levels();
     add_scaled(own, change);
@@ -141,7 +153,9 @@ double map_background(const Sample& sample, double persistence, Calibration& cal
       const StandIns stand_ins(std::exchange(found, {}), persistence, model.psf, scenery.region.size());
       add_scaled(light.levels, stand_ins.light());
       most_stand_ins = std::max(most_stand_ins, stand_ins.share());
-      const std::optional<Image> map = light.to_map(model.noise, sigma, !scenery.fiducials.empty());
+      const std::optional<Image> map =
+          light.to_map(model.noise, sigma, !scenery.fiducials.empty(),
+                       start_from(scenery.background.at((middles.front() + middles.back()) / 2), stand_ins));
       is_needed |= map.has_value();
       history.epochs.push_back({(middles.front() + middles.back()) / 2, map.value_or(Image(scenery.region.size()))});
       sums = StaticLightSums(scenery.region.size());
@@ -200,12 +214,15 @@ void refine_background(const Sample& sample, double persistence, Calibration& ca
   }
 }
 
-bool tend_map(Chains& chains, const FirstSight& sight, bool is_due) {
-  const StandIns stand_ins(sight.has_map ? chains.runs() : std::vector<RunTracks>(), sight.persistence,
-                           chains.model.psf, chains.fit(0).size());
+StandIns find_stand_ins(const Chains& chains, const FirstSight& sight) {
+  return {sight.has_map && chains.fit(0).map() ? chains.runs() : std::vector<RunTracks>(), sight.persistence,
+          chains.model.psf, chains.fit(0).size()};
+}
+
+bool tend_map(Chains& chains, const StandIns& stand_ins, bool has_beads, bool is_due) {
   log_debug("  {:.1f}% of the rows stand in for background", 100 * stand_ins.share());
-  const bool is_lacking = chains.fit(0).map() && stand_ins.share() > kNotableStandIns;
-  if (is_due || is_lacking) update_map(chains, stand_ins, sight.has_beads);
+  const bool is_lacking = stand_ins.share() > kNotableStandIns;
+  if (is_due || is_lacking) update_map(chains, stand_ins, has_beads);
   return is_lacking;
 }
 

@@ -21,9 +21,11 @@ struct FirstSight {
   bool has_map;  ///< Without one, faint tracks that linger are more likely real than background.
 };
 
+StandIns find_stand_ins(const Chains& chains, const FirstSight& sight);
+
 /// Gives the chains a new map from what their tracks leave of the frames, if that `is_due` or if false tracks stand in
 /// for parts of the old one. True in the second case.
-bool tend_map(Chains& chains, const FirstSight& sight, bool is_due);
+bool tend_map(Chains& chains, const StandIns& stand_ins, bool has_beads, bool is_due);
 
 /// Puts the map that was learned for one run in the `part` of the field into the scenery. Of less than the whole
 /// field, it only shows that a map is needed.

@@ -124,7 +124,7 @@ void Chains::warm_up(const SamplerOptions& options) {
   parallel_for(count(), [&](size_t i) { chains_[i]->sampler.warm_up(options); });
 }
 
-void Chains::learn_priors(bool sharpen_depths) {
+void Chains::learn_priors(bool sharpen_depths, const StandIns* stand_ins) {
   std::vector<ShapeErrorSums> errors(chains_.size());
   parallel_for(count(), [&](int i) {
     for (int frame = 0; frame < fit(i).frames(); ++frame) {
@@ -134,15 +134,18 @@ void Chains::learn_priors(bool sharpen_depths) {
   });
   ShapeErrorSums error;
   TrackCounts counts;
-  int near_noise = 0;
+  int doubtful = 0;
   for (int i = 0; i < count(); ++i) {
     error += errors[i];
     // Of those beyond an edge, or under a bead, we see too little.
     for (const Track& track : tracks_of(i)) {
       if (!fit(i).shows_centre_of(track)) continue;
+      if (stand_ins != nullptr && stand_ins->contains(track, fit(i).frames())) continue;
       // Tracks near the noise mostly echo the prior, and would keep it up for ever. Counted by half, an echo dies out,
       // while molecules that are really there are found again in each round.
-      if (!is_near_noise(track, fit(i)) || ++near_noise % 2 == 0) counts.add(track, fit(i).frames());
+      const bool is_doubtful =
+          is_near_noise(track, fit(i)) || (stand_ins != nullptr && stand_ins->resembles(track, fit(i).frames()));
+      if (!is_doubtful || ++doubtful % 2 == 0) counts.add(track, fit(i).frames());
     }
   }
   priors.shape_error = error.shape_error();

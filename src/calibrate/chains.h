@@ -30,7 +30,7 @@ class Chains {
   void warm_up(const SamplerOptions& options);
 
   /// Fits the priors to the current tracks.
-  void learn_priors(bool sharpen_depths);
+  void learn_priors(bool sharpen_depths, const StandIns* stand_ins = nullptr);
 
   std::vector<RunTracks> runs() const;
   /// Removes those tracks from the chains, until the next round finds again any that were real.

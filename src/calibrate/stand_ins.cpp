@@ -72,6 +72,10 @@ bool StandIns::lingers(const Track& track, int frames) const {
   return std::pow(persistence_, track.frames.length() - 1) < (is_faint ? 0.3 : 0.03);
 }
 
+bool StandIns::resembles(const Track& track, int frames) const {
+  return frames > 1 && brightest_frame(track) < faint_light_ && lingers(track, frames);
+}
+
 bool StandIns::contains(const Track& track, int frames) const {
   constexpr double kLeastShare = 0.3;
   if (!lingers(track, frames)) return false;
@@ -79,9 +83,9 @@ bool StandIns::contains(const Track& track, int frames) const {
   const int y = std::clamp(static_cast<int>(track.place.y), 0, usual_.height() - 1);
   // In a crowd, bright molecules that follow each other always pass for one that lingers somewhere, so a bright
   // stand-in has to be there in nearly every run.
-  constexpr float kLeastOverBlinking = 0.35F;
-  const float lingering = brightest_frame(track) < faint_light_ ? usual_(x, y) : least_(x, y);
-  if (lingering <= kLeastOverBlinking * blinking_(x, y)) return false;
+  const bool is_faint = brightest_frame(track) < faint_light_;
+  const float lingering = is_faint ? usual_(x, y) : least_(x, y);
+  if (lingering <= (is_faint ? 0.1F : 0.35F) * blinking_(x, y)) return false;
   const double spread = 2 * square(psf_.width(track.place.z));
   const double distance = square(x + 0.5 - track.place.x) + square(y + 0.5 - track.place.y);
   return lingering > kLeastShare * track.total_light() / frames * std::exp(-distance / spread) / (kPi * spread);

@@ -23,6 +23,8 @@ class StandIns {
 
   /// `frames` is the length of the track's run.
   bool contains(const Track& track, int frames) const;
+  /// Whether it is faint and lingers, as one that stands in for noise in the map does, wherever that is.
+  bool resembles(const Track& track, int frames) const;
   /// Their light in a mean frame.
   const Image& light() const { return light_; }
   /// Of all rows.

@@ -87,10 +87,14 @@ class DarkMoments {
 
 }  // namespace
 
-std::optional<Image> StaticLight::to_map(const NoiseModel& noise, double psf_sigma, bool is_needed) const {
+std::optional<Image> StaticLight::to_map(const NoiseModel& noise, double psf_sigma, bool is_needed,
+                                         const Image& start) const {
   // In standard deviations of a faint molecule's light in one frame.
   constexpr double kLeastToMatter = 2;
-  Image map = denoise(levels, weights);
+  Image change = levels;
+  add_scaled(change, start, -1);
+  Image map = denoise(change, weights);
+  add_scaled(map, start);
   const float variance = noise.variance(quantile(map.values(), 0.5));
   Image detail = map;
   add_scaled(detail, smooth_background(map, Image(map.size(), 1 / variance), psf_sigma), -1);

@@ -14,7 +14,8 @@ struct StaticLight {
   Image with_molecules{};  ///< The plain mean of the frames, where that was measured.
 
   /// The background map for these levels. Unless it `is_needed`, nothing if a smooth surface would do as well.
-  std::optional<Image> to_map(const NoiseModel& noise, double psf_sigma, bool is_needed) const;
+  /// Given an earlier map to `start` from, only the change is denoised, so that sharp detail is not worn down.
+  std::optional<Image> to_map(const NoiseModel& noise, double psf_sigma, bool is_needed, const Image& start = {}) const;
 };
 
 /// Only blinking adds to a pixel's variance beyond the camera's noise. That excess, blurred a little, is in

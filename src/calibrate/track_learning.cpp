@@ -98,12 +98,14 @@ void run_rounds(Chains& chains, PupilFit* pupil, const FirstSight& sight) {
                pupil != nullptr ? "the PSF over depth" : "how the molecules blink", round + 1, rounds);
     chains.run_round(kLearningSweeps, round < std::ssize(kTempers) ? kTempers.at(round) : 1);
     if (round < std::ssize(kTempers)) continue;
-    chains.learn_priors(pupil != nullptr);
+    const StandIns stand_ins = find_stand_ins(chains, sight);
+    chains.learn_priors(pupil != nullptr, &stand_ins);
     log_round(round, chains, pupil);
     rows.push_back(static_cast<double>(chains.rows()));
     if (round + kLastRounds >= rounds) continue;
     const bool has_settled = pupil == nullptr || pupil->step(chains);
-    const bool needs_map = !chains.model.fixed_background && tend_map(chains, sight, round % 3 == 0);
+    const bool needs_map =
+        !chains.model.fixed_background && tend_map(chains, stand_ins, sight.has_beads, round % 3 == 0);
     if (has_settled && !needs_map && !is_shedding(rows) && round + kLastRounds + 1 >= kLeastRounds)
       rounds = round + kLastRounds + 1;
   }
