@@ -12,7 +12,7 @@ namespace sparseloc {
 namespace {
 
 /// Fewer frames cannot tell a background from the molecules that happen to be lit in them, nor learn a pupil.
-constexpr size_t kLeastFrames = 20;
+constexpr size_t kLeastFramesToLearn = 20;
 
 Scenery first_scenery(const ModelEvidence& evidence, const Calibration& calibration, double psf_sigma) {
   const Sample& sample = evidence.sample;
@@ -22,7 +22,7 @@ Scenery first_scenery(const ModelEvidence& evidence, const Calibration& calibrat
                   sample.fingerprint()};
   // In a movie of a few on-times, molecules look as static as the background.
   const bool is_long_enough = std::pow(evidence.persistence, sample.source().frames / 4.0) < 0.1;
-  if (sample.frames().size() < kLeastFrames || !sample.has_differences() || !is_long_enough ||
+  if (sample.frames().size() < kLeastFramesToLearn || !sample.has_differences() || !is_long_enough ||
       evidence.options.fixed_background(calibration.camera))
     return scenery;
   scenery.background = first_background_maps(sample, calibration.camera, scenery.fiducials, psf_sigma);
@@ -59,7 +59,7 @@ bool choose_and_learn(const ModelEvidence& evidence, const Psf& psf, Calibration
   const std::optional<double> fixed_background = options.fixed_background(calibration.camera);
   const DensityMap density = measure_density(sample, calibration.camera, psf.sigma(), calibration.pixel_size_nm);
   const bool is_fixed = calibration.version == 1 || options.shape || options.measured_psf || calibration.beads;
-  const bool may_use_pupil = !is_fixed && fits && sample.frames().size() >= kLeastFrames;
+  const bool may_use_pupil = !is_fixed && fits && sample.frames().size() >= kLeastFramesToLearn;
   const bool needs_tracks =
       !sample.frames().empty() && (persistence > 0 || !calibration.scenery.is_empty() || calibration.beads);
   // No real PSF is a Gaussian at every depth, so a spectrum that is one within its noise shows a thin sample.

@@ -132,7 +132,7 @@ bool fits_as_well(const PsfStack& simple, Chains& chains) {
 
 Pupil first_pupil(double fwhm_pixels) {
   Pupil pupil = Pupil::ideal(0.94 * fwhm_pixels);
-  pupil[Pupil::blur] = 0.003;
+  pupil[Pupil::blur_variance] = 0.003;
   pupil[Pupil::apodization] = 0.2;
   pupil[Pupil::halo_share] = 0.03;
   // Without any aberration, above and below the focus look alike, and no step could tell them apart.

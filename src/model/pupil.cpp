@@ -68,7 +68,7 @@ Image transfer_function(const Pupil& pupil, double step) {
     }
     return factors;
   };
-  const std::vector<double> core = along(pupil[Pupil::blur]);
+  const std::vector<double> core = along(pupil[Pupil::blur_variance]);
   const std::vector<double> halo = along(square(pupil[Pupil::halo_width]));
   Image transfer({kPupilGrid / 2 + 1, kPupilGrid});
   for (int y = 0; y < transfer.height(); ++y) {

@@ -15,9 +15,9 @@ namespace sparseloc {
 struct Pupil {
   /// The Zernike terms are RMS radians, as in Noll 1976.
   enum Term : size_t {
-    cutoff,       ///< NA / wavelength, in cycles a pixel.
-    blur,         ///< The Gaussian's variance, in units of 1 / cutoff^2.
-    apodization,  ///< How much darker the rim is.
+    cutoff,         ///< NA / wavelength, in cycles a pixel.
+    blur_variance,  ///< The Gaussian's variance, in units of 1 / cutoff^2.
+    apodization,    ///< How much darker the rim is.
     halo_share,
     halo_width,  ///< Its standard deviation, in units of 1 / cutoff.
     aperture,    ///< NA over the refractive index, which shapes the defocus.

@@ -108,9 +108,9 @@ TEST(Link, DoesNotCountATracksRowsAsIndependent) {
 }
 
 TEST(Score, FollowsTheChallengesRule) {
-  std::vector<Localization> truth;
+  std::vector<Localization> truth(8);
   for (int i = 0; i < 8; ++i)
-    truth.push_back({.x_nm = 1000 + 400.0 * i, .y_nm = 1000, .photons = 100.0F * static_cast<float>(i + 1)});
+    truth[i] = {.x_nm = 1000 + 400.0 * i, .y_nm = 1000, .photons = 100.0F * static_cast<float>(i + 1)};
   // The dimmest is found and the next is missed, which both do not count. The brightest is missed too.
   std::vector<Localization> found(truth.begin() + 1, truth.end() - 1);
   found[0] = truth[0];

@@ -48,7 +48,7 @@ std::vector<Match> isolated(std::vector<Match> pairs, std::span<const Localizati
     const auto is_near = [&](const Localization& other) {
       return std::hypot(other.x_nm - t.x_nm, other.y_nm - t.y_nm) < 1500;
     };
-    return std::ranges::count_if(std::ranges::equal_range(truth, t.frame, {}, &Localization::frame), is_near) > 1 ||
+    return std::ranges::count_if(rows_of_frame(truth, t.frame), is_near) > 1 ||
            std::max(std::abs(t.x_nm - 3200), std::abs(t.y_nm - 3200)) > 2400;
   });
   return pairs;

@@ -29,9 +29,9 @@ constexpr std::array<SampleTargets, 12> kSamples{{{"sparse-thick", 0, 86, 4, fal
 /// The percentage of rows with no true molecule within 250 nm in their frame.
 double false_share(std::span<const Localization> rows, std::span<const Localization> truth) {
   const auto is_false = [&](const Localization& row) {
-    return std::ranges::none_of(
-        std::ranges::equal_range(truth, row.frame, {}, &Localization::frame),
-        [&](const Localization& t) { return std::hypot(t.x_nm - row.x_nm, t.y_nm - row.y_nm) <= 250; });
+    return std::ranges::none_of(rows_of_frame(truth, row.frame), [&](const Localization& t) {
+      return std::hypot(t.x_nm - row.x_nm, t.y_nm - row.y_nm) <= 250;
+    });
   };
   return 100.0 * static_cast<double>(std::ranges::count_if(rows, is_false)) / static_cast<double>(rows.size());
 }

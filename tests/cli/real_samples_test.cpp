@@ -57,7 +57,7 @@ TEST_F(SlowRealSamples, KeepsACellOutOfTheTableAndWarnsWithoutItsMap) {
 
 TEST_F(SlowRealSamples, FindsACellBeneathMoleculesThatSeldomLeaveItDark) {
   scene("--molecules 22 --photons 2000 --cell 200 --fade 0.3 --on-time 2 --frames 150 --seed 5");
-  record("--effort quick");
+  record();
   EXPECT_GT(score(250).precision(), 96);
 }
 

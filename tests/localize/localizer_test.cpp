@@ -133,7 +133,9 @@ TEST(SlowLocalizer, IsAccurateAndHonestOnRealisticFilaments) {
   EXPECT_THAT(warnings.lines(), IsEmpty());
 
   scene.molecules = 0;
-  EXPECT_LE(localize_all(TruthMovie(scene), calibration).rows.size(), 1U);
+  // As with --calibration, where each movie gets its own background map.
+  const TruthMovie blank(scene);
+  EXPECT_LE(localize_all(blank, blank.calibrate({}, calibration)).rows.size(), 1U);
 }
 
 TEST(SlowLocalizer, WarnsWhenThePsfDoesNotFit) {

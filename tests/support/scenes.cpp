@@ -32,10 +32,10 @@ FrameSource TruthMovie::source() const {
           [this](FrameNumber frame) { return frames[frame - 1]; }};
 }
 
-Calibration TruthMovie::calibrate(CalibrationOptions options) const {
+Calibration TruthMovie::calibrate(CalibrationOptions options, const std::optional<Calibration>& saved) const {
   options.pixel_size_nm = 100;
   options.frame = frames[0].size();
-  return sparseloc::calibrate(source(), options);
+  return sparseloc::calibrate(source(), options, saved);
 }
 
 Image clean_frame(Size size, double fwhm_pixels, double level, const std::vector<Molecule>& molecules) {
@@ -45,6 +45,11 @@ Image clean_frame(Size size, double fwhm_pixels, double level, const std::vector
   Image frame(size);
   std::copy(light.begin(), light.end(), frame.begin());
   return frame;
+}
+
+std::span<const Localization> rows_of_frame(std::span<const Localization> rows, FrameNumber frame) {
+  return {std::ranges::lower_bound(rows, frame, {}, &Localization::frame),
+          std::ranges::upper_bound(rows, frame, {}, &Localization::frame)};
 }
 
 Score score_at(std::span<const Localization> found, std::span<const Localization> truth, double tolerance_nm) {

@@ -15,7 +15,7 @@ struct TruthMovie {
 
   FrameSource source() const;
   /// With the pixel size and the frame's size filled in.
-  Calibration calibrate(CalibrationOptions options = {}) const;
+  Calibration calibrate(CalibrationOptions options = {}, const std::optional<Calibration>& saved = {}) const;
 
   std::vector<Image> frames;
   std::vector<Localization> truth;
@@ -23,6 +23,9 @@ struct TruthMovie {
 
 /// A frame without noise: Gaussian spots on a flat level. Positions are in pixels.
 Image clean_frame(Size size, double fwhm_pixels, double level, const std::vector<Molecule>& molecules);
+
+/// `rows` are sorted by frame.
+std::span<const Localization> rows_of_frame(std::span<const Localization> rows, FrameNumber frame);
 
 Score score_at(std::span<const Localization> found, std::span<const Localization> truth, double tolerance_nm);
 
