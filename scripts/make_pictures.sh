@@ -29,7 +29,7 @@ sparseloc render good -o sharp.png --mode gaussian --pixel-size 15.24 --region 0
 side_by_side "Widefield" widefield.png "sparseloc" sharp.png
 save pair.png comparison.png
 
-chromium --headless --no-sandbox --hide-scrollbars --window-size=900,1270 --screenshot=report.png \
+chromium --headless --no-sandbox --hide-scrollbars --window-size=900,1220 --screenshot=report.png \
   "file://$work/good/report.html" 2>/dev/null
 save report.png report.png
 
