@@ -16,7 +16,11 @@ void invents_no_structure(Bench& bench) {
   Bench::row({"Scattered, blinking molecules: pairs of tracks within 30 nm, over chance",
               bench.at_most(close_pairs_over_chance(rows, 30, 6400), 1.06, 3)});
   std::array<std::vector<Match>, 2> by_place;
-  for (const Match& pair : pairs) by_place.at((pair.found.frame + 1) % 50 < 4 ? 1 : 0).push_back(pair);
+  for (const Match& pair : pairs) {
+    // The movie's own ends cut tracks short, whatever the blocks.
+    if (FrameRange{3, 598}.contains(pair.found.frame))
+      by_place.at((pair.found.frame + 1) % 50 < 4 ? 1 : 0).push_back(pair);
+  }
   const auto rmse = [](const std::vector<Match>& part) {
     double sum = 0;
     for (const auto& [found, truth] : part) sum += square(found.x_nm - truth.x_nm) + square(found.y_nm - truth.y_nm);

@@ -16,6 +16,8 @@ namespace {
 
 /// Molecules in a frame for each square of the PSF's sigma, beyond which the work on a pixel stops growing.
 constexpr double kMostCrowding = 0.05;
+/// Beyond this, tracks are so entangled that each needs more work.
+constexpr double kSlowMixing = 0.02;
 
 }  // namespace
 
@@ -31,7 +33,8 @@ void TrackSampler::adapt(float temper) {
   for (const Track& track : tracks_) rows += track.frames.length();
   const double crowding =
       rows / fit_.frames() * square(fit_.model().psf.sigma()) / static_cast<double>(fit_.size().area());
-  thrift_ = static_cast<float>(std::clamp(kMostCrowding / (crowding + 1e-9), 0.4, 1.0));
+  work_scale_ =
+      static_cast<float>(std::clamp(kMostCrowding / (crowding + 1e-9), 0.4, std::max(crowding / kSlowMixing, 1.0)));
   share_out_effort();
   find_hints(temper);
 }
@@ -130,11 +133,13 @@ void TrackSampler::sweep(const SamplerOptions& options) {
       member.log_prior = box.log_prior(*track);
     }
     for (const std::vector<int>& group : groups_of(box))
-      dynamics.run(group, group.size() == 1 ? kLoneSteps
-                                            : static_cast<int>(static_cast<float>(options.trajectory_steps) * thrift_));
+      dynamics.run(group, group.size() == 1
+                              ? kLoneSteps
+                              : static_cast<int>(static_cast<float>(options.trajectory_steps) * work_scale_));
     // A box that was empty still gets a few moves, to find what the start missed.
     const float share = std::max(effort[i] + kHintShare * static_cast<float>(hints[i].size()), kHintShare);
-    moves.run(static_cast<int>(std::ceil(static_cast<float>(options.moves_per_molecule) * thrift_ * share)), hints[i]);
+    moves.run(static_cast<int>(std::ceil(static_cast<float>(options.moves_per_molecule) * work_scale_ * share)),
+              hints[i]);
     for (int member = 0; member < box.size(); ++member) swept.push_back(box[member].track);
   }
   tracks_ = std::move(swept);

@@ -51,7 +51,7 @@ class TrackSampler {
   Random random_;
   MoleculeDensity density_;
   std::vector<Track> tracks_;
-  float thrift_ = 1;  ///< Scales the moves and the trajectories down in a block that is crowded all over.
+  float work_scale_ = 1;  ///< Scales the moves and the trajectories with how crowded the block is.
   std::vector<Demand> demands_;
   std::vector<BirthHint> hints_;
 };
