@@ -40,9 +40,9 @@ void update_map(Chains& chains, const StandIns& stand_ins, bool has_beads) {
   }
   const std::optional<Image> levels = light.to_map(chains.model.noise, sigma, has_beads, start_from(before, stand_ins));
   if (levels) chains.drop(stand_ins);
-  const auto map = levels ? std::make_shared<BackgroundMap>(*levels, sigma) : nullptr;
   const bool are_alike = chains.fit(0).map() == chains.fit(chains.count() - 1).map();
   if (!levels || are_alike) {
+    const auto map = levels ? std::make_shared<BackgroundMap>(*levels, sigma) : nullptr;
     for (int i = 0; i < chains.count(); ++i) chains.fit(i).set_map(map);
     return;
   }
@@ -79,9 +79,10 @@ void map_beneath_beads(const Sample& sample, Calibration& calibration) {
   const DepthPsf psf(calibration.psf_stack());
   const FramePreparer preparer(calibration.camera, scenery, scenery.region, psf.sigma(), &psf,
                                calibration.measures_depth());
+  const FrameNumber middle = sample.frames()[sample.frames().size() / 2];
   std::vector<Rect> parts;
   for (const Fiducial& bead : scenery.fiducials) {
-    const Place place = bead.at(sample.frames()[sample.frames().size() / 2], scenery.region);
+    const Place place = bead.at(middle, scenery.region);
     parts.push_back(Rect{static_cast<int>(place.x), static_cast<int>(place.y), 1, 1}
                         .grown(static_cast<int>(bead.reach) + 3)
                         .clipped_to(scenery.region.size()));
@@ -93,7 +94,7 @@ void map_beneath_beads(const Sample& sample, Calibration& calibration) {
     add_scaled(data.pixels, data.beads, -1);
     for (size_t bead = 0; bead < parts.size(); ++bead) crops[bead][i] = data.pixels.crop(parts[bead]);
   });
-  const Image map = scenery.background.at(sample.frames()[sample.frames().size() / 2]);
+  const Image map = scenery.background.at(middle);
   for (size_t bead = 0; bead < parts.size(); ++bead) {
     const Rect part = parts[bead];
     if (part.size().area() == 0) continue;
@@ -153,11 +154,11 @@ double map_background(const Sample& sample, double persistence, Calibration& cal
       const StandIns stand_ins(std::exchange(found, {}), persistence, model.psf, scenery.region.size());
       add_scaled(light.levels, stand_ins.light());
       most_stand_ins = std::max(most_stand_ins, stand_ins.share());
-      const std::optional<Image> map =
-          light.to_map(model.noise, sigma, !scenery.fiducials.empty(),
-                       start_from(scenery.background.at((middles.front() + middles.back()) / 2), stand_ins));
+      const double middle = (middles.front() + middles.back()) / 2;
+      const std::optional<Image> map = light.to_map(model.noise, sigma, !scenery.fiducials.empty(),
+                                                    start_from(scenery.background.at(middle), stand_ins));
       is_needed |= map.has_value();
-      history.epochs.push_back({(middles.front() + middles.back()) / 2, map.value_or(Image(scenery.region.size()))});
+      history.epochs.push_back({middle, map.value_or(Image(scenery.region.size()))});
       sums = StaticLightSums(scenery.region.size());
       middles.clear();
     };

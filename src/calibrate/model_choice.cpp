@@ -4,7 +4,6 @@
 #include "calibrate/brightness.h"
 #include "calibrate/density.h"
 #include "calibrate/fiducial_search.h"
-
 #include "calibrate/track_learning.h"
 #include "core/numeric.h"
 

@@ -66,14 +66,15 @@ StandIns::StandIns(std::span<const RunTracks> runs, double persistence, const De
   share_ /= rows;
 }
 
+bool StandIns::is_faint(const Track& track) const { return brightest_frame(track) < faint_light_; }
+
 bool StandIns::lingers(const Track& track, int frames) const {
-  const bool is_faint = brightest_frame(track) < faint_light_;
-  if (frames == 1) return is_faint;
-  return std::pow(persistence_, track.frames.length() - 1) < (is_faint ? 0.3 : 0.03);
+  if (frames == 1) return is_faint(track);
+  return std::pow(persistence_, track.frames.length() - 1) < (is_faint(track) ? 0.3 : 0.03);
 }
 
 bool StandIns::resembles(const Track& track, int frames) const {
-  return frames > 1 && brightest_frame(track) < faint_light_ && lingers(track, frames);
+  return frames > 1 && is_faint(track) && lingers(track, frames);
 }
 
 bool StandIns::contains(const Track& track, int frames) const {
@@ -83,9 +84,8 @@ bool StandIns::contains(const Track& track, int frames) const {
   const int y = std::clamp(static_cast<int>(track.place.y), 0, usual_.height() - 1);
   // In a crowd, bright molecules that follow each other always pass for one that lingers somewhere, so a bright
   // stand-in has to be there in nearly every run.
-  const bool is_faint = brightest_frame(track) < faint_light_;
-  const float lingering = is_faint ? usual_(x, y) : least_(x, y);
-  if (lingering <= (is_faint ? 0.1F : 0.35F) * blinking_(x, y)) return false;
+  const float lingering = is_faint(track) ? usual_(x, y) : least_(x, y);
+  if (lingering <= (is_faint(track) ? 0.1F : 0.35F) * blinking_(x, y)) return false;
   const double spread = 2 * square(psf_.width(track.place.z));
   const double distance = square(x + 0.5 - track.place.x) + square(y + 0.5 - track.place.y);
   return lingering > kLeastShare * track.total_light() / frames * std::exp(-distance / spread) / (kPi * spread);

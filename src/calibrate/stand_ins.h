@@ -31,6 +31,7 @@ class StandIns {
   double share() const { return share_; }
 
  private:
+  bool is_faint(const Track& track) const;
   bool lingers(const Track& track, int frames) const;
 
   const DepthPsf& psf_;

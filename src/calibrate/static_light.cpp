@@ -1,7 +1,5 @@
 #include "calibrate/static_light.h"
 
-#include <numeric>
-
 #include "calibrate/denoise.h"
 #include "core/filters.h"
 #include "core/log.h"

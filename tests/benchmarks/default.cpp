@@ -58,14 +58,8 @@ double cramer_rao_variance(const Localization& molecule) {
 double rmse_over_bound(const std::vector<Match>& pairs, const std::vector<Localization>& truth) {
   double errors = 0;
   double bounds = 0;
-  for (const Match& pair : pairs) {
+  for (const Match& pair : isolated(pairs, truth, 1000, 2700)) {
     const Localization& t = pair.truth;
-    const auto is_near = [&](const Localization& other) {
-      return other.frame == t.frame && std::hypot(other.x_nm - t.x_nm, other.y_nm - t.y_nm) < 1000;
-    };
-    if (std::count_if(truth.begin(), truth.end(), is_near) > 1 ||
-        std::max(std::abs(t.x_nm - 3200), std::abs(t.y_nm - 3200)) > 2700)
-      continue;
     errors += square(pair.found.x_nm - t.x_nm) + square(pair.found.y_nm - t.y_nm);
     bounds += 2 * cramer_rao_variance(t);
   }

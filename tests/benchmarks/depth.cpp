@@ -42,18 +42,6 @@ std::array<double, 3> cramer_rao_variances(PupilPainter& painter, const Localiza
   return variances;
 }
 
-std::vector<Match> isolated(std::vector<Match> pairs, std::span<const Localization> truth) {
-  std::erase_if(pairs, [&](const Match& pair) {
-    const Localization& t = pair.truth;
-    const auto is_near = [&](const Localization& other) {
-      return std::hypot(other.x_nm - t.x_nm, other.y_nm - t.y_nm) < 1500;
-    };
-    return std::ranges::count_if(rows_of_frame(truth, t.frame), is_near) > 1 ||
-           std::max(std::abs(t.x_nm - 3200), std::abs(t.y_nm - 3200)) > 2400;
-  });
-  return pairs;
-}
-
 /// How strongly the depths repeat with a period, over what chance gives; above 3 once in 10,000 times.
 double pile_up(const std::vector<Match>& pairs, double period_nm) {
   std::complex<double> sum;
@@ -66,7 +54,7 @@ void precision(Bench& bench) {
       bench.simulate(std::string(kOptics) + "--scene uniform --molecules 3 --frames 1500 --photons 3000");
   const std::vector<Localization> truth = read_table(folder + "/truth.csv").rows;
   const Bench::Run run = bench.localize(folder + "/movie.tif", "--z-step 20 --beads " + folder + "/beads.tif");
-  const std::vector<Match> pairs = isolated(matches(run.table.rows, truth, 150), truth);
+  const std::vector<Match> pairs = isolated(matches(run.table.rows, truth, 150), truth, 1500, 2400);
   PupilPainter painter(SimulationOptions().fwhm_nm, 100, {.astigmatism = 0.6});
   std::array<double, 3> errors{};
   std::array<double, 3> bounds{};

@@ -1,6 +1,6 @@
 #include "cli/program.h"
 #include "io/file/json.h"
-#include "io/movie/movie.h"
+#include "support/movies.h"
 #include "support/scenes.h"
 #include "support/tiff_builder.h"
 
@@ -19,12 +19,6 @@ class SlowDepth : public Program {
         options);
   }
   Words beads(const std::string& name = "beads.tif") const { return {"--beads", dir_ / name, "--z-step", "25"}; }
-  std::vector<Image> planes() const {
-    const Movie stack({dir_ / "beads.tif"});
-    std::vector<Image> all(stack.info().frames);
-    for (int i = 0; i < stack.info().frames; ++i) all[i] = stack.read(i + 1);
-    return all;
-  }
 };
 
 TEST_F(SlowDepth, IsTrueAndHonestAndGoesThroughEveryCommand) {
@@ -60,7 +54,7 @@ TEST_F(SlowDepth, SaysWhenAboveAndBelowLookAlike) {
 
 TEST_F(SlowDepth, NamesWhatIsWrongWithTheBeads) {
   expect_error(run(localize("out") + Words{"--beads", dir_ / "beads.tif"}), 2, "--z-step");
-  const std::vector<Image> good = planes();
+  const std::vector<Image> good = frames_of(Movie({dir_ / "beads.tif"}));
   std::vector<Image> same(good.size(), good[good.size() / 2]);
   Random random(1);
   for (Image& plane : same) {

@@ -2,8 +2,8 @@
 #include <thread>
 
 #include "cli/program.h"
-#include "io/movie/movie.h"
 #include "run/result_folder.h"
+#include "support/movies.h"
 #include "support/scenes.h"
 #include "support/tiff_builder.h"
 
@@ -72,8 +72,7 @@ TEST_F(LongRun, ResumeAcceptsAFinishedRunAndRefusesChanges) {
   for (const std::string option :
        {"--effort quick", "--independent-frames", "--gain 2", "--background 160", "--upsample 3"})
     expect_error(run(localize("out", "--resume " + option)), 1, words(option).front());
-  std::vector<Image> frames(12);
-  for (int i = 0; i < 12; ++i) frames[i] = Movie({movie()}).read(i + 1);
+  std::vector<Image> frames = frames_of(Movie({movie()}));
   frames[3](5, 5) += 1;
   dir_.write("movie.tif", encode_tiff(frames));
   expect_error(run(localize("out", "--resume --pixel-size 100")), 1, "pixels have changed");
@@ -93,8 +92,7 @@ TEST_F(LongRun, ShardsWrittenAtOnceMergeIntoTheSingleRun) {
 }
 
 TEST_F(LongRun, AMergedRunNoticesThatTheMovieHasChanged) {
-  std::vector<Image> frames(12);
-  for (int i = 0; i < 12; ++i) frames[i] = Movie({movie()}).read(i + 1);
+  std::vector<Image> frames = frames_of(Movie({movie()}));
   const std::string options = "--solver biconvex-penalized --pixel-size 100 ";
   for (const char* shard : {"--shard 1/2", "--shard 2/2"}) run_ok(localize("out", options + shard));
   run_ok({"merge", dir_ / "out"});

@@ -69,6 +69,20 @@ std::vector<Match> matches(std::span<const Localization> found, std::span<const 
   return all;
 }
 
+std::vector<Match> isolated(std::vector<Match> pairs, std::span<const Localization> truth, double gap_nm,
+                            double reach_nm) {
+  constexpr double kMiddleNm = 3200;
+  std::erase_if(pairs, [&](const Match& pair) {
+    const Localization& t = pair.truth;
+    const auto is_near = [&](const Localization& other) {
+      return std::hypot(other.x_nm - t.x_nm, other.y_nm - t.y_nm) < gap_nm;
+    };
+    return std::ranges::count_if(rows_of_frame(truth, t.frame), is_near) > 1 ||
+           std::max(std::abs(t.x_nm - kMiddleNm), std::abs(t.y_nm - kMiddleNm)) > reach_nm;
+  });
+  return pairs;
+}
+
 double within_uncertainty(const std::vector<Match>& pairs) {
   double inside = 0;
   for (const auto& [found, truth] : pairs) {

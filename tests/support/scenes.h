@@ -37,6 +37,10 @@ struct Match {
 std::vector<Match> matches(std::span<const Localization> found, std::span<const Localization> truth,
                            double tolerance_nm);
 
+/// Those whose true molecule has no other within `gap_nm`, and lies within `reach_nm` of the default field's middle.
+std::vector<Match> isolated(std::vector<Match> pairs, std::span<const Localization> truth, double gap_nm,
+                            double reach_nm);
+
 /// The percentage of coordinates within one stated uncertainty of the truth.
 double within_uncertainty(const std::vector<Match>& pairs);
 
