@@ -1,4 +1,4 @@
-#include "calibrate/calibration_file.h"
+#include "calibrate/file/calibration_file.h"
 #include "command.h"
 #include "movie_options.h"
 

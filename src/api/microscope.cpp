@@ -1,7 +1,7 @@
 #include <sparseloc/sparseloc.h>
 
 #include "calibrate/calibrate.h"
-#include "calibrate/calibration_file.h"
+#include "calibrate/file/calibration_file.h"
 #include "core/error.h"
 #include "core/parallel.h"
 #include "localize/frame_range.h"

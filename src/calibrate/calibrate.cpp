@@ -1,8 +1,8 @@
 #include "calibrate/calibrate.h"
 
-#include "calibrate/blinking.h"
-#include "calibrate/camera_fit.h"
+#include "calibrate/camera/camera_fit.h"
 #include "calibrate/model_choice.h"
+#include "calibrate/priors/blinking.h"
 #include "core/error.h"
 
 namespace sparseloc {

@@ -3,7 +3,7 @@
 #include <limits>
 
 #include "calibrate/calibration.h"
-#include "calibrate/pixel_maps.h"
+#include "calibrate/camera/pixel_maps.h"
 #include "calibrate/sample.h"
 
 namespace sparseloc {

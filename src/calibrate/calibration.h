@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "calibrate/bead_stack.h"
-#include "calibrate/psf_fit.h"
+#include "calibrate/psf/bead_stack.h"
+#include "calibrate/psf/psf_fit.h"
 #include "core/names.h"
 #include "model/camera.h"
 #include "model/priors.h"

@@ -1,10 +1,10 @@
 #include "calibrate/model_choice.h"
 
-#include "calibrate/background_learning.h"
-#include "calibrate/brightness.h"
-#include "calibrate/density.h"
-#include "calibrate/fiducial_search.h"
-#include "calibrate/track_learning.h"
+#include "calibrate/priors/brightness.h"
+#include "calibrate/priors/density.h"
+#include "calibrate/priors/track_learning.h"
+#include "calibrate/scene/background_learning.h"
+#include "calibrate/scene/fiducial_search.h"
 #include "core/numeric.h"
 
 namespace sparseloc {

@@ -1,6 +1,6 @@
 #include "run/assemble.h"
 
-#include "calibrate/calibration_file.h"
+#include "calibrate/file/calibration_file.h"
 #include "core/numeric.h"
 #include "io/file/result_files.h"
 #include "localize/diagnosis.h"

@@ -1,6 +1,6 @@
 #include "run/input_movie.h"
 
-#include "calibrate/calibration_file.h"
+#include "calibrate/file/calibration_file.h"
 #include "core/error.h"
 #include "io/movie/alternation.h"
 

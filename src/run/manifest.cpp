@@ -1,6 +1,6 @@
 #include "run/manifest.h"
 
-#include "calibrate/calibration_file.h"
+#include "calibrate/file/calibration_file.h"
 #include "run/run_record.h"
 
 namespace sparseloc {

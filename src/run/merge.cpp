@@ -1,6 +1,6 @@
 #include "run/merge.h"
 
-#include "calibrate/calibration_file.h"
+#include "calibrate/file/calibration_file.h"
 #include "core/text.h"
 #include "io/file/result_files.h"
 #include "run/assemble.h"

@@ -4,7 +4,7 @@
 #include "analysis/fiducial_drift.h"
 #include "analysis/frames.h"
 #include "analysis/link.h"
-#include "calibrate/calibration_file.h"
+#include "calibrate/file/calibration_file.h"
 #include "core/stopwatch.h"
 #include "io/file/result_files.h"
 #include "run/result_folder.h"

@@ -1,7 +1,7 @@
 #include <gmock/gmock.h>
 
-#include "calibrate/calibration_file.h"
-#include "calibrate/fiducial_search.h"
+#include "calibrate/file/calibration_file.h"
+#include "calibrate/scene/fiducial_search.h"
 #include "core/error.h"
 #include "io/file/json.h"
 #include "support/places.h"

@@ -3,7 +3,7 @@
 #include <cstdlib>
 #include <map>
 
-#include "calibrate/calibration_file.h"
+#include "calibrate/file/calibration_file.h"
 #include "command.h"
 #include "config.h"
 #include "io/movie/movie.h"

@@ -1,4 +1,4 @@
-#include "calibrate/denoise.h"
+#include "calibrate/scene/denoise.h"
 
 #include <numeric>
 

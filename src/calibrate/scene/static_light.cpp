@@ -1,6 +1,6 @@
-#include "calibrate/static_light.h"
+#include "calibrate/scene/static_light.h"
 
-#include "calibrate/denoise.h"
+#include "calibrate/scene/denoise.h"
 #include "core/filters.h"
 #include "core/log.h"
 #include "core/numeric.h"

@@ -1,4 +1,4 @@
-#include "calibrate/chains.h"
+#include "calibrate/priors/chains.h"
 
 #include <numeric>
 

@@ -1,7 +1,7 @@
-#include "calibrate/background_learning.h"
+#include "calibrate/scene/background_learning.h"
 
-#include "calibrate/denoise.h"
-#include "calibrate/static_light.h"
+#include "calibrate/scene/denoise.h"
+#include "calibrate/scene/static_light.h"
 #include "core/filters.h"
 #include "core/log.h"
 #include "core/numeric.h"

@@ -1,4 +1,4 @@
-#include "calibrate/pupil_fit.h"
+#include "calibrate/psf/pupil_fit.h"
 
 #include <numeric>
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "calibrate/sample.h"
-#include "calibrate/stand_ins.h"
+#include "calibrate/scene/stand_ins.h"
 #include "grid/frame_solver.h"
 #include "sampler/scenery.h"
 #include "sampler/tracks/track_sampler.h"

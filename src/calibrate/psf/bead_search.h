@@ -1,6 +1,6 @@
 #pragma once
 
-#include "calibrate/bead_stack.h"
+#include "calibrate/psf/bead_stack.h"
 
 namespace sparseloc {
 

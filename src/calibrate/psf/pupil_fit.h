@@ -1,6 +1,6 @@
 #pragma once
 
-#include "calibrate/chains.h"
+#include "calibrate/priors/chains.h"
 #include "model/pupil.h"
 
 namespace sparseloc {

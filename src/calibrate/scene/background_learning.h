@@ -1,7 +1,7 @@
 #pragma once
 
 #include "calibrate/calibration.h"
-#include "calibrate/chains.h"
+#include "calibrate/priors/chains.h"
 
 namespace sparseloc {
 

@@ -1,7 +1,7 @@
-#include "calibrate/camera_fit.h"
+#include "calibrate/camera/camera_fit.h"
 
-#include "calibrate/bad_pixels.h"
-#include "calibrate/noise.h"
+#include "calibrate/camera/bad_pixels.h"
+#include "calibrate/camera/noise.h"
 
 namespace sparseloc {
 namespace {

@@ -1,4 +1,4 @@
-#include "calibrate/psf_fit.h"
+#include "calibrate/psf/psf_fit.h"
 
 #include <array>
 

@@ -1,10 +1,10 @@
-#include "calibrate/brightness.h"
+#include "calibrate/priors/brightness.h"
 
 #include <array>
 #include <memory>
 #include <numeric>
 
-#include "calibrate/density.h"
+#include "calibrate/priors/density.h"
 #include "core/filters.h"
 #include "core/log.h"
 #include "core/parallel.h"

@@ -1,11 +1,11 @@
-#include "calibrate/track_learning.h"
+#include "calibrate/priors/track_learning.h"
 
 #include <fmt/format.h>
 
-#include "calibrate/background_learning.h"
-#include "calibrate/brightness.h"
-#include "calibrate/density.h"
-#include "calibrate/pupil_fit.h"
+#include "calibrate/priors/brightness.h"
+#include "calibrate/priors/density.h"
+#include "calibrate/psf/pupil_fit.h"
+#include "calibrate/scene/background_learning.h"
 #include "core/log.h"
 #include "core/numeric.h"
 #include "core/parallel.h"

@@ -1,6 +1,6 @@
-#include "calibrate/calibration_file.h"
+#include "calibrate/file/calibration_file.h"
 
-#include "calibrate/model_file.h"
+#include "calibrate/file/model_file.h"
 #include "io/file/json.h"
 #include "io/tiff/tiff_format.h"
 

@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "calibrate/power_spectrum.h"
+#include "calibrate/psf/power_spectrum.h"
 #include "model/psf_model.h"
 
 namespace sparseloc {

@@ -1,4 +1,4 @@
-#include "calibrate/bad_pixels.h"
+#include "calibrate/camera/bad_pixels.h"
 
 #include <bit>
 

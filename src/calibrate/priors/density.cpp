@@ -1,4 +1,4 @@
-#include "calibrate/density.h"
+#include "calibrate/priors/density.h"
 
 #include <array>
 #include <numeric>

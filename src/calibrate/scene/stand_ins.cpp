@@ -1,9 +1,9 @@
-#include "calibrate/stand_ins.h"
+#include "calibrate/scene/stand_ins.h"
 
 #include <functional>
 #include <numeric>
 
-#include "calibrate/brightness.h"
+#include "calibrate/priors/brightness.h"
 #include "core/filters.h"
 #include "core/numeric.h"
 #include "model/fiducial.h"

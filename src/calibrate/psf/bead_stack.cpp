@@ -1,9 +1,9 @@
-#include "calibrate/bead_stack.h"
+#include "calibrate/psf/bead_stack.h"
 
 #include <numeric>
 
-#include "calibrate/bead_search.h"
-#include "calibrate/denoise.h"
+#include "calibrate/psf/bead_search.h"
+#include "calibrate/scene/denoise.h"
 #include "core/error.h"
 #include "core/filters.h"
 #include "core/linear_algebra.h"

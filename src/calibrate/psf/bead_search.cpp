@@ -1,4 +1,4 @@
-#include "calibrate/bead_search.h"
+#include "calibrate/psf/bead_search.h"
 
 #include "core/filters.h"
 #include "core/numeric.h"

@@ -1,4 +1,4 @@
-#include "calibrate/power_spectrum.h"
+#include "calibrate/psf/power_spectrum.h"
 
 #include <numeric>
 

@@ -1,9 +1,9 @@
-#include "calibrate/pixel_maps.h"
+#include "calibrate/camera/pixel_maps.h"
 
 #include <numeric>
 
-#include "calibrate/denoise.h"
-#include "calibrate/static_light.h"
+#include "calibrate/scene/denoise.h"
+#include "calibrate/scene/static_light.h"
 #include "core/error.h"
 #include "core/filters.h"
 #include "core/numeric.h"

@@ -1,4 +1,4 @@
-#include "calibrate/model_file.h"
+#include "calibrate/file/model_file.h"
 
 #include "core/numeric.h"
 #include "io/tiff/tiff_format.h"

@@ -1,4 +1,4 @@
-#include "calibrate/noise.h"
+#include "calibrate/camera/noise.h"
 
 #include <array>
 #include <numeric>

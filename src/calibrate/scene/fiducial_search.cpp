@@ -1,4 +1,4 @@
-#include "calibrate/fiducial_search.h"
+#include "calibrate/scene/fiducial_search.h"
 
 #include "core/filters.h"
 #include "core/numeric.h"

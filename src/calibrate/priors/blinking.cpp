@@ -1,4 +1,4 @@
-#include "calibrate/blinking.h"
+#include "calibrate/priors/blinking.h"
 
 #include <numeric>
 
