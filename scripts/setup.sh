@@ -5,8 +5,9 @@ set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 build=${SPARSELOC_BUILD_DIR:-$root/build}
 
-build_packages=(g++ make cmake pkgconf libcli11-dev libeigen3-dev libfftw3-dev libfmt-dev libhdf5-dev libhwy-dev
-  libpng-dev libpugixml-dev libspdlog-dev libtbb-dev libtiff-dev libtomlplusplus-dev nlohmann-json3-dev zlib1g-dev)
+build_packages=(g++ make cmake pkgconf libcli11-dev libdeflate-dev libeigen3-dev libfftw3-dev libfmt-dev libhdf5-dev
+  libhwy-dev libpng-dev libpugixml-dev libspdlog-dev libtbb-dev libtiff-dev libtomlplusplus-dev libzstd-dev
+  nlohmann-json3-dev zlib1g-dev)
 # shellcheck disable=SC2034  # used by the scripts that source this one
 test_packages=(libbenchmark-dev libgmock-dev libgtest-dev)
 

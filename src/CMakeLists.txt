@@ -1,4 +1,6 @@
 find_package(PkgConfig REQUIRED)
+pkg_check_modules(SPARSELOC_DEFLATE REQUIRED IMPORTED_TARGET libdeflate)
+pkg_check_modules(SPARSELOC_ZSTD REQUIRED IMPORTED_TARGET libzstd)
 pkg_check_modules(SPARSELOC_FFTW REQUIRED IMPORTED_TARGET fftw3f)
 pkg_check_modules(SPARSELOC_HDF5 REQUIRED IMPORTED_TARGET hdf5)
 find_package(Eigen3 REQUIRED)
@@ -23,8 +25,8 @@ target_include_directories(sparseloc_stages PUBLIC .)
 target_compile_definitions(sparseloc_stages PUBLIC SPARSELOC_VERSION="${PROJECT_VERSION}")
 target_link_libraries(sparseloc_stages
   PUBLIC fmt::fmt nlohmann_json::nlohmann_json
-  PRIVATE Eigen3::Eigen hwy::hwy PkgConfig::SPARSELOC_FFTW PkgConfig::SPARSELOC_HDF5 PNG::PNG pugixml::pugixml
-          spdlog::spdlog TBB::tbb TIFF::TIFF ZLIB::ZLIB)
+  PRIVATE Eigen3::Eigen hwy::hwy PkgConfig::SPARSELOC_DEFLATE PkgConfig::SPARSELOC_FFTW PkgConfig::SPARSELOC_HDF5
+          PkgConfig::SPARSELOC_ZSTD PNG::PNG pugixml::pugixml spdlog::spdlog TBB::tbb TIFF::TIFF ZLIB::ZLIB)
 
 # The installed library is shared and hides the stages, so that its users need none of our dependencies' headers.
 add_library(sparseloc SHARED api/microscope.cpp)

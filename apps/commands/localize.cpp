@@ -22,6 +22,7 @@ class Localize final : public Command {
                 choice("effort", solver.effort, "How long the default solver samples"),
                 flag("independent-frames", solver.independent_frames,
                      "Fit each frame alone, as for single-particle tracking."),
+                flag("all-frames", solver.all_frames, "Also fit the frames that are too crowded to resolve."),
                 choice("solver", solver.solver, "One of"),
                 number("k", "N", solver.k, {1, 1'000'000'000},
                        "The most molecules in a frame. The constrained solvers need it."),

@@ -19,9 +19,10 @@ void check_frame(FrameView frame, Size expected) {
   }
 }
 
-Image to_image(FrameView frame) {
-  Image image({frame.width, frame.height});
-  std::copy(frame.pixels.begin(), frame.pixels.end(), image.begin());
+Image to_image(FrameView frame, Rect part) {
+  Image image(part.size());
+  for (int y = 0; y < part.height; ++y)
+    std::copy_n(&frame.pixels[static_cast<size_t>(part.y + y) * frame.width + part.x], part.width, image.row(y));
   return image;
 }
 
@@ -29,7 +30,7 @@ FrameSource source_of(std::span<const FrameView> frames) {
   const Size size{frames[0].width, frames[0].height};
   for (const FrameView& frame : frames) check_frame(frame, size);
   return {static_cast<int>(frames.size()), Rect::covering(size),
-          [frames](FrameNumber frame) { return to_image(frames[frame - 1]); }};
+          [frames](FrameNumber frame, Rect part) { return to_image(frames[frame - 1], part); }};
 }
 
 Emitter to_emitter(const Localization& row) {
@@ -102,7 +103,8 @@ void Microscope::save(const std::filesystem::path& path) const { write_calibrati
 std::vector<Emitter> Microscope::localize(FrameView frame, int frame_number) const {
   check_frame(frame, state_->calibration.frame);
   std::vector<Emitter> emitters;
-  for (const Localization& row : state_->localizer.localize(to_image(frame), frame_number).rows)
+  for (const Localization& row :
+       state_->localizer.localize(to_image(frame, {0, 0, frame.width, frame.height}), frame_number).rows)
     emitters.push_back(to_emitter(row));
   return emitters;
 }
@@ -115,8 +117,8 @@ RunResult Microscope::localize_frames(std::span<const FrameView> frames, const R
   for (const FrameView& frame : frames) check_frame(frame, calibration.frame);
   const FrameRange range{first, first + static_cast<int>(frames.size()) - 1};
   // Frames before the run are unknown, like blank ones.
-  const FrameSource movie{range.last, Rect::covering(calibration.frame), [&](FrameNumber frame) {
-                            return frame >= first ? to_image(frames[frame - first]) : Image(calibration.frame, NAN);
+  const FrameSource movie{range.last, Rect::covering(calibration.frame), [&](FrameNumber frame, Rect part) {
+                            return frame >= first ? to_image(frames[frame - first], part) : Image(part.size(), NAN);
                           }};
   RunResult result;
   const auto add = [](const std::vector<Localization>& rows, std::vector<TrackedEmitter>& emitters) {

@@ -2,7 +2,6 @@
 
 #include "calibrate/camera/camera_fit.h"
 #include "calibrate/model_choice.h"
-#include "calibrate/priors/blinking.h"
 #include "core/error.h"
 
 namespace sparseloc {
@@ -94,6 +93,7 @@ Calibration adopt(Calibration saved, const CalibrationOptions& options, Warnings
     saved.camera.hot_pixels.clear();
     saved.camera.maps = {};
     saved.scenery = {};
+    saved.field = {};
     if (saved.priors) saved.priors->density = {};
     if (saved.tracks) saved.tracks->density = {};
   }
@@ -101,10 +101,16 @@ Calibration adopt(Calibration saved, const CalibrationOptions& options, Warnings
   if (options.beads || options.shape || options.measured_psf || (options.fwhm_nm && saved.pupil)) {
     if (saved.pupil || saved.beads || options.beads) saved.tracks.reset();
     saved.pupil.reset();
+    saved.field = {};
     saved.beads.reset();
     saved.notes.clear();
   }
-  if (options.beads || options.dark) saved.version = Calibration::kVersion;
+  // The fiducials' shapes were measured against the PSF that is replaced.
+  if (options.beads || options.shape || options.measured_psf || options.fwhm_nm) saved.scenery.source.clear();
+  if (options.beads || (options.dark && saved.version == 1)) {
+    saved.version = Calibration::kVersion;
+    saved.scenery.source.clear();
+  }
   if (options.beads) saved.priors.reset();
   return saved;
 }
@@ -124,6 +130,8 @@ void keep_papers_model(Calibration& calibration) {
   calibration.priors.reset();
   calibration.tracks.reset();
   calibration.pupil.reset();
+  calibration.field = {};
+  calibration.camera.banding = {};
   calibration.beads.reset();
   calibration.notes.clear();
   calibration.scenery = {calibration.scenery.region};
@@ -149,19 +157,14 @@ Calibration calibrate(const FrameSource& source, const CalibrationOptions& optio
     estimate_camera(sample, options, calibration, warnings);
   }
 
-  // A molecule that moves between neighbouring frames would distort the spectrum of their difference.
-  const double persistence =
-      options.with_priors && calibration.version > 1 ? measure_persistence(sample, calibration.camera) : 0;
-  const auto fits =
-      fit_psf(measure_power_spectrum(sample, calibration.camera,
-                                     persistence > 0 ? Sample::Spacing::apart : Sample::Spacing::adjacent),
-              calibration.pixel_size_nm);
+  const FirstLook look = take_first_look(sample, options, calibration, saved.has_value());
+  const std::optional<PsfFits>& fits = look.fits;
   if (!saved) estimate_psf(sample, fits, options, calibration, warnings);
   apply_given_psf(options, calibration);
   apply_beads(options, calibration);
-  if (!saved) calibration.scenery.region = source.region;
+  if (!saved) calibration.scenery = {source.region, {{}, source.region}};
   if (options.with_priors) {
-    learn_model({sample, options, fits, persistence}, calibration, warnings);
+    learn_model(look, options, calibration, warnings);
   } else {
     keep_papers_model(calibration);
   }

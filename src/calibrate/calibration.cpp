@@ -13,6 +13,15 @@ PsfStack Calibration::psf_stack() const {
   return stack;
 }
 
+TrackModel Calibration::track_model(std::optional<double> fixed_background) const {
+  return {pupil ? field.tabulate(*pupil, pixel_size_nm) : DepthPsf(psf_stack()), camera.noise, fixed_background,
+          camera.banding, measures_depth()};
+}
+
+DepthPsf Calibration::fiducial_psf() const {
+  return DepthPsf(beads || version < 3 ? psf_stack() : fixed_psf_stack(Psf(psf, pixel_size_nm)));
+}
+
 std::string Calibration::psf_name() const {
   if (pupil) return "pupil";
   return beads ? "beads" : name_of(psf.shape);

@@ -10,9 +10,10 @@
 #include "core/names.h"
 #include "model/camera.h"
 #include "model/priors.h"
-#include "model/pupil.h"
+#include "model/pupil_field.h"
 #include "model/track_priors.h"
 #include "sampler/scenery.h"
+#include "sampler/tracks/track_model.h"
 
 namespace sparseloc {
 
@@ -26,7 +27,7 @@ struct Names<Origin> {
 
 /// All that localizing a frame needs to know of the microscope and the sample.
 struct Calibration {
-  static constexpr int kVersion = 2;
+  static constexpr int kVersion = 3;
 
   struct Origins {
     Origin pixel_size = Origin::given;
@@ -57,12 +58,16 @@ struct Calibration {
   // With `tracks`, at most one of these two takes the place of the simple PSF.
   std::optional<Pupil> pupil;
   std::optional<BeadCalibration> beads;
+  PupilField field;  ///< How the pupil changes over the field.
   Scenery scenery;
 
   /// Whether rows have a z.
   bool measures_depth() const { return beads.has_value(); }
-  /// The PSF that the default solver uses, with the sample's depths.
+  /// The PSF that the default solver uses, with the sample's depths; its mean, if it changes over the field.
   PsfStack psf_stack() const;
+  TrackModel track_model(std::optional<double> fixed_background) const;
+  /// The one that the fiducials' own shapes are relative to.
+  DepthPsf fiducial_psf() const;
   /// "pupil", "beads", or the simple PSF's shape.
   std::string psf_name() const;
   /// In focus.

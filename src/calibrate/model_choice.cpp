@@ -4,7 +4,7 @@
 #include "calibrate/priors/density.h"
 #include "calibrate/priors/track_learning.h"
 #include "calibrate/scene/background_learning.h"
-#include "calibrate/scene/fiducial_search.h"
+#include "calibrate/scene/fiducial_shapes.h"
 #include "core/numeric.h"
 
 namespace sparseloc {
@@ -13,21 +13,15 @@ namespace {
 /// Fewer frames cannot tell a background from the molecules that happen to be lit in them, nor learn a pupil.
 constexpr size_t kLeastFramesToLearn = 20;
 
-Scenery first_scenery(const ModelEvidence& evidence, const Calibration& calibration, double psf_sigma) {
-  const Sample& sample = evidence.sample;
-  Scenery scenery{sample.source().region,
-                  {},
-                  find_fiducials(sample, calibration.camera, psf_sigma, evidence.persistence),
-                  sample.fingerprint()};
-  // In a movie of a few on-times, molecules look as static as the background.
-  const bool is_long_enough = std::pow(evidence.persistence, sample.source().frames / 4.0) < 0.1;
-  if (sample.frames().size() < kLeastFramesToLearn || !sample.has_differences() || !is_long_enough ||
-      evidence.options.fixed_background(calibration.camera))
-    return scenery;
-  scenery.background = first_background_maps(sample, calibration.camera, scenery.fiducials, psf_sigma);
-  log_debug("at first sight: {} beads, and {} background", scenery.fiducials.size(),
-            scenery.background.epochs.empty() ? "a smooth" : "a structured");
-  return scenery;
+void learn_scenery(const FirstLook& look, const CalibrationOptions& options, double psf_sigma,
+                   Calibration& calibration) {
+  const Sample& sample = look.sample;
+  calibration.version = Calibration::kVersion;
+  Scenery& scenery = calibration.scenery = look.scenery;
+  if (sample.frames().size() >= kLeastFramesToLearn && sample.has_differences() &&
+      !options.fixed_background(calibration.camera))
+    scenery.background = first_background(look.hiding_beads(sample), calibration.camera, scenery, psf_sigma);
+  measure_fiducials(sample, calibration);
 }
 
 /// A PSF that varies leaves a residual on molecules, or else many faint pieces beside them.
@@ -53,57 +47,66 @@ void comment_on_psf(Calibration& calibration, Warnings& warnings) {
 }
 
 /// Returns what `learn_tracks` does.
-bool choose_and_learn(const ModelEvidence& evidence, const Psf& psf, Calibration& calibration, Warnings& warnings) {
-  const auto& [sample, options, fits, persistence] = evidence;
+bool choose_and_learn(const FirstLook& look, const CalibrationOptions& options, const Psf& psf,
+                      Calibration& calibration, Warnings& warnings) {
+  const Sample& sample = look.sample;
   const std::optional<double> fixed_background = options.fixed_background(calibration.camera);
-  const DensityMap density = measure_density(sample, calibration.camera, psf.sigma(), calibration.pixel_size_nm);
+  const DensityMap density =
+      measure_density(look.hiding_beads(sample), calibration.camera, psf.sigma(), calibration.pixel_size_nm);
   const bool is_fixed = calibration.version == 1 || options.shape || options.measured_psf || calibration.beads;
-  const bool may_use_pupil = !is_fixed && fits && sample.frames().size() >= kLeastFramesToLearn;
+  const bool may_use_pupil = !is_fixed && look.fits && sample.frames().size() >= kLeastFramesToLearn;
+  const auto has_more_than_molecules = [&] {
+    return !calibration.scenery.is_empty() || calibration.camera.banding != Banding();
+  };
+  // Only the track sampler cuts a wide field into tiles, and passes over its empty pixels.
+  const bool is_wide = calibration.version > 1 && sample.core().source().region != sample.source().region;
   const bool needs_tracks =
-      !sample.frames().empty() && (persistence > 0 || !calibration.scenery.is_empty() || calibration.beads);
+      !sample.frames().empty() && (look.persistence > 0 || has_more_than_molecules() || calibration.beads || is_wide);
   // No real PSF is a Gaussian at every depth, so a spectrum that is one within its noise shows a thin sample.
   constexpr double kWithinNoise = 1e-3;
-  if (!needs_tracks && (!may_use_pupil || fits->gaussian.misfit < kWithinNoise)) {
+  if (!needs_tracks && (!may_use_pupil || look.fits->gaussian.misfit < kWithinNoise)) {
     calibration.priors = learn_priors(sample, calibration.camera, psf, fixed_background, density);
     if (!may_use_pupil || !hints_at_depth(*calibration.priors)) return false;
   }
-  const bool settled =
-      learn_tracks({sample, fixed_background, persistence, may_use_pupil, options.fwhm_nm}, density, calibration);
+  const bool unsettled =
+      learn_tracks({sample, fixed_background, look.persistence, may_use_pupil, options.fwhm_nm}, density, calibration);
   comment_on_psf(calibration, warnings);
   if (calibration.pupil || calibration.beads || calibration.tracks.value().follows_tracks() ||
-      !calibration.scenery.is_empty()) {
+      has_more_than_molecules() || is_wide) {
     calibration.priors.reset();
-    return settled;
+    return unsettled;
   }
   // Lone frames with one PSF have a faster sampler of their own.
   calibration.tracks.reset();
   if (!calibration.priors)
     calibration.priors = learn_priors(sample, calibration.camera, psf, fixed_background, density);
-  return settled;
+  return false;
 }
 
 }  // namespace
 
-void learn_model(const ModelEvidence& evidence, Calibration& calibration, Warnings& warnings) {
-  const Sample& sample = evidence.sample;
+void learn_model(const FirstLook& look, const CalibrationOptions& options, Calibration& calibration,
+                 Warnings& warnings) {
+  const Sample& sample = look.sample;
   const Psf psf(calibration.psf, calibration.pixel_size_nm);
-  Scenery& scenery = calibration.scenery;
+  const std::optional<double> fixed_background = options.fixed_background(calibration.camera);
   const bool has_model = calibration.priors || calibration.tracks;
-  if (has_model && (calibration.version == 1 || scenery.belongs_to(sample.fingerprint(), sample.source().region)))
+  if (has_model &&
+      (calibration.version == 1 || calibration.scenery.belongs_to(sample.fingerprint(), sample.source().region)))
     return;
-  if (calibration.version > 1) scenery = first_scenery(evidence, calibration, psf.sigma());
-  const bool background_is_settled = !has_model && choose_and_learn(evidence, psf, calibration, warnings);
-  if (scenery.is_empty()) return;
-  if (!calibration.tracks) {
-    // The saved priors are of a plain field, and the scenery of this one is learned with tracks.
+  if (calibration.version > 1) learn_scenery(look, options, psf.sigma(), calibration);
+  bool needs_refining = !calibration.scenery.background.epochs.empty();
+  if (!has_model) {
+    needs_refining = choose_and_learn(look, options, psf, calibration, warnings);
+  } else if (!calibration.tracks && (!calibration.scenery.is_empty() || calibration.camera.banding != Banding())) {
+    // The saved priors are of a plain field, and all else is fitted with tracks.
     calibration.priors.reset();
-    learn_tracks({sample, evidence.options.fixed_background(calibration.camera), evidence.persistence, false, {}},
-                 measure_density(sample, calibration.camera, psf.sigma(), calibration.pixel_size_nm), calibration);
+    needs_refining = learn_tracks(
+        {sample, fixed_background, look.persistence, false, {}},
+        measure_density(look.hiding_beads(sample), calibration.camera, psf.sigma(), calibration.pixel_size_nm),
+        calibration);
   }
-  match_fiducial_depths(sample, calibration.camera, DepthPsf(calibration.psf_stack()), scenery.fiducials);
-  if (background_is_settled && scenery.fiducials.empty()) return;
-  if (!evidence.options.fixed_background(calibration.camera))
-    refine_background(sample, evidence.persistence, calibration);
+  if (needs_refining) refine_background(sample, calibration);
 }
 
 }  // namespace sparseloc

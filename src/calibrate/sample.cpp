@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <numeric>
+
 #include "core/filters.h"
 #include "core/log.h"
 #include "core/numeric.h"
@@ -26,6 +28,10 @@ std::vector<FrameNumber> spread_pairs(const FrameSource& source) {
   return frames;
 }
 
+bool is_in(const std::vector<FrameRange>& ranges, FrameNumber frame) {
+  return std::ranges::any_of(ranges, [frame](FrameRange range) { return range.contains(frame); });
+}
+
 struct FrameSummary {
   double mean = NAN;  ///< Not a number for a frame in which all pixels are alike.
   double deviation = 0;
@@ -33,24 +39,56 @@ struct FrameSummary {
 };
 
 FrameSummary summarize(const FrameSource& source, FrameNumber frame) {
-  const Image image = Camera().usable_pixels(source.read(frame), source.region);
+  const Image image = Camera().usable_part(source.read(frame), source.region);
   if (is_featureless(image)) return {};
   double count = 0;
   double sum = 0;
   double squares = 0;
-  for (const float value : image) {
-    if (std::isnan(value)) continue;
+  // A large frame's mean needs only some of its pixels.
+  for (size_t i = 0; i < image.area(); i += 1 + 2 * (image.area() >> 17)) {
+    if (std::isnan(image[i])) continue;
     count += 1;
-    sum += value;
-    squares += square<double>(value);
+    sum += image[i];
+    squares += square<double>(image[i]);
   }
   return {sum / count, std::sqrt(std::max(squares / count - square(sum / count), 0.0)),
           checksum({reinterpret_cast<const char*>(image.row(0)), image.area() * sizeof(float)})};
 }
 
+/// The square in which a few pairs of frames differ most from place to place, or in time.
+Rect liveliest_part(const FrameSource& source, const std::vector<FrameNumber>& frames) {
+  constexpr int kSide = 256;
+  constexpr int kCell = 32;
+  constexpr size_t kLooks = 4;
+  const Rect region = source.region;
+  const Size size{std::min(kSide, region.width), std::min(kSide, region.height)};
+  Rect best{region.x, region.y, size.width, size.height};
+  if (size == region.size() || frames.empty()) return best;
+  Image life(region.size());
+  for (size_t look = 0; look < kLooks; ++look) {
+    const Image frame = source.read(frames[look * frames.size() / kLooks]);
+    for (size_t i = 2; i < frame.area(); ++i)
+      life[i] += std::isfinite(frame[i] - frame[i - 2]) ? square(frame[i] - frame[i - 2]) : 0;
+  }
+  Image cells = sum_blocks(life, kCell);
+  // The root keeps one bead from outweighing a field of molecules.
+  for (float& cell : cells) cell = std::sqrt(std::sqrt(cell));
+  double most = -1;
+  for (int y = 0; y + size.height <= region.height; y += kCell) {
+    for (int x = 0; x + size.width <= region.width; x += kCell) {
+      const Image part =
+          cells.crop({x / kCell, y / kCell, divide_up(size.width, kCell), divide_up(size.height, kCell)});
+      if (const double sum = std::accumulate(part.begin(), part.end(), 0.0); sum > most)
+        std::tie(most, best) = std::pair(sum, Rect{region.x + x, region.y + y, size.width, size.height});
+    }
+  }
+  return best;
+}
+
 }  // namespace
 
-Sample::Sample(const FrameSource& source) : source_(source) {
+Sample::Sample(FrameSource movie) : source_(std::move(movie)) {
+  const FrameSource& source = source_;
   const std::vector<FrameNumber> candidates = spread_pairs(source);
   exhaustive_ = std::ssize(candidates) == source.frames;
   std::vector<FrameSummary> summaries(candidates.size());
@@ -81,6 +119,7 @@ Sample::Sample(const FrameSource& source) : source_(source) {
     frames_.push_back(candidates[kept[i]]);
     sum = checksum({reinterpret_cast<const char*>(&own), sizeof(own)}, sum);
   }
+  core_ = liveliest_part(source, frames_);
   fingerprint_ = fmt::format("{} frames with checksum {:08x}", source.frames, sum);
   if (const auto odd = std::ranges::count_if(
           summaries, [&](const FrameSummary& s) { return std::abs(s.mean - usual_mean_) > mean_tolerance_; });
@@ -100,7 +139,8 @@ std::vector<FrameRange> Sample::runs(int count, int length) const {
     FrameRange best;
     FrameRange stretch{share.first + std::max(share.count() - length, 0) / 2, 0};
     for (FrameNumber frame = stretch.first, end = std::min(frame + length - 1, share.last); frame <= end; ++frame) {
-      if (!(std::abs(summarize(source_, frame).mean - usual_mean_) <= mean_tolerance_)) stretch.first = frame + 1;
+      if (is_in(gaps_, frame) || !(std::abs(summarize(source_, frame).mean - usual_mean_) <= mean_tolerance_))
+        stretch.first = frame + 1;
       stretch.last = frame;
       if (stretch.count() > best.count()) best = stretch;
     }
@@ -117,21 +157,65 @@ Sample Sample::stretch(int index, int count) const {
   return part;
 }
 
+Sample Sample::within(Rect part) const {
+  Sample sample = *this;
+  sample.source_.region = part;
+  sample.core_ = core_.within(part);
+  return sample;
+}
+
+Sample Sample::thinned(size_t pairs) const {
+  const size_t all = frames_.size() / 2;
+  if (all <= pairs) return *this;
+  Sample sample = *this;
+  sample.frames_.clear();
+  for (size_t i = 0; i < pairs; ++i) {
+    const size_t first = 2 * (i * all / pairs);
+    sample.frames_.insert(sample.frames_.end(), {frames_[first], frames_[first + 1]});
+  }
+  return sample;
+}
+
+Sample Sample::without(const std::vector<FrameRange>& gaps) const {
+  if (gaps.empty()) return *this;
+  Sample sample = *this;
+  sample.gaps_ = gaps;
+  sample.frames_.clear();
+  for (size_t i = 0; i + 1 < frames_.size(); i += 2) {
+    if (!is_in(gaps, frames_[i]) && !is_in(gaps, frames_[i + 1]))
+      sample.frames_.insert(sample.frames_.end(), {frames_[i], frames_[i + 1]});
+  }
+  return sample.frames_.empty() ? *this : sample;
+}
+
+Sample Sample::through(const Filter& filter) const {
+  Sample sample = *this;
+  sample.filter_ = [first = filter_, filter](Image pixels, FrameNumber frame) {
+    return filter(first ? first(std::move(pixels), frame) : std::move(pixels), frame);
+  };
+  return sample;
+}
+
+Image Sample::read(FrameNumber frame, const Camera& camera) const {
+  Image pixels = camera.usable_part(source_.read(frame), source_.region);
+  return filter_ ? filter_(std::move(pixels), frame) : pixels;
+}
+
 void Sample::visit_probes(const Camera& camera, Spacing spacing,
                           const std::function<std::function<void()>(const Probe&)>& visit) const {
-  const auto read = [&](FrameNumber frame) { return camera.usable_pixels(source_.read(frame), source_.region); };
   const size_t pairs = frames_.size() / 2;
+  // Pairs trade partners within groups, so that the background changes little between the two.
+  const double pairs_per_frame = static_cast<double>(pairs) / source_.frames;
+  const auto group = static_cast<size_t>(std::clamp(4 * spot_frames_ * pairs_per_frame, 12.0, 100.0));
   parallel_in_order(static_cast<int>(has_differences_ ? pairs : frames_.size()), [&](size_t i) {
     Probe probe;
     probe.frames.fill(frames_[has_differences_ ? 2 * i : i]);
-    probe.level = probe.change = read(probe.frames[0]);
-    if (has_differences_) {
-      // Pairs trade partners within groups, so that the background changes little between the two.
-      constexpr size_t kGroup = 12;
-      const size_t start = std::min(i / kGroup, std::max<size_t>(pairs / kGroup, 1) - 1) * kGroup;
-      const size_t size = start + 2 * kGroup > pairs ? pairs - start : kGroup;
+    probe.level = probe.change = read(probe.frames[0], camera);
+    if (has_differences_ && spacing != Spacing::alone) {
+      const size_t start = std::min(i / group, std::max<size_t>(pairs / group, 1) - 1) * group;
+      const size_t size = start + 2 * group > pairs ? pairs - start : group;
       probe.frames[1] = frames_[2 * (spacing == Spacing::apart ? start + (i - start + size / 2) % size : i) + 1];
-      const Image second = read(probe.frames[1]);
+      const Image second = read(probe.frames[1], camera);
       for (size_t p = 0; p < second.area(); ++p) {
         probe.level[p] = (probe.level[p] + second[p]) / 2;
         probe.change[p] = (probe.change[p] - second[p]) / std::numbers::sqrt2_v<float>;

@@ -4,17 +4,10 @@
 #include <functional>
 #include <string>
 
-#include "core/localization.h"
 #include "model/camera.h"
+#include "model/frame_source.h"
 
 namespace sparseloc {
-
-/// A movie, wherever it is kept.
-struct FrameSource {
-  int frames = 0;
-  Rect region;                             ///< The part of each full frame to work on.
-  std::function<Image(FrameNumber)> read;  ///< Returns a full frame. Called from several threads.
-};
 
 /// What two frames have in common and how they differ. The difference keeps blinking molecules and noise, and loses
 /// the background and the camera's fixed pattern. A frame with no partner stands in for both.
@@ -27,12 +20,14 @@ struct Probe {
 /// A bounded number of frames from all along a movie, which are read again for each use, and never held together.
 class Sample {
  public:
-  /// Whether a probe's two frames follow each other, or lie so far apart that few molecules are lit in both.
-  enum class Spacing { adjacent, apart };
+  /// Whether a probe's two frames follow each other, or lie so far apart that few molecules are lit in both; or whether
+  /// it is one frame alone.
+  enum class Spacing { adjacent, apart, alone };
+  /// Changes the usable pixels of a frame before they are probed.
+  using Filter = std::function<Image(Image pixels, FrameNumber)>;
 
   /// Passes over frames in which all pixels are alike, and those that are far brighter or darker than the rest.
-  /// `source` must outlive this object.
-  explicit Sample(const FrameSource& source);
+  explicit Sample(FrameSource movie);
 
   const FrameSource& source() const { return source_; }
   const std::vector<FrameNumber>& frames() const { return frames_; }
@@ -52,6 +47,21 @@ class Sample {
   /// One of `count` stretches of it, which follow each other in time.
   Sample stretch(int index, int count) const;
 
+  /// The same frames, in a part of the region.
+  Sample within(Rect part) const;
+  /// The liveliest part that is small enough for statistics that need no more of the field.
+  Sample core() const { return within(core_); }
+  /// At most `pairs` of its pairs.
+  Sample thinned(size_t pairs) const;
+  Sample without(const std::vector<FrameRange>& gaps) const;
+  /// The new filter comes after any that it has.
+  Sample through(const Filter& filter) const;
+  /// Moves the frames that are `apart` further apart, as far as molecules that last this many frames need.
+  void allow_for(double spot_frames) { spot_frames_ = spot_frames; }
+
+  /// The usable pixels of one frame, through the filter.
+  Image read(FrameNumber frame, const Camera& camera) const;
+
   /// Calls `measure` on the probes, several at once, and passes the results to `gather` in order.
   template <typename Measure, typename Gather>
   void for_each_probe(const Camera& camera, Measure measure, Gather gather, Spacing spacing = Spacing::adjacent) const {
@@ -64,7 +74,11 @@ class Sample {
   void visit_probes(const Camera& camera, Spacing spacing,
                     const std::function<std::function<void()>(const Probe&)>& visit) const;
 
-  const FrameSource& source_;
+  FrameSource source_;
+  Rect core_;
+  Filter filter_;
+  std::vector<FrameRange> gaps_;
+  double spot_frames_ = 0;
   std::vector<FrameNumber> frames_;  ///< Neighbours in the movie, two by two.
   double usual_mean_ = 0;            ///< This and the next tell which frames are like the rest.
   double mean_tolerance_ = 0;

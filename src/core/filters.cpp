@@ -5,16 +5,18 @@
 #include <numeric>
 
 #include "core/numeric.h"
+#include "core/wide.h"
 
 namespace sparseloc {
 namespace {
 
-void add_scaled(float* target, const float* source, float factor, int count) {
+SPARSELOC_WIDE void add_scaled(float* target, const float* source, float factor, int count) {
   for (int i = 0; i < count; ++i) target[i] += factor * source[i];
 }
 
 /// target[x] = the sum over t of taps[t] * source[t * stride + x]. Strips are summed in registers.
-void combine_lines(std::span<const float> taps, const float* source, ptrdiff_t stride, float* target, int count) {
+SPARSELOC_WIDE void combine_lines(std::span<const float> taps, const float* source, ptrdiff_t stride, float* target,
+                                  int count) {
   const auto combine = [&](int x, auto strip) {
     std::array<float, strip> sums{};
     const float* values = source + x;
@@ -25,8 +27,11 @@ void combine_lines(std::span<const float> taps, const float* source, ptrdiff_t s
     std::ranges::copy(sums, target + x);
   };
   int x = 0;
-  for (; x + 32 <= count; x += 32) combine(x, std::integral_constant<int, 32>());
-  for (; x + 8 <= count; x += 8) combine(x, std::integral_constant<int, 8>());
+  for (; x + 64 <= count; x += 64) combine(x, std::integral_constant<int, 64>());
+  for (; x + 16 <= count; x += 16) combine(x, std::integral_constant<int, 16>());
+  // The last strip may cover some of the one before again.
+  if (x < count && count >= 16) return combine(count - 16, std::integral_constant<int, 16>());
+  for (; x + 4 <= count; x += 4) combine(x, std::integral_constant<int, 4>());
   for (; x < count; ++x) combine(x, std::integral_constant<int, 1>());
 }
 
@@ -57,6 +62,12 @@ float mean_of_known_neighbours(const Image& image, Pixel centre) {
     ++count;
   });
   return count > 0 ? sum / count : NAN;
+}
+
+SPARSELOC_WIDE bool has_missing(const Image& image) {
+  int count = 0;
+  for (const float value : image) count += std::isnan(value) ? 1 : 0;
+  return count > 0;
 }
 
 int wrap(double whole, int period) {
@@ -97,13 +108,41 @@ Image transposed(const Image& image) {
   return result;
 }
 
+/// The least or the greatest value within `reach` steps each way.
+template <typename Pick>
+Image extreme_along(const Image& image, Pixel step, int reach, Pick pick) {
+  Image result = image;
+  for (int i = -reach; i <= reach; ++i) {
+    const Pixel by{i * step.x, i * step.y};
+    const Rect shared = Rect::covering(image.size()).moved({-by.x, -by.y}).clipped_to(image.size());
+    for (int y = shared.y; y < shared.bottom(); ++y) {
+      for (int x = shared.x; x < shared.right(); ++x) result(x, y) = pick(result(x, y), image(x + by.x, y + by.y));
+    }
+  }
+  return result;
+}
+
+Image least_along(const Image& image, Pixel step, int reach) {
+  return extreme_along(image, step, reach, [](float a, float b) { return std::min(a, b); });
+}
+
+Image most_along(const Image& image, Pixel step, int reach) {
+  return extreme_along(image, step, reach, [](float a, float b) { return std::max(a, b); });
+}
+
+/// Catmull-Rom weights of the four samples around a place that lies `t` beyond the second.
+std::array<float, 4> cubic_taps(double place) {
+  const auto t = static_cast<float>(place - std::floor(place));
+  return {((2 - t) * t - 1) * t / 2, ((3 * t - 5) * t * t + 2) / 2, ((4 - 3 * t) * t + 1) * t / 2, (t - 1) * t * t / 2};
+}
+
 }  // namespace
 
 Image filter_separable(const Image& image, std::span<const float> taps) {
   const int radius = static_cast<int>(taps.size()) / 2;
   const int width = image.width();
   const int reach = std::min(radius, width - 1);
-  Image result(image.size());
+  Image result = Image::unset(image.size());
   std::vector<float> line(width + 2 * static_cast<size_t>(reach));
   for (int y = 0; y < image.height(); ++y) {
     const int above = std::min(radius, y);
@@ -114,8 +153,8 @@ Image filter_separable(const Image& image, std::span<const float> taps) {
   return result;
 }
 
-std::vector<float> gaussian_taps(double sigma) {
-  const int radius = static_cast<int>(std::ceil(3 * sigma));
+std::vector<float> gaussian_taps(double sigma, double reach) {
+  const int radius = static_cast<int>(std::ceil(reach * sigma));
   std::vector<float> taps;
   for (int t = -radius; t <= radius; ++t) taps.push_back(static_cast<float>(std::exp(-t * t / (2 * sigma * sigma))));
   const float sum = std::accumulate(taps.begin(), taps.end(), 0.0F);
@@ -123,7 +162,7 @@ std::vector<float> gaussian_taps(double sigma) {
   return taps;
 }
 
-Image blur(const Image& image, double sigma) {
+SPARSELOC_WIDE Image blur(const Image& image, double sigma) {
   const std::vector<float> taps = gaussian_taps(sigma);
   const std::vector<float> across = coverage(image.width(), taps);
   const std::vector<float> down = coverage(image.height(), taps);
@@ -135,7 +174,7 @@ Image blur(const Image& image, double sigma) {
   return result;
 }
 
-Image sum_blocks(const Image& image, int factor) {
+SPARSELOC_WIDE Image sum_blocks(const Image& image, int factor) {
   Image sums({divide_up(image.width(), factor), divide_up(image.height(), factor)});
   std::vector<float> line(static_cast<size_t>(sums.width()) * factor);
   for (int block_y = 0; block_y < sums.height(); ++block_y) {
@@ -151,7 +190,7 @@ Image sum_blocks(const Image& image, int factor) {
   return sums;
 }
 
-Image enlarge(const Image& nodes, Size size, int side) {
+SPARSELOC_WIDE Image enlarge(const Image& nodes, Size size, int side) {
   struct Blend {
     int first;
     int second;
@@ -162,13 +201,22 @@ Image enlarge(const Image& nodes, Size size, int side) {
     const int first = std::clamp(static_cast<int>(place), 0, std::max(cells - 2, 0));
     return Blend{first, std::min(first + 1, cells - 1), place - static_cast<float>(first)};
   };
-  Image rows({size.width, nodes.height()});
+  Image rows = Image::unset({size.width, nodes.height()});
+  std::vector<int> firsts(size.width);
+  std::vector<float> shares(size.width);
   for (int x = 0; x < size.width; ++x) {
     const Blend b = blend(x, nodes.width());
-    for (int y = 0; y < nodes.height(); ++y)
-      rows(x, y) = nodes(b.first, y) + b.share * (nodes(b.second, y) - nodes(b.first, y));
+    std::tie(firsts[x], shares[x]) = std::pair(b.first, b.share);
   }
-  Image image(size);
+  const int next = nodes.width() > 1 ? 1 : 0;
+  for (int y = 0; y < nodes.height(); ++y) {
+    const float* node = nodes.row(y);
+    float* row = rows.row(y);
+    SPARSELOC_INDEPENDENT
+    for (int x = 0; x < size.width; ++x)
+      row[x] = node[firsts[x]] + shares[x] * (node[firsts[x] + next] - node[firsts[x]]);
+  }
+  Image image = Image::unset(size);
   for (int y = 0; y < size.height; ++y) {
     const Blend b = blend(y, nodes.height());
     std::transform(rows.row(b.first), rows.row(b.first + 1), rows.row(b.second), image.row(y),
@@ -193,6 +241,7 @@ void deposit_wrapped(Image& image, double x, double y, float amount) {
 }
 
 void fill_missing(Image& image) {
+  if (!has_missing(image)) return;
   std::vector<Pixel> front;
   for (int y = 0; y < image.height(); ++y) {
     for (int x = 0; x < image.width(); ++x) {
@@ -227,6 +276,44 @@ Image resample(const Image& image, std::span<const double> columns, std::span<co
 
 void add_scaled(Image& image, const Image& other, float factor) {
   if (!other.empty()) add_scaled(image.row(0), other.row(0), factor, static_cast<int>(image.area()));
+}
+
+Image band_pass(const Image& image, double sigma) {
+  Image passed = blur(image, sigma);
+  add_scaled(passed, blur(image, 2 * sigma), -1);
+  return passed;
+}
+
+Image moved_part(const Image& image, Rect region, Point by) {
+  const Pixel first{region.x + static_cast<int>(std::floor(-by.x)) - 1,
+                    region.y + static_cast<int>(std::floor(-by.y)) - 1};
+  Image near({region.width + 3, region.height + 3});
+  for (int y = 0; y < near.height(); ++y) {
+    const float* row = image.row(std::clamp(first.y + y, 0, image.height() - 1));
+    for (int x = 0; x < near.width(); ++x) near(x, y) = row[std::clamp(first.x + x, 0, image.width() - 1)];
+  }
+  Image part(region.size());
+  std::vector<float> line(near.width());
+  for (int y = 0; y < part.height(); ++y) {
+    combine_lines(cubic_taps(-by.y), near.row(y), near.width(), line.data(), near.width());
+    combine_lines(cubic_taps(-by.x), line.data(), 1, part.row(y), part.width());
+  }
+  return part;
+}
+
+Image without_spots(const Image& image, int length) {
+  Image kept(image.size(), -INFINITY);
+  for (const Pixel step : {Pixel{1, 0}, {0, 1}, {1, 1}, {1, -1}, {2, 1}, {2, -1}, {1, 2}, {1, -2}}) {
+    const int reach = std::max(static_cast<int>(std::lround(length / 2.0 / std::hypot(step.x, step.y))), 1);
+    std::ranges::transform(kept, most_along(least_along(image, step, reach), step, reach), kept.begin(),
+                           std::ranges::max);
+  }
+  return kept;
+}
+
+Image without_narrow_things(const Image& image, int side) {
+  const Image least = least_along(least_along(image, {1, 0}, side / 2), {0, 1}, side / 2);
+  return most_along(most_along(least, {1, 0}, side / 2), {0, 1}, side / 2);
 }
 
 bool is_local_peak(const Image& image, Pixel p) {

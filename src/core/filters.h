@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "core/image.h"
+#include "core/pairing.h"
 
 namespace sparseloc {
 
@@ -11,7 +12,7 @@ namespace sparseloc {
 Image filter_separable(const Image& image, std::span<const float> taps);
 
 /// A Gaussian of unit sum, cut at three standard deviations.
-std::vector<float> gaussian_taps(double sigma);
+std::vector<float> gaussian_taps(double sigma, double reach = 3);
 
 /// Gaussian blur that averages over the pixels that exist, so that edges do not darken.
 Image blur(const Image& image, double sigma);
@@ -37,6 +38,18 @@ Image resample(const Image& image, std::span<const double> columns, std::span<co
 
 /// image += factor * other, which has the same size or is empty.
 void add_scaled(Image& image, const Image& other, float factor = 1);
+
+/// A blur by `sigma` less one by twice that, which passes spots of about that width and little else.
+Image band_pass(const Image& image, double sigma);
+
+/// The part `region` of an image that has moved by `by` pixels, interpolated by cubics and constant beyond its edges.
+Image moved_part(const Image& image, Rect region, Point by);
+
+/// Takes off each bump that is shorter than `length` in every direction. Edges and ridges stay.
+Image without_spots(const Image& image, int length);
+
+/// The same for all that is narrower than `side`, ridges too.
+Image without_narrow_things(const Image& image, int side);
 
 /// True when no pixel beside `p` is higher, and none before it as high.
 bool is_local_peak(const Image& image, Pixel p);

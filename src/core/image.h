@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <memory>
 #include <span>
 #include <vector>
 
@@ -38,6 +39,8 @@ struct Rect {
   }
   /// In the coordinates of `outer`.
   Rect relative_to(Rect outer) const { return {x - outer.x, y - outer.y, width, height}; }
+  Rect moved(Pixel by) const { return {x + by.x, y + by.y, width, height}; }
+  Rect within(Rect outer) const { return relative_to(outer).clipped_to(outer.size()).moved({outer.x, outer.y}); }
   Rect grown(int margin) const { return {x - margin, y - margin, width + 2 * margin, height + 2 * margin}; }
   Rect clipped_to(Size size) const {
     const int left = std::max(x, 0);
@@ -48,12 +51,36 @@ struct Rect {
   bool operator==(const Rect&) const = default;
 };
 
+/// Leaves numbers that are given no value as it finds them.
+template <typename T>
+struct UnsetAllocator : std::allocator<T> {
+  template <typename Other>
+  struct rebind {  // NOLINT(readability-identifier-naming)
+    using other = UnsetAllocator<Other>;
+  };
+  template <typename Other, typename... Values>
+  void construct(Other* place, Values&&... values) {
+    if constexpr (sizeof...(values) == 0) {
+      ::new (static_cast<void*>(place)) Other;
+    } else {
+      ::new (static_cast<void*>(place)) Other(std::forward<Values>(values)...);
+    }
+  }
+};
+
 /// A row-major array in two dimensions.
 template <typename T>
 class Grid {
  public:
   Grid() = default;
   explicit Grid(Size size, const T& fill = T()) : size_(size), values_(size.area(), fill) {}
+  /// For a caller that sets every value. Clearing them first can cost as much as a filter.
+  static Grid unset(Size size) {
+    Grid grid;
+    grid.size_ = size;
+    grid.values_.resize(size.area());
+    return grid;
+  }
 
   Size size() const { return size_; }
   int width() const { return size_.width; }
@@ -72,11 +99,21 @@ class Grid {
   auto end() { return values_.end(); }
   auto begin() const { return values_.begin(); }
   auto end() const { return values_.end(); }
-  const std::vector<T>& values() const { return values_; }
+  /// A copy.
+  std::vector<T> values() const { return {begin(), end()}; }
 
   Grid crop(Rect region) const {
-    Grid part(region.size());
+    Grid part = unset(region.size());
     for (int y = 0; y < region.height; ++y) std::copy_n(row(region.y + y) + region.x, region.width, part.row(y));
+    return part;
+  }
+
+  /// The same for a region that may reach beyond the edges, where it gets `outside`.
+  Grid crop(Rect region, const T& outside) const {
+    Grid part(region.size(), outside);
+    const Rect shared = region.clipped_to(size_);
+    for (int y = shared.y; y < shared.bottom() && shared.width > 0; ++y)
+      std::copy_n(row(y) + shared.x, shared.width, part.row(y - region.y) + (shared.x - region.x));
     return part;
   }
 
@@ -84,7 +121,7 @@ class Grid {
 
  private:
   Size size_;
-  std::vector<T> values_;
+  std::vector<T, UnsetAllocator<T>> values_;
 };
 
 using Image = Grid<float>;

@@ -19,9 +19,13 @@ struct FrameRange {
 
 inline constexpr int64_t kNoTrack = -1;
 
+/// A row's place in the table that it was read from.
+enum class SourceRow : uint32_t {};
+
 /// One row of a table. (0, 0) is the outer corner of the full frame's first pixel, and x runs along its rows.
 struct Localization {
   FrameNumber frame = 1;
+  SourceRow source_row{};
   double x_nm = 0;
   double y_nm = 0;
   float sigma_nm = 0;          ///< Width of its spot, as FWHM / 2.355.
@@ -33,7 +37,6 @@ struct Localization {
   int64_t track = kNoTrack;    ///< The same in all the rows of one molecule.
   float z_nm = 0;
   float z_uncertainty_nm = 0;
-  uint32_t source_row = 0;  ///< Its place in the table that it was read from.
 };
 
 }  // namespace sparseloc

@@ -1,37 +1,51 @@
 #include "localize/diagnosis.h"
 
+#include "core/text.h"
+
 namespace sparseloc {
 namespace {
 
-const char* likely_psf_cause(const Calibration& calibration) {
+std::string likely_psf_cause(const Calibration& calibration) {
   const Calibration::Origins& origins = calibration.origins;
   if (calibration.beads)
     return "the PSF of --beads does not fit the movie: check that both have the same optics and pixel size";
-  if (origins.fwhm == Origin::given || origins.psf_shape == Origin::given)
-    return "the PSF that was given is wrong: try without --fwhm and --psf";
+  std::vector<std::string> given;
+  if (origins.fwhm == Origin::given && calibration.psf.shape != PsfShape::image) given.emplace_back("--fwhm");
+  if (origins.psf_shape == Origin::given) given.emplace_back("--psf");
+  if (!given.empty()) return "the PSF that was given is wrong: try without " + join(given, " and ");
   if (origins.fwhm == Origin::calibration) return "the calibration does not suit this movie: try without --calibration";
-  return "the PSF varies over the field, molecules lie far out of focus, or the camera clips: try a smaller --roi, or "
-         "give --saturation";
+  return "molecules lie far out of focus, or the camera clips: give --saturation if it does";
 }
 
-void diagnose_residual(const ResidualSums& sums, const Calibration& calibration, Warnings& warnings) {
+const char* likely_background_cause(bool is_given) {
+  return is_given ? "the background is not what --background says: try without that option"
+                  : "the background has fine structure that changes, or the camera has a pattern: compare the report's "
+                    "background map with the widefield image";
+}
+
+void diagnose_residual(const ResidualSums& sums, const Calibration& calibration, bool is_background_given,
+                       Warnings& warnings) {
   // Good fits of real movies reach 1.3. The second term allows for chance in a few pixels.
   const auto is_high = [](double mean, double pixels) { return mean > 1.45 + 8 / std::sqrt(pixels + 1); };
-  if (is_high(sums.lit_mean(), sums.lit_pixels) && sums.lit_mean() > 1.15 * sums.dark_mean()) {
+  // The pixels' own gains differ by a few percent. That shows on very bright molecules, and is allowed for.
+  const bool is_allowed_for =
+      calibration.tracks && calibration.tracks->shape_error < 0.04 && calibration.origins.fwhm == Origin::estimated;
+  if (!is_allowed_for && is_high(sums.lit_mean(), sums.lit_pixels) && sums.lit_mean() > 1.15 * sums.dark_mean()) {
     warnings.add(
-        "the model does not fit: the residual on molecules has {:.2g} times the variance of the noise, so some may be "
-        "false or misplaced; likely {}",
+        "the model does not fit: the residual on molecules has {:.2g} times the variance of the noise, so the rows "
+        "may be less exact than stated; likely {}",
         sums.lit_mean(), likely_psf_cause(calibration));
   } else if (is_high(sums.dark_mean(), sums.dark_pixels)) {
     warnings.add(
-        "the model does not fit: the residual between molecules has {:.2g} times the variance of the noise, so some "
-        "may be false; likely the background is not what --background says or has fine structure, or the camera has a "
-        "fixed pattern",
-        sums.dark_mean());
+        "the model does not fit: the residual between molecules has {:.2g} times the variance of the noise, so the "
+        "rows "
+        "may be less exact than stated; likely {}",
+        sums.dark_mean(), likely_background_cause(is_background_given));
   }
 }
 
-void diagnose_patterns(const RowPatterns& patterns, const Calibration& calibration, Warnings& warnings) {
+void diagnose_patterns(const RowPatterns& patterns, const Calibration& calibration, bool is_background_given,
+                       Warnings& warnings) {
   constexpr double kMostShare = 0.08;
   const double limit = kMostShare + 2 / std::sqrt(static_cast<double>(patterns.rows()) + 1);
   log_debug("{:.1f}% of the rows crowd, and {:.1f}% never blink", 100 * patterns.crowding_share(),
@@ -42,22 +56,20 @@ void diagnose_patterns(const RowPatterns& patterns, const Calibration& calibrati
         100 * patterns.crowding_share(), likely_psf_cause(calibration));
   }
   if (patterns.steady_share() > limit) {
-    warnings.add(
-        "{:.0f}% of the rows lie where the light never blinks, and are probably false; likely they are background or "
-        "beads: try without --background and --calibration",
-        100 * patterns.steady_share());
+    warnings.add("{:.0f}% of the rows lie where the light never blinks, and are probably false; likely {}",
+                 100 * patterns.steady_share(), likely_background_cause(is_background_given));
   }
 }
 
 }  // namespace
 
 void diagnose(const FrameStats& stats, const RowPatterns& patterns, int frames, const Calibration& calibration,
-              Warnings& warnings) {
+              Warnings& warnings, bool is_background_given) {
   const ResidualSums& sums = stats.residual;
   // The grid of the paper's solvers leaves a residual even when the model is right.
   if (calibration.priors || calibration.tracks) {
-    diagnose_residual(sums, calibration, warnings);
-    diagnose_patterns(patterns, calibration, warnings);
+    diagnose_residual(sums, calibration, is_background_given, warnings);
+    diagnose_patterns(patterns, calibration, is_background_given, warnings);
   }
   if (stats.blank_frames > 0) {
     warnings.add("{:.0f} of {} frames are blank, constant, saturated or not numbers, and gave no molecules",

@@ -9,6 +9,6 @@ namespace sparseloc {
 
 /// Adds a warning, with its likely cause, for each sign in a finished run that its result should not be trusted.
 void diagnose(const FrameStats& stats, const RowPatterns& patterns, int frames, const Calibration& calibration,
-              Warnings& warnings);
+              Warnings& warnings, bool is_background_given = false);
 
 }  // namespace sparseloc

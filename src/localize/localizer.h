@@ -1,11 +1,7 @@
 #pragma once
 
-#include "calibrate/calibration.h"
-#include "localize/frame_result.h"
-#include "localize/solver_options.h"
-#include "sampler/consensus.h"
+#include "localize/track_localizer.h"
 #include "sampler/frames/frame_fit.h"
-#include "sampler/tracks/block_fit.h"
 
 namespace sparseloc {
 
@@ -22,9 +18,9 @@ class Localizer {
   Localizer& operator=(const Localizer&) = delete;
 
   /// One where frames are fitted alone.
-  int block_length() const { return block_length_; }
+  int block_length() const { return tracks_ ? tracks_->block_length() : 1; }
   /// Blocks count from 0.
-  int block_of(FrameNumber frame) const { return (frame - 1) / block_length_; }
+  int block_of(FrameNumber frame) const { return (frame - 1) / block_length(); }
   Size full_frame() const { return calibration_.frame; }
 
   /// The results of each frame of a block, without track numbers. The one of frame `shown` has its residual.
@@ -35,28 +31,23 @@ class Localizer {
 
  private:
   std::vector<FrameResult> fit_block(const FrameSource& movie, FrameRange frames, FrameNumber shown) const;
-  FrameResult fit_frame(const Image& frame, FrameNumber number, bool is_shown) const;
-  std::vector<FrameResult> fit_tracks(const FrameSource& movie, FrameRange block, FrameNumber shown) const;
+  FrameEstimates fit_frame(const FrameSource& movie, FrameNumber number, bool is_shown) const;
   void settle_background(FrameFit& fit) const;
   Estimate grid_estimate(Molecule molecule, const FrameFit& fit) const;
-  Localization to_row(const Estimate& estimate, const Image& background, FrameNumber number) const;
+  Localization to_row(const Estimate& estimate, FrameNumber number) const;
   void add_fiducials(const std::vector<FiducialFit>& fits, FrameResult& result) const;
 
   Calibration calibration_;
   Rect region_;
   SolverOptions options_;
-  FrameSolver solver_;
-  int block_length_ = 1;
-  int margin_ = 0;
+
+  std::optional<TrackLocalizer> tracks_;
 
   // Lone frames with one PSF: the paper's solvers, and the default where that is all it takes.
+  std::optional<FrameSolver> solver_;
   std::optional<ImagingModel> frame_model_;
   std::optional<Priors> priors_;
   std::optional<FrameSolver> background_solver_;
-
-  std::optional<TrackModel> track_model_;
-  std::optional<TrackPriors> track_priors_;
-
   std::optional<FramePreparer> preparer_;
 };
 

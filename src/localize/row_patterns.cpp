@@ -4,8 +4,8 @@
 
 namespace sparseloc {
 
-RowPatterns::RowPatterns(double psf_sigma_nm, int frames)
-    : sigma_nm_(psf_sigma_nm), lag_(std::clamp(frames / 3, 1, 30)) {}
+RowPatterns::RowPatterns(double psf_sigma_nm, int frames, double spot_frames)
+    : sigma_nm_(psf_sigma_nm), spot_frames_(spot_frames), lag_(std::clamp(frames / 3, 1, 30)) {}
 
 bool RowPatterns::has_brighter_neighbour(const Localization& row, std::span<const Localization> others) const {
   constexpr float kMuchBrighter = 2.5F;
@@ -66,6 +66,8 @@ double RowPatterns::steady_share() const {
   constexpr double kSteady = 0.5;
   // One molecule that is slow to switch off does not last this long.
   const double least_frames = std::clamp(0.8 * static_cast<double>(frames_ - static_cast<int64_t>(lag_)), 12.0, 60.0);
+  // Molecules that often outlast the lag look steady too.
+  if (3 * spot_frames_ > static_cast<double>(lag_)) return 0;
   double steady = 0;
   for (const auto& [key, change] : changes_)
     steady += change.frames >= least_frames && change.observed < kSteady * change.rows ? change.rows : 0;

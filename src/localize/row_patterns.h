@@ -12,7 +12,8 @@ namespace sparseloc {
 /// against a frame some time before, which shows the same structure with other molecules lit.
 class RowPatterns {
  public:
-  RowPatterns(double psf_sigma_nm, int frames);
+  /// `spot_frames` is how long a plain spot lasts.
+  RowPatterns(double psf_sigma_nm, int frames, double spot_frames = 1);
 
   /// Frames come in order, with their rows in order of y.
   void add(std::span<const Localization> rows);
@@ -47,6 +48,7 @@ class RowPatterns {
   bool has_brighter_neighbour(const Localization& row, std::span<const Localization> others) const;
 
   double sigma_nm_;
+  double spot_frames_;
   size_t lag_;
   std::deque<Frame> recent_;
   std::unordered_map<uint64_t, Change> changes_;

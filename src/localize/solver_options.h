@@ -25,6 +25,7 @@ struct SolverOptions {
   Engine engine = Engine::tuned;
   Effort effort = Effort::normal;
   bool independent_frames = false;
+  bool all_frames = false;  ///< Also those that cannot be resolved.
 
   bool is_refined() const { return solver == Solver::biconvex_refined; }
   bool is_iht() const { return solver == Solver::iht_constrained || solver == Solver::iht_penalized; }

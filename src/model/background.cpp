@@ -5,11 +5,10 @@
 
 #include "core/filters.h"
 #include "core/numeric.h"
+#include "core/wide.h"
 
 namespace sparseloc {
 namespace {
-
-int cell_side(double psf_sigma) { return std::max(2, static_cast<int>(std::lround(3.2 * psf_sigma))); }
 
 /// A surface on the grid of cells, improved step by step against weighted sums of the pixels in each.
 class CellSurface {
@@ -65,7 +64,7 @@ Image sharpen(const Image& levels) {
 }
 
 /// The darkest value of `image - background` in each cell.
-Image darkest_in_cells(const Image& image, const Image& background, int side) {
+SPARSELOC_WIDE Image darkest_in_cells(const Image& image, const Image& background, int side) {
   Image darkest({divide_up(image.width(), side), divide_up(image.height(), side)});
   std::vector<float> line(image.width());
   for (int row = 0; row < darkest.height(); ++row) {
@@ -83,18 +82,60 @@ Image darkest_in_cells(const Image& image, const Image& background, int side) {
 
 }  // namespace
 
+int surface_cell_side(double psf_sigma) { return std::max(2, static_cast<int>(std::lround(3.2 * psf_sigma))); }
+
+Image smooth_levels(Image sums, Image weights, double noise_allowance) {
+  CellSurface surface(std::move(sums), std::move(weights));
+  for (const double sigma : {4.0, 2.0, 1.0}) surface.add_detail(sigma, 3, noise_allowance);
+  return surface.levels();
+}
+
+Image cell_means(const Image& image, int side) {
+  Image means = sum_blocks(image, side);
+  for (int y = 0; y < means.height(); ++y) {
+    const int rows = std::min(side, image.height() - y * side);
+    for (int x = 0; x < means.width(); ++x)
+      means(x, y) /= static_cast<float>(rows * std::min(side, image.width() - x * side));
+  }
+  return means;
+}
+
+Image usual_levels(const Image& frame, int side) {
+  // Patches of this many cells hold a whole spot.
+  constexpr int kCells = 3;
+  const Image means = cell_means(frame, kCells * side);
+  // The middle of three along each axis passes over a spot or two, and keeps slopes.
+  const auto middles = [](const Image& image, Pixel step) {
+    Image result = image;
+    for (int y = 0; y < image.height(); ++y) {
+      for (int x = 0; x < image.width(); ++x) {
+        const auto at = [&](int steps) {
+          const Pixel p{x + steps * step.x, y + steps * step.y};
+          return Rect::covering(image.size()).contains(p) ? image(p.x, p.y) : -INFINITY;
+        };
+        result(x, y) = std::clamp(at(0), std::min(at(-1), at(1)), std::max(at(-1), at(1)));
+        if (std::isinf(result(x, y))) result(x, y) = at(0);
+      }
+    }
+    return result;
+  };
+  const Image usual = middles(middles(middles(means, {1, 0}), {0, 1}), {1, 1});
+  return enlarge(usual, {divide_up(frame.width(), side), divide_up(frame.height(), side)}, kCells);
+}
+
+Image surface_through(const Image& levels, Size size, int side) { return enlarge(sharpen(levels), size, side); }
+
 Image smooth_background(const Image& values, const Image& weights, double psf_sigma, double noise_allowance) {
-  const int side = cell_side(psf_sigma);
+  const int side = surface_cell_side(psf_sigma);
   Image weighted = values;
   for (size_t i = 0; i < weighted.area(); ++i) weighted[i] *= weights[i];
-  CellSurface surface(sum_blocks(weighted, side), sum_blocks(weights, side));
-  for (const double sigma : {4.0, 2.0, 1.0}) surface.add_detail(sigma, 3, noise_allowance);
-  return enlarge(sharpen(surface.levels()), values.size(), side);
+  return surface_through(smooth_levels(sum_blocks(weighted, side), sum_blocks(weights, side), noise_allowance),
+                         values.size(), side);
 }
 
 Image lower_envelope(const Image& frame, const NoiseModel& noise, double psf_sigma) {
   constexpr int kRounds = 4;
-  const int side = 2 * cell_side(psf_sigma);
+  const int side = 2 * surface_cell_side(psf_sigma);
   const double blur_sigma = std::max(0.6 * psf_sigma, 0.6);
   const Image smoothed = blur(frame, blur_sigma);
   // The darkest of a cell's blurred pixels lies about this many of a raw pixel's standard deviations too low.
@@ -115,7 +156,7 @@ Image lower_envelope(const Image& frame, const NoiseModel& noise, double psf_sig
     CellSurface surface(std::move(sums), std::move(weights));
     for (const double sigma : {2.0, 0.7}) surface.add_detail(sigma, 3, 0.02);
     levels = surface.levels();
-    background = enlarge(sharpen(levels), frame.size(), side);
+    background = surface_through(levels, frame.size(), side);
   }
   return background;
 }

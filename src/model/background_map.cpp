@@ -1,9 +1,11 @@
 #include "model/background_map.h"
 
+#include <numeric>
+
 #include "core/filters.h"
 #include "core/linear_algebra.h"
 #include "core/numeric.h"
-#include "model/background.h"
+#include "core/wide.h"
 
 namespace sparseloc {
 
@@ -22,56 +24,73 @@ BackgroundMap::BackgroundMap(Image levels, double psf_sigma) : psf_sigma_(psf_si
   for (Image& detail : details_) add_scaled(detail, blur(detail, 4 * psf_sigma), -1);
 }
 
-Image BackgroundMap::fit(const Image& values, const Image& weights) const {
-  // Where the detail is faint, these keep the scale near one and the shift near zero.
-  constexpr std::array kSpreads{0.3, 0.3, 0.3};
-  Image rest = values;
-  add_scaled(rest, terms_[0], -1);
-  if (std::ranges::count(weights, 0.0F) > 0) {
-    for (size_t i = 0; i < rest.area(); ++i) rest[i] = weights[i] > 0 ? rest[i] : NAN;
-    fill_missing(rest);
-  }
-  add_scaled(rest, blur(rest, 4 * psf_sigma_), -1);
-  Grid<double> normal({kTerms, kTerms});
-  std::vector<double> pull(kTerms);
-  for (size_t p = 0; p < rest.area(); ++p) {
+SPARSELOC_WIDE BackgroundMap::Factors BackgroundMap::refit(Factors factors, const float* residual, const float* weights,
+                                                           ptrdiff_t stride) const {
+  // Where the detail is faint, this keeps the scale near one and the shift near zero.
+  constexpr double kSpread = 0.3;
+  // By column, so that the compiler can use vectors. The last of each row is the pull.
+  constexpr int kSums = kTerms + 1;
+  const int width = levels().width();
+  Image sums({width, kTerms * kSums});
+  for (int y = 0; y < levels().height(); ++y) {
+    const float* weight = weights + y * stride;
     for (size_t i = 0; i < kTerms; ++i) {
-      const float weighted = weights[p] * details_[i][p];
-      pull[i] += weighted * rest[p];
-      for (size_t j = 0; j < kTerms; ++j) normal[i * kTerms + j] += weighted * details_[j][p];
+      for (size_t j = i; j < kSums; ++j) {
+        const float* own = details_[i].row(y);
+        const float* other = j < kTerms ? details_[j].row(y) : residual + y * stride;
+        float* __restrict sum = sums.row(static_cast<int>(i * kSums + j));
+        for (int x = 0; x < width; ++x) sum[x] += weight[x] * own[x] * other[x];
+      }
     }
   }
-  for (size_t i = 0; i < kTerms; ++i) normal[i * kTerms + i] += 1 / square(kSpreads.at(i));
-  const std::vector<double> factors = solve_symmetric(normal, pull);
-  Image fitted = terms_[0];
-  for (size_t i = 0; i < kTerms; ++i) add_scaled(fitted, terms_.at(i), static_cast<float>(factors[i]));
-  return fitted;
+  const auto total = [&](int i, int j) {
+    return std::accumulate(sums.row(i * kSums + j), sums.row(i * kSums + j + 1), 0.0);
+  };
+  Grid<double> normal({kTerms, kTerms});
+  std::vector<double> pull(kTerms);
+  for (int i = 0; i < normal.width(); ++i) {
+    for (int j = i; j < normal.width(); ++j) normal(i, j) = normal(j, i) = total(i, j);
+    normal(i, i) += 1 / square(kSpread);
+    pull[i] = total(i, kTerms) - factors[i] / square(kSpread);
+  }
+  const std::vector<double> step = solve_symmetric(normal, pull);
+  for (size_t i = 0; i < kTerms; ++i) factors[i] += static_cast<float>(step[i]);
+  return factors;
 }
 
-Image BackgroundMap::fit_beneath(const Image& frame, const NoiseModel& noise) const {
-  Image rest = frame;
-  add_scaled(rest, terms_[0], -1);
-  const Image floor = lower_envelope(rest, noise, psf_sigma_);
+BackgroundMap::Factors BackgroundMap::fit_beneath(Image rest, const Image& floor, const NoiseModel& noise) const {
   const Image smoothed = blur(rest, psf_sigma_);
-  Image clipped = frame;
-  Image weights(frame.size());
-  for (size_t i = 0; i < frame.area(); ++i) {
+  Image weights(rest.size());
+  for (size_t i = 0; i < rest.area(); ++i) {
     const float variance = noise.variance(floor[i] + terms_[0][i]);
-    clipped[i] = std::min(frame[i], floor[i] + terms_[0][i] + 3 * std::sqrt(variance));
+    rest[i] = std::min(rest[i], floor[i] + 3 * std::sqrt(variance));
     weights[i] = 1 / (variance + 4 * square(std::max(smoothed[i] - floor[i], 0.0F)));
   }
-  return fit(clipped, weights);
+  add_scaled(rest, blur(rest, 4 * psf_sigma_), -1);
+  return refit({}, rest.row(0), weights.row(0), rest.width());
 }
 
-Image BackgroundHistory::at(double frame) const {
-  if (epochs.size() < 2) return epochs.empty() ? Image() : epochs.front().levels;
+void BackgroundMap::add_to(Image& image, float share, Factors factors) const {
+  factors[0] += share;
+  for (size_t i = 0; i < kTerms; ++i) add_scaled(image, terms_[i], factors[i]);
+}
+
+Image BackgroundHistory::at(double frame, Rect part, Point shift) const {
+  const auto seen = [&](const Epoch& epoch) { return moved_part(epoch.levels, part.relative_to(extent), shift); };
+  if (epochs.size() < 2) return epochs.empty() ? Image() : seen(epochs.front());
   const auto after = std::ranges::upper_bound(epochs.begin() + 1, epochs.end() - 1, frame, {}, &Epoch::frame);
   const Epoch& before = after[-1];
   const auto share = static_cast<float>(std::clamp((frame - before.frame) / (after->frame - before.frame), -0.5, 1.5));
-  Image levels = before.levels;
-  add_scaled(levels, before.levels, -share);
-  add_scaled(levels, after->levels, share);
+  Image levels(part.size());
+  add_scaled(levels, seen(before), 1 - share);
+  add_scaled(levels, seen(*after), share);
   return levels;
+}
+
+Rect BackgroundHistory::place_of(Rect part, FrameNumber frame) const {
+  const Point shift = drift.at(frame);
+  return part.relative_to(extent).moved(
+      {-static_cast<int>(std::lround(shift.x)), -static_cast<int>(std::lround(shift.y))});
 }
 
 }  // namespace sparseloc

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/filters.h"
+#include "core/wide.h"
 
 namespace sparseloc {
 namespace {
@@ -20,7 +21,7 @@ std::vector<float> cross_around(const Image& image, Pixel p, int distance) {
   return values;
 }
 
-bool is_spike(const Image& image, Pixel p, const std::function<float(Pixel, float)>& threshold) {
+bool is_spike(const Image& image, Pixel p, const std::function<float(Pixel, float)>& threshold, float steepness) {
   const std::vector<float> near = cross_around(image, p, 1);
   const std::vector<float> far = cross_around(image, p, 2);
   if (near.size() < 3 || far.empty()) return false;
@@ -29,26 +30,37 @@ bool is_spike(const Image& image, Pixel p, const std::function<float(Pixel, floa
   const float excess = image(p.x, p.y) - level;
   // A spot lifts its neighbours above their surroundings too. One that is centred outside the frame is steeper.
   const bool at_edge = !Rect::covering(image.size()).grown(-1).contains(p);
-  return excess > threshold(p, level) && excess > (at_edge ? 8.0F : 3.0F) * (level - far.front());
+  return excess > threshold(p, level) && excess > (at_edge ? 2.7F : 1.0F) * steepness * (level - far.front());
 }
 
 }  // namespace
 
-std::vector<Pixel> find_spikes(const Image& image, const std::function<float(Pixel, float)>& threshold,
-                               float least_threshold) {
+SPARSELOC_WIDE std::vector<Pixel> find_spikes(const Image& image, const std::function<float(Pixel, float)>& threshold,
+                                              float least_threshold, float steepness) {
   std::vector<Pixel> spikes;
   const int last_x = image.width() - 1;
   const int last_y = image.height() - 1;
   if (last_x < 2 || last_y < 2) return spikes;
+  std::vector<float> excess(image.width());
   for (int y = 0; y <= last_y; ++y) {
     const float* row = image.row(y);
     const float* above = image.row(y > 0 ? y - 1 : 1);
     const float* below = image.row(y < last_y ? y + 1 : y - 1);
-    for (int x = 0; x <= last_x; ++x) {
-      // A spike stands above both of its neighbours along at least one axis.
-      const float beside = std::max(row[x > 0 ? x - 1 : 1], row[x < last_x ? x + 1 : x - 1]);
-      if (row[x] - std::min(beside, std::max(above[x], below[x])) <= least_threshold) continue;
-      if (is_spike(image, {x, y}, threshold)) spikes.push_back({x, y});
+    // A spike stands above both of its neighbours along at least one axis.
+    const auto over = [&](int x, float left, float right) {
+      const float beside = left < right ? right : left;
+      const float along = above[x] < below[x] ? below[x] : above[x];
+      return row[x] - (along < beside ? along : beside);
+    };
+    for (int x = 1; x < last_x; ++x) excess[x] = over(x, row[x - 1], row[x + 1]);
+    excess[0] = over(0, row[1], row[1]);
+    excess[last_x] = over(last_x, row[last_x - 1], row[last_x - 1]);
+    int suspects = 0;
+    for (const float value : excess) suspects += value <= least_threshold ? 0 : 1;
+    for (int x = 0; suspects > 0; ++x) {
+      if (excess[x] <= least_threshold) continue;
+      --suspects;
+      if (is_spike(image, {x, y}, threshold, steepness)) spikes.push_back({x, y});
     }
   }
   return spikes;
@@ -75,13 +87,12 @@ int64_t mask_margins(Image& frame, float value) {
   return count;
 }
 
-Image Camera::usable_pixels(const Image& frame, Rect region, int64_t* padded) const {
-  Image part = frame.crop(region);
+SPARSELOC_WIDE Image Camera::usable_part(Image part, Rect region, int64_t* padded) const {
   const int64_t margins = padding ? mask_margins(part, *padding) : 0;
   if (padded != nullptr) *padded = margins;
   const auto low = static_cast<float>(lowest);
   const auto high = static_cast<float>(saturation);
-  for (float& value : part) value = value > low && value < high ? value : NAN;
+  for (float& value : part) value = value > low ? (value < high ? value : NAN) : NAN;
   if (!maps.offset.empty() && maps.region.encloses(region))
     add_scaled(part, maps.offset.crop(region.relative_to(maps.region)), -1);
   for (const Pixel hot : hot_pixels) {
@@ -90,13 +101,19 @@ Image Camera::usable_pixels(const Image& frame, Rect region, int64_t* padded) co
   return part;
 }
 
-void Camera::mask_spikes(Image& frame) const {
+SPARSELOC_WIDE void Camera::mask_spikes(Image& frame, double psf_sigma) const {
   constexpr float kSigmas = 7;
   const auto threshold = [&](Pixel /*pixel*/, float level) { return kSigmas * std::sqrt(noise.variance(level)); };
   // No pixel's threshold is lower than the darkest one's, which lets most be passed over at a glance.
-  auto darkest = static_cast<float>(saturation);
-  for (const float value : frame) darkest = value < darkest ? value : darkest;
-  for (const Pixel spike : find_spikes(frame, threshold, threshold({}, darkest))) frame(spike.x, spike.y) = NAN;
+  std::vector<float> darkest(frame.width(), static_cast<float>(saturation));
+  for (int y = 0; y < frame.height(); ++y) {
+    const float* row = frame.row(y);
+    for (size_t x = 0; x < darkest.size(); ++x) darkest[x] = row[x] < darkest[x] ? row[x] : darkest[x];
+  }
+  // Coarse pixels make the PSF itself steep.
+  const auto steepness = static_cast<float>(std::max(3.0, 2.2 * std::exp(1 / (2 * psf_sigma * psf_sigma + 1.0 / 6))));
+  for (const Pixel spike : find_spikes(frame, threshold, threshold({}, std::ranges::min(darkest)), steepness))
+    frame(spike.x, spike.y) = NAN;
 }
 
 }  // namespace sparseloc

@@ -22,6 +22,14 @@ struct NoiseModel {
   bool operator==(const NoiseModel&) const = default;
 };
 
+/// A CMOS readout may shift whole lines anew in each frame. These are the variances of those shifts, in ADU^2.
+struct Banding {
+  double rows = 0;
+  double columns = 0;
+
+  bool operator==(const Banding&) const = default;
+};
+
 /// How each pixel of an sCMOS camera differs from the typical one. Either map may be empty.
 struct PixelMaps {
   Rect region{};     ///< The part of the full frame that they cover.
@@ -51,12 +59,15 @@ struct Camera {
 
   std::optional<float> padding{};  ///< The value of the constant margins that registration leaves, if there are any.
   PixelMaps maps{};
+  Banding banding{};
 
   /// The part `region` of a full frame, less each pixel's own offset, with NaN for the pixels that are out of range,
   /// hot, or in a margin. `padded` receives the number of the last.
-  Image usable_pixels(const Image& frame, Rect region, int64_t* padded = nullptr) const;
+  Image usable_part(Image part, Rect region, int64_t* padded = nullptr) const;
+  /// The same from the full frame.
+  Image usable_pixels(const Image& frame, Rect region) const { return usable_part(frame.crop(region), region); }
   /// Also sets NaN where a single pixel stands out in this frame alone, as after a cosmic ray.
-  void mask_spikes(Image& frame) const;
+  void mask_spikes(Image& frame, double psf_sigma) const;
   bool operator==(const Camera&) const = default;
 };
 
@@ -64,8 +75,8 @@ struct Camera {
 int64_t mask_margins(Image& frame, float value);
 
 /// Pixels that differ from their neighbours by more than `threshold(pixel, neighbours' level)`, and more sharply
-/// than anything that came through the optics could.
+/// than anything that came through the optics could: by `steepness` times as much as those from theirs.
 std::vector<Pixel> find_spikes(const Image& image, const std::function<float(Pixel, float)>& threshold,
-                               float least_threshold);
+                               float least_threshold, float steepness = 3);
 
 }  // namespace sparseloc

@@ -42,17 +42,27 @@ int core_side(const PsfStack& stack, int focus) {
 
 }  // namespace
 
-DepthPsf::DepthPsf(const PsfStack& stack)
-    : focus_(static_cast<float>(stack.sharpest_plane())), first_z_nm_(stack.first_z_nm), z_step_nm_(stack.z_step_nm) {
+DepthPsf::DepthPsf(std::span<const PsfStack> stacks, Zones zones) {
+  const PsfStack& stack = stacks[zones.counts.height / 2 * zones.counts.width + zones.counts.width / 2];
+  focus_ = static_cast<float>(stack.sharpest_plane());
+  first_z_nm_ = stack.first_z_nm;
+  z_step_nm_ = stack.z_step_nm;
   const int side = core_side(stack, static_cast<int>(focus_));
   const auto taper = [side](double offset) { return core_taper(offset, side); };
   // Wider spots change less within a pixel.
-  core_ = PatchTable(stack, side, std::max(8 * kBlock / side, 2), taper);
+  core_ = PatchTable(stacks, zones, side, std::max(8 * kBlock / side, 2), taper);
   if (stack.planes.size() > 1 || left_outside(stack, 0, side) > 1e-8) {
     const int tails_side = std::max(round_up(static_cast<int>(2 * stack.radius()), kBlock), side);
-    tails_ = PatchTable(stack, tails_side, side == kBlock ? 2 : 1, taper, PatchTable::Part::outside);
+    tails_ = PatchTable(stacks, zones, tails_side, side == kBlock ? 2 : 1, taper, PatchTable::Part::outside);
   }
   measure_responses(stack);
+}
+
+DepthPsf DepthPsf::seen_from(Rect region) const {
+  DepthPsf seen = *this;
+  seen.core_ = core_.seen_from(region);
+  seen.tails_ = tails_.seen_from(region);
+  return seen;
 }
 
 void DepthPsf::measure_responses(const PsfStack& stack) {
@@ -77,7 +87,8 @@ void DepthPsf::measure_responses(const PsfStack& stack) {
     const float to_shift =
         std::max(distance_to({0.75F + kShift, 0.75F, z}, 1), distance_to({0.75F, 0.75F + kShift, z}, 1));
     to_depth[plane] = distance_to({0.75F, 0.75F, std::min(z + 1, last_plane())}, 1) / to_light;
-    responses_[plane] = {to_light, to_shift / square(kShift) / to_light, 0, static_cast<float>(stack.width(plane))};
+    responses_[plane] = {std::ranges::max(stack.planes[plane]), to_light, to_shift / square(kShift) / to_light, 0,
+                         static_cast<float>(stack.width(plane))};
   });
   const auto scale = static_cast<float>(stack.fwhm() / kFwhmPerSigma / sigma());
   for (int plane = 0; plane < planes; ++plane) {

@@ -10,19 +10,29 @@ class DepthPsf {
  public:
   /// How a plane's core answers to changes, as sums of squares over its pixels.
   struct Response {
+    float peak;  ///< The brightest pixel's share of the light.
     float to_light;
     float to_shift;  ///< For a pixel, along the sharper axis. This and the next are relative to `to_light`.
     float to_depth;  ///< For a plane; the largest nearby.
     float width;     ///< In pixels: FWHM / 2.355 in focus, and in proportion to the best Gaussian's elsewhere.
   };
 
-  explicit DepthPsf(const PsfStack& stack);
+  explicit DepthPsf(const PsfStack& stack) : DepthPsf({&stack, 1}, {}) {}
+  /// One stack for each zone. The middle one gives the responses.
+  DepthPsf(std::span<const PsfStack> stacks, Zones zones);
+
+  /// For places in the coordinates of `region`.
+  DepthPsf seen_from(Rect region) const;
 
   const PatchTable& core() const { return core_; }
   /// Empty when the core holds all the light.
   const PatchTable& tails() const { return tails_; }
 
   bool has_depth() const { return responses_.size() > 1; }
+  /// Whether a molecule shows as several spots at some depths, as with a double helix.
+  bool has_lobes() const { return lobe_distance_ > 0; }
+  /// How far apart those usually are, in pixels.
+  float lobe_distance() const { return lobe_distance_; }
   float last_plane() const { return static_cast<float>(responses_.size() - 1); }
   float focus() const { return focus_; }
   /// The width in focus.
@@ -41,6 +51,7 @@ class DepthPsf {
   PatchTable core_;
   PatchTable tails_;
   std::vector<Response> responses_;
+  float lobe_distance_ = 0;
   float focus_;
   double first_z_nm_;
   double z_step_nm_;

@@ -5,21 +5,22 @@
 #include "core/localization.h"
 #include "model/camera.h"
 #include "model/depth_psf.h"
+#include "model/trajectory.h"
 
 namespace sparseloc {
 
 /// A bead, or any other spot that never blinks.
 struct Fiducial {
-  struct Knot {
-    double frame;
-    double x;  ///< In pixels of the full frame.
-    double y;
-  };
-  std::vector<Knot> path;  ///< Roughly where it is, in order of time.
-  float reach = 0;         ///< How far its light stands out from the noise, in pixels.
-  float z = 0;             ///< The plane of the PSF that it is most like.
+  Trajectory path;                         ///< Roughly where it is, in the full frame.
+  float reach = 0;                         ///< How far its light stands out from the noise, in pixels.
+  float z = 0;                             ///< The plane of the PSF that it is most like.
+  FrameRange frames{1, kLastFrameNumber};  ///< From when it lands until it leaves.
+  float light = 0;                         ///< Its usual light.
+  /// Its measured image less the PSF, for each unit of light, centred on the middle pixel. It holds what makes a bead
+  /// no molecule: its size, its colour, and any others that touch it.
+  Image own_shape{};
 
-  /// Straight between the knots, in the coordinates of `region`.
+  /// In the coordinates of `region`.
   Place at(FrameNumber frame, Rect region) const;
 };
 
@@ -33,12 +34,15 @@ struct FiducialFit {
   bool is_seen = false;  ///< False if it has gone dark or left the frame.
 };
 
-/// Fits one spot on a flat level by Gauss-Newton steps from `start`. Pixels that other molecules light count less.
+/// Fits one bead on a flat level by Gauss-Newton steps from `start`. Pixels that other molecules light count less.
 /// `frame` may have NaN.
-FiducialFit fit_fiducial(const Image& frame, const DepthPsf& psf, const NoiseModel& noise, Place start,
-                         bool free_depth);
+FiducialFit fit_fiducial(const Image& frame, const Image& variances, const DepthPsf& psf, const Fiducial& bead,
+                         Place start, bool free_depth);
 
-/// Adds all of a bead's light, tails included, to `image`.
-void draw_fiducial(const DepthPsf& psf, const FiducialFit& fit, Image& image);
+/// Adds `sign` times the light that the PSF gives a spot, tails included, to `image`.
+void draw_spot(const DepthPsf& psf, const FiducialFit& fit, Image& image, float sign = 1);
+
+/// Adds `shape`, with its middle pixel's centre moved to `place`, to `image`.
+void draw_shape(const Image& shape, Place place, float light, Image& image);
 
 }  // namespace sparseloc

@@ -4,11 +4,14 @@
 
 namespace sparseloc {
 
-PatchTable::PatchTable(const PsfStack& stack, int side, int phases, const Taper& taper, Part part)
+PatchTable::PatchTable(std::span<const PsfStack> stacks, Zones zones, int side, int phases, const Taper& taper,
+                       Part part)
     : side_(side),
       phases_(phases),
-      planes_(static_cast<int>(stack.planes.size())),
-      values_(static_cast<size_t>(planes_) * (phases + 1) * (phases + 1) * side * side) {
+      planes_(static_cast<int>(stacks.front().planes.size())),
+      zones_(zones),
+      values_(
+          std::make_shared<AlignedVector<float>>(stacks.size() * planes_ * (phases + 1) * (phases + 1) * side * side)) {
   std::vector<double> offsets;
   std::vector<float> kept;
   for (int phase = 0; phase <= phases; ++phase) {
@@ -19,9 +22,9 @@ PatchTable::PatchTable(const PsfStack& stack, int side, int phases, const Taper&
   }
   const float all = part == Part::inside ? 0 : 1;
   const float sign = part == Part::inside ? 1 : -1;
-  parallel_for(planes_, [&](int plane) {
-    const Image light = stack.sample(plane, offsets, offsets);
-    float* value = &values_[plane * light.area()];
+  parallel_for(planes_ * static_cast<int>(stacks.size()), [&](int stacked) {
+    const Image light = stacks[stacked / planes_].sample(stacked % planes_, offsets, offsets);
+    float* value = values_->data() + stacked * light.area();
     for (int top = 0; top < light.height(); top += side) {
       for (int left = 0; left < light.width(); left += side) {
         for (int y = top; y < top + side; ++y) {

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <functional>
+#include <memory>
+#include <span>
 
 #include "core/aligned.h"
 #include "model/psf_stack.h"
@@ -34,6 +36,22 @@ class PsfPatch {
   AlignedVector<float> values_;
 };
 
+/// Equal parts of a field, each with a PSF of its own. The outermost carry on beyond it.
+struct Zones {
+  Rect field{0, 0, 1, 1};
+  Size counts{1, 1};
+
+  int index_of(float x, float y) const {
+    if (counts == Size{1, 1}) return 0;
+    const auto along = [](float offset, int length, int count) {
+      return std::clamp(static_cast<int>(offset * static_cast<float>(count) / static_cast<float>(length)), 0,
+                        count - 1);
+    };
+    return along(y - static_cast<float>(field.y), field.height, counts.height) * counts.width +
+           along(x - static_cast<float>(field.x), field.width, counts.width);
+  }
+};
+
 /// A stack cut into patches, one for each depth and each of a few places within the pixel.
 class PatchTable {
  public:
@@ -42,10 +60,19 @@ class PatchTable {
   enum class Part { inside, outside };
 
   PatchTable() = default;
-  /// Keeps the light `part` the taper, or all of it if there is none. `side` is a multiple of kBlock.
-  PatchTable(const PsfStack& stack, int side, int phases, const Taper& taper = {}, Part part = Part::inside);
+  /// Keeps the light `part` the taper, or all of it if there is none. `side` is a multiple of kBlock, and there is one
+  /// stack for each zone, row by row. Copies share their patches.
+  PatchTable(std::span<const PsfStack> stacks, Zones zones, int side, int phases, const Taper& taper = {},
+             Part part = Part::inside);
 
-  bool empty() const { return values_.empty(); }
+  /// For places in the coordinates of `region`.
+  PatchTable seen_from(Rect region) const {
+    PatchTable seen = *this;
+    seen.zones_.field = zones_.field.relative_to(region);
+    return seen;
+  }
+
+  bool empty() const { return values_ == nullptr; }
   int side() const { return side_; }
   int planes() const { return planes_; }
   /// Cells along a pixel.
@@ -60,7 +87,8 @@ class PatchTable {
     cell.deep = place.z - static_cast<float>(plane);
     cell.row_step = static_cast<ptrdiff_t>(phases_ + 1) * side_ * side_;
     cell.plane_step = planes_ > 1 ? (phases_ + 1) * cell.row_step : 0;
-    cell.first = values_.data() + plane * cell.plane_step + row * cell.row_step + column * side_ * side_;
+    const int stacked = zones_.index_of(place.x, place.y) * planes_ + plane;
+    cell.first = values_->data() + (stacked * (phases_ + 1) + row) * cell.row_step + column * side_ * side_;
     return cell;
   }
 
@@ -84,7 +112,8 @@ class PatchTable {
   int side_ = 0;
   int phases_ = 0;
   int planes_ = 0;
-  AlignedVector<float> values_;
+  Zones zones_;
+  std::shared_ptr<AlignedVector<float>> values_;
 };
 
 }  // namespace sparseloc

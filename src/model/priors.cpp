@@ -53,6 +53,25 @@ float BrightnessPrior::quantile(float fraction) const {
   return edge(bin) + within * (edge(bin + 1) - edge(bin));
 }
 
+DensityMap DensityMap::seen_from(Rect region) const {
+  const auto cell = [&](int pixel, float origin, int count) {
+    return std::clamp(static_cast<int>((static_cast<float>(pixel) - origin) * cells_per_pixel), 0, count - 1);
+  };
+  const Pixel first{cell(region.x, left, cells.width()), cell(region.y, top, cells.height())};
+  const Rect part = Rect{first.x, first.y, cell(region.right(), left, cells.width()) - first.x + 1,
+                         cell(region.bottom(), top, cells.height()) - first.y + 1}
+                        .grown(2)
+                        .clipped_to(cells.size());
+  DensityMap seen{cells.crop(part), cells_per_pixel,
+                  left + static_cast<float>(part.x) / cells_per_pixel - static_cast<float>(region.x),
+                  top + static_cast<float>(part.y) / cells_per_pixel - static_cast<float>(region.y)};
+  if (part.size() == cells.size()) return seen;
+  const double mean =
+      std::accumulate(seen.cells.begin(), seen.cells.end(), 0.0) / static_cast<double>(seen.cells.area());
+  for (float& value : seen.cells) value = mean > 0 ? static_cast<float>(value / mean) : 1;
+  return seen;
+}
+
 MoleculeDensity MoleculeDensity::fit(const DensityMap& map, std::span<const Molecule> molecules, double area) {
   constexpr int kRounds = 8;
   constexpr float kMostTrust = 0.98F;

@@ -80,10 +80,8 @@ struct DensityMap {
   float left = 0;  ///< The map's outer corner, in the coordinates of the frames that use it.
   float top = 0;
 
-  /// The same map for frames that are the part `region` of those it is for.
-  DensityMap seen_from(Rect region) const {
-    return {cells, cells_per_pixel, left - static_cast<float>(region.x), top - static_cast<float>(region.y)};
-  }
+  /// The same map for frames that are the part `region` of those it is for, relative to the mean over that part.
+  DensityMap seen_from(Rect region) const;
 
   /// Bilinear between the cells' centres, and constant beyond the outermost.
   Tangent at(float x, float y) const {

@@ -24,6 +24,12 @@ float short_track_density(const Histogram& histogram, std::span<const float> lig
 
 }  // namespace
 
+TrackPriors TrackPriors::seen_from(Rect region) const {
+  TrackPriors seen = *this;
+  seen.density = density.seen_from(region);
+  return seen;
+}
+
 TrackPriors TrackPriors::for_lone_frames() const {
   TrackPriors alone = *this;
   alone.single = any_frame;

@@ -23,10 +23,20 @@ struct TrackPriors {
   float flicker = 0.2F;              ///< The standard deviation of the logarithm of the middle frames.
   DensityMap density{};
   double shape_error = 0;  ///< As in `Priors`.
+  /// The part of the PSF's error that is the same in all frames of a track, and so does not average out: a pixel's
+  /// standard deviation, relative to the geometric mean of its light and the brightest pixel's.
+  double lasting_error = 0;
+  double shift_error = 0;  ///< How far the PSF's error moves a molecule, in widths of its spot.
+  /// Spots from this width on, in pixels, are light from too far out of focus to be placed. Zero if there is none.
+  float haze_width = 0;
 
   bool follows_tracks() const { return stays_first > 0; }
   /// In frames.
   float mean_length() const { return 1 + stays_first / (1 - stays_later); }
+  /// Of a molecule that is lit for most of a frame.
+  float typical_light() const { return std::exp(any_frame.quantile(0.6F)); }
+  /// For places in the coordinates of `region`.
+  TrackPriors seen_from(Rect region) const;
   /// The same priors for frames that are fitted alone.
   TrackPriors for_lone_frames() const;
 

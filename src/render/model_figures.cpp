@@ -44,6 +44,30 @@ std::string psf_planes(const PsfStack& stack, const Calibration& calibration, do
                                             : "It was learned from the movie, which cannot tell above from below."));
 }
 
+/// The PSF a little out of focus, where aberrations show, in nine places of the field.
+std::string psf_over_field(const Calibration& calibration, const Pupil& mean, double reach) {
+  constexpr int kSide = 48;
+  const std::vector<double> offsets = offsets_within(reach, kSide);
+  const Rect region = calibration.field.region;
+  Image grid({3 * (kSide + 2) - 2, 3 * (kSide + 2) - 2}, 1);
+  double depth_nm = 0;
+  for (int row = 0; row < 3; ++row) {
+    Image strip({grid.width(), kSide}, 1);
+    for (int column = 0; column < 3; ++column) {
+      const PsfStack stack =
+          calibration.field.at(mean, region.x + column * region.width / 2.0, region.y + row * region.height / 2.0)
+              .stack(calibration.pixel_size_nm, 2, Pupil::kDepthRange / 3);
+      paste(stack.sample(1, offsets, offsets), column * (kSide + 2), strip);
+      depth_nm = stack.z_nm(1);
+    }
+    std::ranges::copy(strip, grid.row(row * (kSide + 2)));
+  }
+  return figure(
+      image_tag(grey_picture(grid, 0, 1), "PSF over the field"),
+      fmt::format("<b>The PSF changes over the field</b>: its corners, edges and middle, {:.0f} nm from the focus.",
+                  depth_nm));
+}
+
 std::string psf_sections(const PsfStack& stack, double reach, double pixel_nm) {
   const int planes = static_cast<int>(stack.planes.size());
   // Pixels as wide as the planes are far apart keep the proportions.
@@ -140,6 +164,8 @@ std::string psf_figures(const Calibration& calibration, double photons, double b
   const PsfStack stack = calibration.psf_stack();
   const double reach = std::min(8 * stack.width(stack.sharpest_plane()), stack.radius());
   std::string figures = psf_planes(stack, calibration, reach);
+  if (calibration.pupil && !calibration.field.is_flat())
+    figures += psf_over_field(calibration, *calibration.pupil, reach);
   if (!calibration.beads) return figures;
   figures += stack_overview(*calibration.beads) + psf_sections(stack, reach, calibration.pixel_size_nm);
   return photons > 0 ? figures + precision_chart(stack, calibration, photons, background) : figures;
@@ -167,10 +193,10 @@ std::string scenery_figures(const Calibration& calibration, const std::optional<
     marks += ring(scale * place.x, scale * place.y, 1.6 * views->widefield.width(), true, std::to_string(bead + 1));
   }
   return figures +
-         figure(marked_picture(stretched(views->widefield), marks),
-                fmt::format(
-                    "<b>Fiducial beads</b>: {} spots never blink. They are in fiducials.csv, and not in the table.",
-                    scenery.fiducials.size()));
+         figure(
+             marked_picture(stretched(views->widefield), marks),
+             fmt::format("<b>Fiducial beads</b>: {} spots never blink. They are in fiducials.csv, and {} the table.",
+                         scenery.fiducials.size(), scenery.beads_alone ? "as nothing else is lit, also in" : "not in"));
 }
 
 }  // namespace sparseloc

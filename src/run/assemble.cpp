@@ -44,7 +44,7 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
   const ColumnSet columns = columns_of(calibration);
   ResultWriter writer(folder, record.extent, columns);
   ReportExtras extras;
-  RowPatterns patterns(calibration.psf.sigma_nm(), record.extent.frames.count());
+  RowPatterns patterns(calibration.psf.sigma_nm(), record.extent.frames.count(), calibration.scenery.spot_frames);
   FrameStats stats;
   for (const RunPart& part : parts) {
     const File rows(part.files.finished_rows(), File::Mode::read);
@@ -65,7 +65,8 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
   }
   const int frames = record.extent.frames.count();
   Warnings warnings;
-  diagnose(stats, patterns, frames, calibration, warnings);
+  diagnose(stats, patterns, frames, calibration, warnings,
+           manifest.identity.settings.value("--background", Json("auto")) != "auto");
   record.warn(warnings.lines());
   record.details.update(
       {{"residual", {{"on_molecules", stats.residual.lit_mean()}, {"between_molecules", stats.residual.dark_mean()}}},

@@ -10,7 +10,7 @@ namespace {
 
 FrameSource whole_frames_of(const Movie& movie) {
   return {movie.info().frames, Rect::covering(movie.info().format.size),
-          [&movie](FrameNumber frame) { return movie.read(frame); }};
+          [&movie](FrameNumber frame, Rect part) { return movie.read(frame, part); }};
 }
 
 /// Runs `work`, and makes its errors name the option and the file.

@@ -1,5 +1,6 @@
 #include "run/new_record.h"
 
+#include "core/text.h"
 #include "simd/kernels.h"
 
 namespace sparseloc {
@@ -27,7 +28,28 @@ void record_calibration(const InputMovie& input, const Calibration& calibration,
   if (!calibration.tracks && !calibration.priors) return;
   record.set_parameter("background_maps", calibration.scenery.background.epochs.size(), Origin::estimated);
   record.set_parameter("fiducials", calibration.scenery.fiducials.size(), Origin::estimated);
+  record.set_parameter("psf_varies_over_field", !calibration.field.is_flat(), measured);
+  record.set_parameter("banding", camera.banding != Banding(), Origin::estimated);
   record.set_parameter("track_length_frames", calibration.tracks ? calibration.tracks->mean_length() : 1, measured);
+}
+
+/// Names the frames of the run that cannot be resolved.
+void record_unresolved(const Scenery& scenery, bool are_fitted, RunRecord& record) {
+  const FrameRange run = record.extent.frames;
+  std::vector<std::string> names;
+  Json& listed = record.details["unresolved_frames"] = Json::array();
+  for (const FrameRange gap : scenery.unresolved) {
+    const FrameRange part{std::max(gap.first, run.first), std::min(gap.last, run.last)};
+    if (part.count() <= 0) continue;
+    listed.push_back({part.first, part.last});
+    names.push_back(part.count() > 1 ? fmt::format("{} to {}", part.first, part.last) : std::to_string(part.first));
+  }
+  if (names.empty()) return;
+  Warnings warnings;
+  warnings.add("so many dyes are lit in frames {} that single molecules cannot be told apart; {}", join(names, ", "),
+               are_fitted ? "they are fitted all the same, and most of their rows will be false"
+                          : "they give no rows, unless you add --all-frames");
+  record.warn(warnings.lines());
 }
 
 }  // namespace
@@ -46,6 +68,7 @@ RunRecord begin_run_record(const LocalizeRequest& request, const InputMovie& inp
   record.warn(input.warnings());
   record.warn(calibration.warnings);
   record.details["notes"] = calibration.notes;
+  record_unresolved(calibration.scenery, request.solver.all_frames, record);
   record_calibration(input, calibration, record);
   record.details["movie"] = {{"files", info.files.size()},
                              {"frames", info.frames},

@@ -68,6 +68,7 @@ std::vector<Setting> list_settings(const LocalizeRequest& request, const InputMo
       {"--effort", when(solver.effort != Effort::normal, name_of(solver.effort)), "effort",
        when(solver.is_refined(), "normal")},
       {"--independent-frames", when(solver.independent_frames, true), "independent_frames"},
+      {"--all-frames", when(solver.all_frames, true), "all_frames"},
       {"--fwhm", if_set(known.fwhm_nm)},
       {"--offset", if_set(known.offset)},
       {"--gain", if_set(known.gain)},

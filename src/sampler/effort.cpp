@@ -10,6 +10,23 @@ SamplerOptions SamplerOptions::for_tracks(Effort effort) {
   }
 }
 
+SamplerOptions SamplerOptions::for_sparse_tracks(Effort effort) {
+  SamplerOptions options{.warm_up_rounds = 1,
+                         .sweeps_per_round = 8,
+                         .sampling_sweeps = 20,
+                         .moves_per_molecule = 14,
+                         .trajectory_steps = 8};
+  if (effort == Effort::quick) {
+    options.sweeps_per_round = 4;
+    options.adapts_after_warm_up = false;
+    options.sampling_sweeps = 8;
+  } else if (effort == Effort::thorough) {
+    options.warm_up_rounds = 4;
+    options.sampling_sweeps = 120;
+  }
+  return options;
+}
+
 SamplerOptions SamplerOptions::for_frames(Effort effort) {
   SamplerOptions options{.warm_up_rounds = 10, .sweeps_per_round = 1, .sampling_sweeps = 32, .moves_per_molecule = 4};
   if (effort == Effort::quick) {

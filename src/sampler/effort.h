@@ -19,6 +19,7 @@ struct SamplerOptions {
   int sweeps_per_round = 3;
   /// The likelihood starts at this power, and rises to one over the first half of the warm-up.
   float first_temper = 0.1F;
+  bool adapts_after_warm_up = true;
   /// Sweeps after the warm-up. The consensus is taken over at most `kMostSamples` of them.
   int sampling_sweeps = 40;
   /// Reversible-jump attempts in a sweep, for each molecule or track that has neighbours.
@@ -27,12 +28,14 @@ struct SamplerOptions {
   int trajectory_steps = 20;
   /// Molecules of different samples are the same one within this many PSF widths.
   double match_sigmas = 1.5;
-  /// A row's light must stand this many standard deviations above the noise.
+  /// Where frames are sampled alone, a row's light must stand this many standard deviations above the noise.
   float least_significance = 3;
 
   static constexpr int kMostSamples = 40;
 
   static SamplerOptions for_tracks(Effort effort);
+  /// Where each round costs more than all its sweeps, and the few tracks in the chain soon settle.
+  static SamplerOptions for_sparse_tracks(Effort effort);
   /// For the sampler of lone frames with one PSF, which does not temper, and sets its own trajectories.
   static SamplerOptions for_frames(Effort effort);
 };

@@ -4,31 +4,21 @@
 #include <cmath>
 
 #include "core/filters.h"
-#include "model/background.h"
+#include "core/wide.h"
 
 namespace sparseloc {
 
-Image first_background(const FrameData& frame, const NoiseModel& noise, double psf_sigma,
-                       std::optional<double> fixed_level) {
-  Image background(frame.pixels.size(), static_cast<float>(fixed_level.value_or(0)));
-  add_scaled(background, frame.beads);
-  if (fixed_level) return background;
+Image without_beads(const FrameData& frame) {
   Image rest = frame.pixels;
   add_scaled(rest, frame.beads, -1);
   // A noisy pixel, or a bead that was drawn too bright, must not pass for the darkest gap between molecules.
   for (size_t i = 0; i < frame.extra_variance.area(); ++i)
     rest[i] += 2 * std::sqrt(std::max(frame.extra_variance[i], 0.0F));
-  if (frame.map) {
-    const Image map = frame.map->fit_beneath(rest, noise);
-    add_scaled(rest, map, -1);
-    add_scaled(background, map);
-  }
-  add_scaled(background, lower_envelope(rest, noise, psf_sigma));
-  return background;
+  return rest;
 }
 
-Grid<char> known_pixels(const Image& frame) {
-  Grid<char> known(frame.size());
+SPARSELOC_WIDE Grid<char> known_pixels(const Image& frame) {
+  Grid<char> known = Grid<char>::unset(frame.size());
   std::transform(frame.begin(), frame.end(), known.begin(), [](float value) { return std::isnan(value) ? 0 : 1; });
   return known;
 }

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <memory>
-#include <optional>
 
 #include "model/background_map.h"
 
@@ -15,10 +14,8 @@ struct FrameData {
   std::shared_ptr<const BackgroundMap> map{};
 };
 
-/// A first background for a frame whose gaps are filled: the beads, the map, and a smooth surface under the rest.
-/// `fixed_level` takes the place of the last two.
-Image first_background(const FrameData& frame, const NoiseModel& noise, double psf_sigma,
-                       std::optional<double> fixed_level);
+/// A frame whose gaps are filled, less its beads, for finding a first background beneath its molecules.
+Image without_beads(const FrameData& frame);
 
 /// Which pixels are not NaN.
 Grid<char> known_pixels(const Image& frame);
@@ -32,8 +29,9 @@ struct ResidualSums {
   double masked_pixels = 0;
 
   /// `light` is that of the molecules alone.
+  static bool is_lit(float light, float variance) { return light * light > 4 * variance; }
   void add(float residual, float light, float variance) {
-    const bool lit = light * light > 4 * variance;
+    const bool lit = is_lit(light, variance);
     (lit ? lit_pixels : dark_pixels) += 1;
     (lit ? lit_chi_square : dark_chi_square) += residual * residual / variance;
   }

@@ -38,8 +38,8 @@ std::vector<Localization> blurred_truth(SimulationOptions scene, double error_nm
 
 TEST(Score, MatchesAWorkedExample) {
   // The closest pair goes first, even though the other way round would match both.
-  const std::vector<Localization> found{{1, 30, 0}, {1, -45, 0}, {2, 0, 80}, {3, 0, 0}};
-  const std::vector<Localization> truth{{1, 0, 0}, {1, 70, 0}, {2, 0, 0}, {4, 0, 0}, {4, 900, 0}};
+  const std::vector<Localization> found{{1, {}, 30, 0}, {1, {}, -45, 0}, {2, {}, 0, 80}, {3, {}, 0, 0}};
+  const std::vector<Localization> truth{{1, {}, 0, 0}, {1, {}, 70, 0}, {2, {}, 0, 0}, {4, {}, 0, 0}, {4, {}, 900, 0}};
   const std::vector<Score> scores = score(found, truth, {50, 100});
   EXPECT_DOUBLE_EQ(scores[0].jaccard(), 100.0 / 8);
   EXPECT_DOUBLE_EQ(scores[1].jaccard(), 200.0 / 7);
@@ -85,7 +85,7 @@ TEST(Canvas, RefusesAHugeImageWithAPixelSizeThatFits) {
 
 TEST(Link, JoinsOnlyConsecutiveNearAppearancesByWeight) {
   const auto row = [](FrameNumber frame, double x, float uncertainty) {
-    return Localization{frame, x, 0, 100, 500, 10, 3, uncertainty, 1};
+    return Localization{frame, {}, x, 0, 100, 500, 10, 3, uncertainty, 1};
   };
   std::vector<Localization> rows{row(1, 0, 10), row(1, 500, 10), row(2, 25, 20), row(2, 600, 10), row(4, 5, 10)};
   link_appearances(rows, 50);
@@ -141,7 +141,7 @@ TEST(Frc, FindsTheKnownResolutionOfRandomSites) {
   for (int site = 0; site < 3000; ++site) {
     const Point place{9000 * random.uniform(), 9000 * random.uniform()};
     for (int visit = 0; visit < 2 * kVisits; ++visit)
-      frc.add({1 + random.below(800), place.x + error(random), place.y + error(random)});
+      frc.add({1 + random.below(800), {}, place.x + error(random), place.y + error(random)});
   }
   const double expected = 2 * kPi * kSigma / std::sqrt(std::log(6.0 * kVisits));
   EXPECT_NEAR(frc.curve().resolution_nm.value_or(0) / expected, 1, 0.04);

@@ -12,7 +12,7 @@ namespace {
 std::vector<FrameView> views_of(const std::vector<Image>& frames) {
   std::vector<FrameView> views;
   views.reserve(frames.size());
-  for (const Image& frame : frames) views.push_back({frame.values(), frame.width(), frame.height()});
+  for (const Image& frame : frames) views.push_back({{frame.row(0), frame.area()}, frame.width(), frame.height()});
   return views;
 }
 

@@ -61,8 +61,16 @@ std::string large_table(const Bench& bench, int rows) {
   TableWriter writer(bench / "large.csv", ColumnSet::through(&Localization::probability));
   for (int i = 0; i < rows; ++i) {
     const Point place = structure.draw(random);
-    writer.add(
-        {1 + i / 500, place.x + error(random) + 100.0 * i / rows, place.y + error(random), 125, 2000, 30, 5.5, 12, 1});
+    writer.add({1 + i / 500,
+                {},
+                place.x + error(random) + 100.0 * i / rows,
+                place.y + error(random),
+                125,
+                2000,
+                30,
+                5.5,
+                12,
+                1});
   }
   writer.commit();
   return bench / "large.csv";

@@ -78,12 +78,12 @@ TEST(SlowCalibration, FindsTheOnlyBeadInAShortMovieOfAWideCrowd) {
                             .molecules = 2400,
                             .on_time = on_time,
                             .fiducials = 1});
-    const FrameSource source = movie.source();
-    EXPECT_EQ(find_fiducials(Sample(source), movie.calibrate({.with_priors = false}).camera, 1.25,
-                             on_time > 0 ? std::exp(-1 / on_time) : 0)
-                  .size(),
-              1U)
-        << on_time;
+    const Sample sample(movie.source());
+    const Camera camera = movie.calibrate({.with_priors = false}).camera;
+    SpotCensus census = take_census(sample, camera, 1.25);
+    Scenery scenery;
+    find_fiducials(census, sample, camera, 1.25, scenery);
+    EXPECT_EQ(scenery.fiducials.size(), 1U) << on_time;
   }
 }
 

@@ -84,7 +84,7 @@ TEST(TableReader, GivesTheLineOfWhateverIsAmbiguous) {
 TEST(TableWriter, WritesTheAgreedHeaderAndFixedNotation) {
   const TempDir dir;
   TableWriter writer(dir / "table.csv", ColumnSet::through(&Localization::probability));
-  writer.add({7, 0.0004, -12.0456, 125, 3e9F, -0.001F, 5.5, 0.05F, 0.975F});
+  writer.add({7, {}, 0.0004, -12.0456, 125, 3e9F, -0.001F, 5.5, 0.05F, 0.975F});
   EXPECT_FALSE(std::filesystem::exists(dir / "table.csv"));
   writer.commit();
   EXPECT_EQ(read_file(dir / "table.csv"),
@@ -104,7 +104,7 @@ TEST(TableWriter, IgnoresALocaleWithDecimalCommas) {
   probe << 1234.5;
   const TempDir dir;
   TableWriter writer(dir / "table.csv", ColumnSet::through(&Localization::y_nm));
-  writer.add({1200, 1234.5, 20});
+  writer.add({1200, {}, 1234.5, 20});
   writer.commit();
   const Table table = read_table(dir / "table.csv");
   std::locale::global(before);

@@ -101,7 +101,7 @@ TEST(BlockFit, OverlapsEqualPlainSumsOnEveryVectorTarget) {
   for (const std::string& target : vector_targets()) {
     use_vector_target(target);
     BlockFit fit(model, {{Image({30, 30}, 100)}});
-    fit.update({}, 0, 1);
+    fit.update({}, {}, 1);
     const int side = model.psf.core().side();
     std::array patches{PsfPatch(side), PsfPatch(side)};
     model.psf.core().draw({14.3F, 15.8F, 2.4F}, patches[0]);

@@ -29,7 +29,7 @@ TruthMovie::TruthMovie(const SimulationOptions& options) {
 
 FrameSource TruthMovie::source() const {
   return {static_cast<int>(frames.size()), Rect::covering(frames[0].size()),
-          [this](FrameNumber frame) { return frames[frame - 1]; }};
+          [this](FrameNumber frame, Rect part) { return frames[frame - 1].crop(part); }};
 }
 
 Calibration TruthMovie::calibrate(CalibrationOptions options, const std::optional<Calibration>& saved) const {

@@ -113,7 +113,7 @@ PixelSurvey survey_pixels(const Sample& sample, double ceiling) {
     }
   };
   parallel_in_order(static_cast<int>(sample.frames().size()), [&](size_t i) -> InOrderStep {
-    return [&, frame = unknown.usable_pixels(source.read(sample.frames()[i]), source.region)] { add(frame); };
+    return [&, frame = unknown.usable_part(source.read(sample.frames()[i]), source.region)] { add(frame); };
   });
   // A 12 or 14-bit camera clips below its file's ceiling, and so may an amplifier. Noise never repeats its maximum
   // this often; a movie without noise or change would.

@@ -1,6 +1,7 @@
 #include "calibrate/camera/camera_fit.h"
 
 #include "calibrate/camera/bad_pixels.h"
+#include "calibrate/camera/banding.h"
 #include "calibrate/camera/noise.h"
 
 namespace sparseloc {
@@ -147,6 +148,7 @@ void survey_again(const Sample& sample, const CalibrationOptions& options, Calib
   }
   if (calibration.version == 1) return;
   camera.padding = survey.padding;
+  camera.banding = measure_banding(sample.core(), camera);
   if (options.dark || camera.maps.region.encloses(sample.source().region)) return;
   camera.maps = {};
   camera.maps = learn_pixel_maps(sample, camera, measure_quiet_pixels(sample, camera));
@@ -160,14 +162,14 @@ void estimate_camera(const Sample& sample, const CalibrationOptions& options, Ca
   const PixelSurvey survey = survey_pixels(sample, options.saturation.value_or(options.ceiling));
   camera = {.saturation = survey.saturation, .hot_pixels = survey.hot_pixels, .padding = survey.padding};
   if (options.dark) camera.maps = options.dark->maps;
-  std::optional<NoiseFit> fit = fit_noise(sample, camera);
+  std::optional<NoiseFit> fit = fit_noise(sample.core(), camera);
   QuietPixels quiet;
   if (fit && !options.dark) {
     camera.noise = line_through(*fit, shows_gain(fit) ? fit->slope : 0);
     quiet = measure_quiet_pixels(sample, camera);
     camera.maps = learn_pixel_maps(sample, camera, quiet);
     if (!camera.maps.empty()) {
-      fit = fit_noise(sample, camera);
+      fit = fit_noise(sample.core(), camera);
       quiet = {};
     }
   }
@@ -185,6 +187,7 @@ void estimate_camera(const Sample& sample, const CalibrationOptions& options, Ca
           "--offset");
     }
   }
+  camera.banding = measure_banding(sample.core(), camera);
   apply_given(options, fit, calibration, warnings);
 }
 
@@ -193,10 +196,10 @@ void reuse_camera(const Sample& sample, bool is_same_scene, const CalibrationOpt
   Camera& camera = calibration.camera;
   camera.saturation = std::min(camera.saturation, options.ceiling);
   if (!is_same_scene) survey_again(sample, options, calibration);
-  const std::optional<NoiseFit> fit = fit_noise(sample, {.saturation = camera.saturation,
-                                                         .hot_pixels = camera.hot_pixels,
-                                                         .padding = camera.padding,
-                                                         .maps = camera.maps});
+  const std::optional<NoiseFit> fit = fit_noise(sample.core(), {.saturation = camera.saturation,
+                                                                .hot_pixels = camera.hot_pixels,
+                                                                .padding = camera.padding,
+                                                                .maps = camera.maps});
   const double ratio = fit ? fit->variance / camera.noise.variance(static_cast<float>(fit->level)) : 1;
   if (ratio > 1.5 || ratio < 1 / 1.5) {
     warnings.add(

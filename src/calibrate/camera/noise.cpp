@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "core/filters.h"
+#include "core/linear_algebra.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
 
@@ -14,6 +15,7 @@ struct Observation {
   float level;
   float squared_noise;
   float extra_variance;  ///< What noisy pixels are known to add.
+  float spot_power;      ///< The square of the change nearby, at the scale of spots.
 };
 
 /// A difference of high order along both axes passes only the finest chequer pattern. Its taps have unit energy.
@@ -34,44 +36,58 @@ std::vector<Observation> observe(const Probe& probe, const Image& extra_variance
   const Image noise = filter_separable(probe.change, high_pass);
   const Image level = filter_separable(probe.level, mean);
   const Image extra = extra_variance.empty() ? Image(noise.size()) : filter_separable(extra_variance, mean);
+  Image power = blur(probe.change, 0.8);
+  for (float& value : power) value *= value;
+  power = filter_separable(power, mean);
   const Rect inside = Rect::covering(noise.size()).grown(-static_cast<int>(high_pass.size()) / 2);
   std::vector<Observation> observations;
   for (int y = inside.y; y < inside.bottom(); y += step) {
     for (int x = inside.x; x < inside.right(); x += step) {
       // An area with no noise at all is padding, or a frame that was stored twice.
-      if (std::abs(noise(x, y)) > 0) observations.push_back({level(x, y), square(noise(x, y)), extra(x, y)});
+      if (std::abs(noise(x, y)) > 0 && power(x, y) >= 0)
+        observations.push_back({level(x, y), square(noise(x, y)), extra(x, y), power(x, y)});
     }
   }
   return observations;
 }
 
+/// The line, and the share of a spot's power that the filter lets through.
+struct LeakyFit : NoiseFit {
+  double leak = 0;
+};
+
 /// One round of weighted least squares, with the weights and the outliers that `previous` implies.
-NoiseFit refit(const std::vector<Observation>& observations, const NoiseFit& previous, double outlier_ratio) {
-  double weight = 0;
-  double x = 0;
-  double y = 0;
-  double xx = 0;
-  double xy = 0;
+LeakyFit refit(const std::vector<Observation>& observations, const LeakyFit& previous, double outlier_ratio,
+               bool may_leak) {
+  const int terms = may_leak ? 3 : 2;
+  Grid<double> normal({terms, terms});
+  std::vector<double> pull(terms);
   for (const Observation& observation : observations) {
-    const double offset = observation.level - previous.level;
+    const std::array<double, 3> by{1, observation.level - previous.level, observation.spot_power};
     const double expected =
-        std::max(1 + (std::max(previous.slope, 0.0) * offset + observation.extra_variance) / previous.variance, 0.3);
+        std::max(1 + (std::max(previous.slope, 0.0) * by[1] + observation.extra_variance + previous.leak * by[2]) /
+                         previous.variance,
+                 0.3);
     if (observation.squared_noise > outlier_ratio * expected * previous.variance) continue;
-    const double w = 1 / square(expected);
-    weight += w;
-    x += w * offset;
-    y += w * (observation.squared_noise - observation.extra_variance);
-    xx += w * offset * offset;
-    xy += w * offset * (observation.squared_noise - observation.extra_variance);
+    const double weight = 1 / square(expected);
+    for (int i = 0; i < terms; ++i) {
+      pull[i] += weight * by[i] * (observation.squared_noise - observation.extra_variance);
+      for (int j = 0; j < terms; ++j) normal(j, i) += weight * by[i] * by[j];
+    }
   }
-  const double spread = xx - x * x / weight;
-  if (!(spread > 0)) return {previous.level, previous.variance, 0, Camera::kLargestValue};
-  const double slope = (xy - x * y / weight) / spread;
-  const double variance = std::max(y / weight - slope * x / weight, 0.1 * previous.variance);
-  return {previous.level, variance, slope, previous.variance * std::sqrt(2 / spread)};
+  if (!(normal(1, 1) * normal(0, 0) > square(normal(0, 1))))
+    return {{previous.level, previous.variance, 0, Camera::kLargestValue}};
+  const std::vector<double> line = solve_symmetric(normal, pull);
+  if (may_leak && !(line[2] > 0)) return refit(observations, {previous, 0}, outlier_ratio, false);
+  std::vector<double> unit(terms);
+  unit[1] = 1;
+  return {{previous.level, std::max(line[0], 0.1 * previous.variance), line[1],
+           previous.variance * std::sqrt(2 * solve_symmetric(normal, unit)[1])},
+          may_leak ? line[2] : 0};
 }
 
-std::optional<NoiseFit> fit_line(const std::vector<Observation>& observations, int order, int step, double pixels) {
+std::optional<NoiseFit> fit_line(const std::vector<Observation>& observations, int order, int step, double pixels,
+                                 bool may_leak) {
   constexpr size_t kLeastObservations = 16;
   // A made-up movie without noise still changes where its few spots are.
   const bool mostly_still = static_cast<double>(observations.size() * step * step) < pixels / 10;
@@ -84,10 +100,11 @@ std::optional<NoiseFit> fit_line(const std::vector<Observation>& observations, i
     squares.push_back(observations[i].squared_noise);
   }
   constexpr double kMedianOfSquaredNormal = 0.455;
-  NoiseFit fit{quantile(levels, 0.3), quantile(squares, 0.5) / kMedianOfSquaredNormal};
+  LeakyFit fit{{quantile(levels, 0.3), quantile(squares, 0.5) / kMedianOfSquaredNormal}};
   // Floats resolve about one part in ten million of the level; what is near that is rounding.
   if (fit.variance <= square(1e-5 * fit.level)) return std::nullopt;
-  for (const double outlier_ratio : {1e4, 1e3, 100.0, 30.0, 30.0, 30.0}) fit = refit(observations, fit, outlier_ratio);
+  for (const double outlier_ratio : {1e4, 1e3, 100.0, 30.0, 30.0, 30.0})
+    fit = refit(observations, fit, outlier_ratio, may_leak);
   // The filter makes about this many neighbouring pixels share one independent value.
   const double shared = 1.6 * order;
   fit.slope_error *= std::sqrt(std::max(1.0, shared / square(step)));
@@ -97,7 +114,7 @@ std::optional<NoiseFit> fit_line(const std::vector<Observation>& observations, i
 }  // namespace
 
 std::optional<NoiseFit> fit_noise(const Sample& sample, const Camera& camera) {
-  constexpr std::array kOrders{6, 12, 22};
+  constexpr std::array kOrders{6, 12};
   constexpr double kMostObservations = 100'000;
   const Size size = sample.source().region.size();
   const auto pixels = static_cast<double>(size.area() * sample.frames().size()) / 2;
@@ -114,17 +131,14 @@ std::optional<NoiseFit> fit_noise(const Sample& sample, const Camera& camera) {
   sample.for_each_probe(camera, measure, [&](const ByOrder& more) {
     for (size_t i = 0; i < all.size(); ++i) all.at(i).insert(all.at(i).end(), more.at(i).begin(), more.at(i).end());
   });
-  std::array<std::optional<NoiseFit>, kOrders.size()> fits;
-  parallel_for(fits.size(), [&](size_t i) { fits.at(i) = fit_line(all.at(i), kOrders.at(i), step, pixels); });
-
-  // A low order is the more precise, but lets through some light of spots that are barely a pixel wide.
+  // A low order is the more precise, but lets through some light of spots that are bright and barely a pixel wide.
+  // That grows with the square of their light, and noise with the light itself, which tells the two apart.
+  std::array<std::optional<NoiseFit>, 3> fits;
+  parallel_for(fits.size(),
+               [&](size_t i) { fits.at(i) = fit_line(all.at(i / 2), kOrders.at(i / 2), step, pixels, i > 0); });
   std::optional<NoiseFit> fit = fits[0];
-  for (size_t i = 1; i < fits.size() && fit; ++i) {
-    const std::optional<NoiseFit>& stricter = fits.at(i);
-    if (!stricter || fit->slope - stricter->slope < 2 * stricter->slope_error) break;
-    const double drop = fit->slope - stricter->slope;
-    fit = stricter;
-    if (i + 1 == fits.size()) fit->slope_error = std::hypot(fit->slope_error, drop / 2);
+  for (const std::optional<NoiseFit>& stricter : std::span(fits).subspan(1)) {
+    if (fit && stricter && fit->slope - stricter->slope > 2 * stricter->slope_error) fit = stricter;
   }
   return fit;
 }

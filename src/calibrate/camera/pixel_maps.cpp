@@ -94,9 +94,15 @@ Image learn_offsets(StaticLight light, double frame_variance, double mean_varian
     Image rest = light.levels;
     add_scaled(rest, denoise(light.levels, weights), -1);
     const Image broad = blur(rest, 1);
+    // Pixels sample a bead, or a molecule that stays lit, so coarsely that some of it looks like a pattern.
+    constexpr float kAliased = 0.3F;
+    Image spots = band_pass(light.levels, 1);
+    for (float& value : spots) value = square(kAliased * value);
+    spots = blur(spots, 1.5);
     for (size_t i = 0; i < rest.area(); ++i) {
       const double sure = light.weights[i] * pattern / (1 + light.weights[i] * pattern);
-      offsets[i] += static_cast<float>(pattern / (pattern + mean_variance) * (rest[i] - (1 - sure) * broad[i]));
+      offsets[i] +=
+          static_cast<float>(pattern / (pattern + mean_variance + 10 * spots[i]) * (rest[i] - (1 - sure) * broad[i]));
     }
   }
   round_values(offsets, std::sqrt(frame_variance) / 20);
@@ -192,7 +198,7 @@ PixelMaps learn_pixel_maps(const Sample& sample, const Camera& camera, const Qui
   if (!sample.has_differences() || sample.frames().size() < kLeastMapFrames ||
       std::min(region.width, region.height) < 8)
     return {};
-  StaticLight light = static_light_from_moments(sample, camera, {}, kUsualSigma);
+  StaticLight light = static_light_from_moments(sample, camera, kUsualSigma);
   const double variance = camera.noise.variance(quantile(light.levels.values(), 0.5));
   // The molecules' photons add to the noise of the mean too.
   const double mean_variance =
@@ -211,7 +217,7 @@ DarkCalibration measure_dark(const FrameSource& dark) {
   Image mean(dark.region.size());
   Image variance(dark.region.size());
   for (FrameNumber frame = 1; frame <= frames; ++frame) {
-    Image pixels = Camera().usable_pixels(dark.read(frame), dark.region);
+    Image pixels = Camera().usable_part(dark.read(frame), dark.region);
     fill_missing(pixels);
     for (size_t i = 0; i < mean.area(); ++i) {
       const float offset = pixels[i] - mean[i];

@@ -36,20 +36,48 @@ Histogram histogram_from_json(const Json& json) {
   return {low, float_at(json, "high", low + 0.5, low + 1000), {levels.begin(), levels.end()}};
 }
 
-Json tracks_to_json(const TrackPriors& priors) {
-  return {{"stays_first", priors.stays_first},
-          {"stays_later", priors.stays_later},
-          {"flicker", priors.flicker},
-          {"shape_error", priors.shape_error},
-          {"single", histogram_to_json(priors.single)},
-          {"pair", histogram_to_json(priors.pair)},
-          {"rate", histogram_to_json(priors.rate)},
-          {"any_frame", histogram_to_json(priors.any_frame)},
-          {"depth", priors.depth ? histogram_to_json(*priors.depth) : Json()},
-          {"density", density_to_json(priors.density)}};
+/// Version 2 took the shift from the error of the shape.
+double shift_in_version_2(double shape_error) { return 1.5 * square(shape_error) / std::hypot(shape_error, 0.02); }
+
+Json trajectory_to_json(const Trajectory& path) {
+  Json knots = Json::array();
+  for (const Trajectory::Knot& knot : path.knots) knots.push_back({knot.frame, knot.x, knot.y});
+  return knots;
 }
 
-TrackPriors tracks_from_json(const Json& json, size_t planes) {
+Trajectory trajectory_from_json(const Json& json) {
+  std::vector<Trajectory::Knot> knots;
+  for (const Json& knot : json) {
+    knots.push_back({to_number(knot.at(0), knots.empty() ? 0 : knots.back().frame, kMaxFrames, "a path's frame"),
+                     to_number(knot.at(1), -1e5, 1e5, "a path's x"), to_number(knot.at(2), -1e5, 1e5, "a path's y")});
+  }
+  return {std::move(knots)};
+}
+
+FrameRange frames_from_json(const Json& json) {
+  const auto first = static_cast<FrameNumber>(to_number(json.at(0), 1, kLastFrameNumber, "a first frame"));
+  return {first, static_cast<FrameNumber>(to_number(json.at(1), first, kLastFrameNumber, "a last frame"))};
+}
+
+Json tracks_to_json(const TrackPriors& priors, int version) {
+  Json json{{"stays_first", priors.stays_first},
+            {"stays_later", priors.stays_later},
+            {"flicker", priors.flicker},
+            {"shape_error", priors.shape_error},
+            {"single", histogram_to_json(priors.single)},
+            {"pair", histogram_to_json(priors.pair)},
+            {"rate", histogram_to_json(priors.rate)},
+            {"any_frame", histogram_to_json(priors.any_frame)},
+            {"depth", priors.depth ? histogram_to_json(*priors.depth) : Json()},
+            {"density", density_to_json(priors.density)}};
+  if (version >= 3)
+    json.update({{"lasting_error", priors.lasting_error},
+                 {"shift_error", priors.shift_error},
+                 {"haze_width", priors.haze_width}});
+  return json;
+}
+
+TrackPriors tracks_from_json(const Json& json, size_t planes, int version) {
   const auto lights = [&](const char* key) {
     number_at(json.at(key), "high", -35, 42);
     return histogram_from_json(json.at(key));
@@ -64,6 +92,9 @@ TrackPriors tracks_from_json(const Json& json, size_t planes) {
                      float_at(json, "flicker", 0.01, 2),
                      density_from_json(json.at("density")),
                      number_at(json, "shape_error", 0, 1)};
+  priors.lasting_error = version >= 3 ? number_at(json, "lasting_error", 0, 1) : 0;
+  priors.shift_error = version >= 3 ? number_at(json, "shift_error", 0, 2) : shift_in_version_2(priors.shape_error);
+  priors.haze_width = version >= 3 ? float_at(json, "haze_width", 0, 1000) : 0;
   if (planes == 1) return priors;
   priors.depth = histogram_from_json(json.at("depth"));
   if (priors.depth->low() != 0 || priors.depth->high() != static_cast<float>(planes - 1))
@@ -108,18 +139,29 @@ BeadCalibration beads_from_json(const Json& json) {
   return beads;
 }
 
-Json scenery_to_json(const Scenery& scenery) {
+Json scenery_to_json(const Scenery& scenery, int version) {
   Json json{{"region", rect_to_json(scenery.region)},
             {"source", scenery.source},
             {"fiducials", Json::array()},
             {"background", Json::array()}};
   for (const Fiducial& fiducial : scenery.fiducials) {
-    Json path = Json::array();
-    for (const Fiducial::Knot& knot : fiducial.path) path.push_back({knot.frame, knot.x, knot.y});
-    json["fiducials"].push_back({{"plane", fiducial.z}, {"reach", fiducial.reach}, {"path", path}});
+    Json entry{{"plane", fiducial.z}, {"reach", fiducial.reach}, {"path", trajectory_to_json(fiducial.path)}};
+    if (version >= 3)
+      entry.update({{"frames", {fiducial.frames.first, fiducial.frames.last}},
+                    {"light", fiducial.light},
+                    {"own_shape", image_to_json(fiducial.own_shape)}});
+    json["fiducials"].push_back(entry);
   }
   for (const auto& [frame, levels] : scenery.background.epochs)
     json["background"].push_back({{"frame", frame}, {"levels", image_to_json(levels)}});
+  if (version < 3) return json;
+  json.update(
+      {{"background_margin", scenery.background.epochs.empty() ? 0 : scenery.region.x - scenery.background.extent.x},
+       {"drift", trajectory_to_json(scenery.background.drift)},
+       {"spot_frames", scenery.spot_frames},
+       {"beads_alone", scenery.beads_alone},
+       {"unresolved", Json::array()}});
+  for (const FrameRange gap : scenery.unresolved) json["unresolved"].push_back({gap.first, gap.last});
   return json;
 }
 
@@ -133,26 +175,57 @@ Image map_from_json(const Json& json, Rect region) {
   return map;
 }
 
-Scenery scenery_from_json(const Json& json, size_t planes) {
+Scenery scenery_from_json(const Json& json, size_t planes, int version) {
   Scenery scenery{rect_from_json(json.at("region")), {}, {}, json.at("source").get<std::string>()};
   for (const Json& entry : json.at("fiducials")) {
     Fiducial& fiducial = scenery.fiducials.emplace_back();
     fiducial.reach = float_at(entry, "reach", 0, 1000);
     fiducial.z = float_at(entry, "plane", 0, static_cast<double>(planes - 1));
-    for (const Json& knot : entry.at("path")) {
-      fiducial.path.push_back(
-          {to_number(knot.at(0), fiducial.path.empty() ? 0 : fiducial.path.back().frame, kMaxFrames, "a bead's frame"),
-           to_number(knot.at(1), -1e5, 1e5, "a bead's x"), to_number(knot.at(2), -1e5, 1e5, "a bead's y")});
-    }
-    if (fiducial.path.empty()) fail("a bead has no path");
+    fiducial.path = trajectory_from_json(entry.at("path"));
+    if (fiducial.path.knots.empty()) fail("a bead has no path");
+    if (version < 3) continue;
+    fiducial.frames = frames_from_json(entry.at("frames"));
+    fiducial.light = float_at(entry, "light", 0, 1e20);
+    const int side = image_from_json(entry.at("own_shape")).width();
+    if (side % 2 == 0 || side > 301) fail("a bead's shape is {} pixels wide", side);
+    fiducial.own_shape = map_from_json(entry.at("own_shape"), {0, 0, side, side});
+  }
+  scenery.background.extent = scenery.region;
+  if (version >= 3) {
+    scenery.background.extent = scenery.region.grown(integer_at(json, "background_margin", 0, kMaxFrameSide));
+    scenery.background.drift = trajectory_from_json(json.at("drift"));
+    scenery.spot_frames = number_at(json, "spot_frames", 0, kMaxFrames);
+    scenery.beads_alone = json.at("beads_alone").get<bool>();
+    for (const Json& gap : json.at("unresolved")) scenery.unresolved.push_back(frames_from_json(gap));
   }
   auto& epochs = scenery.background.epochs;
   for (const Json& epoch : json.at("background")) {
     epochs.push_back({number_at(epoch, "frame", epochs.empty() ? 0 : epochs.back().frame + 0.5, kMaxFrames),
-                      map_from_json(epoch.at("levels"), scenery.region)});
+                      map_from_json(epoch.at("levels"), scenery.background.extent)});
     if (epochs.back().levels.empty()) fail("a background map is missing");
   }
   return scenery;
+}
+
+Json field_to_json(const PupilField& field) {
+  if (field.is_flat()) return {};
+  Json json{{"region", rect_to_json(field.region)}};
+  for (size_t i = 0; i < field.factors.size(); ++i)
+    json[std::string(Pupil::kRanges.at(PupilField::kTerms.at(i)).name)] = field.factors.at(i);
+  return json;
+}
+
+PupilField field_from_json(const Json& json) {
+  if (json.is_null()) return {};
+  PupilField field{rect_from_json(json.at("region"))};
+  if (field.region.size().area() == 0) fail("the PSF's field is empty");
+  for (size_t i = 0; i < field.factors.size(); ++i) {
+    const std::string name(Pupil::kRanges.at(PupilField::kTerms.at(i)).name);
+    std::ranges::copy(numbers_at(json, name.c_str(), -PupilField::kLargestFactor, PupilField::kLargestFactor,
+                                 PupilField::kShapes, PupilField::kShapes),
+                      field.factors.at(i).begin());
+  }
+  return field;
 }
 
 }  // namespace
@@ -174,8 +247,8 @@ void add_model_to_json(const Calibration& calibration, Json& json) {
   json["pupil"] = Json();
   for (size_t term = 0; term < Pupil::kTerms && calibration.pupil; ++term)
     json["pupil"][std::string(Pupil::kRanges.at(term).name)] = (*calibration.pupil)[term];
-  json["tracks"] = calibration.tracks ? tracks_to_json(*calibration.tracks) : Json();
-  json["scenery"] = scenery_to_json(calibration.scenery);
+  json["tracks"] = calibration.tracks ? tracks_to_json(*calibration.tracks, calibration.version) : Json();
+  json["scenery"] = scenery_to_json(calibration.scenery, calibration.version);
   const PixelMaps& maps = calibration.camera.maps;
   const auto map_to_json = [](const Image& map) { return map.empty() ? Json() : image_to_json(map); };
   json["pixel_maps"] = maps.empty() ? Json()
@@ -184,6 +257,9 @@ void add_model_to_json(const Calibration& calibration, Json& json) {
                                            {"offset", map_to_json(maps.offset)},
                                            {"variance", map_to_json(maps.variance)}};
   json["beads"] = calibration.beads ? beads_to_json(*calibration.beads) : Json();
+  if (calibration.version < 3) return;
+  json["pupil_field"] = field_to_json(calibration.field);
+  json["banding"] = {{"rows", calibration.camera.banding.rows}, {"columns", calibration.camera.banding.columns}};
 }
 
 void read_model_from_json(const Json& json, Calibration& calibration) {
@@ -198,9 +274,16 @@ void read_model_from_json(const Json& json, Calibration& calibration) {
   } else if (!json.at("beads").is_null()) {
     planes = calibration.beads.emplace(beads_from_json(json.at("beads"))).psf.planes.size();
   }
-  if (!json.at("tracks").is_null()) calibration.tracks = tracks_from_json(json.at("tracks"), planes);
+  if (!json.at("tracks").is_null())
+    calibration.tracks = tracks_from_json(json.at("tracks"), planes, calibration.version);
   if (planes > 1 && calibration.priors && !calibration.beads) fail("it has a pupil, but the priors of a simple PSF");
-  calibration.scenery = scenery_from_json(json.at("scenery"), planes);
+  calibration.scenery = scenery_from_json(json.at("scenery"), calibration.version < 3 || calibration.beads ? planes : 1,
+                                          calibration.version);
+  if (calibration.version >= 3) {
+    calibration.field = field_from_json(json.at("pupil_field"));
+    calibration.camera.banding = {number_at(json.at("banding"), "rows", 0, 1e30),
+                                  number_at(json.at("banding"), "columns", 0, 1e30)};
+  }
   if (const Json& maps = json.at("pixel_maps"); !maps.is_null()) {
     const Rect region = rect_from_json(maps.at("region"));
     calibration.camera.maps = {region, map_from_json(maps.at("offset"), region),

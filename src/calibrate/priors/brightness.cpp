@@ -30,11 +30,11 @@ std::vector<Chain> start_chains(const Sample& sample, const Camera& camera, cons
   std::vector<Chain> chains(std::min({frames.size(), kMostFrames, kMostPixels / part.size().area()}));
   const FrameSolver solver(psf, part.size(), {.rough = true});
   const Scenery none;
-  const FramePreparer preparer(camera, none, part, psf.sigma());
+  const FramePreparer preparer(camera, none, psf.sigma());
   parallel_for(static_cast<int>(chains.size()), [&](size_t i) {
     const FrameNumber frame = frames[i * frames.size() / chains.size()];
     chains[i].fit =
-        std::make_unique<FrameFit>(model, preparer.prepare(sample.source().read(frame), frame, nullptr).data);
+        std::make_unique<FrameFit>(model, preparer.prepare(preparer.read(sample.source(), frame, part), part).data);
     chains[i].molecules = solve_on_grid(solver, *chains[i].fit).molecules;
   });
   return chains;

@@ -2,8 +2,10 @@
 
 #include <numeric>
 
+#include "calibrate/priors/psf_error.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
+#include "sampler/tracks/track_kind.h"
 #include "sampler/tracks/track_start.h"
 
 namespace sparseloc {
@@ -26,11 +28,29 @@ Histogram fit_lights(float low, const std::vector<float>& logs) {
 
 bool is_near_noise(const Track& track, const BlockFit& fit) {
   constexpr float kSigmas = 7;
-  const auto [x, y, z] = track.place;
-  const DepthPsf& psf = fit.model().psf;
-  const float noise = fit.model().light_noise(fit.background_at(track.frames.first, x, y)) * psf.width(z) / psf.sigma();
   const std::span<const float> lights = track.lights();
-  return std::inner_product(lights.begin(), lights.end(), lights.begin(), 0.0F) < square(kSigmas * noise);
+  return std::inner_product(lights.begin(), lights.end(), lights.begin(), 0.0F) < square(kSigmas * fit.noise_of(track));
+}
+
+/// Light from beyond the PSF's planes piles up in the outermost, apart from the molecules. Returns the width of a spot
+/// in the valley between the two; zero if the depths only fall off towards the ends.
+float find_haze_width(const Histogram& depth, const DepthPsf& psf) {
+  const std::vector<float>& levels = depth.levels();
+  const auto last = static_cast<int>(levels.size()) - 1;
+  const float mean = std::accumulate(levels.begin(), levels.end(), 0.0F) / static_cast<float>(levels.size());
+  float width = 0;
+  for (const bool is_upper : {false, true}) {
+    const auto plane = [&](int from_end) { return is_upper ? last - from_end : from_end; };
+    float pile = 0;
+    for (int i = 0; i <= last / 8; ++i) pile = std::max(pile, levels[plane(i)]);
+    int valley = last / 8;
+    for (int i = valley; i <= last / 3; ++i) valley = levels[plane(i)] < 0.9F * levels[plane(valley)] ? i : valley;
+    if (pile < 1.3F * levels[plane(valley)] + 0.02F * mean) continue;
+    const float there = psf.width(static_cast<float>(plane(valley)));
+    width = width > 0 ? std::min(width, there) : there;
+  }
+  // A spot that is hardly wider than one in focus can be placed.
+  return width > 0 ? std::max(width, 2 * psf.sigma()) : 0;
 }
 
 /// What the priors are fitted to.
@@ -69,7 +89,7 @@ struct TrackCounts {
 
 }  // namespace
 
-TrackPriors first_priors(float least_light, float typical_light, const DepthPsf& psf, bool follows_tracks) {
+TrackPriors first_priors(float least_light, float typical_light, const DepthPsf& psf, double persistence) {
   const auto bell = [](float low, float high, int nodes, float centre, float spread) {
     std::vector<float> levels(nodes);
     for (int i = 0; i < nodes; ++i)
@@ -86,35 +106,48 @@ TrackPriors first_priors(float least_light, float typical_light, const DepthPsf&
   TrackPriors priors{lights, lights, bell(low - 0.3F, low - 0.3F + kLightSpan, kLightNodes, centre, 0.5F), lights};
   if (psf.has_depth())
     priors.depth = bell(0, psf.last_plane(), static_cast<int>(psf.last_plane()) + 1, psf.focus(), psf.last_plane() / 6);
-  if (follows_tracks) priors.stays_first = priors.stays_later = 0.65F;
+  if (persistence > 0)
+    priors.stays_first = priors.stays_later = static_cast<float>(std::clamp(persistence, 0.65, 0.98));
   return priors;
 }
 
-Chains::Chain::Chain(Chains& owner, std::vector<FrameData> frames, const FrameSolver& solver, Random random)
-    : fit(owner.model, std::move(frames)),
-      sampler(fit, start_tracks(fit, solver, owner.priors, Random(random())), owner.priors, random) {}
+Chains::Chain::Chain(const Chains& owner, Piece where, std::vector<FrameData> frames, const FrameSolver& solver,
+                     Random random)
+    : piece(where),
+      model(owner.model.seen_from(piece.part)),
+      priors(owner.priors.seen_from(piece.part)),
+      fit(model, std::move(frames)),
+      sampler(fit, start_tracks(fit, solver, priors, Random(random())), priors, random) {}
 
 Chains::Chains(const Frames& frames, TrackModel first_model, TrackPriors first_priors, const Psf& grid_psf)
-    : model(std::move(first_model)), priors(std::move(first_priors)) {
+    : model(std::move(first_model)),
+      priors(std::move(first_priors)),
+      preparer_(frames.preparer),
+      region_(frames.source.region) {
   constexpr uint64_t kSeed = 0xca2;
-  std::vector<FrameRange> runs;
-  for (const FrameRange run : frames.runs) {
+  std::vector<Piece> pieces;
+  for (const auto& [part, run] : frames.pieces) {
     const int length = priors.follows_tracks() ? run.count() : 1;
-    for (FrameNumber first = run.first; first <= run.last; first += length) runs.push_back({first, first + length - 1});
+    for (FrameNumber first = run.first; first <= run.last; first += length)
+      pieces.push_back({part, {first, first + length - 1}});
   }
-  const FrameSolver solver(grid_psf, frames.preparer.region().size(), {.rough = true});
-  chains_.resize(runs.size());
+  const FrameSolver solver(grid_psf, pieces.front().part.size(), {.rough = true});
+  chains_.resize(pieces.size());
   parallel_for(count(), [&](size_t i) {
-    const auto map = frames.preparer.map_at((runs[i].first + runs[i].last) / 2.0);
+    const auto& [part, run] = pieces[i];
+    const auto maps = preparer_.maps(run, part);
     std::vector<FrameData> data;
-    for (FrameNumber frame = runs[i].first; frame <= runs[i].last; ++frame)
-      data.push_back(frames.preparer.prepare(frames.source.read(frame), frame, map).data);
-    chains_[i] = std::make_unique<Chain>(*this, std::move(data), solver, Random(kSeed, runs[i].first));
+    for (FrameNumber frame = run.first; frame <= run.last; ++frame)
+      data.emplace_back(preparer_.prepare(preparer_.read(frames.source, frame, part), part).data).map =
+          maps[frame - run.first];
+    chains_[i] = std::make_unique<Chain>(*this, pieces[i], std::move(data), solver, Random(kSeed + i, run.first));
   });
 }
 
 void Chains::run_round(const SamplerOptions& options, float temper) {
   parallel_for(count(), [&](size_t i) {
+    chains_[i]->model = model.seen_from(chains_[i]->piece.part);
+    chains_[i]->priors = priors.seen_from(chains_[i]->piece.part);
     chains_[i]->sampler.adapt(temper);
     for (int sweep = 0; sweep < options.sweeps_per_round; ++sweep) chains_[i]->sampler.sweep(options);
   });
@@ -124,31 +157,29 @@ void Chains::warm_up(const SamplerOptions& options) {
   parallel_for(count(), [&](size_t i) { chains_[i]->sampler.warm_up(options); });
 }
 
-void Chains::learn_priors(bool sharpen_depths, const StandIns* stand_ins) {
-  std::vector<ShapeErrorSums> errors(chains_.size());
+void Chains::learn_priors(bool has_true_depths) {
+  std::vector<PsfErrorSums> errors(chains_.size());
+  std::vector<std::vector<const Track*>> molecules(chains_.size());
   parallel_for(count(), [&](int i) {
-    for (int frame = 0; frame < fit(i).frames(); ++frame) {
-      fit(i).for_each_used_pixel(
-          frame, [&](const BlockFit::PixelFit& p) { errors[i].add(p.residual, p.light, p.variance, p.weight); });
+    for (const Track& track : tracks_of(i)) {
+      // Of those beyond an edge we see too little. Haze has its place in the priors, or it would take the molecules'.
+      if (fit(i).shows_centre_of(track) && kind_of(evidence_of(track, fit(i)), priors) != TrackKind::stand_in)
+        molecules[i].push_back(&track);
     }
+    errors[i] = measure_psf_error(fit(i), molecules[i]);
   });
-  ShapeErrorSums error;
+  PsfErrorSums error;
   TrackCounts counts;
   int doubtful = 0;
   for (int i = 0; i < count(); ++i) {
     error += errors[i];
-    // Of those beyond an edge, or under a bead, we see too little.
-    for (const Track& track : tracks_of(i)) {
-      if (!fit(i).shows_centre_of(track)) continue;
-      if (stand_ins != nullptr && stand_ins->contains(track, fit(i).frames())) continue;
+    for (const Track* track : molecules[i]) {
       // Tracks near the noise mostly echo the prior, and would keep it up for ever. Counted by half, an echo dies out,
       // while molecules that are really there are found again in each round.
-      const bool is_doubtful =
-          is_near_noise(track, fit(i)) || (stand_ins != nullptr && stand_ins->resembles(track, fit(i).frames()));
-      if (!is_doubtful || ++doubtful % 2 == 0) counts.add(track, fit(i).frames());
+      if (!is_near_noise(*track, fit(i)) || ++doubtful % 2 == 0) counts.add(*track, fit(i).frames());
     }
   }
-  priors.shape_error = error.shape_error();
+  error.apply_to(priors);
   std::erase_if(counts.any_frame, [&](float level) { return level < priors.any_frame.low(); });
   priors.any_frame = fit_lights(priors.any_frame.low(), counts.any_frame);
   priors.single = fit_lights(priors.single.low(), counts.levels[0]);
@@ -157,25 +188,23 @@ void Chains::learn_priors(bool sharpen_depths, const StandIns* stand_ins) {
     const double spread = quantile(counts.depths, 0.84) - quantile(counts.depths, 0.16);
     const double width = std::max(spread * 0.5 * std::pow(static_cast<double>(counts.depths.size()) + 1, -0.2), 0.6);
     priors.depth = Histogram::fit(0, last, static_cast<int>(last) + 1, counts.depths,
-                                  {width, sharpen_depths ? kSharpening : 1, 2 * kPriorFloor});
+                                  {width, has_true_depths ? 1 : kSharpening, 2 * kPriorFloor});
+    priors.haze_width = has_true_depths ? 0 : find_haze_width(*priors.depth, model.psf);
   }
   if (!priors.follows_tracks()) return;
   priors.pair = fit_lights(priors.pair.low(), counts.levels[1]);
   priors.rate = fit_lights(priors.rate.low(), counts.levels[2]);
   priors.stays_first = static_cast<float>(std::clamp(counts.taken[0] / counts.chances[0], 0.02, 0.98));
-  priors.stays_later = static_cast<float>(std::clamp(counts.taken[1] / counts.chances[1], 0.02, 0.98));
+  priors.stays_later = static_cast<float>(std::clamp(counts.taken[1] / counts.chances[1], 0.02, 0.995));
   priors.flicker = static_cast<float>(std::clamp(std::sqrt(counts.scatter / counts.freedom), 0.07, 0.7));
 }
 
-std::vector<RunTracks> Chains::runs() const {
-  std::vector<RunTracks> all(chains_.size());
-  for (int i = 0; i < count(); ++i) all[i] = {tracks_of(i), fit(i).frames()};
-  return all;
-}
-
-void Chains::drop(const StandIns& stand_ins) {
-  for (const auto& chain : chains_)
-    chain->sampler.drop_if([&](const Track& track) { return stand_ins.contains(track, chain->fit.frames()); });
+void Chains::renew_maps(const std::function<bool(const Track&, BlockFit&)>& is_taken_over) {
+  parallel_for(count(), [&](int i) {
+    chains_[i]->sampler.drop_if([&](const Track& track) { return is_taken_over(track, fit(i)); });
+    const auto maps = preparer_.maps(piece(i).run, piece(i).part);
+    for (int frame = 0; frame < fit(i).frames(); ++frame) fit(i).set_map(frame, maps[frame]);
+  });
 }
 
 double Chains::cost() const {

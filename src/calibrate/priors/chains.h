@@ -1,14 +1,22 @@
 #pragma once
 
 #include "calibrate/sample.h"
-#include "calibrate/scene/stand_ins.h"
 #include "grid/frame_solver.h"
 #include "sampler/scenery.h"
 #include "sampler/tracks/track_sampler.h"
 
 namespace sparseloc {
 
-/// Runs of frames from all along a movie, each with its own Markov chain, under one model and one set of priors.
+/// The frames in each run that calibration learns on.
+inline constexpr int kRunLength = 14;
+
+/// Some consecutive frames of a part of the field.
+struct Piece {
+  Rect part;
+  FrameRange run;
+};
+
+/// Pieces from all over a movie, each with its own Markov chain, under one model and one set of priors.
 /// Changing those between rounds, to suit the chains' current tracks, is stochastic expectation-maximization.
 class Chains {
  public:
@@ -16,10 +24,10 @@ class Chains {
   struct Frames {
     const FrameSource& source;
     const FramePreparer& preparer;
-    std::vector<FrameRange> runs;
+    std::vector<Piece> pieces;
   };
 
-  /// `priors` are in the coordinates of the preparer's region. Where they follow no tracks, each frame is a chain.
+  /// `model` and `priors` are in the full frame's coordinates. Where they follow no tracks, each frame is a chain.
   /// The chains start from a solution on the grid with `grid_psf`.
   Chains(const Frames& frames, TrackModel model, TrackPriors priors, const Psf& grid_psf);
   Chains(const Chains&) = delete;
@@ -29,12 +37,13 @@ class Chains {
   void run_round(const SamplerOptions& options, float temper = 1);
   void warm_up(const SamplerOptions& options);
 
-  /// Fits the priors to the current tracks.
-  void learn_priors(bool sharpen_depths, const StandIns* stand_ins = nullptr);
+  /// Fits the priors to the current tracks that are molecules. Without `has_true_depths`, as from beads, a depth only
+  /// stands for a shape of the spot, and the outermost for all that is wider.
+  void learn_priors(bool has_true_depths);
 
-  std::vector<RunTracks> runs() const;
-  /// Removes those tracks from the chains, until the next round finds again any that were real.
-  void drop(const StandIns& stand_ins);
+  /// Takes up the scenery's present maps. Tracks that they may have taken over are removed, until the next round finds
+  /// again any that were real.
+  void renew_maps(const std::function<bool(const Track&, BlockFit&)>& is_taken_over);
 
   /// Lower is better: minus the log-likelihood, and about what each track and each of its frames costs in evidence.
   double cost() const;
@@ -44,6 +53,8 @@ class Chains {
   int64_t tracks() const;
   int64_t rows() const;
   int count() const { return static_cast<int>(chains_.size()); }
+  Rect region() const { return region_; }
+  const Piece& piece(int chain) const { return chains_[chain]->piece; }
   BlockFit& fit(int chain) { return chains_[chain]->fit; }
   const BlockFit& fit(int chain) const { return chains_[chain]->fit; }
   const std::vector<Track>& tracks_of(int chain) const { return chains_[chain]->sampler.tracks(); }
@@ -53,16 +64,21 @@ class Chains {
 
  private:
   struct Chain {
-    Chain(Chains& owner, std::vector<FrameData> frames, const FrameSolver& solver, Random random);
+    Chain(const Chains& owner, Piece where, std::vector<FrameData> frames, const FrameSolver& solver, Random random);
 
+    Piece piece;
+    TrackModel model;  ///< This and the next are the owner's, in the piece's coordinates.
+    TrackPriors priors;
     BlockFit fit;
     TrackSampler sampler;
   };
 
+  const FramePreparer& preparer_;
+  Rect region_;
   std::vector<std::unique_ptr<Chain>> chains_;
 };
 
 /// Broad priors to start from, for molecules of about `typical_light` that can be seen down to `least_light`.
-TrackPriors first_priors(float least_light, float typical_light, const DepthPsf& psf, bool follows_tracks);
+TrackPriors first_priors(float least_light, float typical_light, const DepthPsf& psf, double persistence);
 
 }  // namespace sparseloc

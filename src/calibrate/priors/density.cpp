@@ -25,6 +25,16 @@ double reliability(const Image& a, const Image& b) {
   return total > 0 ? std::clamp(common / total, 0.0, 1.0) : 0;
 }
 
+double activity_in(Rect part, const DensityMap& density) {
+  double sum = 0;
+  for (int y = part.y; y < part.bottom(); y += 4) {
+    // The root keeps one flickering bead from outweighing a field of molecules.
+    for (int x = part.x; x < part.right(); x += 4)
+      sum += std::sqrt(density.at(static_cast<float>(x), static_cast<float>(y)).value);
+  }
+  return sum;
+}
+
 }  // namespace
 
 DensityMap measure_density(const Sample& sample, const Camera& camera, double psf_sigma, double pixel_size_nm) {
@@ -67,23 +77,37 @@ Rect busiest_part(Rect region, const DensityMap& density, int side) {
   const Size size{std::min(side, region.width), std::min(side, region.height)};
   Rect best{region.x + (region.width - size.width) / 2, region.y + (region.height - size.height) / 2, size.width,
             size.height};
-  const auto activity = [&](Rect part) {
-    double sum = 0;
-    for (int y = part.y; y < part.bottom(); y += 4) {
-      // The root keeps one flickering bead from outweighing a field of molecules.
-      for (int x = part.x; x < part.right(); x += 4)
-        sum += std::sqrt(density.at(static_cast<float>(x), static_cast<float>(y)).value);
-    }
-    return sum;
-  };
-  double most = activity(best);
+  double most = activity_in(best, density);
   for (int y = region.y; y + size.height <= region.bottom(); y += side / 2) {
     for (int x = region.x; x + size.width <= region.right(); x += side / 2) {
       const Rect part{x, y, size.width, size.height};
-      if (const double sum = activity(part); sum > most) std::tie(most, best) = std::pair(sum, part);
+      if (const double sum = activity_in(part, density); sum > most) std::tie(most, best) = std::pair(sum, part);
     }
   }
   return best;
+}
+
+std::vector<Rect> spread_parts(Rect region, const DensityMap& density, int side, size_t count) {
+  const Size size{std::min(side, region.width), std::min(side, region.height)};
+  const Size grid{divide_up(region.width, side), divide_up(region.height, side)};
+  std::vector<Rect> all;
+  std::vector<double> cumulative;
+  for (int row = 0; row < grid.height; ++row) {
+    for (int column = 0; column < grid.width; ++column) {
+      all.push_back({region.x + column * (region.width - size.width) / std::max(grid.width - 1, 1),
+                     region.y + row * (region.height - size.height) / std::max(grid.height - 1, 1), size.width,
+                     size.height});
+      cumulative.push_back((cumulative.empty() ? 0 : cumulative.back()) + square(activity_in(all.back(), density)));
+    }
+  }
+  // Steps of the golden ratio cover the field evenly, however many are taken.
+  std::vector<Rect> parts(count);
+  for (size_t i = 0; i < count; ++i) {
+    const double share = std::fmod(0.5 + static_cast<double>(i) * std::numbers::phi, 1.0);
+    parts[i] =
+        all[std::lower_bound(cumulative.begin(), cumulative.end() - 1, share * cumulative.back()) - cumulative.begin()];
+  }
+  return parts;
 }
 
 }  // namespace sparseloc

@@ -14,4 +14,7 @@ DensityMap measure_density(const Sample& sample, const Camera& camera, double ps
 /// The square of the given side, or as much of it as fits, where the map is densest.
 Rect busiest_part(Rect region, const DensityMap& density, int side);
 
+/// `count` such squares from all over the region, and more often from where the map is dense.
+std::vector<Rect> spread_parts(Rect region, const DensityMap& density, int side, size_t count);
+
 }  // namespace sparseloc

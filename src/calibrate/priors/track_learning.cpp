@@ -18,49 +18,52 @@ constexpr SamplerOptions kLearningSweeps{.sweeps_per_round = 3, .trajectory_step
 
 /// The frames to learn on, and how bright their molecules seem.
 struct LearningSet {
-  Rect part;
-  std::vector<FrameRange> runs;
+  std::vector<Piece> pieces;
   float typical_light = 0;
   float level = 0;  ///< Of the background.
 };
 
 /// Enough molecules for the priors and the pupil, in as few pixels as will do.
-LearningSet choose_frames(const TrackLearning& task, const DensityMap& density, const Calibration& calibration,
-                          const Psf& psf) {
+LearningSet choose_pieces(const TrackLearning& task, const DensityMap& density, const Calibration& calibration,
+                          const FramePreparer& preparer) {
   constexpr double kWantedRows = 3600;
   constexpr double kMostPixels = 1.3e6;
   constexpr int kProbes = 6;
   // Among overlapping molecules, tracks find about this many times more than the grid.
   constexpr double kMissedByGrid = 1.6;
   const FrameSource& source = task.sample.source();
-  LearningSet set;
-  for (int side = 64;; side *= 2) {
-    set.part = busiest_part(source.region, density, side);
-    const FramePreparer preparer(calibration.camera, calibration.scenery, set.part, psf.sigma());
-    const Chains probes({source, preparer, task.sample.runs(kProbes, 1)},
-                        {DepthPsf(fixed_psf_stack(psf)), calibration.camera.noise, task.fixed_background},
-                        first_priors(1, 1, DepthPsf(fixed_psf_stack(psf)), false), psf);
-    std::vector<float> lights;
-    std::vector<float> levels;
-    for (int i = 0; i < probes.count(); ++i) {
-      for (const Track& track : probes.tracks_of(i)) lights.push_back(track.total_light());
-      levels.push_back(quantile(probes.fit(i).background(0).values(), 0.5));
-    }
-    set.level = quantile(levels, 0.5);
-    set.typical_light = lights.empty() ? 0 : quantile(resample_by_light(lights), 0.5);
-    // The grid finds faint pieces beside each molecule, which are not counted.
-    const auto whole =
-        static_cast<double>(std::ranges::count_if(lights, [&](float light) { return light > set.typical_light / 3; }));
-    const double rows_per_run = kMissedByGrid * kRunLength * (whole + 1) / std::max(probes.count(), 1);
-    const double most_runs = kMostPixels / static_cast<double>(kRunLength * set.part.size().area());
-    const double runs = std::min(kWantedRows / rows_per_run, most_runs);
-    // An even number suits two threads.
-    set.runs = task.sample.runs(2 * std::max(static_cast<int>(std::lround(runs / 2)), runs < 1.2 ? 1 : 2), kRunLength);
-    double frames = 0;
-    for (const FrameRange run : set.runs) frames += run.count();
-    const bool enough = frames / kRunLength * rows_per_run > (side == 64 ? kWantedRows / 2 : kWantedRows / 12);
-    if (enough || side >= std::min(std::max(source.region.width, source.region.height), 256)) return set;
+  // A small field is taken whole, so that the same chains can learn its background.
+  const int side = source.region.size().area() <= 10'000 ? std::max(source.region.width, source.region.height) : 64;
+  const auto pieces = [&](int count, int length) {
+    const std::vector<FrameRange> runs = task.sample.runs(count, length);
+    // In a short movie, several parts of a wide field share a run.
+    const size_t parts = source.region.size().area() / square<size_t>(side);
+    std::vector<Piece> chosen;
+    for (const Rect part :
+         spread_parts(source.region, density, side, std::min<size_t>(count, runs.size() * std::max<size_t>(parts, 1))))
+      chosen.push_back({part, runs[chosen.size() % runs.size()]});
+    return chosen;
+  };
+  const Psf psf = calibration.grid_psf();
+  const DepthPsf simple(fixed_psf_stack(psf));
+  const Chains probes({source, preparer, pieces(kProbes, 1)}, {simple, calibration.camera.noise, task.fixed_background},
+                      first_priors(1, 1, simple, 0), psf);
+  std::vector<float> lights;
+  std::vector<float> levels;
+  for (int i = 0; i < probes.count(); ++i) {
+    for (const Track& track : probes.tracks_of(i)) lights.push_back(track.total_light());
+    levels.push_back(quantile(probes.fit(i).background(0).values(), 0.5));
   }
+  const float typical = lights.empty() ? 0 : quantile(resample_by_light(lights), 0.5);
+  // The grid finds faint pieces beside each molecule, which are not counted.
+  const auto whole =
+      static_cast<double>(std::ranges::count_if(lights, [&](float light) { return light > typical / 3; }));
+  const double rows_per_run = kMissedByGrid * kRunLength * (whole + 1) / probes.count();
+  const double runs = std::min(kWantedRows / rows_per_run,
+                               kMostPixels / static_cast<double>(kRunLength * probes.piece(0).part.size().area()));
+  // An even number suits two threads.
+  return {pieces(2 * std::max(static_cast<int>(std::lround(runs / 2)), runs < 1.2 ? 1 : 2), kRunLength), typical,
+          quantile(levels, 0.5)};
 }
 
 void log_round(int round, const Chains& chains, const PupilFit* pupil) {
@@ -68,9 +71,10 @@ void log_round(int round, const Chains& chains, const PupilFit* pupil) {
   const TrackPriors& priors = chains.priors;
   log_debug(
       "round {}: {} tracks, {} rows, cost {:.0f}; median light {:.0f} ADU, {:.2f} frames, flicker {:.2f}, shape error "
-      "{:.3f}{}",
+      "{:.3f}, lasting {:.3f}, shift {:.3f}{}",
       round + 1, chains.tracks(), chains.rows(), chains.cost(), std::exp(priors.any_frame.quantile(0.5F)),
-      priors.mean_length(), priors.flicker, priors.shape_error, chains.fit(0).map() ? ", with a map" : "");
+      priors.mean_length(), priors.flicker, priors.shape_error, priors.lasting_error, priors.shift_error,
+      chains.fit(0).map(0) != nullptr ? ", with a map" : "");
   if (pupil == nullptr || !priors.depth) return;
   const auto depth = [&](float share) { return chains.model.psf.z_nm(priors.depth->quantile(share)); };
   log_debug("  depths {:.0f} to {:.0f} nm; pupil {:.3f}", depth(0.1F), depth(0.9F),
@@ -85,27 +89,33 @@ bool is_shedding(std::span<const double> rows) {
 }
 
 /// The rounds go on until the pupil, the map and the number of rows have settled.
-void run_rounds(Chains& chains, PupilFit* pupil, const FirstSight& sight) {
+/// With a `scenery`, its background is improved too.
+void run_rounds(Chains& chains, PupilFit* pupil, Scenery* scenery) {
   constexpr std::array kTempers{0.1F, 0.3F};
   constexpr int kLeastRounds = 10;
   constexpr int kMostRounds = 30;
   constexpr int kLastRounds = 2;
   int rounds = kMostRounds;
   std::vector<double> rows;
+  double stand_ins = 1;
+  bool needs_map = false;
   for (int round = 0; round < rounds; ++round) {
     if (round % 5 == 0)
       log_info("learning {}: round {} of at most {}",
                pupil != nullptr ? "the PSF over depth" : "how the molecules blink", round + 1, rounds);
     chains.run_round(kLearningSweeps, round < std::ssize(kTempers) ? kTempers.at(round) : 1);
     if (round < std::ssize(kTempers)) continue;
-    const StandIns stand_ins = find_stand_ins(chains, sight);
-    chains.learn_priors(pupil != nullptr, &stand_ins);
+    chains.learn_priors(pupil == nullptr);
     log_round(round, chains, pupil);
     rows.push_back(static_cast<double>(chains.rows()));
     if (round + kLastRounds >= rounds) continue;
     const bool has_settled = pupil == nullptr || pupil->step(chains);
-    const bool needs_map =
-        !chains.model.fixed_background && tend_map(chains, stand_ins, sight.has_beads, round % 3 == 0);
+    if (scenery != nullptr && (round % 3 == 0 || (needs_map && round % 3 == 2))) {
+      // While fewer and fewer rows stand in for background, the map is still gaining.
+      const double before = std::exchange(stand_ins, improve_background(chains, *scenery));
+      needs_map = stand_ins > 0.02 && stand_ins < 0.9 * before;
+      log_debug("  {:.1f}% of the rows stood in for background", 100 * stand_ins);
+    }
     if (has_settled && !needs_map && !is_shedding(rows) && round + kLastRounds + 1 >= kLeastRounds)
       rounds = round + kLastRounds + 1;
   }
@@ -119,6 +129,7 @@ bool fits_as_well(const PsfStack& simple, Chains& chains) {
   const double to_beat = chains.cost() + 0.5 * tracks + 2 * static_cast<double>(Pupil::kTerms);
   log_info("checking whether one PSF does as well");
   chains.model.psf = DepthPsf(simple);
+  chains.priors.haze_width = 0;
   chains.priors.depth.reset();
   for (int round = 1; round <= kTrialRounds; ++round) {
     chains.run_round(kLearningSweeps);
@@ -143,11 +154,10 @@ Pupil first_pupil(double fwhm_pixels) {
 }
 
 /// The priors, for frames alone if the molecules do not stay in place.
-TrackPriors final_priors(const Chains& chains, DensityMap density) {
+TrackPriors final_priors(const Chains& chains) {
   constexpr float kLeastLength = 1.3F;
   constexpr double kMostSteps = 0.3;
   TrackPriors priors = chains.priors;
-  priors.density = std::move(density);
   if (!priors.follows_tracks()) return priors;
   const double steps = chains.share_of_steps();
   log_debug("{:.0f}% of the tracks end in a step to another", 100 * steps);
@@ -161,34 +171,34 @@ bool learn_tracks(const TrackLearning& task, const DensityMap& density, Calibrat
   constexpr float kLeastSigmas = 4;
   const double pixel = calibration.pixel_size_nm;
   const Psf simple(calibration.psf, pixel);
-  const Psf grid_psf = calibration.grid_psf();
-  const LearningSet set = choose_frames(task, density, calibration, grid_psf);
-  const FramePreparer preparer(calibration.camera, calibration.scenery, set.part, simple.sigma());
+  const DepthPsf bead_psf = calibration.fiducial_psf();
+  const FramePreparer preparer(calibration.camera, calibration.scenery, simple.sigma(), &bead_psf,
+                               calibration.measures_depth());
+  const LearningSet set = choose_pieces(task, density, calibration, preparer);
   std::optional<PupilFit> pupil;
   if (task.may_use_pupil)
-    pupil.emplace(first_pupil(calibration.psf.fwhm_nm / pixel), pixel,
+    pupil.emplace(first_pupil(calibration.psf.fwhm_nm / pixel), task.sample.source().region, pixel,
                   task.fixed_fwhm_nm ? std::optional(*task.fixed_fwhm_nm / pixel) : std::nullopt);
-  calibration.pupil.reset();
-  TrackModel model{DepthPsf(pupil ? pupil->pupil().stack(pixel) : calibration.psf_stack()), calibration.camera.noise,
-                   task.fixed_background};
+  calibration.pupil = pupil ? std::optional(pupil->pupil()) : std::nullopt;
+  calibration.field = {};
+  TrackModel model = calibration.track_model(task.fixed_background);
   TrackPriors priors =
-      first_priors(kLeastSigmas * model.light_noise(set.level), set.typical_light, model.psf, task.persistence > 0);
-  priors.density = density.seen_from(set.part);
-  Chains chains({task.sample.source(), preparer, set.runs}, std::move(model), std::move(priors), grid_psf);
+      first_priors(kLeastSigmas * model.light_noise(set.level), set.typical_light, model.psf, task.persistence);
+  priors.density = density;
+  Chains chains({task.sample.source(), preparer, set.pieces}, std::move(model), std::move(priors),
+                calibration.grid_psf());
+  const bool sees_whole_field = set.pieces.front().part == calibration.scenery.region;
   run_rounds(chains, pupil ? &*pupil : nullptr,
-             {task.persistence, !calibration.scenery.fiducials.empty(), chains.fit(0).map() != nullptr});
-  calibration.tracks = final_priors(chains, density);
-  const std::shared_ptr<const BackgroundMap> map = chains.fit(0).map();
+             sees_whole_field && !task.fixed_background ? &calibration.scenery : nullptr);
+  calibration.tracks = final_priors(chains);
   if (pupil && fits_as_well(fixed_psf_stack(simple), chains)) {
-    calibration.tracks = final_priors(chains, density);
+    calibration.tracks = final_priors(chains);
+    calibration.pupil.reset();
   } else if (pupil) {
     calibration.pupil = pupil->pupil();
+    calibration.field = pupil->field();
   }
-
-  adopt_map(map.get(), set.runs.front(), set.part, calibration.scenery);
-  constexpr size_t kRunsForAMap = 8;
-  return set.part == calibration.scenery.region && set.runs.size() >= kRunsForAMap &&
-         task.sample.source().frames < 2 * kFramesPerEpoch;
+  return needs_refining(set.pieces, calibration.scenery);
 }
 
 }  // namespace sparseloc

@@ -15,8 +15,8 @@ struct TrackLearning {
 };
 
 /// Sets `calibration.tracks`: learns the priors, and a pupil if that explains the movie better than the simple PSF, on
-/// runs of frames from the busiest part of the field. The calibration has its camera, its simple PSF, any bead stack,
-/// and a first scenery. Returns whether those frames also settled the background, which then needs no refining.
+/// pieces from all over the movie. The calibration has its camera, its simple PSF, any bead stack, and a first scenery,
+/// whose background is improved. Returns whether that still needs refining.
 bool learn_tracks(const TrackLearning& task, const DensityMap& density, Calibration& calibration);
 
 }  // namespace sparseloc

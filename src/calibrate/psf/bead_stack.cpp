@@ -287,7 +287,7 @@ BeadCalibration measure_beads(const FrameSource& stack, const BeadStackOptions& 
       radius,       radius * 2 / 5,    2 * static_cast<int>(std::min(half_depth, kDeepestNm) / kPlaneStepNm) + 1,
       kPlaneStepNm, options.z_step_nm, stack.frames};
   const auto read = [&](FrameNumber plane) {
-    Image pixels = Camera().usable_pixels(stack.read(plane), stack.region);
+    Image pixels = Camera().usable_part(stack.read(plane), stack.region);
     fill_missing(pixels);
     return pixels;
   };

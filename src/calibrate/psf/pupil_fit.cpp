@@ -15,10 +15,45 @@ constexpr int kTermCount = Pupil::kTerms;
 /// Derivatives need not be exact, so they have fewer planes.
 constexpr int kDerivativePlanes = 17;
 
+/// The pupil's terms, and then the factors of each term that changes over the field.
+constexpr int kUnknownCount = kTermCount + PupilField::kTerms.size() * PupilField::kShapes;
+/// In radians: how much such a factor usually is.
+constexpr double kFieldSpread = 0.15;
+
 struct NormalEquations {
-  Grid<double> matrix{{kTermCount, kTermCount}};
-  std::vector<double> pull = std::vector<double>(kTermCount);
+  explicit NormalEquations(int count = kUnknownCount) : matrix({count, count}), pull(count) {}
+
+  NormalEquations first(int count) const {
+    NormalEquations part(count);
+    part.matrix = matrix.crop({0, 0, count, count});
+    std::copy_n(pull.begin(), count, part.pull.begin());
+    return part;
+  }
+  /// What the best step adds to the log-likelihood.
+  double gain() const {
+    const std::vector<double> step = solve_symmetric(matrix, pull);
+    return std::inner_product(step.begin(), step.end(), pull.begin(), 0.0) / 2;
+  }
+
+  Grid<double> matrix;
+  std::vector<double> pull;
 };
+
+/// Adds the equations of the pupil's terms at one place, where the field's shapes have these values.
+void add_at(const PupilField::Shapes& shapes, const NormalEquations& local, NormalEquations& all) {
+  std::array<std::pair<int, double>, kUnknownCount> parts{};
+  for (int i = 0; i < kUnknownCount; ++i) {
+    const size_t extra = i - kTermCount;
+    const auto term = i < kTermCount ? i : static_cast<int>(PupilField::kTerms.at(extra / shapes.size()));
+    parts.at(i) = {
+        term, i < kTermCount ? 1 : shapes.at(extra % shapes.size()) * kFieldSpread / Pupil::kRanges.at(term).spread};
+  }
+  for (int i = 0; i < kUnknownCount; ++i) {
+    all.pull[i] += parts[i].second * local.pull[parts[i].first];
+    for (int j = 0; j < kUnknownCount; ++j)
+      all.matrix(j, i) += parts[i].second * parts[j].second * local.matrix(parts[j].first, parts[i].first);
+  }
+}
 
 double spread_of(size_t term, const Pupil& pupil) {
   return Pupil::kRanges.at(term).spread * (term == Pupil::cutoff ? pupil[Pupil::cutoff] / 0.2 : 1);
@@ -78,7 +113,7 @@ class Mimicry {
 };
 
 NormalEquations gather_equations(BlockFit& fit, const std::vector<Track>& tracks,
-                                 const std::vector<PatchTable>& derivatives) {
+                                 const std::vector<PatchTable>& derivatives, const PupilField& field, Rect part) {
   const int side = derivatives.front().side();
   const float plane_scale = (kDerivativePlanes - 1) / fit.model().psf.last_plane();
   std::vector<PsfPatch> patches(kTermCount, PsfPatch(side));
@@ -101,14 +136,17 @@ NormalEquations gather_equations(BlockFit& fit, const std::vector<Track>& tracks
     // The frames of a track act as one picture with these weights and this residual.
     for (size_t i = 0; i < pull.size(); ++i) pull[i] /= weight[i];
     const FitWindow joint{pull.data(), weight.data(), side, side};
+    NormalEquations local(kTermCount);
     for (int a = 0; a < kTermCount; ++a) {
       const Projection projection = kernels().project_patch(patches[a].row(0), joint);
-      equations.pull[a] += projection.on_residual;
-      equations.matrix(a, a) += projection.on_itself;
+      local.pull[a] = projection.on_residual;
+      local.matrix(a, a) = projection.on_itself;
       for (int b = 0; b < a; ++b)
-        equations.matrix(b, a) = equations.matrix(a, b) +=
+        local.matrix(b, a) = local.matrix(a, b) =
             kernels().overlap_patches(patches[a].row(0), patches[b].row(0), side, joint);
     }
+    add_at(field.shapes_at(static_cast<double>(track.place.x) + part.x, static_cast<double>(track.place.y) + part.y),
+           local, equations);
   }
   return equations;
 }
@@ -121,25 +159,29 @@ std::vector<double> bounded_step(NormalEquations equations, const Pupil& pupil) 
   for (int attempt = 0; attempt < kMostTries; ++attempt) {
     step = solve_symmetric(equations.matrix, equations.pull);
     bool is_fine = true;
-    for (int term = 0; term < kTermCount; ++term) {
+    for (int term = 0; term < std::ssize(step); ++term) {
       // A term that presses against its limit is held there, and the others are solved for without it.
-      const Pupil::Range& range = Pupil::kRanges.at(term);
-      const bool presses =
-          (pupil[term] <= range.low && step[term] < -1e-4) || (pupil[term] >= range.high && step[term] > 1e-4);
+      const bool presses = term < kTermCount && ((pupil[term] <= Pupil::kRanges.at(term).low && step[term] < -1e-4) ||
+                                                 (pupil[term] >= Pupil::kRanges.at(term).high && step[term] > 1e-4));
       if (!presses && std::abs(step[term]) <= kLongestStep) continue;
       equations.matrix(term, term) *= presses ? 1e4 : 1.05 + 0.02 * attempt;
       is_fine = false;
     }
     if (is_fine) return step;
   }
-  return std::vector<double>(kTermCount);
+  return std::vector<double>(step.size());
 }
 
 }  // namespace
 
-PupilFit::PupilFit(Pupil start, double pixel_size_nm, std::optional<double> fixed_fwhm)
-    : pupil_(start), start_(start), pixel_size_nm_(pixel_size_nm), fixed_fwhm_(fixed_fwhm) {
-  share_.fill(1);
+PupilFit::PupilFit(Pupil start, Rect region, double pixel_size_nm, std::optional<double> fixed_fwhm)
+    : pupil_(start),
+      start_(start),
+      field_{region},
+      pixel_size_nm_(pixel_size_nm),
+      fixed_fwhm_(fixed_fwhm),
+      speed_(kUnknownCount),
+      share_(kUnknownCount, 1) {
   hold_width();
 }
 
@@ -172,17 +214,12 @@ void PupilFit::tabulate_derivatives(const Chains& chains, float noise_over_light
       image = difference(std::move(image), here.planes[plane], spread_of(term, start_) / (moved[term] - pupil_[term]));
       mimicry[plane]->remove_from(image);
     }
-    derivatives_[term] = PatchTable(derivative, side, 2);
+    derivatives_[term] = PatchTable({&derivative, 1}, {}, side, 2);
   });
 }
 
 bool PupilFit::step(Chains& chains) {
   constexpr int kStepsPerTable = 3;
-  // Neighbours answer too, and a share of a step keeps the noise of one sample from throwing the pupil about.
-  constexpr double kMostShare = 0.8;
-  constexpr double kLeastShare = 0.25;
-  constexpr double kMomentum = 0.55;
-
   // The residuals of a track's frames are not as independent as the equations take them to be.
   constexpr double kPriorWeight = 4;
   // One sample's noise alone promises about this much in the log-likelihood, and more where the model is not exact.
@@ -195,34 +232,58 @@ bool PupilFit::step(Chains& chains) {
     tabulate_derivatives(chains, static_cast<float>(std::min(noise.variance(level) / shot, 1.0)));
   }
   std::vector<NormalEquations> parts(chains.count());
-  parallel_for(chains.count(),
-               [&](int i) { parts[i] = gather_equations(chains.fit(i), chains.tracks_of(i), derivatives_); });
+  parallel_for(chains.count(), [&](int i) {
+    parts[i] = gather_equations(chains.fit(i), chains.tracks_of(i), derivatives_, field_, chains.piece(i).part);
+  });
   NormalEquations all;
   for (const NormalEquations& part : parts) {
     std::ranges::transform(all.matrix, part.matrix, all.matrix.begin(), std::plus<>());
     std::ranges::transform(all.pull, part.pull, all.pull.begin(), std::plus<>());
   }
-  for (int term = 0; term < kTermCount; ++term) {
-    all.matrix(term, term) = 1.003 * all.matrix(term, term) + kPriorWeight;
-    all.pull[term] -= kPriorWeight * (pupil_[term] - start_[term]) / spread_of(term, start_);
+  for (int i = 0; i < kUnknownCount; ++i) {
+    const size_t extra = i - kTermCount;
+    all.matrix(i, i) = 1.003 * all.matrix(i, i) + kPriorWeight;
+    all.pull[i] -= kPriorWeight *
+                   (i < kTermCount ? (pupil_[i] - start_[i]) / spread_of(i, start_)
+                                   : field_.factors.at(extra / PupilField::kShapes).at(extra % PupilField::kShapes) /
+                                         kFieldSpread);
   }
-  const std::vector<double> step = bounded_step(all, pupil_);
+  const double idle_gain = kIdleGain + kIdleGainPerTrack * static_cast<double>(chains.tracks());
+  // Early on, the residuals are mostly those of a wrong mean pupil.
+  const double flat_gain = all.first(kTermCount).gain();
+  const double field_gain = all.gain() - flat_gain;
+  varies_ |= steps_ > kStepsPerTable && field_gain > 3 * idle_gain && field_gain > flat_gain;
+  const std::vector<double> step = bounded_step(varies_ ? all : all.first(kTermCount), pupil_);
   const double gain = std::inner_product(step.begin(), step.end(), all.pull.begin(), 0.0) / 2;
-  log_debug("  the next step promises {:.1f}", gain);
-  idle_steps_ = gain < kIdleGain + kIdleGainPerTrack * static_cast<double>(chains.tracks()) ? idle_steps_ + 1 : 0;
-  for (int term = 0; term < kTermCount; ++term) {
-    const Pupil::Range& range = Pupil::kRanges.at(term);
+  log_debug("  the next step promises {:.1f}, of which the field {:.1f}{}", gain, field_gain,
+            varies_ ? "" : " is not used");
+  idle_steps_ = gain < (varies_ ? 2 : 1) * idle_gain ? idle_steps_ + 1 : 0;
+  advance(step);
+  hold_width();
+  chains.model.psf = field_.tabulate(pupil_, pixel_size_nm_);
+  return idle_steps_ >= 3;
+}
+
+void PupilFit::advance(const std::vector<double>& step) {
+  // Neighbours answer too, and a share of a step keeps the noise of one sample from throwing the pupil about.
+  constexpr double kMostShare = 0.8;
+  constexpr double kLeastShare = 0.25;
+  constexpr double kMomentum = 0.55;
+  for (size_t i = 0; i < step.size(); ++i) {
     // False molecules make up for much of the pupil's error, and go only slowly. Steps that keep their way gather
     // speed, and a term that swings to and fro is calmed.
-    const double agreement = speed_[term] * step[term];
-    share_[term] = std::clamp(share_[term] * (agreement < 0 ? 0.6 : 1.15), kLeastShare, kMostShare);
-    speed_[term] =
-        share_[term] * step[term] + (agreement > 0 ? kMomentum * share_[term] / kMostShare * speed_[term] : 0);
-    pupil_[term] = std::clamp(pupil_[term] + speed_[term] * spread_of(term, start_), range.low, range.high);
+    const double agreement = speed_[i] * step[i];
+    share_[i] = std::clamp(share_[i] * (agreement < 0 ? 0.6 : 1.15), kLeastShare, kMostShare);
+    speed_[i] = share_[i] * step[i] + (agreement > 0 ? kMomentum * share_[i] / kMostShare * speed_[i] : 0);
+    if (i < kTermCount) {
+      pupil_[i] =
+          std::clamp(pupil_[i] + speed_[i] * spread_of(i, start_), Pupil::kRanges.at(i).low, Pupil::kRanges.at(i).high);
+      continue;
+    }
+    double& factor =
+        field_.factors.at((i - kTermCount) / PupilField::kShapes).at((i - kTermCount) % PupilField::kShapes);
+    factor = std::clamp(factor + speed_[i] * kFieldSpread, -PupilField::kLargestFactor, PupilField::kLargestFactor);
   }
-  hold_width();
-  chains.model.psf = DepthPsf(pupil_.stack(pixel_size_nm_));
-  return idle_steps_ >= 3;
 }
 
 }  // namespace sparseloc

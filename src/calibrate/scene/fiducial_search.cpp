@@ -1,67 +1,16 @@
 #include "calibrate/scene/fiducial_search.h"
 
-#include "core/filters.h"
+#include "calibrate/scene/motion.h"
 #include "core/numeric.h"
-#include "core/parallel.h"
 
 namespace sparseloc {
 namespace {
 
-/// A spot's height under a filter that passes spots and nothing broader, and the filter's noise there.
-struct Sighting {
-  Fiducial::Knot knot;
-  double height = 0;
-  double noise = 0;
-  double roundness = 0;  ///< The peak's lesser curvature over its greater.
-};
+using Sighting = SpotHistory::Sighting;
 
-/// Climbs from `from` to the top of the spot there.
-Sighting sight(const Image& frame, const NoiseModel& noise, double sigma, Fiducial::Knot from) {
-  constexpr int kSteps = 3;
-  Sighting seen{from};
-  for (int step = 0; step < kSteps; ++step) {
-    const Rect around = Rect{static_cast<int>(seen.knot.x), static_cast<int>(seen.knot.y), 1, 1}
-                            .grown(static_cast<int>(3.5 * sigma + 1))
-                            .clipped_to(frame.size());
-    if (around.size().area() == 0) return {from};
-    const Image part = frame.crop(around);
-    const float floor = quantile(part.values(), 0.2);
-    std::array<double, 6> sums{};
-    for (int y = 0; y < part.height(); ++y) {
-      for (int x = 0; x < part.width(); ++x) {
-        const double u = (around.x + x + 0.5 - seen.knot.x) / sigma;
-        const double v = (around.y + y + 0.5 - seen.knot.y) / sigma;
-        const double light = (part(x, y) - floor) * std::exp(static_cast<float>(-(u * u + v * v) / 2));
-        const std::array terms{1.0, u, v, 1 - u * u, 1 - v * v, u * v};
-        for (size_t i = 0; i < sums.size(); ++i) sums[i] += light * terms[i];
-      }
-    }
-    const auto [mass, along, down, curve_x, curve_y, twist] = sums;
-    if (!(mass > 0)) return {from};
-    const double skew = std::hypot(curve_x - curve_y, 2 * twist);
-    seen.height = curve_x + curve_y;
-    seen.roundness = (seen.height - skew) / (std::abs(seen.height) + skew + 1e-30);
-    seen.noise =
-        std::sqrt(2 * kPi * noise.variance(static_cast<float>(floor + mass / (2 * kPi * square(sigma))))) * sigma;
-    seen.knot.x += sigma * std::clamp(1.6 * along / mass, -1.0, 1.0);
-    seen.knot.y += sigma * std::clamp(1.6 * down / mass, -1.0, 1.0);
-  }
-  return seen;
-}
-
-struct SpotHistory {
-  std::vector<Sighting> sightings;
-  Fiducial::Knot last;
-  double usual_height = 0;
-  size_t misses = 0;
-};
-
-template <typename Measure>
-double median_of(std::span<const Sighting> sightings, Measure measure) {
-  std::vector<double> values(sightings.size());
-  std::ranges::transform(sightings, values.begin(), measure);
-  return quantile(std::move(values), 0.5);
-}
+constexpr size_t kLeastSightings = 16;
+/// Times the typical spot: few molecules are this bright.
+constexpr float kBright = 4;
 
 /// In a crowd there is always a bright spot nearby, but it hops about. Steady drift does not count as hopping.
 bool stays_in_place(std::span<const Sighting> all, double sigma) {
@@ -69,149 +18,167 @@ bool stays_in_place(std::span<const Sighting> all, double sigma) {
   constexpr double kMostHop = 0.3;
   std::vector<double> hops;
   for (size_t i = kLag; i + kLag < all.size(); ++i) {
-    const auto bend = [&](double Fiducial::Knot::*axis) {
-      return all[i].knot.*axis - (all[i - kLag].knot.*axis + all[i + kLag].knot.*axis) / 2;
+    const auto bend = [&](double Spot::*axis) {
+      return all[i].spot.*axis - (all[i - kLag].spot.*axis + all[i + kLag].spot.*axis) / 2;
     };
-    hops.push_back(std::hypot(bend(&Fiducial::Knot::x), bend(&Fiducial::Knot::y)) /
-                   std::hypot(kMostHop, 2 * all[i].noise / all[i].height));
+    hops.push_back(std::hypot(bend(&Spot::x), bend(&Spot::y)) /
+                   std::hypot(kMostHop, 2 * all[i].spot.noise / all[i].spot.height));
   }
   return quantile(std::move(hops), 0.6) < sigma;
 }
 
-/// Crossings of dense filaments are never dark either, but they are not round, and they flicker.
-bool is_steady(const SpotHistory& candidate) {
+/// Crossings of dense filaments are never dark either, but they flicker.
+bool is_steady(const SpotHistory& history, double sigma) {
   constexpr size_t kLag = 7;
   constexpr double kMostFlicker = 0.07;
-  const std::vector<Sighting>& all = candidate.sightings;
+  const std::vector<Sighting>& all = history.sightings;
+  if (all.size() < kLeastSightings || 4 * all.size() < 3 * history.span()) return false;
   std::vector<double> changes;
   for (size_t i = kLag; i < all.size(); ++i) {
-    const double allowed = std::hypot(kMostFlicker * all[i].height, 1.5 * all[i].noise);
-    changes.push_back(std::abs(all[i].height - all[i - kLag].height) / allowed);
+    const Spot& spot = all[i].spot;
+    changes.push_back(std::abs(spot.height - all[i - kLag].spot.height) /
+                      std::hypot(kMostFlicker * spot.height, 1.5 * spot.noise));
   }
-  return !changes.empty() && quantile(changes, 0.5) < 1 &&
-         median_of(all, [](const Sighting& s) { return s.roundness; }) > 0.55;
+  return quantile(std::move(changes), 0.5) < 1 && stays_in_place(all, sigma);
 }
 
-/// In a movie so short that some molecules are lit throughout, only brightness tells a bead from them.
-void drop_slow_molecules(std::vector<SpotHistory>& candidates, double persistence, int frames) {
-  constexpr double kTolerated = 0.2;
-  constexpr double kMuchBrighter = 3;
-  // Half the frames, since a short movie understates the persistence.
-  if (std::pow(persistence, frames / 2.0) * static_cast<double>(candidates.size()) < kTolerated) return;
-  std::vector<double> heights(candidates.size());
-  std::ranges::transform(candidates, heights.begin(), &SpotHistory::usual_height);
-  const double least = kMuchBrighter * quantile(std::move(heights), 0.5);
-  std::erase_if(candidates, [&](const SpotHistory& candidate) { return candidate.usual_height < least; });
+/// Beads that touch show now one peak and now two, each of which has a history of its own. This carries `history` on
+/// with any like it that is seen close by at its end, moved so that the two meet. `direction` is 1 or -1 in time.
+bool carry_on(SpotHistory& history, std::span<const SpotHistory> others, int direction, double sigma) {
+  constexpr ptrdiff_t kLongestGap = 12;
+  const auto time = [direction](const Sighting& seen) { return direction * static_cast<ptrdiff_t>(seen.index); };
+  const Sighting end = std::ranges::max(history.sightings, {}, time);
+  const float height = history.usual_height();
+  for (const SpotHistory& other : others) {
+    std::vector<Sighting> more = other.sightings;
+    std::erase_if(more, [&](const Sighting& seen) { return time(seen) <= time(end); });
+    if (more.empty() || other.usual_height() < height / 2) continue;
+    const Sighting next = std::ranges::min(more, {}, time);
+    const Point gap{next.spot.x - end.spot.x, next.spot.y - end.spot.y};
+    if (time(next) > time(end) + kLongestGap || std::hypot(gap.x, gap.y) > 3 * sigma) continue;
+    const float scale = height / other.usual_height();
+    for (Sighting& seen : more)
+      seen.spot = {seen.spot.x - gap.x, seen.spot.y - gap.y, scale * seen.spot.height, seen.spot.noise};
+    history.sightings.insert(direction > 0 ? history.sightings.end() : history.sightings.begin(), more.begin(),
+                             more.end());
+    return true;
+  }
+  return false;
 }
 
-Fiducial to_fiducial(std::span<const Sighting> sightings, double psf_sigma, double noise) {
+void mend_bright_histories(SpotCensus& census, double sigma) {
+  const auto is_bright = [&](const SpotHistory& history) {
+    return history.usual_height() > kBright * census.typical_height;
+  };
+  std::vector<SpotHistory> bright;
+  std::ranges::copy_if(census.histories, std::back_inserter(bright), is_bright);
+  std::ranges::stable_sort(bright, std::greater<>(), &SpotHistory::span);
+  for (SpotHistory& history : census.histories) {
+    if (!is_steady(history, sigma) || !is_bright(history)) continue;
+    while (carry_on(history, bright, 1, sigma) || carry_on(history, bright, -1, sigma)) {
+    }
+  }
+}
+
+/// How bright the molecules are and how long they last, as log-normal and exponential laws.
+class Population {
+ public:
+  Population(const SpotCensus& census, size_t frames) : count_(static_cast<double>(census.histories.size())) {
+    std::vector<float> levels;
+    std::vector<double> spans;
+    for (const SpotHistory& history : census.histories) {
+      // Noise and haze make many faint spots that last one frame.
+      if (history.usual_height() < census.typical_height / 2) continue;
+      levels.push_back(std::log(history.usual_height()));
+      spans.push_back(static_cast<double>(history.span()));
+    }
+    level_ = quantile(levels, 0.5);
+    spread_ = std::clamp<double>(quantile(levels, 0.75) - level_, 0.2, 0.4) / 0.67;
+    // A few beads hardly move this quantile. In a short movie it understates the time, which the frames then bound.
+    const double long_span = quantile(spans, 0.8);
+    life_ = long_span < static_cast<double>(frames) / 2 ? long_span : INFINITY;
+  }
+
+  /// How many molecules would be at least this bright, and last at least this long.
+  double expected_like(const SpotHistory& history) const {
+    return count_ * normal_cdf((level_ - std::log(history.usual_height())) / spread_) *
+           std::exp(-static_cast<double>(history.span()) / life_);
+  }
+
+ private:
+  double count_;
+  double level_ = 0;
+  double spread_ = 0;
+  double life_ = 0;
+};
+
+Fiducial to_fiducial(const SpotHistory& history, const SpotCensus& census, const Sample& sample, double psf_sigma,
+                     double noise) {
   constexpr size_t kMostKnots = 40;
-  const size_t run = std::max<size_t>(sightings.size() / kMostKnots + 1, 5);
-  Fiducial fiducial;
+  const Rect region = sample.source().region;
+  std::vector<Trajectory::Knot> places;
+  for (const Sighting& seen : history.sightings)
+    places.push_back({static_cast<double>(seen.frame), seen.spot.x + region.x, seen.spot.y + region.y});
+  Fiducial bead{path_through(places, census.jumps, std::max<size_t>(places.size() / kMostKnots + 1, 5))};
   // An Airy pattern's tail falls with the cube of the distance.
-  const double tail = 0.15 * psf_sigma * median_of(sightings, [](const Sighting& s) { return s.height; });
-  fiducial.reach =
-      static_cast<float>(std::round(std::clamp(std::cbrt(2 * tail / noise), 4 * psf_sigma, 14 * psf_sigma)));
-  for (size_t first = 0; first + run / 2 < sightings.size(); first += run) {
-    const std::span part = sightings.subspan(first, std::min(run, sightings.size() - first));
-    const auto middle = [&](double Fiducial::Knot::*axis) {
-      return std::round(100 * median_of(part, [&](const Sighting& s) { return s.knot.*axis; })) / 100;
-    };
-    fiducial.path.push_back({middle(&Fiducial::Knot::frame), middle(&Fiducial::Knot::x), middle(&Fiducial::Knot::y)});
-  }
-  return fiducial;
+  const double tail = 0.3 * std::pow(psf_sigma, 3) * history.usual_height();
+  bead.reach = static_cast<float>(std::round(std::clamp(std::cbrt(4 * tail / noise), 5 * psf_sigma, 14 * psf_sigma)));
+  bead.light = static_cast<float>(2 * kPi * square(psf_sigma)) * history.usual_height();
+  // A molecule may have hidden it for a few frames.
+  constexpr size_t kHidden = 3;
+  const std::vector<FrameNumber>& frames = sample.frames();
+  if (const size_t first = history.sightings.front().index; first > kHidden)
+    bead.frames.first = frames[first - kHidden] + 1;
+  if (const size_t last = history.sightings.back().index; last + kHidden + 1 < frames.size())
+    bead.frames.last = frames[last + kHidden] - 1;
+  return bead;
 }
 
 }  // namespace
 
-std::vector<Fiducial> find_fiducials(const Sample& sample, const Camera& camera, double psf_sigma, double persistence) {
+void find_fiducials(SpotCensus& census, const Sample& sample, const Camera& camera, double psf_sigma,
+                    Scenery& scenery) {
   constexpr size_t kLeastFrames = 20;
-  constexpr double kLeastSignificance = 8;
-  const std::vector<FrameNumber>& frames = sample.frames();
-  if (frames.size() < kLeastFrames || !sample.has_differences()) return {};
-  const Rect region = sample.source().region;
-  // A bead's top is often clipped, and still shows where the bead is.
-  Camera unclipped = camera;
-  unclipped.saturation = Camera::kLargestValue;
-  const auto read = [&](size_t i) {
-    Image frame = unclipped.usable_pixels(sample.source().read(frames[i]), region);
-    fill_missing(frame);
-    return frame;
+  constexpr double kByChance = 0.02;
+  const size_t frames = sample.frames().size();
+  if (frames < kLeastFrames || !sample.has_differences() || census.histories.empty()) return;
+  mend_bright_histories(census, psf_sigma);
+  const auto is_throughout = [&](const SpotHistory& history) { return 10 * history.span() > 9 * frames; };
+  const auto blinks = [&](const SpotHistory& history) {
+    return !is_throughout(history) && history.usual_height() > 10 * history.sightings.front().spot.noise;
   };
-  const double sigma = 1.2 * psf_sigma;
-  Image darkest = blur(read(0), psf_sigma);
-  for (const size_t i : {2, 4, 6})
-    std::ranges::transform(darkest, blur(read(i), psf_sigma), darkest.begin(), std::ranges::min);
-  add_scaled(darkest, blur(darkest, 2 * psf_sigma), -1);
-  const Image first = read(0);
-  std::vector<SpotHistory> candidates;
-  for (int y = 0; y < first.height(); ++y) {
-    for (int x = 0; x < first.width(); ++x) {
-      if (square(std::max(darkest(x, y), 0.0F)) < camera.noise.variance(first(x, y)) / 2 ||
-          !is_local_peak(darkest, {x, y}))
-        continue;
-      const Sighting seen = sight(first, camera.noise, sigma, {0, x + 0.5, y + 0.5});
-      if (seen.height > kLeastSignificance * seen.noise) candidates.push_back({{}, seen.knot, seen.height});
-    }
-  }
-  drop_slow_molecules(candidates, persistence, frames.back() - frames.front() + 1);
-  for (size_t i = 0; i < frames.size() && !candidates.empty(); ++i) {
-    const Image frame = read(i);
-    parallel_for(static_cast<int>(candidates.size()), [&](size_t c) {
-      SpotHistory& candidate = candidates[c];
-      const Sighting seen =
-          sight(frame, camera.noise, sigma, {static_cast<double>(frames[i]), candidate.last.x, candidate.last.y});
-      if (seen.height < std::max(0.5 * candidate.usual_height, 4 * seen.noise)) {
-        ++candidate.misses;
-        return;
-      }
-      // A molecule beside a bead pulls its peak away for a moment.
-      const double trust = seen.height < 1.3 * candidate.usual_height ? 0.7 : 0.1;
-      candidate.last = {0, std::lerp(candidate.last.x, seen.knot.x, trust),
-                        std::lerp(candidate.last.y, seen.knot.y, trust)};
-      candidate.usual_height = std::lerp(candidate.usual_height, seen.height, trust / 4);
-      candidate.sightings.push_back(seen);
-    });
-    std::erase_if(candidates,
-                  [&](const SpotHistory& c) { return c.misses > 2 + i / 10 || (i % 32 == 31 && !is_steady(c)); });
-  }
-  std::vector<Fiducial> fiducials;
-  for (SpotHistory& candidate : candidates) {
-    if (!is_steady(candidate) || !stays_in_place(candidate.sightings, sigma)) continue;
-    for (Sighting& seen : candidate.sightings)
-      seen.knot = {seen.knot.frame, seen.knot.x + region.x, seen.knot.y + region.y};
-    const Fiducial fiducial =
-        to_fiducial(candidate.sightings, psf_sigma, std::sqrt(camera.noise.variance(quantile(first.values(), 0.5))));
-    const auto is_same = [&](const Fiducial& other) {
-      return std::hypot(other.path.back().x - fiducial.path.back().x, other.path.back().y - fiducial.path.back().y) <
-             sigma;
+  const auto lasting = std::ranges::count_if(census.histories, is_throughout);
+  scenery.beads_alone = lasting > 0 && std::ranges::count_if(census.histories, blinks) <= lasting / 10;
+  const Population molecules(census, frames);
+  const auto is_bead = [&](const SpotHistory& history) {
+    if (!is_steady(history, psf_sigma)) return false;
+    if (scenery.beads_alone) return is_throughout(history);
+    // Some real dyes last far longer than an exponential law says, so a bead that comes or goes must be bright too.
+    const bool comes_or_goes =
+        history.sightings.front().index < frames / 20 || history.sightings.back().index + frames / 20 + 1 >= frames;
+    return molecules.expected_like(history) < kByChance &&
+           (is_throughout(history) || (comes_or_goes && history.usual_height() > kBright * census.typical_height));
+  };
+  const auto beads = std::ranges::stable_partition(census.histories, std::not_fn(is_bead));
+  std::ranges::stable_sort(beads, std::greater<>(), [&](const SpotHistory& history) {
+    return std::pair(is_throughout(history), history.usual_height());
+  });
+  std::vector<float> levels = sample.core().read(sample.frames().front(), camera).values();
+  std::erase_if(levels, [](float level) { return std::isnan(level); });
+  const double noise = std::sqrt(camera.noise.variance(quantile(std::move(levels), 0.5)));
+  for (const SpotHistory& history : beads) {
+    const Fiducial bead = to_fiducial(history, census, sample, psf_sigma, noise);
+    // A bright bead's own image takes in its rings, and whatever touches it.
+    const auto takes_it_in = [&](const Fiducial& brighter) {
+      const Place place = bead.at(history.sightings.back().frame, {});
+      const Place other = brighter.at(history.sightings.back().frame, {});
+      return brighter.frames.first <= bead.frames.first && brighter.frames.last >= bead.frames.last &&
+             std::hypot(place.x - other.x, place.y - other.y) <
+                 (bead.light < 0.05 * brighter.light ? brighter.reach : 4 * psf_sigma);
     };
-    if (std::ranges::none_of(fiducials, is_same)) fiducials.push_back(fiducial);
+    if (std::ranges::none_of(scenery.fiducials, takes_it_in)) scenery.fiducials.push_back(bead);
   }
-  return fiducials;
-}
-
-void match_fiducial_depths(const Sample& sample, const Camera& camera, const DepthPsf& psf,
-                           std::vector<Fiducial>& fiducials) {
-  constexpr size_t kFrames = 3;
-  if (fiducials.empty()) return;
-  const Rect region = sample.source().region;
-  std::vector<std::vector<double>> misfits(fiducials.size(),
-                                           std::vector<double>(static_cast<size_t>(psf.last_plane()) + 1));
-  for (size_t i = 0; i < kFrames; ++i) {
-    const FrameNumber number = sample.frames()[(2 * i + 1) * sample.frames().size() / (2 * kFrames)];
-    const Image frame = camera.usable_pixels(sample.source().read(number), region);
-    parallel_for(static_cast<int>(fiducials.size()), [&](size_t bead) {
-      Place place = fiducials[bead].at(number, region);
-      for (size_t plane = 0; plane < misfits[bead].size(); ++plane) {
-        place.z = static_cast<float>(plane);
-        const FiducialFit fit = fit_fiducial(frame, psf, camera.noise, place, false);
-        misfits[bead][plane] += fit.is_seen ? fit.misfit : 1e9;
-      }
-    });
-  }
-  for (size_t bead = 0; bead < fiducials.size(); ++bead)
-    fiducials[bead].z = static_cast<float>(std::ranges::min_element(misfits[bead]) - misfits[bead].begin());
+  if (!scenery.beads_alone) census.histories.erase(beads.begin(), beads.end());
 }
 
 }  // namespace sparseloc

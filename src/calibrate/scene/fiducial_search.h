@@ -1,16 +1,12 @@
 #pragma once
 
-#include "calibrate/sample.h"
-#include "model/fiducial.h"
+#include "calibrate/scene/spot_census.h"
+#include "sampler/scenery.h"
 
 namespace sparseloc {
 
-/// The round spots that are there, with a steady brightness, in all frames of the sample. They may drift.
-/// `persistence` is the chance that a molecule stays lit for another frame.
-std::vector<Fiducial> find_fiducials(const Sample& sample, const Camera& camera, double psf_sigma, double persistence);
-
-/// Sets each bead's `z` to the plane of `psf` that fits it best.
-void match_fiducial_depths(const Sample& sample, const Camera& camera, const DepthPsf& psf,
-                           std::vector<Fiducial>& fiducials);
+/// Moves the spots that are beads from the census to the scenery: the steady ones that are so bright, or last so long,
+/// that no molecule of this movie would. If nothing blinks, all steady spots are beads, and stay in the census too.
+void find_fiducials(SpotCensus& census, const Sample& sample, const Camera& camera, double psf_sigma, Scenery& scenery);
 
 }  // namespace sparseloc

@@ -1,6 +1,6 @@
 #include "calibrate/scene/static_light.h"
 
-#include "calibrate/scene/denoise.h"
+#include "calibrate/scene/spots.h"
 #include "core/filters.h"
 #include "core/log.h"
 #include "core/numeric.h"
@@ -85,39 +85,36 @@ class DarkMoments {
 
 }  // namespace
 
-std::optional<Image> StaticLight::to_map(const NoiseModel& noise, double psf_sigma, bool is_needed,
-                                         const Image& start) const {
-  // In standard deviations of a faint molecule's light in one frame.
-  constexpr double kLeastToMatter = 2;
-  Image change = levels;
-  add_scaled(change, start, -1);
-  Image map = denoise(change, weights);
-  add_scaled(map, start);
-  const float variance = noise.variance(quantile(map.values(), 0.5));
-  Image detail = map;
-  add_scaled(detail, smooth_background(map, Image(map.size(), 1 / variance), psf_sigma), -1);
-  detail = blur(detail, psf_sigma);
-  const double highest = std::max(quantile(detail.values(), 1.0), -quantile(detail.values(), 0.0));
-  const double significance = highest * std::sqrt(4 * kPi * square(psf_sigma) / variance);
-  log_debug("the background's detail reaches {:.1f} times the noise", significance);
-  if (!(significance > (is_needed ? 0 : kLeastToMatter))) return std::nullopt;
-  const float floor = quantile(map.values(), 0.02);
-  for (float& level : map) level -= floor;
-  round_values(map, std::sqrt(variance) / 20);
-  return map;
+void StaticLight::pass_over_spots(const NoiseModel& noise, double psf_sigma) {
+  const Image blurred = blur(levels, psf_sigma / 2);
+  const Image beneath = without_spots(blurred, static_cast<int>(8 * psf_sigma));
+  Image marks(levels.size());
+  for (size_t i = 0; i < marks.area(); ++i)
+    marks[i] = blurred[i] - beneath[i] > spot_noise(noise.variance(beneath[i]), psf_sigma) ? 1 : 0;
+  marks = blur(marks, 1.5 * psf_sigma);
+  for (size_t i = 0; i < marks.area(); ++i) weights[i] = marks[i] > 0.05F ? 0 : weights[i];
 }
 
-StaticLight static_light_from_moments(const Sample& sample, const Camera& camera,
-                                      const std::vector<Fiducial>& fiducials, double psf_sigma) {
-  const Rect region = sample.source().region;
-  Image mean(region.size());
-  Image excess(region.size());
-  Image count(region.size());
-  DarkMoments dark(region.size());
-  const auto without_beads = [&](Probe probe) {
-    for (const FrameNumber frame : probe.frames) mask_fiducials(fiducials, frame, region, probe.change);
-    Image dark_level = DarkMoments::select(probe, camera.noise, psf_sigma);
-    return std::pair(std::move(probe), std::move(dark_level));
+bool matters(const Image& map, float variance, double psf_sigma) {
+  // In standard deviations of a faint molecule's light in one frame.
+  constexpr double kLeastToMatter = 2;
+  Image detail = map;
+  add_scaled(detail, smooth_background(map, Image(map.size(), 1 / variance), psf_sigma), -1);
+  const auto [lowest, highest] = std::ranges::minmax(blur(detail, psf_sigma));
+  const double significance = std::max(highest, -lowest) * std::sqrt(4 * kPi * square(psf_sigma) / variance);
+  log_debug("the background's detail reaches {:.1f} times the noise", significance);
+  return significance > kLeastToMatter;
+}
+
+StaticLight static_light_from_moments(const Sample& sample, const Camera& camera, double psf_sigma) {
+  // The sample's filter may give frames another size than the region's.
+  const Size size = sample.read(sample.frames().front(), camera).size();
+  Image mean(size);
+  Image excess(size);
+  Image count(size);
+  DarkMoments dark(size);
+  const auto with_dark_level = [&](const Probe& probe) {
+    return std::pair(probe, DarkMoments::select(probe, camera.noise, psf_sigma));
   };
   const auto add = [&](const std::pair<Probe, Image>& seen) {
     const auto& [probe, dark_level] = seen;
@@ -129,8 +126,8 @@ StaticLight static_light_from_moments(const Sample& sample, const Camera& camera
       count[i] += known ? 1 : 0;
     }
   };
-  sample.for_each_probe(camera, without_beads, add, Sample::Spacing::apart);
-  const Image noisy = camera.maps.variance_in(region);
+  sample.for_each_probe(camera, with_dark_level, add, Sample::Spacing::apart);
+  const Image noisy = size == sample.source().region.size() ? camera.maps.variance_in(sample.source().region) : Image();
   for (size_t i = 0; i < mean.area(); ++i) {
     mean[i] = count[i] > 0 ? mean[i] / count[i] : NAN;
     excess[i] = count[i] > 0 ? excess[i] / count[i] - (noisy.empty() ? 0 : noisy[i]) : 0;
@@ -158,34 +155,36 @@ StaticLight static_light_from_moments(const Sample& sample, const Camera& camera
   return result;
 }
 
-void StaticLightSums::add(const BlockFit& fit) {
-  for (int frame = 0; frame < fit.frames(); ++frame) {
-    fit.for_each_used_pixel(frame, [&](const BlockFit::PixelFit& pixel) {
-      const auto [x, y] = pixel.pixel;
-      // A pixel shows its background best in the frames where it is dark.
-      const float weight = 1 / (pixel.variance + square(0.5F * pixel.light));
-      background_(x, y) += pixel.background;
-      frames_(x, y) += 1;
-      residual_(x, y) += weight * pixel.residual;
-      light_(x, y) += weight * pixel.light;
-      weight_(x, y) += weight;
-    });
+void LeftoverSums::add(const BlockFit& fit, int frame, const Image& handed, Rect place) {
+  const Rect all = Rect::covering(weight_.size());
+  fit.for_each_used_pixel(frame, [&](const BlockFit::PixelFit& pixel) {
+    const Pixel p{place.x + pixel.pixel.x, place.y + pixel.pixel.y};
+    if (!all.contains(p)) return;
+    const float more = handed(pixel.pixel.x, pixel.pixel.y);
+    // A pixel shows its background best in the frames where it is dark.
+    const float weight = 1 / (pixel.variance + square(0.5F * (pixel.light - more)));
+    residual_(p.x, p.y) += weight * (pixel.residual + more);
+    light_(p.x, p.y) += weight * (pixel.light - more);
+    weight_(p.x, p.y) += weight;
+  });
+}
+
+void LeftoverSums::add(const LeftoverSums& other, Rect place) {
+  const Rect shared = place.clipped_to(weight_.size());
+  for (Image LeftoverSums::*sum : {&LeftoverSums::residual_, &LeftoverSums::light_, &LeftoverSums::weight_}) {
+    for (int y = shared.y; y < shared.bottom(); ++y) {
+      for (int x = shared.x; x < shared.right(); ++x) (this->*sum)(x, y) += (other.*sum)(x - place.x, y - place.y);
+    }
   }
 }
 
-void StaticLightSums::add(const StaticLightSums& other) {
-  for (Image StaticLightSums::*sum : {&StaticLightSums::background_, &StaticLightSums::frames_,
-                                      &StaticLightSums::residual_, &StaticLightSums::light_, &StaticLightSums::weight_})
-    add_scaled(this->*sum, other.*sum);
-}
-
-StaticLight StaticLightSums::result(double psf_sigma) const {
+StaticLight LeftoverSums::result(double psf_sigma) const {
   // Faint molecules that were missed would otherwise join the background, and hide more of their kind each round.
   constexpr float kDoubt = 0.04F;
   StaticLight result{Image(weight_.size()), Image(weight_.size())};
   for (size_t i = 0; i < weight_.area(); ++i) {
     if (!(weight_[i] > 0)) continue;
-    result.levels[i] = background_[i] / frames_[i] + residual_[i] / weight_[i];
+    result.levels[i] = residual_[i] / weight_[i];
     result.weights[i] = weight_with_doubt(1 / weight_[i], kDoubt * light_[i] / weight_[i], psf_sigma);
   }
   return result;

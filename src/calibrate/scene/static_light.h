@@ -1,7 +1,6 @@
 #pragma once
 
 #include "calibrate/sample.h"
-#include "sampler/scenery.h"
 #include "sampler/tracks/block_fit.h"
 
 namespace sparseloc {
@@ -13,29 +12,28 @@ struct StaticLight {
 
   Image with_molecules{};  ///< The plain mean of the frames, where that was measured.
 
-  /// The background map for these levels. Unless it `is_needed`, nothing if a smooth surface would do as well.
-  /// Given an earlier map to `start` from, only the change is denoised, so that sharp detail is not worn down.
-  std::optional<Image> to_map(const NoiseModel& noise, double psf_sigma, bool is_needed, const Image& start = {}) const;
+  /// Gives no weight to the round spots, which may be molecules that have stayed lit.
+  void pass_over_spots(const NoiseModel& noise, double psf_sigma);
 };
+
+/// Whether a map has detail that a smooth surface would miss, and that could pass for faint molecules.
+bool matters(const Image& map, float variance, double psf_sigma);
 
 /// Only blinking adds to a pixel's variance beyond the camera's noise. That excess, blurred a little, is in
 /// proportion to the molecules' share of the mean image, and the factor shows in the fine detail of both.
-StaticLight static_light_from_moments(const Sample& sample, const Camera& camera,
-                                      const std::vector<Fiducial>& fiducials, double psf_sigma);
+StaticLight static_light_from_moments(const Sample& sample, const Camera& camera, double psf_sigma);
 
-/// The mean of frames less the molecules that were found in them.
-class StaticLightSums {
+/// The mean of what the molecules and the present background leave of some frames.
+class LeftoverSums {
  public:
-  explicit StaticLightSums(Size size)
-      : background_(size), frames_(size), residual_(size), light_(size), weight_(size) {}
+  explicit LeftoverSums(Size size) : residual_(size), light_(size), weight_(size) {}
 
-  void add(const BlockFit& fit);
-  void add(const StaticLightSums& other);
+  /// Adds one frame, which lies at `place`. `handed` is the light of tracks that count as left over too.
+  void add(const BlockFit& fit, int frame, const Image& handed, Rect place);
+  void add(const LeftoverSums& other, Rect place);
   StaticLight result(double psf_sigma) const;
 
  private:
-  Image background_;
-  Image frames_;
   Image residual_;  ///< This and the next are weighted.
   Image light_;
   Image weight_;

@@ -1,6 +1,7 @@
 #include "io/file/file.h"
 
 #include <fcntl.h>
+#include <libdeflate.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -168,7 +169,7 @@ void check_distinct(const Path& output, const Path& input) {
 
 uint32_t checksum(std::string_view bytes, uint32_t previous) {
   if (bytes.empty()) return previous;
-  return static_cast<uint32_t>(::crc32_z(previous, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size()));
+  return ::libdeflate_crc32(previous, bytes.data(), bytes.size());
 }
 
 uint32_t join_checksums(uint32_t first, uint32_t second, uint64_t second_length) {

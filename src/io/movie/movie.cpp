@@ -113,7 +113,7 @@ Movie::Movie(const std::vector<Path>& inputs, MovieChoice choice) {
   info_.warnings = warnings.lines();
 }
 
-Image Movie::read(FrameNumber frame) const {
+Image Movie::read(FrameNumber frame, Rect part) const {
   const Frame& place = frames_.at(frame - 1);
   OpenFile open;
   if (const std::lock_guard lock(mutex_); !idle_.empty()) {
@@ -123,7 +123,7 @@ Image Movie::read(FrameNumber frame) const {
   try {
     if (!open.reader || open.file != place.file)
       open = {place.file, std::make_unique<TiffReader>(info_.files[place.file], info_.format)};
-    Image image = open.reader->read(place.address);
+    Image image = open.reader->read(place.address, part);
     const std::lock_guard lock(mutex_);
     idle_.push_back(std::move(open));
     return image;

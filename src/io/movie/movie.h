@@ -43,7 +43,8 @@ class Movie {
 
   const MovieInfo& info() const { return info_; }
   /// The pixels as stored. Safe to call from several threads.
-  Image read(FrameNumber frame) const;
+  Image read(FrameNumber frame, Rect part) const;
+  Image read(FrameNumber frame) const { return read(frame, Rect::covering(info_.format.size)); }
 
  private:
   struct Frame {

@@ -36,8 +36,8 @@ void TableBuilder::add_row(const std::function<double(const TableLayout::Source&
   // Beyond this, sums over a table would lose whole nanometres, and frame numbers would overflow.
   constexpr double kLargest = kLastFrameNumber - 1;
   constexpr double kLargestOther = 1e6 * kLastFrameNumber;
-  Localization row{.probability = layout_.columns.has(&Localization::probability) ? 0.0F : 1.0F,
-                   .source_row = static_cast<uint32_t>(table_.rows.size())};
+  Localization row{.source_row = static_cast<SourceRow>(table_.rows.size()),
+                   .probability = layout_.columns.has(&Localization::probability) ? 0.0F : 1.0F};
   for (const TableLayout::Source& source : layout_.sources) {
     const double value = number(source) * source.factor + source.shift;
     const auto refuse = [&](std::string_view cause) {
@@ -84,7 +84,9 @@ void TableBuilder::choose_channel() {
                      join(names, ", "), names.size());
   }
   log_info("reading the channel named {} of {}", chosen->first, file);
-  std::erase_if(table_.rows, [&](const Localization& row) { return row_channels_[row.source_row] != chosen->second; });
+  std::erase_if(table_.rows, [&](const Localization& row) {
+    return row_channels_[static_cast<size_t>(row.source_row)] != chosen->second;
+  });
 }
 
 Table TableBuilder::finish() {

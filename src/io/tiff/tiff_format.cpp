@@ -4,11 +4,13 @@
 #include <cstring>
 #include <limits>
 
+#include "core/wide.h"
+
 namespace sparseloc {
 namespace {
 
 template <typename Sample>
-void convert_as(const char* samples, size_t count, float* values) {
+SPARSELOC_WIDE void convert_as(const char* samples, size_t count, float* values) {
   for (size_t i = 0; i < count; ++i) {
     Sample sample;
     std::memcpy(&sample, samples + i * sizeof(Sample), sizeof(Sample));

@@ -30,24 +30,31 @@ TiffReader::TiffReader(const Path& path, PlaneFormat format) : file_(path, File:
 
 TiffReader::~TiffReader() = default;
 
-Image TiffReader::read(PlaneAddress address) {
-  return address.kind == PlaneAddress::Kind::directory ? read_page(address.offset) : read_bare(address);
+Image TiffReader::read(PlaneAddress address, Rect part) {
+  return address.kind == PlaneAddress::Kind::directory ? read_page(address.offset, part) : read_bare(address, part);
 }
 
-Image TiffReader::read_bare(PlaneAddress address) const {
-  std::vector<char> bytes(format_.bytes());
-  if (file_.read_at(address.offset, bytes) != bytes.size())
-    fail("{} shrank while it was being read", file_.path().string());
-  if ((address.kind == PlaneAddress::Kind::bare_big_endian) != (std::endian::native == std::endian::big)) {
-    const auto width = static_cast<ptrdiff_t>(format_.type.bytes());
-    for (auto sample = bytes.begin(); sample != bytes.end(); sample += width) std::reverse(sample, sample + width);
+Image TiffReader::read_bare(PlaneAddress address, Rect part) const {
+  const size_t row_bytes = format_.size.width * format_.type.bytes();
+  // A few rows at a time stay in the cache.
+  constexpr size_t kPieceBytes = 128 << 10;
+  const auto rows = static_cast<int>(kPieceBytes / row_bytes + 1);
+  Image image = Image::unset(part.size());
+  for (int top = 0; top < part.height; top += rows) {
+    Grid<char> bytes = Grid<char>::unset({static_cast<int>(row_bytes), std::min(rows, part.height - top)});
+    if (file_.read_at(address.offset + row_bytes * (part.y + top), {bytes.row(0), bytes.area()}) != bytes.area())
+      fail("{} shrank while it was being read", file_.path().string());
+    if ((address.kind == PlaneAddress::Kind::bare_big_endian) != (std::endian::native == std::endian::big)) {
+      const auto width = static_cast<ptrdiff_t>(format_.type.bytes());
+      for (auto sample = bytes.begin(); sample != bytes.end(); sample += width) std::reverse(sample, sample + width);
+    }
+    for (int y = 0; y < bytes.height(); ++y)
+      format_.type.convert(bytes.row(y) + part.x * format_.type.bytes(), part.width, image.row(top + y));
   }
-  Image image(format_.size);
-  format_.type.convert(bytes.data(), image.area(), image.row(0));
   return image;
 }
 
-Image TiffReader::read_page(uint64_t directory) {
+Image TiffReader::read_page(uint64_t directory, Rect part) {
   // libtiff remembers each directory that it has seen.
   constexpr int kPagesPerHandle = 256;
   constexpr size_t kSpareBytes = size_t{300} << 20;
@@ -66,14 +73,16 @@ Image TiffReader::read_page(uint64_t directory) {
   Image image;
   uint32_t number = 0;
   for (int top = 0; top < format_.size.height; top += block.height) {
-    for (int left = 0; left < format_.size.width; left += block.width) {
-      const Rect part = Rect{left, top, block.width, block.height}.clipped_to(format_.size);
-      const auto wanted = static_cast<tmsize_t>(row_bytes * (tiled ? block.height : part.height));
-      handle_->check((tiled ? TIFFReadEncodedTile : TIFFReadEncodedStrip)(tiff, number++, bytes.get(), wanted) ==
-                     wanted);
-      if (image.empty()) image = Image(format_.size);
-      for (int y = 0; y < part.height; ++y)
-        format_.type.convert(&bytes[y * row_bytes], part.width, &image(left, top + y));
+    for (int left = 0; left < format_.size.width; left += block.width, ++number) {
+      const Rect stored = Rect{left, top, block.width, block.height}.clipped_to(format_.size);
+      const Rect shared = stored.within(part);
+      if (shared.size().area() == 0) continue;
+      const auto wanted = static_cast<tmsize_t>(row_bytes * (tiled ? block.height : stored.height));
+      handle_->check((tiled ? TIFFReadEncodedTile : TIFFReadEncodedStrip)(tiff, number, bytes.get(), wanted) == wanted);
+      if (image.empty()) image = Image(part.size());
+      for (int y = shared.y; y < shared.bottom(); ++y)
+        format_.type.convert(&bytes[(y - top) * row_bytes + (shared.x - left) * format_.type.bytes()], shared.width,
+                             &image(shared.x - part.x, y - part.y));
     }
   }
   return image;

@@ -15,11 +15,12 @@ class TiffReader {
   TiffReader(const Path& path, PlaneFormat format);
   ~TiffReader();
 
-  Image read(PlaneAddress address);
+  /// Decodes no more than `part` needs.
+  Image read(PlaneAddress address, Rect part);
 
  private:
-  Image read_bare(PlaneAddress address) const;
-  Image read_page(uint64_t directory);
+  Image read_bare(PlaneAddress address, Rect part) const;
+  Image read_page(uint64_t directory, Rect part);
 
   File file_;
   PlaneFormat format_;

@@ -21,7 +21,8 @@ FrameFit::FrameFit(const ImagingModel& model, FrameData frame)
       taps_(model.taps()),
       used_(known_pixels(frame.pixels)),
       data_(with_gaps_filled(std::move(frame))),
-      background_(first_background(data_, model.noise, model.sigma, model.fixed_background)),
+      background_(model.fixed_background ? Image(size(), static_cast<float>(*model.fixed_background))
+                                         : lower_envelope(without_beads(data_), model.noise, model.sigma)),
       residual_(signal(), taps_ + static_cast<int>(overhang()) + 3),
       weight_(size(), taps_ + static_cast<int>(overhang()) + 3),
       change_(static_cast<size_t>(round_up(2 * taps_, kBlock)) * 2 * taps_) {
@@ -71,14 +72,7 @@ void FrameFit::update(double shape_error) {
     for (size_t i = 0; i < unexplained.area(); ++i) unexplained[i] += background_[i];
     // Weights from the data themselves, as at the start, would favour the pixels that happen to be dark.
     update_weights(shape_error);
-    const Image weights = weight_.interior();
-    Image rest = unexplained;
-    add_scaled(rest, data_.beads, -1);
-    const Image map = data_.map ? data_.map->fit(rest, weights) : Image();
-    add_scaled(rest, map, -1);
-    background_ = smooth_background(rest, weights, model_.sigma);
-    add_scaled(background_, map);
-    add_scaled(background_, data_.beads);
+    background_ = smooth_background(unexplained, weight_.interior(), model_.sigma);
     for (int y = 0; y < data_.pixels.height(); ++y) {
       std::transform(unexplained.row(y), unexplained.row(y + 1), background_.row(y), residual_.at(0, y),
                      std::minus<>());

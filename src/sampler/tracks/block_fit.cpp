@@ -1,74 +1,164 @@
 #include "sampler/tracks/block_fit.h"
 
+#include <numeric>
+
 #include "core/filters.h"
 #include "core/numeric.h"
-#include "model/background.h"
+#include "core/wide.h"
 
 namespace sparseloc {
 namespace {
 
-/// Defocused molecules look much like bumps of background, so the background gets only what is clearly beyond noise.
-constexpr double kBackgroundAllowance = 1.5;
-
-/// Pixels that are left out still enter the blurs that find the background, so they are made to follow the map.
-void fill_in_the_map(FrameData& data) {
-  if (!data.map) return fill_missing(data.pixels);
+/// Pixels that are left out still enter the blurs that find the background, so they are made to follow what is known.
+void fill_in_the_scenery(FrameData& data) {
+  if (!data.map && data.beads.empty()) return fill_missing(data.pixels);
+  Image known = data.map ? data.map->levels() : Image(data.pixels.size());
+  add_scaled(known, data.beads);
   Image rest = data.pixels;
-  add_scaled(rest, data.map->levels(), -1);
+  add_scaled(rest, known, -1);
   fill_missing(rest);
   for (size_t i = 0; i < rest.area(); ++i)
-    data.pixels[i] = std::isnan(data.pixels[i]) ? rest[i] + data.map->levels()[i] : data.pixels[i];
+    data.pixels[i] = std::isnan(data.pixels[i]) ? rest[i] + known[i] : data.pixels[i];
+}
+
+SPARSELOC_WIDE void set_difference(const Image& a, const Image& b, PaddedImage& difference) {
+  for (int y = 0; y < a.height(); ++y)
+    std::transform(a.row(y), a.row(y + 1), b.row(y), difference.at(0, y), std::minus<>());
+}
+
+void add_patch(const PsfPatch& patch, float light, PaddedImage& image) {
+  kernels().add_patch(patch.row(0), patch.side(), light, image.at(patch.corner.x, patch.corner.y), image.stride());
 }
 
 }  // namespace
 
-BlockFit::BlockFit(const TrackModel& model, std::vector<FrameData> frames) : model_(model) {
+BlockFit::BlockFit(const TrackModel& model, std::vector<FrameData> frames, Crowding crowding)
+    : model_(model), crowding_(crowding) {
   const Size size = frames.front().pixels.size();
   const float overhang = (model.psf.has_depth() ? 2.5F : 1.5F) * model.psf.sigma();
   domain_ = {-overhang, -overhang, static_cast<float>(size.width) + overhang,
              static_cast<float>(size.height) + overhang};
   // Leaves room for the patches of a PSF that grows by one step while it is being learned.
   const int side = model.psf.core().side();
-  const int margin = std::max(model.psf.tails().side() / 2, 2 * side) + static_cast<int>(overhang) + 2;
+  const int margin = std::max(model.psf.tails().side() / 2, crowding == Crowding::sparse ? side : 2 * side) +
+                     static_cast<int>(overhang) + 2;
+  misfit_ = {size, margin};
   for (FrameData& data : frames) {
     Grid<char> used = known_pixels(data.pixels);
-    fill_in_the_map(data);
-    Image background = first_background(data, model.noise, model.psf.sigma(), model.fixed_background);
+    fill_in_the_scenery(data);
+    FrameBackground background(data, model, crowding);
+    data.beads = {};
     frames_.push_back({std::move(data), std::move(used), std::move(background), {size, margin}, {size, margin}});
+    Frame& frame = frames_.back();
+    set_difference(frame.data.pixels, frame.background.image(), frame.residual);
+    update_weights(frame, 0, 1);
   }
 }
 
-void BlockFit::set_map(const std::shared_ptr<const BackgroundMap>& map) {
-  for (Frame& frame : frames_) frame.data.map = map;
-}
-
-void BlockFit::update(std::span<const Track> tracks, double shape_error, float temper) {
-  draw(tracks);
-  if (!model_.fixed_background) {
-    for (Frame& frame : frames_) update_weights(frame, shape_error, 1);
-    fit_backgrounds();
-  }
-  for (Frame& frame : frames_) update_weights(frame, shape_error, temper);
-}
-
-void BlockFit::draw(std::span<const Track> tracks) {
-  for (Frame& frame : frames_) {
-    for (int y = 0; y < frame.background.height(); ++y) {
-      std::transform(frame.data.pixels.row(y), frame.data.pixels.row(y + 1), frame.background.row(y),
-                     frame.residual.at(0, y), std::minus<>());
-    }
-  }
+void BlockFit::update(std::span<const Track> tracks, const Allowance& allowance, float temper) {
   const DepthPsf& psf = model_.psf;
-  PsfPatch core(psf.core().side());
-  PsfPatch tails(psf.tails().side());
-  for (const Track& track : tracks) {
-    psf.core().draw(track.place, core);
-    add(track, core, 1);
-    // Only the core keeps a track's light in check. Where that is hidden, tails could grow without bound.
-    if (psf.tails().empty() || !is_in_view(track, core)) continue;
-    psf.tails().draw(track.place, tails);
-    add(track, tails, 1);
+  std::vector<const Track*> by_start;
+  for (const Track& track : tracks) by_start.push_back(&track);
+  std::ranges::stable_sort(by_start, {}, [](const Track* track) { return track->frames.first; });
+  auto next = by_start.begin();
+  // Those beyond `count` are kept for their memory.
+  std::vector<Lit> lit;
+  size_t count = 0;
+  std::vector<const FrameBackground*> backgrounds;
+  // One frame at a time, so that it stays in the cache.
+  for (int index = 0; index < frames(); ++index) {
+    for (size_t i = count; i-- > 0;) {
+      if (lit[i].track->frames.last < index) std::swap(lit[i], lit[--count]);
+    }
+    for (; next != by_start.end() && (*next)->frames.first == index; ++next) {
+      if (count == lit.size())
+        lit.push_back({nullptr, PsfPatch(psf.core().side()), PsfPatch(psf.tails().side()), false});
+      Lit& one = lit[count++];
+      one.track = *next;
+      psf.core().draw(one.track->place, one.core);
+      // Only the core keeps a track's light in check. Where that is hidden, tails could grow without bound.
+      one.has_tails = !psf.tails().empty() && is_in_view(*one.track, one.core);
+      if (one.has_tails) psf.tails().draw(one.track->place, one.tails);
+    }
+    Frame& frame = frames_[index];
+    draw(index, std::span(lit).first(count), allowance);
+    update_weights(frame, allowance.shape_error, temper);
+    if (!model_.fixed_background) frame.background.measure(frame.residual, frame.weight, temper, model_.banding);
+    backgrounds.push_back(&frame.background);
   }
+  if (model_.fixed_background) return;
+  const Image shared = FrameBackground::shared_levels(backgrounds);
+  for (Frame& frame : frames_) frame.background.fit_surface(shared, frames() > 1, frame.residual);
+}
+
+void BlockFit::draw(int index, std::span<const Lit> lit, const Allowance& allowance) {
+  // Beyond this, a molecule's own allowance would hide it.
+  constexpr float kMostError = 0.1F;
+  Frame& frame = frames_[index];
+  set_difference(frame.data.pixels, frame.background.image(), frame.residual);
+  for (int y = 0; y < size().height; ++y) std::fill_n(misfit_.at(0, y), size().width, 0.0F);
+  const Point drift = drift_at(static_cast<float>(index));
+  PsfPatch moved(model_.psf.core().side());
+  for (const auto& [track, core, tails, has_tails] : lit) {
+    const float light = track->light[index];
+    const Place place = track->place;
+    const bool has_moved = drift.x != 0 || drift.y != 0;
+    if (has_moved)
+      model_.psf.core().draw({place.x + static_cast<float>(drift.x), place.y + static_cast<float>(drift.y), place.z},
+                             moved);
+    add_patch(has_moved ? moved : core, -light, frame.residual);
+    if (has_tails) add_patch(tails, -light, frame.residual);
+    if (allowance.lasting_error == 0) continue;
+    // The same error in n frames weighs as much as n times its variance in each.
+    const float length = std::max(static_cast<float>(track->frames.length()), allowance.usual_length);
+    const float variance = std::min(length * static_cast<float>(square(allowance.lasting_error)), square(kMostError)) *
+                           square(light) * model_.psf.at(place.z).peak;
+    add_patch(core, variance, misfit_);
+    if (has_tails) add_patch(tails, variance, misfit_);
+  }
+}
+
+void BlockFit::follow_drift(std::span<Track> tracks) {
+  constexpr int kLeastLength = 4;
+  // In pixels a frame. A faster molecule is a chain of short tracks.
+  constexpr double kFastest = 0.03;
+  const PatchTable& core = model_.psf.core();
+  PsfPatch patch(core.side());
+  AlignedVector<float> pull(static_cast<size_t>(square(core.side())));
+  Point push;
+  double information = 0;
+  for (const Track& track : tracks) {
+    if (track.frames.length() < kLeastLength || !shows_centre_of(track)) continue;
+    const TableCell cell = core.cell(track.place, patch.corner);
+    kernels().blend_patch(cell, core.side(), patch.row(0));
+    const float middle = static_cast<float>(track.frames.first + track.frames.last) / 2;
+    const float sharpness = model_.psf.at(track.place.z).to_shift *
+                            kernels().project_patch(patch.row(0), window(static_cast<int>(middle), patch)).on_itself;
+    for (int frame = track.frames.first; frame <= track.frames.last; ++frame) {
+      const float lever = track.light[frame] * (static_cast<float>(frame) - middle);
+      kernels().gather_pull(patch.row(0), lever, window(frame, patch), frame == track.frames.first, pull.data());
+      // A spot's flanks, which show its place, are less noisy than its top.
+      information += 1.5 * square(lever) * sharpness;
+    }
+    const PatchSlopes slopes = kernels().patch_slopes(cell, core.side(), pull.data());
+    push = {push.x + core.phases() * slopes.by_right, push.y + core.phases() * slopes.by_down};
+  }
+  if (!(information > 0)) return;
+  Point wanted{velocity_.x + push.x / information, velocity_.y + push.y / information};
+  const double speed = std::hypot(wanted.x, wanted.y);
+  // Noise alone gives a score of about two.
+  const double score = square(speed) * information;
+  const double kept = score > 9 ? (1 - 2 / score) * std::min(kFastest / speed, 1.0) : 0;
+  wanted = {kept * wanted.x, kept * wanted.y};
+  for (Track& track : tracks) {
+    const double time = (track.frames.first + track.frames.last - (frames() - 1)) / 2.0;
+    const auto move = [&](float& at, double step, float low, float high) {
+      at = std::clamp(at - static_cast<float>(step * time), low, std::nextafter(high, low));
+    };
+    move(track.place.x, wanted.x - velocity_.x, domain_.left, domain_.right);
+    move(track.place.y, wanted.y - velocity_.y, domain_.top, domain_.bottom);
+  }
+  velocity_ = wanted;
 }
 
 bool BlockFit::shows_centre_of(const Track& track) const {
@@ -93,47 +183,7 @@ bool BlockFit::is_in_view(const Track& track, const PsfPatch& core) const {
   return true;
 }
 
-/// Each frame gets its fit of the map, a smooth surface that the block shares, and a smooth one of its own.
-void BlockFit::fit_backgrounds() {
-  const Size extent = size();
-  const double sigma = model_.psf.sigma();
-  const auto add_to_background = [&](Frame& frame, const Image& part, float sign) {
-    if (part.empty()) return;
-    add_scaled(frame.background, part, sign);
-    for (int y = 0; y < extent.height; ++y) {
-      float* __restrict residual = frame.residual.at(0, y);
-      for (int x = 0; x < extent.width; ++x) residual[x] -= sign * part(x, y);
-    }
-  };
-  Image shared(extent);
-  Image shared_weight(extent, 1e-30F);
-  for (Frame& frame : frames_) {
-    add_to_background(frame, Image(frame.background), -1);
-    add_to_background(frame, frame.data.beads, 1);
-    if (frame.data.map)
-      add_to_background(frame, frame.data.map->fit(frame.residual.interior(), frame.weight.interior()), 1);
-    for (int y = 0; y < extent.height; ++y) {
-      const float* residual = frame.residual.at(0, y);
-      const float* weight = frame.weight.at(0, y);
-      float* __restrict sum = shared.row(y);
-      float* __restrict total = shared_weight.row(y);
-      for (int x = 0; x < extent.width; ++x) {
-        sum[x] += weight[x] * residual[x];
-        total[x] += weight[x];
-      }
-    }
-  }
-  for (size_t i = 0; i < shared.area(); ++i) shared[i] /= shared_weight[i];
-  shared = smooth_background(shared, shared_weight, sigma, kBackgroundAllowance);
-  for (Frame& frame : frames_) {
-    add_to_background(frame, shared, 1);
-    if (frames_.size() == 1) break;
-    add_to_background(
-        frame, smooth_background(frame.residual.interior(), frame.weight.interior(), sigma, kBackgroundAllowance), 1);
-  }
-}
-
-void BlockFit::update_weights(Frame& frame, double shape_error, float temper) const {
+SPARSELOC_WIDE void BlockFit::update_weights(Frame& frame, double shape_error, float temper) const {
   const NoiseModel noise = model_.noise;
   const auto error = static_cast<float>(shape_error);
   const int width = frame.used.width();
@@ -141,22 +191,17 @@ void BlockFit::update_weights(Frame& frame, double shape_error, float temper) co
   for (int y = 0; y < frame.used.height(); ++y) {
     const float* pixels = frame.data.pixels.row(y);
     const float* residual = frame.residual.at(0, y);
-    const float* background = frame.background.row(y);
+    const float* background = frame.background.image().row(y);
+    const float* misfit = misfit_.at(0, y);
     const float* extra = frame.data.extra_variance.empty() ? none.data() : frame.data.extra_variance.row(y);
     const char* used = frame.used.row(y);
     float* __restrict weight = frame.weight.at(0, y);
+    SPARSELOC_INDEPENDENT
     for (int x = 0; x < width; ++x) {
       const float level = pixels[x] - residual[x];
       weight[x] = temper * static_cast<float>(used[x]) /
-                  (noise.variance(level) + extra[x] + square(error * (level - background[x])));
+                  (noise.variance(level) + extra[x] + std::abs(misfit[x]) + square(error * (level - background[x])));
     }
-  }
-}
-
-void BlockFit::add(const Track& track, const PsfPatch& patch, float sign) {
-  for (int frame = track.frames.first; frame <= track.frames.last; ++frame) {
-    const FitWindow under = window(frame, patch);
-    kernels().add_patch(patch.row(0), patch.side(), -sign * track.light[frame], under.residual, under.stride);
   }
 }
 
@@ -171,15 +216,26 @@ float BlockFit::overlap(int frame, const PsfPatch& a, const PsfPatch& b) {
 }
 
 float BlockFit::background_at(int frame, float x, float y) const {
-  const Image& image = frames_[frame].background;
+  const Image& image = background(frame);
   return image(std::clamp(static_cast<int>(x), 0, image.width() - 1),
                std::clamp(static_cast<int>(y), 0, image.height() - 1));
+}
+
+float BlockFit::noise_of(const Track& track) const {
+  const auto [x, y, z] = track.place;
+  return model_.light_noise(background_at(track.frames.first, x, y)) * model_.psf.width(z) / model_.psf.sigma();
+}
+
+float BlockFit::significance(int frame, Place place, float light) {
+  PsfPatch patch(model_.psf.core().side());
+  model_.psf.core().draw(place, patch);
+  return light * std::sqrt(kernels().project_patch(patch.row(0), window(frame, patch)).on_itself);
 }
 
 Image BlockFit::signal(int frame) const {
   const Frame& own = frames_[frame];
   Image signal = own.data.pixels;
-  add_scaled(signal, own.background, -1);
+  add_scaled(signal, own.background.image(), -1);
   return signal;
 }
 
@@ -190,16 +246,16 @@ double BlockFit::typical_noise(int frame) const {
   return std::sqrt(sum / static_cast<double>(pixels.area()));
 }
 
-Image BlockFit::matched_residual(int frame) const {
+SPARSELOC_WIDE Image BlockFit::matched_residual(int frame) const {
   const Frame& own = frames_[frame];
-  Image whitened(size());
+  Image whitened = Image::unset(size());
   for (int y = 0; y < whitened.height(); ++y) {
     const float* residual = own.residual.at(0, y);
     const float* weight = own.weight.at(0, y);
     float* __restrict value = whitened.row(y);
     for (int x = 0; x < whitened.width(); ++x) value[x] = residual[x] * std::sqrt(weight[x]);
   }
-  std::vector<float> taps = gaussian_taps(model_.psf.sigma() * (model_.psf.has_depth() ? 1.3 : 1));
+  std::vector<float> taps = gaussian_taps(model_.psf.sigma() * (model_.psf.has_depth() ? 1.3 : 1), 1.9);
   float energy = 0;
   for (const float tap : taps) energy += square(tap);
   for (float& tap : taps) tap /= std::sqrt(energy);
@@ -214,10 +270,37 @@ Image BlockFit::normalized_residual(int frame) const {
   return normalized;
 }
 
-ResidualSums BlockFit::residual_sums(int frame) const {
-  ResidualSums sums;
-  for_each_used_pixel(frame, [&](const PixelFit& fit) { sums.add(fit.residual, fit.light, fit.variance); });
-  sums.masked_pixels = static_cast<double>(size().area()) - sums.lit_pixels - sums.dark_pixels;
+SPARSELOC_WIDE ResidualSums BlockFit::residual_sums(int frame, Rect part) const {
+  const Frame& own = frames_[frame];
+  const NoiseModel noise = model_.noise;
+  // By column, so that the compiler can use vectors: pixels and squares, of all and of the lit ones.
+  Image columns({part.width, 5});
+  float* __restrict pixels = columns.row(0);
+  float* __restrict squares = columns.row(1);
+  float* __restrict lit_pixels = columns.row(2);
+  float* __restrict lit_squares = columns.row(3);
+  for (int y = part.y; y < part.bottom(); ++y) {
+    const float* data = &own.data.pixels(part.x, y);
+    const float* residual = own.residual.at(part.x, y);
+    const float* background = &own.background.image()(part.x, y);
+    const float* extra = own.data.extra_variance.empty() ? columns.row(4) : &own.data.extra_variance(part.x, y);
+    const char* used = &own.used(part.x, y);
+    SPARSELOC_INDEPENDENT
+    for (int x = 0; x < part.width; ++x) {
+      const float level = data[x] - residual[x];
+      const float variance = noise.variance(level) + extra[x];
+      const auto counted = static_cast<float>(used[x]);
+      const float lit = ResidualSums::is_lit(level - background[x], variance) ? counted : 0;
+      pixels[x] += counted;
+      lit_pixels[x] += lit;
+      const float chi_square = square(residual[x]) / variance;
+      squares[x] += counted * chi_square;
+      lit_squares[x] += lit * chi_square;
+    }
+  }
+  const auto total = [&](int row) { return std::accumulate(columns.row(row), columns.row(row + 1), 0.0); };
+  const ResidualSums sums{total(2), total(3), total(0) - total(2), total(1) - total(3),
+                          static_cast<double>(part.size().area()) - total(0)};
   return sums;
 }
 

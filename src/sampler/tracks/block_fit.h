@@ -1,44 +1,51 @@
 #pragma once
 
-#include <optional>
-
-#include "model/depth_psf.h"
 #include "model/imaging_model.h"
-#include "model/track.h"
-#include "sampler/frame_data.h"
-#include "simd/padded_image.h"
+#include "model/track_priors.h"
+#include "sampler/tracks/block_background.h"
 
 namespace sparseloc {
 
-/// How frames arise from tracks. Shared by all blocks and threads.
-struct TrackModel {
-  DepthPsf psf;
-  NoiseModel noise;
-  std::optional<double> fixed_background;  ///< In ADU. Without it, each frame's is estimated.
-
-  /// The standard deviation of a faint molecule's light, in focus and on a background of `level`.
-  float light_noise(float level) const { return std::sqrt(noise.variance(level) / psf.at(psf.focus()).to_light); }
-};
-
 /// Consecutive frames, their backgrounds, and what is left of them after a set of tracks.
 ///
-/// As in `FrameFit`, the likelihood is Gaussian, with weights that follow the fitted level between sweeps.
+/// As in `FrameFit`, the likelihood is Gaussian, with weights that follow the fitted level between sweeps. They
+/// allow for the PSF's error as well as for the camera's noise.
 class BlockFit {
  public:
   /// `model` must outlive this object. It may be changed before an `update`.
-  BlockFit(const TrackModel& model, std::vector<FrameData> frames);
+  BlockFit(const TrackModel& model, std::vector<FrameData> frames, Crowding crowding = Crowding::dense);
 
   const TrackModel& model() const { return model_; }
+  Crowding crowding() const { return crowding_; }
   int frames() const { return static_cast<int>(frames_.size()); }
-  Size size() const { return frames_.front().background.size(); }
+  Size size() const { return frames_.front().data.pixels.size(); }
   /// Where molecules may be: the frame, and a rim from which their light leaks in.
   Box domain() const { return domain_; }
 
+  /// How wrong the PSF may be; see `TrackPriors`.
+  struct Allowance {
+    double shape_error = 0;
+    double lasting_error = 0;
+    float usual_length = 1;  ///< Of a track, in frames.
+  };
+
   /// Draws all the light of `tracks` afresh, and fits the backgrounds and the weights to it.
   /// `temper` below one flattens the likelihood.
-  void update(std::span<const Track> tracks, double shape_error, float temper);
-  const std::shared_ptr<const BackgroundMap>& map() const { return frames_.front().data.map; }
-  void set_map(const std::shared_ptr<const BackgroundMap>& map);
+  void update(std::span<const Track> tracks, const Allowance& allowance, float temper);
+  const BackgroundMap* map(int frame) const { return frames_[frame].background.map(); }
+  /// To be followed by an `update`.
+  void set_map(int frame, std::shared_ptr<const BackgroundMap> map) {
+    frames_[frame].background.set_map(std::move(map));
+  }
+
+  /// Measures the velocity that long tracks share, and moves each track to where it is in the block's middle. To be
+  /// followed by an `update`, which draws each frame's share of that motion.
+  void follow_drift(std::span<Track> tracks);
+  /// How far a molecule is in `frame` from its track's place.
+  Point drift_at(float frame) const {
+    const double time = frame - (frames() - 1) / 2.0;
+    return {velocity_.x * time, velocity_.y * time};
+  }
 
   /// Beyond the frame the weights are zero. A patch may be up to twice as large as the core.
   FitWindow window(int frame, const PsfPatch& patch) {
@@ -46,16 +53,18 @@ class BlockFit {
     return {own.residual.at(patch.corner.x, patch.corner.y), own.weight.at(patch.corner.x, patch.corner.y),
             own.residual.stride(), patch.side()};
   }
-  /// Puts a track's core into the model, or with `sign` -1 takes it out.
-  void add(const Track& track, const PsfPatch& patch, float sign);
   /// sum(weight * a * b).
   float overlap(int frame, const PsfPatch& a, const PsfPatch& b);
 
   /// Whether the pixel under a track is in the frame, and used, all along it.
   bool shows_centre_of(const Track& track) const;
 
-  const Image& background(int frame) const { return frames_[frame].background; }
+  const Image& background(int frame) const { return frames_[frame].background.image(); }
   float background_at(int frame, float x, float y) const;
+  /// The standard deviation of a faint track's light in one frame.
+  float noise_of(const Track& track) const;
+  /// How many standard deviations this much light stands above the noise, and the errors of all other light.
+  float significance(int frame, Place place, float light);
   /// The frame less its background; pixels that are left out are filled in from their neighbours.
   Image signal(int frame) const;
   /// The standard deviation of a typical pixel.
@@ -66,9 +75,8 @@ class BlockFit {
   struct PixelFit {
     Pixel pixel;
     float residual;
-    float light;       ///< Of molecules.
-    float background;  ///< Without beads.
-    float variance;    ///< Of the noise.
+    float light;     ///< Of molecules.
+    float variance;  ///< Of the noise.
     float weight;
   };
 
@@ -80,12 +88,10 @@ class BlockFit {
         if (own.used(x, y) == 0) continue;
         const float residual = *own.residual.at(x, y);
         const float level = own.data.pixels(x, y) - residual;
-        const float beads = own.data.beads.empty() ? 0 : own.data.beads(x, y);
         const float extra = own.data.extra_variance.empty() ? 0 : own.data.extra_variance(x, y);
         visit(PixelFit{{x, y},
                        residual,
-                       level - own.background(x, y),
-                       own.background(x, y) - beads,
+                       level - own.background.image()(x, y),
                        model_.noise.variance(level) + extra,
                        *own.weight.at(x, y)});
       }
@@ -94,25 +100,35 @@ class BlockFit {
 
   /// In units of the camera's noise, and zero at the pixels that are left out.
   Image normalized_residual(int frame) const;
-  ResidualSums residual_sums(int frame) const;
+  ResidualSums residual_sums(int frame, Rect part) const;
 
  private:
   struct Frame {
     FrameData data;
     Grid<char> used;
-    Image background;  ///< With the beads.
+    FrameBackground background;
     PaddedImage residual;
     PaddedImage weight;
   };
 
-  void draw(std::span<const Track> tracks);
+  /// A track with its patches, while its frames are drawn.
+  struct Lit {
+    const Track* track;
+    PsfPatch core;
+    PsfPatch tails;
+    bool has_tails;
+  };
+
+  void draw(int frame, std::span<const Lit> lit, const Allowance& allowance);
   bool is_in_view(const Track& track, const PsfPatch& core) const;
-  void fit_backgrounds();
   void update_weights(Frame& frame, double shape_error, float temper) const;
 
   const TrackModel& model_;
+  Crowding crowding_;
   Box domain_;
   std::vector<Frame> frames_;
+  PaddedImage misfit_{Size(), 0};  ///< The variance that the lasting error adds to the frame being drawn.
+  Point velocity_;                 ///< In pixels a frame.
 };
 
 }  // namespace sparseloc

@@ -1,9 +1,12 @@
 #include "sampler/tracks/track_consensus.h"
 
 #include <map>
+#include <utility>
 
 #include "core/numeric.h"
 #include "core/pairing.h"
+#include "sampler/tracks/isolation.h"
+#include "sampler/tracks/track_kind.h"
 
 namespace sparseloc {
 namespace {
@@ -66,8 +69,8 @@ void link_by_votes(const Members& before, const Members& now, std::vector<Estima
   }
 }
 
-/// Gives the estimates of each track their mean place and uncertainty, weighted by their light.
-void share_places(std::vector<std::vector<Estimate>>& frames) {
+/// The estimates of each track, in order of frame.
+std::vector<std::vector<Estimate*>> tracks_among(std::vector<std::vector<Estimate>>& frames) {
   std::vector<std::vector<Estimate*>> tracks;
   std::vector<size_t> before;
   for (std::vector<Estimate>& estimates : frames) {
@@ -79,7 +82,12 @@ void share_places(std::vector<std::vector<Estimate>>& frames) {
     }
     before = std::move(now);
   }
-  for (const std::vector<Estimate*>& track : tracks) {
+  return tracks;
+}
+
+/// Gives the estimates of each track their mean place and uncertainty, weighted by their light.
+void share_places(std::vector<std::vector<Estimate>>& frames) {
+  for (const std::vector<Estimate*>& track : tracks_among(frames)) {
     const auto share = [&](auto field) {
       double sum = 0;
       double total = 0;
@@ -117,12 +125,18 @@ void link_across_cuts(const std::vector<Estimate>& before, std::vector<Estimate>
   }
 }
 
-/// How many standard deviations its light stands above the noise.
-float significance(const Estimate& estimate, BlockFit& fit, int frame) {
-  const DepthPsf& psf = fit.model().psf;
-  PsfPatch patch(psf.core().side());
-  psf.core().draw({estimate.molecule.x, estimate.molecule.y, estimate.z}, patch);
-  return estimate.molecule.light * std::sqrt(kernels().project_patch(patch.row(0), fit.window(frame, patch)).on_itself);
+/// Takes the probability from the estimates that are not of molecules, or that the pixels hardly show.
+void rule_out(std::vector<std::vector<Estimate>>& frames, const TrackPriors& priors) {
+  // The faint end of a track is vouched for by its other frames, as long as its pixels are not left out.
+  constexpr float kLeastShown = 0.75F;
+  for (const std::vector<Estimate*>& track : tracks_among(frames)) {
+    const Estimate& best = *std::ranges::max(track, {}, &Estimate::significance);
+    const TrackKind kind =
+        kind_of({static_cast<int>(track.size()), best.width, best.molecule.light, best.significance}, priors);
+    for (Estimate* estimate : track) {
+      if (kind != TrackKind::molecule || estimate->significance < kLeastShown) estimate->probability = 0;
+    }
+  }
 }
 
 }  // namespace
@@ -202,30 +216,41 @@ std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit
     sampler.sweep(options);
     if (sweep % thinning == 0) samples.add(sampler.tracks());
   }
-  std::vector<std::vector<Estimate>> result = samples.consensus(frames, fit.model().psf, options);
+  // A track is judged by its frames beyond those that are wanted too.
+  constexpr int kBeyond = 2;
+  const FrameSpan seen{std::max(frames.first - kBeyond, 0), std::min(frames.last + kBeyond, fit.frames() - 1)};
+  std::vector<std::vector<Estimate>> found = samples.consensus(seen, fit.model().psf, options);
+  add_direct_estimates(sampler.set_aside(), fit, sampler.priors(), seen, found);
+  for (int frame = seen.first; frame <= seen.last; ++frame) {
+    const Point drift = fit.drift_at(static_cast<float>(frame));
+    for (Estimate& estimate : found[frame - seen.first]) {
+      Molecule& molecule = estimate.molecule;
+      estimate.significance = fit.significance(frame, {molecule.x, molecule.y, estimate.z}, molecule.light);
+      molecule = {molecule.x + static_cast<float>(drift.x), molecule.y + static_cast<float>(drift.y), molecule.light};
+    }
+  }
+  rule_out(found, sampler.priors());
+  std::vector<std::vector<Estimate>> result(found.begin() + (frames.first - seen.first),
+                                            found.end() - (seen.last - frames.last));
+  for (Estimate& estimate : result.front()) estimate.forerunner = -1;
+  keep_estimates(
+      result, [&](Estimate& estimate, int) { return estimate.probability > 0 && bring_inside(estimate, fit.size()); });
+  return result;
+}
+
+void keep_estimates(std::vector<std::vector<Estimate>>& frames,
+                    const std::function<bool(Estimate&, int frame)>& is_kept) {
   std::vector<int> renumbered;
-  for (size_t i = 0; i < result.size(); ++i) {
-    std::vector<Estimate>& estimates = result[i];
-    std::vector<bool> is_linked(estimates.size());
-    for (const Estimate& next : i + 1 < result.size() ? std::span(result[i + 1]) : std::span<Estimate>()) {
-      if (next.forerunner >= 0) is_linked[next.forerunner] = true;
-    }
-    for (Estimate& estimate : estimates) {
-      if (estimate.forerunner >= 0) estimate.forerunner = renumbered[estimate.forerunner];
-    }
-    renumbered.clear();
+  for (int frame = 0; frame < std::ssize(frames); ++frame) {
+    const std::vector<int> before = std::exchange(renumbered, {});
     std::vector<Estimate> kept;
-    for (Estimate& estimate : estimates) {
-      // The faint end of a track is vouched for by its other frames, as long as its pixels are not left out.
-      const float least =
-          options.least_significance / (is_linked[renumbered.size()] || estimate.forerunner >= 0 ? 4.0F : 1.0F);
-      const bool is_shown = significance(estimate, fit, frames.first + static_cast<int>(i)) >= least;
-      renumbered.push_back(is_shown && bring_inside(estimate, fit.size()) ? static_cast<int>(kept.size()) : -1);
+    for (Estimate& estimate : frames[frame]) {
+      if (estimate.forerunner >= 0) estimate.forerunner = before[estimate.forerunner];
+      renumbered.push_back(is_kept(estimate, frame) ? static_cast<int>(kept.size()) : -1);
       if (renumbered.back() >= 0) kept.push_back(estimate);
     }
-    estimates = std::move(kept);
+    frames[frame] = std::move(kept);
   }
-  return result;
 }
 
 }  // namespace sparseloc

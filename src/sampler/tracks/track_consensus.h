@@ -34,8 +34,12 @@ class TrackSamples {
 };
 
 /// Warms the chain up, samples it, and returns the consensus in `frames`, without the molecules beyond the edges, and
-/// those that the pixels hardly show.
+/// the tracks that are no molecules.
 std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit& fit, FrameSpan frames,
                                                  const SamplerOptions& options);
+
+/// Drops the other estimates of consecutive frames, and the links to them.
+void keep_estimates(std::vector<std::vector<Estimate>>& frames,
+                    const std::function<bool(Estimate&, int frame)>& is_kept);
 
 }  // namespace sparseloc

@@ -1,11 +1,14 @@
 #include "sampler/tracks/track_sampler.h"
 
-#include <numeric>
+#include <utility>
 
-#include "core/filters.h"
 #include "core/numeric.h"
 #include "sampler/tiling.h"
+#include "sampler/tracks/direct_fit.h"
+#include "sampler/tracks/isolation.h"
+#include "sampler/tracks/peak_start.h"
 #include "sampler/tracks/track_dynamics.h"
+#include "sampler/tracks/twins.h"
 
 namespace sparseloc {
 
@@ -22,8 +25,17 @@ constexpr double kSlowMixing = 0.02;
 }  // namespace
 
 void TrackSampler::adapt(float temper) {
+  tracks_.insert(tracks_.end(), set_aside_.begin(), set_aside_.end());
+  set_aside_.clear();
   drop_ruled_out();
-  fit_.update(tracks_, priors_.shape_error, temper);
+  if (std::exchange(has_swept_, false)) {
+    merge_twins(tracks_, fit_, priors_, density_);
+    fit_.follow_drift(tracks_);
+  }
+  fit_.update(
+      tracks_,
+      {priors_.shape_error, priors_.lasting_error, std::min(priors_.mean_length(), static_cast<float>(fit_.frames()))},
+      temper);
   std::vector<Molecule> places;
   places.reserve(tracks_.size());
   for (const Track& track : tracks_) places.push_back({track.place.x, track.place.y, 0});
@@ -35,8 +47,17 @@ void TrackSampler::adapt(float temper) {
       rows / fit_.frames() * square(fit_.model().psf.sigma()) / static_cast<double>(fit_.size().area());
   work_scale_ =
       static_cast<float>(std::clamp(kMostCrowding / (crowding + 1e-9), 0.4, std::max(crowding / kSlowMixing, 1.0)));
-  share_out_effort();
+  const std::vector<bool> is_alone = find_isolated(tracks_, fit_.model().psf);
+  if (fit_.crowding() == Crowding::sparse) {
+    DirectFit direct(fit_, priors_);
+    for (size_t i = 0; i < tracks_.size(); ++i) {
+      if (!is_alone[i]) continue;
+      direct.improve(tracks_[i], 1, fit_.noise_of(tracks_[i]) / 2);
+      direct.settle_ends(tracks_[i]);
+    }
+  }
   find_hints(temper);
+  share_out_effort(is_alone);
 }
 
 /// A track that the prior rules out could never move again.
@@ -49,52 +70,48 @@ void TrackSampler::drop_ruled_out() {
 
 /// A track with no neighbour has few other explanations, and gets few moves. So does one beyond the frame's edge,
 /// which is only there to account for its light.
-void TrackSampler::share_out_effort() {
+void TrackSampler::share_out_effort(const std::vector<bool>& is_alone) {
   constexpr float kIsolatedShare = 0.3F;
-  const float reach = 4 * fit_.model().psf.sigma();
-  std::vector<const Track*> by_x;
-  by_x.reserve(tracks_.size());
-  for (const Track& track : tracks_) by_x.push_back(&track);
-  std::ranges::stable_sort(by_x, {}, [](const Track* track) { return track->place.x; });
-  demands_.clear();
-  for (const Track* track : by_x) demands_.push_back({track->place.x, track->place.y, kIsolatedShare});
-  for (size_t i = 0; i < by_x.size(); ++i) {
-    const FrameSpan around{by_x[i]->frames.first - 1, by_x[i]->frames.last + 1};
-    for (size_t j = i + 1; j < by_x.size() && demands_[j].x - demands_[i].x < reach; ++j) {
-      if (std::abs(demands_[j].y - demands_[i].y) < reach && around.overlaps(by_x[j]->frames))
-        demands_[i].share = demands_[j].share = 1;
-    }
-  }
+  constexpr float kFaint = 8;
   const Rect frame = Rect::covering(fit_.size());
-  for (Demand& demand : demands_) {
-    if (!frame.contains({static_cast<int>(std::floor(demand.x)), static_cast<int>(std::floor(demand.y))}))
-      demand.share = kIsolatedShare;
+  const std::vector<BirthHint> peaks = hints_;
+  const std::vector<Track> all = std::exchange(tracks_, {});
+  demands_.clear();
+  for (size_t i = 0; i < all.size(); ++i) {
+    const Track& track = all[i];
+    const auto [x, y, z] = track.place;
+    if (fit_.crowding() == Crowding::sparse && is_alone[i] && is_plain(track, fit_, peaks)) {
+      set_aside_.push_back(track);
+      continue;
+    }
+    if (!std::isfinite(priors_.log_density(track.lights()))) {
+      DirectFit(fit_, priors_).add(track, -1);
+      continue;
+    }
+    tracks_.push_back(track);
+    const bool is_inside = frame.contains({static_cast<int>(std::floor(x)), static_cast<int>(std::floor(y))});
+    demands_.push_back({x, y, is_inside && !is_alone[i] ? 1 : kIsolatedShare});
+    // A faint track may be noise that needs a way out.
+    if (track.frames.length() == 1 && track.total_light() < kFaint * fit_.noise_of(track))
+      hints_.push_back({x, y, track.frames.first});
   }
 }
 
-/// Peaks of the residual may be molecules that are missing, and faint tracks may be noise that needs a way out.
+/// Peaks of the residual may be molecules that are missing.
 void TrackSampler::find_hints(float temper) {
   constexpr float kLeastPeak = 3.2F;
-  constexpr float kFaint = 8;
-  const float threshold = kLeastPeak * std::sqrt(temper);
+  // In a sparse field of bright molecules, noise explains any lower peak better than a new molecule does.
+  constexpr float kLeastAmongBright = 4.5F;
+  float least = kLeastPeak;
+  if (fit_.crowding() == Crowding::sparse) {
+    const float noise =
+        fit_.model().light_noise(fit_.background_at(0, fit_.domain().right / 2, fit_.domain().bottom / 2));
+    least = std::clamp(0.4F * priors_.typical_light() / noise, kLeastPeak, kLeastAmongBright);
+  }
   hints_.clear();
   for (int frame = 0; frame < fit_.frames(); ++frame) {
-    const Image score = fit_.matched_residual(frame);
-    for (int y = 0; y < score.height(); ++y) {
-      for (int x = 0; x < score.width(); ++x) {
-        if (score(x, y) <= threshold) continue;
-        if (is_local_peak(score, {x, y}))
-          hints_.push_back({static_cast<float>(x) + 0.5F, static_cast<float>(y) + 0.5F, frame});
-      }
-    }
-  }
-  const DepthPsf& psf = fit_.model().psf;
-  for (const Track& track : tracks_) {
-    const auto [x, y, z] = track.place;
-    const float noise =
-        fit_.model().light_noise(fit_.background_at(track.frames.first, x, y)) * psf.width(z) / psf.sigma();
-    if (track.frames.length() == 1 && track.total_light() < kFaint * noise)
-      hints_.push_back({x, y, track.frames.first});
+    for (const Peak& peak : find_peaks(fit_, frame, least * std::sqrt(temper)))
+      hints_.push_back({peak.x, peak.y, frame});
   }
 }
 
@@ -126,6 +143,7 @@ void TrackSampler::sweep(const SamplerOptions& options) {
   std::vector<Track> swept;
   swept.reserve(tracks_.size() + tracks_.size() / 8);
   for (size_t i = 0; i < tiling.count(); ++i) {
+    if (fit_.crowding() == Crowding::sparse && inside[i].empty() && hints[i].empty()) continue;
     box.open(tiling.box(i));
     for (const Track* track : inside[i]) {
       TrackBox::Member& member = box.append(*track);
@@ -143,17 +161,28 @@ void TrackSampler::sweep(const SamplerOptions& options) {
     for (int member = 0; member < box.size(); ++member) swept.push_back(box[member].track);
   }
   tracks_ = std::move(swept);
+  has_swept_ = true;
 }
 
 void TrackSampler::warm_up(const SamplerOptions& options) {
-  const int tempered_rounds = options.warm_up_rounds / 2;
-  for (int round = 0; round < options.warm_up_rounds; ++round) {
+  // The brighter the molecules, the deeper the traps, so the chain starts where they are only this clear.
+  constexpr float kFirstScore = 10;
+  const TrackModel& model = fit_.model();
+  const float light = priors_.typical_light();
+  const float noise = model.light_noise(fit_.background_at(0, fit_.domain().right / 2, fit_.domain().bottom / 2));
+  const float variance = square(noise) + static_cast<float>(model.noise.slope) * light;
+  const float first_temper =
+      std::clamp(square(kFirstScore / light) * variance, options.first_temper / 20, options.first_temper);
+  const int more_rounds =
+      options.warm_up_rounds > 1 ? static_cast<int>(std::log2(options.first_temper / first_temper)) : 0;
+  const int tempered_rounds = options.warm_up_rounds / 2 + more_rounds;
+  for (int round = 0; round < options.warm_up_rounds + more_rounds; ++round) {
     adapt(round < tempered_rounds
-              ? std::pow(options.first_temper, 1 - static_cast<float>(round) / static_cast<float>(tempered_rounds))
+              ? std::pow(first_temper, 1 - static_cast<float>(round) / static_cast<float>(tempered_rounds))
               : 1);
     for (int i = 0; i < options.sweeps_per_round; ++i) sweep(options);
   }
-  adapt();
+  if (options.adapts_after_warm_up) adapt();
 }
 
 }  // namespace sparseloc

@@ -29,9 +29,14 @@ class TrackSampler {
   template <typename Predicate>
   void drop_if(Predicate is_unwanted) {
     std::erase_if(tracks_, is_unwanted);
+    has_swept_ = false;
   }
 
+  const TrackPriors& priors() const { return priors_; }
+  /// Those in the chain.
   const std::vector<Track>& tracks() const { return tracks_; }
+  /// Those that `adapt` has taken out of it, in a sparse block.
+  const std::vector<Track>& set_aside() const { return set_aside_; }
 
  private:
   /// Where a track was at the last `adapt`, and how much of a full share of the moves it gets.
@@ -42,8 +47,8 @@ class TrackSampler {
   };
 
   void drop_ruled_out();
-  void share_out_effort();
   void find_hints(float temper);
+  void share_out_effort(const std::vector<bool>& is_alone);
   std::vector<std::vector<int>> groups_of(TrackBox& box);
 
   BlockFit& fit_;
@@ -51,7 +56,9 @@ class TrackSampler {
   Random random_;
   MoleculeDensity density_;
   std::vector<Track> tracks_;
-  float work_scale_ = 1;  ///< Scales the moves and the trajectories with how crowded the block is.
+  std::vector<Track> set_aside_;
+  bool has_swept_ = false;  ///< Since the last `adapt`; only then does the residual belong to the tracks.
+  float work_scale_ = 1;    ///< Scales the moves and the trajectories with how crowded the block is.
   std::vector<Demand> demands_;
   std::vector<BirthHint> hints_;
 };

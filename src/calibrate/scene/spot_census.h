@@ -1,0 +1,34 @@
+#pragma once
+
+#include "calibrate/sample.h"
+#include "calibrate/scene/spots.h"
+
+namespace sparseloc {
+
+/// One spot, from the first sampled frame that shows it to the last.
+struct SpotHistory {
+  struct Sighting {
+    Spot spot;  ///< In the sample's region.
+    FrameNumber frame;
+    size_t index;  ///< Of that frame in the sample.
+  };
+  std::vector<Sighting> sightings;
+
+  float usual_height() const;
+  size_t span() const { return sightings.back().index - sightings.front().index + 1; }
+};
+
+/// The plain spots of a sample, followed from frame to frame. It needs no model but the PSF's rough width, so it can
+/// anchor what is learned with one.
+struct SpotCensus {
+  std::vector<SpotHistory> histories;
+  std::vector<FrameNumber> jumps;  ///< The first frame after each jump of the stage.
+  float typical_height = 0;        ///< Each spot counts once, however long it lasts.
+};
+
+SpotCensus take_census(const Sample& sample, const Camera& camera, double psf_sigma);
+
+/// How many frames one of these spots lasts, on average; at most the movie's length.
+double mean_spot_frames(const SpotCensus& census, const Sample& sample);
+
+}  // namespace sparseloc

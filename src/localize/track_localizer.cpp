@@ -1,0 +1,146 @@
+#include "localize/track_localizer.h"
+
+#include "core/parallel.h"
+#include "core/stopwatch.h"
+#include "sampler/tracks/peak_start.h"
+#include "sampler/tracks/track_consensus.h"
+#include "sampler/tracks/track_start.h"
+
+namespace sparseloc {
+namespace {
+
+/// A bead that is larger than a molecule, or flickers, can leave light that passes for one.
+bool is_on_a_bead(Molecule molecule, const std::vector<FiducialFit>& beads, float psf_sigma) {
+  return std::ranges::any_of(beads, [&](const FiducialFit& bead) {
+    return bead.is_seen && std::hypot(molecule.x - bead.place.x, molecule.y - bead.place.y) < 1.5F * psf_sigma;
+  });
+}
+
+/// Adds what a tile has found of one frame to what the others have.
+void gather(const FrameEstimates& part, Rect own, Rect region, FrameEstimates& all) {
+  all.stats += part.stats;
+  all.fiducials.resize(std::max(all.fiducials.size(), part.fiducials.size()));
+  for (size_t bead = 0; bead < part.fiducials.size(); ++bead) {
+    if (part.fiducials[bead].is_seen) all.fiducials[bead] = part.fiducials[bead];
+  }
+  if (part.residual.empty()) return;
+  if (all.residual.empty()) all.residual = Image(region.size());
+  for (int y = 0; y < own.height; ++y)
+    std::copy_n(part.residual.row(y), own.width, &all.residual(own.x - region.x, own.y - region.y + y));
+}
+
+}  // namespace
+
+TrackLocalizer::TrackLocalizer(const Calibration& calibration, const SolverOptions& options, Rect region,
+                               std::optional<double> fixed_background)
+    : calibration_(calibration),
+      options_(options),
+      region_(region),
+      model_(calibration.track_model(fixed_background)),
+      priors_(options.independent_frames ? calibration.tracks.value().for_lone_frames() : calibration.tracks.value()),
+      bead_psf_(calibration.scenery.fiducials.empty() ? model_.psf : calibration.fiducial_psf()),
+      preparer_(calibration.camera, calibration.scenery, model_.psf.sigma(), &bead_psf_, calibration.measures_depth()),
+      tiles_(cut_into_tiles(region, 3 * model_.psf.core().side() / 4)) {
+  const Psf grid_psf = calibration.grid_psf();
+  for (const std::vector<Tile>& row : tiles_) {
+    for (const Tile& tile : row)
+      solvers_.try_emplace({tile.fitted.width, tile.fitted.height}, grid_psf, tile.fitted.size(), options.for_grid());
+  }
+  if (!priors_.follows_tracks()) return;
+  // A margin holds most of a track that crosses into it.
+  const bool is_slow = priors_.mean_length() > 6;
+  block_length_ = is_slow ? 34 : 50;
+  margin_ = is_slow ? 8 : 4;
+}
+
+std::vector<FrameEstimates> TrackLocalizer::fit(const FrameSource& movie, FrameRange block, FrameNumber shown) const {
+  const FrameRange window{block.first - std::clamp(block.first - 1, 0, margin_),
+                          std::min(block.last + margin_, movie.frames)};
+  // The frame before the block shows which tracks come from there.
+  const FrameRange reported{std::max(block.first - 1, window.first), block.last};
+  const size_t columns = tiles_.front().size();
+  std::vector<TileResult> results(tiles_.size() * columns);
+  // Files hold whole rows of pixels, so a row of tiles is read at once.
+  parallel_for(static_cast<int>(tiles_.size()), [&](size_t row) {
+    const Rect first = tiles_[row].front().fitted;
+    std::vector<RawPart> band;
+    for (FrameNumber frame = window.first; frame <= window.last; ++frame)
+      band.push_back(preparer_.read(movie, frame, {region_.x, first.y, region_.width, first.height}));
+    for (size_t column = 0; column < columns; ++column)
+      results[row * columns + column] = fit_tile(tiles_[row][column], band, reported, shown);
+  });
+
+  std::vector<FrameEstimates> frames(reported.count());
+  std::vector<TileEstimates> estimates;
+  for (TileResult& result : results) {
+    for (size_t i = 0; i < frames.size(); ++i) gather(result.frames[i], result.estimates.own, region_, frames[i]);
+    estimates.push_back(std::move(result.estimates));
+  }
+  std::vector<std::vector<Estimate>> joined = join_tiles(estimates, model_.psf.sigma());
+  for (size_t i = 0; i < frames.size(); ++i) {
+    frames[i].molecules = std::move(joined[i]);
+    FrameStats& stats = frames[i].stats;
+    stats.blank_frames = stats.blank_frames == static_cast<double>(results.size()) ? 1 : 0;
+  }
+  frames.erase(frames.begin(), frames.end() - block.count());
+  return frames;
+}
+
+TrackLocalizer::TileResult TrackLocalizer::fit_tile(const Tile& tile, std::span<const RawPart> window,
+                                                    FrameRange reported, FrameNumber shown) const {
+  const Stopwatch stopwatch;
+  const Rect part = tile.fitted;
+  const FrameNumber first = window.front().number;
+  const auto maps = preparer_.maps({first, window.back().number}, part);
+  std::vector<FramePreparer::Prepared> prepared;
+  std::vector<FrameData> data;
+  for (const RawPart& raw : window)
+    data.emplace_back(std::move(prepared.emplace_back(preparer_.prepare(raw, part)).data)).map =
+        maps[raw.number - first];
+  const TrackModel model = model_.seen_from(part);
+  const TrackPriors priors = priors_.seen_from(part);
+  const bool sparse = is_sparse(model, data);
+  BlockFit fit(model, std::move(data), sparse ? Crowding::sparse : Crowding::dense);
+  const uint64_t stream =
+      2 * (static_cast<uint64_t>(part.y - region_.y) << 20 | static_cast<uint64_t>(part.x - region_.x));
+  const FrameSolver& solver = solvers_.at({part.width, part.height});
+  TrackSampler sampler(
+      fit,
+      sparse ? start_from_peaks(fit, priors) : start_tracks(fit, solver, priors, Random(reported.last, stream + 1)),
+      priors, Random(reported.last, stream));
+  const int skipped = reported.first - first;
+  TileResult result{{tile.own, sample_tracks(sampler, fit, {skipped, reported.last - first},
+                                             sparse ? SamplerOptions::for_sparse_tracks(options_.effort)
+                                                    : SamplerOptions::for_tracks(options_.effort))},
+                    std::vector<FrameEstimates>(reported.count())};
+  const Scenery& scenery = calibration_.scenery;
+  keep_estimates(result.estimates.frames, [&](Estimate& estimate, int frame) {
+    Molecule& molecule = estimate.molecule;
+    if (!scenery.beads_alone && is_on_a_bead(molecule, prepared[skipped + frame].fiducials, model.psf.sigma()))
+      return false;
+    estimate.background = fit.background_at(skipped + frame, molecule.x, molecule.y);
+    molecule = {molecule.x + static_cast<float>(part.x), molecule.y + static_cast<float>(part.y), molecule.light};
+    return true;
+  });
+  const Rect own = tile.own.relative_to(part);
+  for (FrameNumber number = reported.first; number <= reported.last; ++number) {
+    FrameEstimates& frame = result.frames[number - reported.first];
+    FramePreparer::Prepared& given = prepared[number - first];
+    frame.fiducials = std::move(given.fiducials);
+    for (FiducialFit& bead : frame.fiducials) {
+      bead.place.x += static_cast<float>(part.x);
+      bead.place.y += static_cast<float>(part.y);
+    }
+    frame.stats.blank_frames = given.is_blank ? 1 : 0;
+    if (!given.is_blank && !scenery.is_unresolved(number)) {
+      frame.stats.residual = fit.residual_sums(number - first, own);
+      double& masked = frame.stats.residual.masked_pixels;
+      masked = std::max(masked - static_cast<double>(given.padding), 0.0);
+    }
+    if (number == shown) frame.residual = fit.normalized_residual(number - first).crop(own);
+  }
+  for (FrameEstimates& frame : result.frames) frame.stats.seconds = stopwatch.seconds() / reported.count();
+  return result;
+}
+
+}  // namespace sparseloc

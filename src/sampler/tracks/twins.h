@@ -1,0 +1,12 @@
+#pragma once
+
+#include "sampler/tracks/block_fit.h"
+
+namespace sparseloc {
+
+/// Makes one of each two long tracks in about the same place, where that is the more probable by Laplace's
+/// approximation. The chain's own merge would have to guess all their lights at once, and almost never does.
+/// The tracks must be in the fit.
+void merge_twins(std::vector<Track>& tracks, BlockFit& fit, const TrackPriors& priors, const MoleculeDensity& density);
+
+}  // namespace sparseloc
