@@ -4,8 +4,8 @@ find_package(nlohmann_json REQUIRED)
 find_package(tomlplusplus REQUIRED)
 
 file(GLOB command_sources CONFIGURE_DEPENDS commands/*.cpp)
-add_library(sparseloc_commands STATIC command.cpp config.cpp movie_options.cpp option.cpp table_options.cpp
-            ${command_sources})
+add_library(sparseloc_commands STATIC command.cpp config.cpp drawing_options.cpp localize_options.cpp
+            movie_options.cpp option.cpp table_options.cpp ${command_sources})
 sparseloc_build_by_folder(sparseloc_commands)
 target_include_directories(sparseloc_commands PUBLIC .)
 target_link_libraries(sparseloc_commands PUBLIC sparseloc_stages PRIVATE tomlplusplus::tomlplusplus)

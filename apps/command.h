@@ -52,6 +52,8 @@ std::unique_ptr<Command> make_calibrate();
 std::unique_ptr<Command> make_merge();
 std::unique_ptr<Command> make_info();
 std::unique_ptr<Command> make_evaluate();
+std::unique_ptr<Command> make_check();
+std::unique_ptr<Command> make_register();
 std::unique_ptr<Command> make_postprocess();
 std::unique_ptr<Command> make_render();
 std::unique_ptr<Command> make_export();

@@ -32,7 +32,7 @@ void apply_value(std::string key, const toml::node& node, Options& options) {
   } else {
     values.push_back(scalar_text(node));
   }
-  if (option->kind != Option::Kind::arguments) values = {join(values, option->value_name == "A:B" ? ":" : ",")};
+  if (!option->is_list()) values = {join(values, option->value_name == "A:B" ? ":" : ",")};
   for (const std::string& value : values) option->take(value);
 }
 
@@ -83,7 +83,7 @@ std::string to_config(const Options& options) {
     if (!option.affects_results || option.values.empty()) continue;
     std::vector<std::string> values;
     for (const std::string& value : option.values) values.push_back(to_toml(option, value));
-    const bool is_list = option.kind == Option::Kind::arguments;
+    const bool is_list = option.kind == Option::Kind::arguments || (option.is_list() && values.size() > 1);
     text += fmt::format("{} = {}\n", option.name, is_list ? fmt::format("[{}]", join(values, ", ")) : values.back());
   }
   return text;

@@ -20,6 +20,7 @@ struct Option {
     number,
     text,
     path,
+    paths,     ///< An option with a path, which may be given several times.
     argument,  ///< A path that is given by position.
     arguments  ///< One or more of those.
   };
@@ -38,6 +39,7 @@ struct Option {
   std::vector<std::string> values{};  ///< As they were given, if they were.
 
   bool is_positional() const { return kind == Kind::argument || kind == Kind::arguments; }
+  bool is_list() const { return kind == Kind::paths || kind == Kind::arguments; }
   /// As a message names it: "--solver", "-k" or "INPUT".
   std::string spelling() const;
   /// Calls `set`, and records the value.
@@ -74,6 +76,7 @@ struct Range {
 Option flag(std::string name, bool& target, std::string help);
 Option custom(std::string name, std::string value_name, std::string help, Option::Setter set);
 Option argument(std::string value_name, Path& target, std::string help);
+Option paths_argument(std::string value_name, std::vector<Path>& target, std::string help);
 Option file_option(std::string name, std::string value_name, std::optional<Path>& target, std::string help);
 Option output_option(std::string value_name, Path& target, std::string help);
 /// `--frames A:B`. Either end may be left out; a missing last is `kLastFrameNumber`.

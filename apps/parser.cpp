@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 
 #include "config.h"
+#include "core/version.h"
 
 namespace sparseloc::cli {
 namespace {
@@ -47,8 +48,9 @@ void declare(CLI::App& app, const Options& options) {
     CLI::Option* declared = app.add_option(cli_name(option))->description(wrapped(option.help));
     declared->type_name(option.is_positional() ? "" : option.value_name);
     if (option.kind == Option::Kind::arguments) declared->expected(1, -1)->allow_extra_args();
+    if (option.kind == Option::Kind::paths) declared->multi_option_policy(CLI::MultiOptionPolicy::TakeAll);
   }
-  app.set_version_flag("--version", "sparseloc " SPARSELOC_VERSION, "Print the version and exit.");
+  app.set_version_flag("--version", fmt::format("sparseloc {} (commit {})", SPARSELOC_VERSION, built_commit()), "Print the version and exit.");
   app.set_help_flag("-h,--help", "Print this help and exit.");
 }
 

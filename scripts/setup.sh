@@ -9,7 +9,10 @@ build_packages=(g++ make cmake pkgconf libcli11-dev libdeflate-dev libeigen3-dev
   libhwy-dev libpng-dev libpugixml-dev libspdlog-dev libtbb-dev libtiff-dev libtomlplusplus-dev libzstd-dev
   nlohmann-json3-dev zlib1g-dev)
 # shellcheck disable=SC2034  # used by the scripts that source this one
-test_packages=(libbenchmark-dev libgmock-dev libgtest-dev)
+test_packages=(libbenchmark-dev libgmock-dev libgtest-dev pybind11-dev python3-dev python3-numpy python3-pandas
+  python3-pytest)
+# The Python that those packages are for.
+python=${SPARSELOC_PYTHON:-/usr/bin/python3}
 
 as_root() {
   if ((EUID == 0)); then "$@"; else sudo "$@"; fi
@@ -46,5 +49,5 @@ build_program() {
 
 build_with_tests() {
   install_packages "${build_packages[@]}" "${test_packages[@]}"
-  build_in "$build" -DSPARSELOC_BUILD_TESTS=ON
+  build_in "$build" -DSPARSELOC_BUILD_TESTS=ON -DSPARSELOC_BUILD_PYTHON=ON -DPython_EXECUTABLE="$(realpath "$python")"
 }

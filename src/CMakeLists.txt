@@ -19,6 +19,8 @@ file(GLOB stage_sources CONFIGURE_DEPENDS */*.cpp */*/*.cpp)
 list(FILTER stage_sources EXCLUDE REGEX "/api/[^/]*$")
 add_library(sparseloc_stages STATIC ${stage_sources})
 sparseloc_build_by_folder(sparseloc_stages)
+sparseloc_embed_viewer(sparseloc_stages)
+sparseloc_stamp_commit(core/version.cpp)
 # Highway includes this file again for each instruction set.
 set_source_files_properties(simd/kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(sparseloc_stages PUBLIC .)

@@ -33,6 +33,16 @@ add_test(NAME SlowSlurm.SubmissionEqualsASingleRun
 add_test(NAME SlowImageJ.OpensOurMovies COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check_imagej.sh $<TARGET_FILE:sparseloc_program>)
 set_tests_properties(SlowSlurm.SubmissionEqualsASingleRun SlowImageJ.OpensOurMovies PROPERTIES SKIP_RETURN_CODE 77)
 
+if(SPARSELOC_BUILD_PYTHON)
+  find_package(Python REQUIRED COMPONENTS Interpreter)
+  foreach(part module viewer)
+    add_test(NAME SlowPython.${part}
+             COMMAND ${Python_EXECUTABLE} -B -m pytest -q -rs -p no:cacheprovider ${CMAKE_CURRENT_SOURCE_DIR}/python/test_${part}.py)
+    set_tests_properties(SlowPython.${part} PROPERTIES TIMEOUT 600 ENVIRONMENT
+                         "PYTHONPATH=${PROJECT_BINARY_DIR}/python;SPARSELOC_PROGRAM=$<TARGET_FILE:sparseloc_program>")
+  endforeach()
+endif()
+
 # Without Clang's libFuzzer it is still compiled, so that it cannot rot.
 if(SPARSELOC_SANITIZE AND CMAKE_CXX_COMPILER_ID MATCHES Clang)
   add_executable(sparseloc_fuzzer fuzz/parsers.cpp)

@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/../src"
 
-order=(core simd io model grid sampler calibrate localize analysis render simulate run api)
+order=(core simd io model grid sampler calibrate localize analysis render check simulate run api)
 diff <(printf '%s/\n' "${order[@]}" | sort) <(printf '%s\n' */ | sort)
 allowed=
 for folder in "${order[@]}"; do

@@ -19,6 +19,7 @@ class Calibrate final : public Command {
   }
 
   void run(const Invocation& invocation) override {
+    check_words_after_beads(invocation.command_line, input_);
     const InputMovie input(input_);
     for (const Path& file : input.files()) check_distinct(output_, file);
     check_overwrite(output_, invocation.common.force);

@@ -30,7 +30,8 @@ class Export final : public Command {
     const bool is_hdf5 = is_hdf5_name(output_);
     if (is_hdf5 != for_picasso_.value_or(is_hdf5) || (!is_hdf5 && to_lower(output_.extension().string()) != ".csv"))
       fail<UsageError>("-o {} must end in .hdf5 for Picasso, or in .csv for ThunderSTORM", output_.string());
-    reading_.keeps_other_columns = !is_hdf5;
+    reading_.keeps_other_columns = true;
+    reading_.keeps_halves = is_hdf5;
     Table table = read_table(table_, reading_);
     require_column(table, &Localization::frame, "export");
     for (const Path& written : is_hdf5 ? std::vector{output_, picasso_yaml_of(output_)} : std::vector{output_}) {
@@ -54,17 +55,18 @@ class Export final : public Command {
 
  private:
   PicassoMovie movie_of(const Table& table) const {
-    PicassoMovie movie{reading_.camera_pixel_nm.value_or(table.camera_pixel_nm.value_or(0))};
+    PicassoMovie movie = table.camera_pixel_nm ? read_picasso_movie(table.files.front()) : PicassoMovie();
+    movie.pixel_nm = reading_.camera_pixel_nm ? reading_.camera_pixel_nm : table.camera_pixel_nm;
     if (const std::optional<RunRecord> record = record_of_table(table_)) {
       const Json& details = record->details;
       movie.frames = record->extent.frames.last;
-      if (movie.pixel_nm == 0 && details.contains("pixel_size_nm"))
+      if (!movie.pixel_nm && details.contains("pixel_size_nm"))
         movie.pixel_nm = number_at(details, "pixel_size_nm", 0.01, 1e6);
       if (details.contains("movie"))
         movie.size = {integer_at(details["movie"], "width", 1, 1 << 20),
                       integer_at(details["movie"], "height", 1, 1 << 20)};
     }
-    if (movie.pixel_nm == 0)
+    if (!movie.pixel_nm)
       fail<UsageError>("Picasso's lengths are in camera pixels; give the size of one in nm with --camera-pixel-size");
     return movie;
   }

@@ -14,7 +14,10 @@ void print_json(const MovieInfo& info) {
                             {"height", info.format.size.height},
                             {"type", info.format.type.name()},
                             {"channels", info.channels},
+                            {"channel_names", info.channel_names},
                             {"positions", info.positions},
+                            {"slices", info.slices},
+                            {"z_step_nm", info.z_step_nm && info.slices > 1 ? Json(*info.z_step_nm) : Json()},
                             {"pixel_size_nm", pixel_size ? Json(*pixel_size) : Json()},
                             {"pixel_size_source", pixel_size ? Json(info.stated_pixel_size->source) : Json()},
                             {"files", std::vector<std::string>(info.files.begin(), info.files.end())},
@@ -54,6 +57,8 @@ class Info final : public Command {
         " {}\n",
         info.frames, info.format.size.width, info.format.size.height, info.format.type.name(), info.channels,
         info.positions, describe_pixel_size(info), info.files.size());
+    if (!info.channel_names.empty()) fmt::print("named       {}\n", join(info.channel_names, ", "));
+    if (info.slices > 1) fmt::print("slices      {}{}\n", info.slices, info.z_step_nm ? fmt::format(", {:.6g} nm apart", *info.z_step_nm) : "");
   }
 
  private:

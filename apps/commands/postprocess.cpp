@@ -32,6 +32,7 @@ class Postprocess final : public Command {
          number("max-z", "NM", request_.max_z_nm, {-1e9, 1e9}, "Drop rows that lie higher."),
          number("max-uncertainty-z", "NM", request_.max_z_uncertainty_nm, {0.0, 1e9},
                 "Drop rows whose z is less certain."),
+         file_option("register", "MAP.json", request_.channel_map, "Then move the rows of channel 2 onto channel 1, with what 'register' measured."),
          flag("drift", request_.drift, "Then measure the drift by redundant cross-correlation, and remove it."),
          std::move(drift_by), flag("merge-tracks", request_.merge_tracks, "Then make one row of each track."),
          number("link", "NM", request_.link_nm, {0.001, 10'000.0},

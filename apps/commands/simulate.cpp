@@ -29,6 +29,8 @@ class Simulate final : public Command {
                    "RMS; a cylindrical lens gives about 0.6."),
             number("coma", "RAD", s.aberrations.coma, {-3.0, 3.0}, "RMS."),
             number("spherical", "RAD", s.aberrations.spherical, {-3.0, 3.0}, "RMS spherical aberration."),
+            flag("double-helix", s.aberrations.double_helix, "A PSF of two lobes that turn with depth."),
+            number("sample-depth", "NM", s.aberrations.height_nm, {0.0, 10'000.0}, "Focus this far above the coverslip, in water of index 1.33, with an NA of 1.4. The beads stay on it."),
             number("z-step", "NM", s.z_step_nm, {2.0, 300.0},
                    "Also write beads.tif, a z-stack of beads with this step and the same optics."),
             number("molecules", "N", s.molecules, {0.0, 1e7}, "The mean number that are lit in a frame."),

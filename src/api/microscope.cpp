@@ -59,9 +59,8 @@ Calibration calibrate_on(std::span<const FrameView> movie, const MicroscopeOptio
   Warnings doubts;
   with_threads(options.threads, [&] {
     if (beads != nullptr) {
-      known.beads = measure_beads(
-          source_of(beads->planes),
-          {options.pixel_size_nm, beads->z_step_nm, options.saturation.value_or(Camera::kLargestValue)}, doubts);
+      const BeadScan scan{source_of(beads->planes), beads->z_step_nm, options.saturation.value_or(Camera::kLargestValue)};
+      known.beads = measure_beads({&scan, 1}, options.pixel_size_nm, doubts);
       known.z_scale = beads->z_scale;
     }
     calibration = calibrate(source, known);

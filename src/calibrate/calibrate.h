@@ -4,6 +4,7 @@
 
 #include "calibrate/calibration.h"
 #include "calibrate/camera/pixel_maps.h"
+#include "calibrate/psf/bead_pupil.h"
 #include "calibrate/sample.h"
 
 namespace sparseloc {
@@ -23,6 +24,7 @@ struct CalibrationOptions {
   std::optional<DarkCalibration> dark{};
   std::optional<BeadCalibration> beads{};
   std::optional<double> z_scale{};
+  std::optional<Optics> optics{};  ///< With `beads`, for a sample that is not like the immersion medium.
   bool with_priors = true;  ///< False for the paper's solvers, which need only the camera and the simple PSF.
   Size frame{};             ///< Of a full frame.
   double ceiling = std::numeric_limits<double>::infinity();  ///< The largest value that the file could hold.

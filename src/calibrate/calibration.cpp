@@ -5,21 +5,22 @@
 namespace sparseloc {
 
 PsfStack Calibration::psf_stack() const {
-  if (pupil) return pupil->stack(pixel_size_nm);
-  if (!beads) return fixed_psf_stack(Psf(psf, pixel_size_nm));
-  PsfStack stack = beads->psf;
-  stack.first_z_nm *= beads->z_scale;
-  stack.z_step_nm *= beads->z_scale;
-  return stack;
+  if (pupil) return pupil->stack(pixel_size_nm).stretched(beads ? beads->z_scale : 1);
+  return beads ? beads->psf.stretched(beads->z_scale) : fixed_psf_stack(Psf(psf, pixel_size_nm));
 }
 
 TrackModel Calibration::track_model(std::optional<double> fixed_background) const {
-  return {pupil ? field.tabulate(*pupil, pixel_size_nm) : DepthPsf(psf_stack()), camera.noise, fixed_background,
-          camera.banding, measures_depth()};
+  return {pupil ? field.tabulate(*pupil, pixel_size_nm, beads ? beads->z_scale : 1) : DepthPsf(psf_stack()), camera.noise, fixed_background, camera.banding, measures_depth()};
 }
 
 DepthPsf Calibration::fiducial_psf() const {
-  return DepthPsf(beads || version < 3 ? psf_stack() : fixed_psf_stack(Psf(psf, pixel_size_nm)));
+  if (beads) return DepthPsf(beads->psf.stretched(pupil && pupil->sample_aperture > 0 ? 1 / pupil->stage_per_depth() : beads->z_scale));
+  return DepthPsf(version < 3 ? psf_stack() : fixed_psf_stack(Psf(psf, pixel_size_nm)));
+}
+
+std::optional<double> Calibration::height_nm() const {
+  if (!pupil || pupil->sample_aperture == 0) return std::nullopt;
+  return std::abs((*pupil)[Pupil::height]) * pixel_size_nm / (*pupil)[Pupil::cutoff];
 }
 
 std::string Calibration::psf_name() const {

@@ -55,7 +55,8 @@ struct Calibration {
   std::optional<Priors> priors;       ///< For lone frames with the simple PSF.
   std::optional<TrackPriors> tracks;  ///< For all else.
 
-  // With `tracks`, at most one of these two takes the place of the simple PSF.
+  // With `tracks`, either of these two takes the place of the simple PSF. With both, the pupil was fitted to the beads,
+  // and then to the movie.
   std::optional<Pupil> pupil;
   std::optional<BeadCalibration> beads;
   PupilField field;  ///< How the pupil changes over the field.
@@ -68,6 +69,8 @@ struct Calibration {
   TrackModel track_model(std::optional<double> fixed_background) const;
   /// The one that the fiducials' own shapes are relative to.
   DepthPsf fiducial_psf() const;
+  /// How far above the coverslip the focus lies, if that was learned.
+  std::optional<double> height_nm() const;
   /// "pupil", "beads", or the simple PSF's shape.
   std::string psf_name() const;
   /// In focus.

@@ -34,7 +34,7 @@ void comment_on_psf(Calibration& calibration, Warnings& warnings) {
   constexpr double kDeliberateAstigmatism = 0.3;
   constexpr double kMostBeadError = 0.06;
   if (const auto& pupil = calibration.pupil;
-      pupil && std::hypot((*pupil)[Pupil::astigmatism_0], (*pupil)[Pupil::astigmatism_45]) > kDeliberateAstigmatism) {
+      pupil && !calibration.beads && std::hypot((*pupil)[Pupil::astigmatism_0], (*pupil)[Pupil::astigmatism_45]) > kDeliberateAstigmatism) {
     calibration.notes.emplace_back(
         "the PSF is astigmatic; x and y allow for that, and a z-stack given with --beads would also give z");
   }
@@ -46,7 +46,36 @@ void comment_on_psf(Calibration& calibration, Warnings& warnings) {
   }
 }
 
-/// Returns what `learn_tracks` does.
+/// Beads on the coverslip show neither what the sample's depth does to the PSF, nor how that changes over the field. A
+/// pupil that is fitted to them, and then to the movie, takes their place if it explains the movie better.
+LearnedTracks learn_with_beads(TrackLearning task, const DensityMap& density, const std::optional<Optics>& optics, Calibration& calibration, Warnings& warnings) {
+  constexpr double kGoodFit = 0.04;
+  Calibration refined = calibration;
+  const LearnedTracks by_beads = learn_tracks(task, density, calibration);
+  if (!optics && calibration.tracks.value().shape_error < kGoodFit) return by_beads;
+  task.bead_pupil = fit_pupil_to_beads(calibration.beads.value().psf, calibration.pixel_size_nm, optics);
+  if (task.bead_pupil) {
+    const LearnedTracks by_pupil = learn_tracks(task, density, refined);
+    log_debug("the pupil costs {:.0f}, and the beads {:.0f}", by_pupil.cost, by_beads.cost);
+    if (by_pupil.cost < by_beads.cost && (optics || !refined.field.is_flat())) {
+      calibration = std::move(refined);
+      if (const std::optional<double> height = calibration.height_nm())
+        calibration.notes.push_back(fmt::format("the focus lies about {:.1f} um above the coverslip, and z is the distance from it in the sample", *height / 1000));
+      return by_pupil;
+    }
+  }
+  if (!optics) return by_beads;
+  const double scale = calibration.beads.value().z_scale = 1 / optics->pupil(calibration.pixel_size_nm).stage_per_depth();
+  const std::string outcome = fmt::format("so the beads' PSF is kept, with its z scaled by {:.2f} for the sample's refractive index", scale);
+  if (task.bead_pupil) {
+    calibration.notes.push_back("a PSF for a deeper focus does not fit the movie better, " + outcome);
+  } else {
+    warnings.add("no pupil with this --na and --wavelength gives the PSF of --beads, {}", outcome);
+  }
+  return by_beads;
+}
+
+/// Returns whether the background still needs refining.
 bool choose_and_learn(const FirstLook& look, const CalibrationOptions& options, const Psf& psf,
                       Calibration& calibration, Warnings& warnings) {
   const Sample& sample = look.sample;
@@ -68,8 +97,8 @@ bool choose_and_learn(const FirstLook& look, const CalibrationOptions& options, 
     calibration.priors = learn_priors(sample, calibration.camera, psf, fixed_background, density);
     if (!may_use_pupil || !hints_at_depth(*calibration.priors)) return false;
   }
-  const bool unsettled =
-      learn_tracks({sample, fixed_background, look.persistence, may_use_pupil, options.fwhm_nm}, density, calibration);
+  const TrackLearning task{sample, fixed_background, look.persistence, may_use_pupil, options.fwhm_nm};
+  const bool unsettled = (calibration.beads ? learn_with_beads(task, density, options.optics, calibration, warnings) : learn_tracks(task, density, calibration)).needs_refining;
   comment_on_psf(calibration, warnings);
   if (calibration.pupil || calibration.beads || calibration.tracks.value().follows_tracks() ||
       has_more_than_molecules() || is_wide) {
@@ -104,7 +133,7 @@ void learn_model(const FirstLook& look, const CalibrationOptions& options, Calib
     needs_refining = learn_tracks(
         {sample, fixed_background, look.persistence, false, {}},
         measure_density(look.hiding_beads(sample), calibration.camera, psf.sigma(), calibration.pixel_size_nm),
-        calibration);
+        calibration).needs_refining;
   }
   if (needs_refining) refine_background(sample, calibration);
 }

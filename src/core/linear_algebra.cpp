@@ -23,10 +23,10 @@ std::vector<double> from_eigen(const VectorXd& values) { return {values.begin(),
 /// What Eigen's Levenberg-Marquardt asks of a problem. The unknowns are steps from the starting parameters.
 class Problem : public Eigen::DenseFunctor<double> {
  public:
-  Problem(const Residuals& residuals, const std::vector<double>& start)
+  Problem(const Residuals& residuals, const std::vector<double>& start, double difference_step)
       : DenseFunctor(static_cast<int>(start.size()), static_cast<int>(residuals(start).size())),
         residuals_(residuals),
-        start_(to_eigen(start)) {}
+        start_(to_eigen(start)), difference_step_(difference_step) {}
 
   int operator()(const VectorXd& step, VectorXd& values) const {
     values = at(step);
@@ -34,10 +34,9 @@ class Problem : public Eigen::DenseFunctor<double> {
   }
 
   int df(const VectorXd& step, MatrixXd& jacobian) const {
-    constexpr double kDifferenceStep = 1e-5;
     const VectorXd here = at(step);
     for (Eigen::Index i = 0; i < step.size(); ++i)
-      jacobian.col(i) = (at(step + kDifferenceStep * VectorXd::Unit(step.size(), i)) - here) / kDifferenceStep;
+      jacobian.col(i) = (at(step + difference_step_ * VectorXd::Unit(step.size(), i)) - here) / difference_step_;
     return 0;
   }
 
@@ -46,6 +45,7 @@ class Problem : public Eigen::DenseFunctor<double> {
 
   const Residuals& residuals_;
   VectorXd start_;
+  double difference_step_;
 };
 
 }  // namespace
@@ -74,10 +74,10 @@ std::vector<double> solve_symmetric(const Grid<double>& matrix, const std::vecto
   return from_eigen(to_eigen(matrix).ldlt().solve(to_eigen(rhs)));
 }
 
-double fit_least_squares(const Residuals& residuals, std::vector<double>& parameters) {
+double fit_least_squares(const Residuals& residuals, std::vector<double>& parameters, double difference_step) {
   constexpr int kMostIterations = 40;
   constexpr double kTolerance = 1e-5;
-  const Problem problem(residuals, parameters);
+  const Problem problem(residuals, parameters, difference_step);
   Eigen::LevenbergMarquardt<const Problem> solver(problem);
   // A long step can land on a plateau, from which no gradient leads back. So the first is at most about one.
   solver.setExternalScaling(true);

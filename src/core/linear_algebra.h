@@ -24,8 +24,8 @@ std::vector<double> solve_least_squares(const Grid<double>& matrix, const std::v
 using Residuals = std::function<std::vector<double>(const std::vector<double>& parameters)>;
 
 /// Minimizes the sum of squared residuals by Levenberg-Marquardt, in place, and returns that sum.
-/// Parameters should be of order one.
-double fit_least_squares(const Residuals& residuals, std::vector<double>& parameters);
+/// Parameters should be of order one. Residuals that are worked out in floats need a longer `difference_step`.
+double fit_least_squares(const Residuals& residuals, std::vector<double>& parameters, double difference_step = 1e-5);
 
 /// The x with M x = rhs, for a symmetric and positive definite M.
 std::vector<double> solve_symmetric(const Grid<double>& matrix, const std::vector<double>& rhs);

@@ -25,7 +25,11 @@ spdlog::logger& logger() {
   return instance;
 }
 
+void (*warning_listener)(const std::string&) = nullptr;
+
 }  // namespace
+
+void listen_to_warnings(void (*listener)(const std::string&)) { warning_listener = listener; }
 
 void set_log_level(LogLevel level) { logger().set_level(to_spdlog(level)); }
 
@@ -36,6 +40,7 @@ void log_line(LogLevel level, const std::string& text) {
   std::string line = text;
   std::replace_if(
       line.begin(), line.end(), [](unsigned char c) { return c < ' ' || c == 0x7f; }, ' ');
+  if (level == LogLevel::warning && warning_listener != nullptr) warning_listener(line);
   logger().log(to_spdlog(level), spdlog::string_view_t(line));
 }
 

@@ -12,6 +12,8 @@ enum class LogLevel { debug, info, warning, error, off };
 
 /// Lines go to stderr. The level starts at `off`, so that the library is silent inside other programs.
 void set_log_level(LogLevel level);
+/// Gives the warnings to `listener` as well, whatever the level. To be called before any work starts.
+void listen_to_warnings(void (*listener)(const std::string&));
 bool is_logged(LogLevel level);
 void log_line(LogLevel level, const std::string& text);
 

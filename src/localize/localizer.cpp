@@ -177,7 +177,9 @@ void Localizer::add_fiducials(const std::vector<FiducialFit>& fits, FrameResult&
     const FiducialFit& fit = fits[bead];
     if (!fit.is_seen) continue;
     const Estimate estimate{{fit.place.x, fit.place.y, fit.light}, fit.uncertainty, 1, fit.place.z, fit.z_uncertainty};
-    result.fiducials.emplace_back(to_row(estimate, result.frame)).track = static_cast<int64_t>(bead) + 1;
+    Localization& row = result.fiducials.emplace_back(to_row(estimate, result.frame));
+    row.track = static_cast<int64_t>(bead) + 1;
+    if (tracks_ && calibration_.measures_depth()) row.z_nm = static_cast<float>(tracks_->bead_psf().z_nm(fit.place.z));
   }
 }
 

@@ -19,6 +19,25 @@ bool RowPatterns::has_brighter_neighbour(const Localization& row, std::span<cons
   return false;
 }
 
+void RowPatterns::count_pairs(const Localization& row, std::span<const Localization> others, int64_t sign) {
+  const double reach = static_cast<double>(pairs_.size()) * sigma_nm_;
+  for (auto other = std::ranges::lower_bound(others, row.y_nm - reach, {}, &Localization::y_nm); other != others.end() && other->y_nm < row.y_nm + reach; ++other) {
+    const double squared = square(other->x_nm - row.x_nm) + square(other->y_nm - row.y_nm);
+    if (squared < square(0.999 * reach) && other->photons < 2 * row.photons && row.photons < 2 * other->photons)
+      pairs_.at(static_cast<size_t>(std::sqrt(squared) / sigma_nm_)) += sign;
+  }
+}
+
+RowPatterns::Pairing RowPatterns::pairing() const {
+  Pairing most;
+  // Nearer rows are one molecule that was split, or seen again.
+  for (size_t middle = 4; middle + 1 < pairs_.size(); ++middle) {
+    const double share = static_cast<double>(pairs_.at(middle - 1) + pairs_.at(middle) + pairs_.at(middle + 1)) / static_cast<double>(rows_ + 1);
+    if (share > most.share) most = {share, (static_cast<double>(middle) + 0.5) * sigma_nm_};
+  }
+  return most;
+}
+
 void RowPatterns::add(std::span<const Localization> rows) {
   // A few thousand frames settle both shares; of a longer movie, stretches are looked at.
   constexpr int64_t kAllUpTo = 2000;
@@ -43,6 +62,10 @@ void RowPatterns::add(std::span<const Localization> rows) {
     rows_ += std::ssize(rows);
     for (const Localization& row : rows)
       crowding_ += (has_brighter_neighbour(row, rows) ? 1 : 0) - (has_brighter_neighbour(row, before.rows) ? 1 : 0);
+    for (const Localization& row : rows) {
+      count_pairs(row, rows, 1);
+      count_pairs(row, before.rows, -1);
+    }
     for (const auto& [key, light] : now.nodes) {
       const auto found = before.nodes.find(key);
       const Light earlier = found != before.nodes.end() ? found->second : Light();

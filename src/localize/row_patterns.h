@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <deque>
 #include <span>
 #include <unordered_map>
@@ -25,6 +26,13 @@ class RowPatterns {
   /// that is too simple makes those.
   double steady_share() const;
 
+  /// The largest share of rows that have one like them at one distance, beyond chance, as the lobes of a double helix do.
+  struct Pairing {
+    double share = 0;
+    double distance_nm = 0;
+  };
+  Pairing pairing() const;
+
   /// Of the rows that had an earlier frame to be measured against.
   int64_t rows() const { return rows_; }
 
@@ -47,6 +55,9 @@ class RowPatterns {
 
   bool has_brighter_neighbour(const Localization& row, std::span<const Localization> others) const;
 
+  void count_pairs(const Localization& row, std::span<const Localization> others, int64_t sign);
+
+  std::array<int64_t, 20> pairs_{};  ///< By their distance, in widths of the PSF.
   double sigma_nm_;
   double spot_frames_;
   size_t lag_;

@@ -29,6 +29,7 @@ class TrackLocalizer {
 
   int block_length() const { return block_length_; }
   const DepthPsf& psf() const { return model_.psf; }
+  const DepthPsf& bead_psf() const { return bead_psf_; }
   const TrackPriors& priors() const { return priors_; }
 
   /// For each frame of `block`. In its first, a forerunner only says that the track began earlier.

@@ -45,6 +45,7 @@ int core_side(const PsfStack& stack, int focus) {
 DepthPsf::DepthPsf(std::span<const PsfStack> stacks, Zones zones) {
   const PsfStack& stack = stacks[zones.counts.height / 2 * zones.counts.width + zones.counts.width / 2];
   focus_ = static_cast<float>(stack.sharpest_plane());
+  lobe_distance_ = static_cast<float>(stack.lobe_distance());
   first_z_nm_ = stack.first_z_nm;
   z_step_nm_ = stack.z_step_nm;
   const int side = core_side(stack, static_cast<int>(focus_));
@@ -88,12 +89,13 @@ void DepthPsf::measure_responses(const PsfStack& stack) {
         std::max(distance_to({0.75F + kShift, 0.75F, z}, 1), distance_to({0.75F, 0.75F + kShift, z}, 1));
     to_depth[plane] = distance_to({0.75F, 0.75F, std::min(z + 1, last_plane())}, 1) / to_light;
     responses_[plane] = {std::ranges::max(stack.planes[plane]), to_light, to_shift / square(kShift) / to_light, 0,
-                         static_cast<float>(stack.width(plane))};
+                         static_cast<float>(stack.width(plane)), stack.brightest_offset(plane)};
   });
+  const float focus_width = sigma();
   const auto scale = static_cast<float>(stack.fwhm() / kFwhmPerSigma / sigma());
   for (int plane = 0; plane < planes; ++plane) {
     constexpr int kNearby = 3;
-    responses_[plane].width *= scale;
+    responses_[plane].width = has_lobes() ? scale * focus_width : scale * responses_[plane].width;
     responses_[plane].to_depth = *std::max_element(to_depth.begin() + std::max(plane - kNearby, 0),
                                                    to_depth.begin() + std::min(plane + kNearby, planes));
   }

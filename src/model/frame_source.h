@@ -13,6 +13,8 @@ struct FrameSource {
   Rect region;  ///< The part of each full frame to work on.
   /// Returns a part of a full frame, as it is stored. Called from several threads.
   std::function<Image(FrameNumber, Rect part)> read_part;
+  /// Throws if the work is to end. Steps that go on for long without reading call it now and then.
+  std::function<void()> stop_if_asked = [] {};
 
   Image read(FrameNumber frame) const { return read_part(frame, region); }
 };

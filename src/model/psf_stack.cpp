@@ -61,6 +61,26 @@ double PsfStack::fwhm() const {
   return kFwhmPerSigma * std::sqrt(std::max(variance - kPixelVariance, kLeastVariance));
 }
 
+Point PsfStack::brightest_offset(int plane) const {
+  const Image& image = planes[plane];
+  const auto index = static_cast<int>(std::ranges::max_element(image) - image.begin());
+  const int row = index / image.width();
+  return {(index % image.width() - centre()) * step, (row - centre()) * step};
+}
+
+double PsfStack::lobe_distance() const {
+  std::vector<double> distances;
+  for (int plane = 0; plane < std::ssize(planes); ++plane) {
+    const Point top = brightest_offset(plane);
+    const auto at = [&](double x, double y) {
+      return planes[plane](centre() + static_cast<int>(std::lround(x / step)), centre() + static_cast<int>(std::lround(y / step)));
+    };
+    // A defocused ring is dark in the middle too, but as bright a quarter of a turn further on.
+    if (2 * std::max({at(0, 0), at(-top.y, top.x), at(top.y, -top.x)}) < at(top.x, top.y)) distances.push_back(2 * std::hypot(top.x, top.y));
+  }
+  return 2 * distances.size() > planes.size() ? quantile(distances, 0.5) : 0;
+}
+
 Image PsfStack::sample(int plane, std::vector<double> across, std::vector<double> down) const {
   for (std::vector<double>* offsets : {&across, &down}) {
     for (double& offset : *offsets) offset = centre() + offset / step;

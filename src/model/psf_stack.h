@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "core/image.h"
+#include "core/pairing.h"
 #include "model/psf.h"
 
 namespace sparseloc {
@@ -28,6 +29,13 @@ struct PsfStack {
   double fwhm() const;
   /// The light that the pixels at these offsets get.
   Image sample(int plane, std::vector<double> across, std::vector<double> down) const;
+
+  /// With its depths multiplied.
+  PsfStack stretched(double z_scale) const { return {planes, step, first_z_nm * z_scale, z_step_nm * z_scale}; }
+  /// From the molecule to the brightest sample of a plane, in pixels.
+  Point brightest_offset(int plane) const;
+  /// How far apart the spots usually are that one molecule shows as, in pixels; zero if it mostly shows as one.
+  double lobe_distance() const;
 
   bool operator==(const PsfStack&) const = default;
 };

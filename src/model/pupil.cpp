@@ -19,6 +19,9 @@ struct PupilPoint {
   double amplitude;
   double phase;
   double phase_per_depth;
+  double decay = 0;  ///< Beyond the critical angle, for each unit of height above the coverslip.
+  double miss = 0;   ///< How far from the molecule its ray lands, in widths of the grid.
+  double miss_per_depth = 0;
 };
 
 double aberration(const Pupil& p, double x, double y) {
@@ -36,9 +39,25 @@ double aberration(const Pupil& p, double x, double y) {
          std::sqrt(12) * ((10 * r2 - 12) * r2 + 3) * (p[Pupil::second_coma_x] * x + p[Pupil::second_coma_y] * y);
 }
 
+/// The axial part of a ray's direction, over the NA.
+double axial(double aperture, double r2) { return std::sqrt(std::max(1 / square(aperture) - r2, 0.0)); }
+
+/// The ray runs through `height` of the sample in place of the oil that the stage has taken away.
+void enter_sample(const Pupil& pupil, double r2, double stage_per_depth, double grid_width, PupilPoint& point) {
+  const double inside = axial(pupil.sample_aperture, r2);
+  const double oil = axial(pupil[Pupil::aperture], r2);
+  point.phase += 2 * kPi * pupil[Pupil::height] * (inside - stage_per_depth * oil);
+  point.phase_per_depth = 2 * kPi * inside;
+  point.decay = 2 * kPi * std::sqrt(std::max(r2 - 1 / square(pupil.sample_aperture), 0.0));
+  if (point.decay > 0) return;
+  point.miss_per_depth = std::sqrt(r2) / std::max(inside, 0.1) / grid_width;
+  point.miss = pupil[Pupil::height] * (point.miss_per_depth - stage_per_depth * std::sqrt(r2) / oil / grid_width);
+}
+
 std::vector<PupilPoint> sample_pupil(const Pupil& pupil, double step) {
   const double radius = pupil[Pupil::cutoff] * step * kPupilGrid;
   const int reach = std::min(static_cast<int>(radius + 1), kPupilGrid / 4);
+  const double stage_per_depth = pupil.stage_per_depth();
   std::vector<PupilPoint> points;
   for (int y = -reach; y <= reach; ++y) {
     for (int x = -reach; x <= reach; ++x) {
@@ -51,7 +70,8 @@ std::vector<PupilPoint> sample_pupil(const Pupil& pupil, double step) {
       points.push_back({{(x + kPupilGrid) % kPupilGrid, (y + kPupilGrid) % kPupilGrid},
                         covered * std::exp(-pupil[Pupil::apodization] * r2),
                         aberration(pupil, x * inwards, y * inwards),
-                        2 * kPi * std::sqrt(1 / square(pupil[Pupil::aperture]) - r2)});
+                        2 * kPi * axial(pupil[Pupil::aperture], r2)});
+      if (pupil.sample_aperture > 0) enter_sample(pupil, r2, stage_per_depth, radius, points.back());
     }
   }
   return points;
@@ -79,11 +99,15 @@ Image transfer_function(const Pupil& pupil, double step) {
 }
 
 /// |FT(pupil)|^2, from the real transforms of the pupil's two parts.
-Image intensity_at(const std::vector<PupilPoint>& points, double depth, const Fft& fft) {
+Image intensity_at(const std::vector<PupilPoint>& points, double height, double depth, const Fft& fft) {
+  const double above_glass = std::max(height < 0 ? -height - depth : height + depth, 0.0);
   Image real(fft.size());
   Image imaginary(fft.size());
   for (const PupilPoint& point : points) {
-    const auto field = std::polar(static_cast<float>(point.amplitude),
+    // A ray that lands beyond the grid would wrap round it.
+    const double kept = 1 / (1 + square(square(square((point.miss + depth * point.miss_per_depth) / 0.45))));
+    const double passed = point.decay > 0 ? std::exp(-point.decay * above_glass) : 1;
+    const auto field = std::polar(static_cast<float>(point.amplitude * kept * passed),
                                   static_cast<float>(point.phase + depth * point.phase_per_depth));
     real(point.place.x, point.place.y) = field.real();
     imaginary(point.place.x, point.place.y) = field.imag();
@@ -122,7 +146,8 @@ const std::array<Pupil::Range, Pupil::kTerms> Pupil::kRanges{{{"cutoff", 0.02, 0
                                                               {"second_astigmatism_0", -1, 1, 0.1},
                                                               {"second_astigmatism_45", -1, 1, 0.1},
                                                               {"second_coma_x", -1, 1, 0.1},
-                                                              {"second_coma_y", -1, 1, 0.1}}};
+                                                              {"second_coma_y", -1, 1, 0.1},
+{"height", -40, 40, 2}}};
 
 Pupil Pupil::ideal(double fwhm_pixels) {
   Pupil pupil;
@@ -130,6 +155,20 @@ Pupil Pupil::ideal(double fwhm_pixels) {
   pupil[halo_width] = 0.9;
   pupil[aperture] = 1.4 / 1.518;
   return pupil;
+}
+
+double Pupil::stage_per_depth() const {
+  if (sample_aperture == 0) return 1;
+  // The slope that leaves the least variance of the phase over the rays that leave the sample.
+  constexpr int kRings = 64;
+  std::array<double, 4> sums{};
+  for (int ring = 0; ring < kRings; ++ring) {
+    const double r2 = (ring + 0.5) / kRings * std::min(1 / square(sample_aperture), 1.0);
+    const double oil = axial(values[aperture], r2);
+    const double inside = axial(sample_aperture, r2);
+    sums = {sums[0] + oil, sums[1] + inside, sums[2] + oil * oil, sums[3] + oil * inside};
+  }
+  return (kRings * sums[3] - sums[0] * sums[1]) / (kRings * sums[2] - square(sums[0]));
 }
 
 PsfStack Pupil::stack(double pixel_size_nm, int planes, double depth_range, double scale_cutoff) const {
@@ -143,7 +182,7 @@ PsfStack Pupil::stack(double pixel_size_nm, int planes, double depth_range, doub
   const Image transfer = transfer_function(*this, step);
   const Fft fft({kPupilGrid, kPupilGrid});
   parallel_for(planes, [&](int plane) {
-    Spectrum spectrum = fft.forward(intensity_at(points, first_depth + plane * depth_step, fft));
+    Spectrum spectrum = fft.forward(intensity_at(points, values[height], first_depth + plane * depth_step, fft));
     const auto scale = static_cast<float>(1 / (spectrum[0].real() * square(step)));
     for (size_t i = 0; i < spectrum.area(); ++i) spectrum[i] *= scale * transfer[i];
     const Image wrapped = fft.inverse(std::move(spectrum));

@@ -33,6 +33,7 @@ struct Pupil {
     second_astigmatism_45,
     second_coma_x,
     second_coma_y,
+    height,  ///< Of the focus in the sample, in units of 1 / cutoff. Negative if z grows towards the coverslip.
     kTerms
   };
 
@@ -51,9 +52,13 @@ struct Pupil {
   /// Without aberrations, so that it is an Airy pattern in focus.
   static Pupil ideal(double fwhm_pixels);
 
+  /// How far the stage moves to shift the best focus by one in the sample.
+  double stage_per_depth() const;
+
+  PsfStack stack(double pixel_size_nm) const { return stack(pixel_size_nm, kPlanes, reach); }
   /// `planes` evenly spaced over +-`depth_range`. `scale_cutoff` fixes the spacing of the samples, so that the stacks
   /// of similar pupils can be compared.
-  PsfStack stack(double pixel_size_nm, int planes = kPlanes, double depth_range = kDepthRange,
+  PsfStack stack(double pixel_size_nm, int planes, double depth_range,
                  double scale_cutoff = 0) const;
 
   double& operator[](size_t term) { return values.at(term); }
@@ -61,6 +66,10 @@ struct Pupil {
   bool operator==(const Pupil&) const = default;
 
   std::array<double, kTerms> values{};
+  /// NA over the sample's refractive index. Zero when that is taken as the immersion medium's; otherwise depths are
+  /// those in the sample, and the `height` adds the aberration of the mismatch (Gibson and Lanni 1992).
+  double sample_aperture = 0;
+  double reach = kDepthRange;  ///< Of its planes.
 };
 
 }  // namespace sparseloc

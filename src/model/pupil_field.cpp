@@ -37,14 +37,14 @@ Zones PupilField::zones() const {
   return {region, {count(0), count(1)}};
 }
 
-DepthPsf PupilField::tabulate(const Pupil& mean, double pixel_size_nm) const {
+DepthPsf PupilField::tabulate(const Pupil& mean, double pixel_size_nm, double z_scale) const {
   const Zones parts = zones();
   std::vector<PsfStack> stacks;
   for (int row = 0; row < parts.counts.height; ++row) {
     for (int column = 0; column < parts.counts.width; ++column) {
       stacks.push_back(at(mean, region.x + (column + 0.5) * region.width / parts.counts.width,
                           region.y + (row + 0.5) * region.height / parts.counts.height)
-                           .stack(pixel_size_nm));
+                           .stack(pixel_size_nm).stretched(z_scale));
     }
   }
   return {stacks, parts};

@@ -108,9 +108,10 @@ void Canvas::spread(const Localization& row, float down_nm) {
   }
 }
 
-void Canvas::write_tiff(const Path& path) const {
-  TiffWriter writer(path, {.size = image_.size(), .pixel_size_nm = pixel_nm_, .origin_nm = field_.corner});
-  writer.add_page(image_);
+void write_tiff(const Path& path, std::span<const Canvas> channels) {
+  const Canvas& first = channels.front();
+  TiffWriter writer(path, {.size = first.image().size(), .pages = static_cast<int>(channels.size()), .pixel_size_nm = first.pixel_nm(), .origin_nm = first.field().corner, .pages_are_channels = true});
+  for (const Canvas& channel : channels) writer.add_page(channel.image());
   writer.commit();
 }
 

@@ -35,9 +35,6 @@ class Canvas {
   void spread(const Localization& row, float down_nm);
   void spread(const Localization& row) { spread(row, row.uncertainty_nm); }
 
-  /// As floats, with ImageJ's calibration.
-  void write_tiff(const Path& path) const;
-
   const Image& image() const { return image_; }
   /// The sum of the depths of what each pixel holds; empty unless they are kept.
   const Image& depth_sums() const { return depth_sums_; }
@@ -57,5 +54,8 @@ class Canvas {
   std::vector<float> across_;
   std::vector<float> down_;
 };
+
+/// As floats, with ImageJ's calibration. The canvases cover one field, and each becomes a channel.
+void write_tiff(const Path& path, std::span<const Canvas> channels);
 
 }  // namespace sparseloc

@@ -74,18 +74,19 @@ std::string escape_html(std::string_view text) {
   return escaped;
 }
 
-std::string data_url(const Picture& picture) {
+std::string data_url(const Picture& picture) { return "data:image/png;base64," + to_base64(encode_png(picture)); }
+
+std::string to_base64(std::string_view bytes) {
   constexpr std::string_view kDigits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-  const std::string bytes = encode_png(picture);
-  std::string url = "data:image/png;base64,";
+  std::string text;
   for (size_t i = 0; i < bytes.size(); i += 3) {
     const size_t count = std::min<size_t>(3, bytes.size() - i);
     uint32_t group = 0;
     for (size_t j = 0; j < count; ++j)
       group |= static_cast<uint32_t>(static_cast<unsigned char>(bytes[i + j])) << (16 - 8 * j);
-    for (size_t j = 0; j < 4; ++j) url += j <= count ? kDigits[group >> (18 - 6 * j) & 63] : '=';
+    for (size_t j = 0; j < 4; ++j) text += j <= count ? kDigits[group >> (18 - 6 * j) & 63] : '=';
   }
-  return url;
+  return text;
 }
 
 std::string to_svg(const Chart& chart) {

@@ -7,11 +7,13 @@
 #include "render/picture.h"
 #include "render/table_summary.h"
 
-// Pieces of a page that needs no scripts and no other files.
+// Pieces of a page that needs no other files.
 namespace sparseloc {
 
 /// Makes any bytes safe as text or as a quoted attribute.
 std::string escape_html(std::string_view text);
+
+std::string to_base64(std::string_view bytes);
 
 /// A URL that holds the picture itself.
 std::string data_url(const Picture& picture);

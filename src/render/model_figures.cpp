@@ -22,7 +22,7 @@ void paste(const Image& part, int left, Image& whole) {
   }
 }
 
-std::string psf_planes(const PsfStack& stack, const Calibration& calibration, double reach) {
+std::string psf_planes(const PsfStack& stack, const Calibration& calibration, double reach, const std::string& origin) {
   constexpr int kSide = 64;
   const int last = static_cast<int>(stack.planes.size()) - 1;
   const int shown = last > 0 ? 5 : 1;
@@ -39,9 +39,7 @@ std::string psf_planes(const PsfStack& stack, const Calibration& calibration, do
   return figure(image_tag(grey_picture(strip, 0, 1), "PSF"),
                 last == 0 ? "<b>The PSF</b>: one shape fits all molecules. " + width
                           : fmt::format("<b>The PSF at several depths</b>: {} nm. {} {}", depths, width,
-                                        calibration.beads
-                                            ? "It was measured on the beads."
-                                            : "It was learned from the movie, which cannot tell above from below."));
+                                        origin));
 }
 
 /// The PSF a little out of focus, where aberrations show, in nine places of the field.
@@ -162,8 +160,14 @@ std::string stack_overview(const BeadCalibration& beads) {
 std::string psf_figures(const Calibration& calibration, double photons, double background) {
   if (!calibration.tracks && !calibration.priors) return "";
   const PsfStack stack = calibration.psf_stack();
-  const double reach = std::min(8 * stack.width(stack.sharpest_plane()), stack.radius());
-  std::string figures = psf_planes(stack, calibration, reach);
+  const double reach = std::min(std::max(8 * stack.width(stack.sharpest_plane()), 1.5 * stack.lobe_distance()), stack.radius());
+  std::string figures;
+  if (calibration.beads) figures = psf_planes(calibration.beads->psf.stretched(calibration.beads->z_scale), calibration, reach, "It was measured on the beads.");
+  if (const std::optional<double> height = calibration.height_nm()) {
+    figures += psf_planes(stack, calibration, reach, fmt::format("This one is used: it was refined on the movie's molecules, {:.1f} &micro;m above the coverslip.", *height / 1000));
+  } else if (calibration.pupil || !calibration.beads) {
+    figures += psf_planes(stack, calibration, reach, calibration.beads ? "This one is used: it was refined on the movie's molecules." : "It was learned from the movie, which cannot tell above from below.");
+  }
   if (calibration.pupil && !calibration.field.is_flat())
     figures += psf_over_field(calibration, *calibration.pupil, reach);
   if (!calibration.beads) return figures;

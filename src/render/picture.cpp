@@ -136,8 +136,8 @@ void draw_scale_bar(Picture& picture, double pixel_nm) {
   draw_text(picture, label, {centre - label_width / 2, top}, dot);
 }
 
-Picture colour_at_full_size(const Image& image, double pixel_nm) {
-  const float white = white_point(image);
+Picture colour_at_full_size(const Image& image, double pixel_nm, float contrast) {
+  const float white = white_point(image) / contrast;
   Picture picture(image.size(), kInferno[0]);
   for (size_t i = 0; i < image.area(); ++i) {
     if (image[i] > 0) picture[i] = colour_at(kInferno, std::pow(image[i] / white, kGamma));
@@ -148,10 +148,30 @@ Picture colour_at_full_size(const Image& image, double pixel_nm) {
 
 }  // namespace
 
-Picture colour_picture(const Image& image, double pixel_nm, int longest_side) {
+std::span<const Rgb> density_colours() { return kInferno; }
+
+std::span<const Rgb> depth_colours() { return kDepthHues; }
+
+Picture overlay_picture(std::span<const Image* const> images, std::span<const Rgb> colours, double pixel_nm, float contrast) {
+  Picture picture(images.front()->size());
+  for (size_t channel = 0; channel < images.size(); ++channel) {
+    const Image& image = *images[channel];
+    const float white = white_point(image) / contrast;
+    for (size_t i = 0; i < image.area(); ++i) {
+      if (!(image[i] > 0)) continue;
+      const float level = std::pow(std::min(image[i] / white, 1.0F), kGamma);
+      for (size_t c = 0; c < picture[i].size(); ++c)
+        picture[i][c] = static_cast<uint8_t>(std::min(picture[i][c] + std::lround(level * static_cast<float>(colours[channel][c])), 255L));
+    }
+  }
+  draw_scale_bar(picture, pixel_nm);
+  return picture;
+}
+
+Picture colour_picture(const Image& image, double pixel_nm, int longest_side, float contrast) {
   const int factor = divide_up(std::max(image.width(), image.height()), longest_side);
-  return factor > 1 ? colour_at_full_size(sum_blocks(image, factor), pixel_nm * factor)
-                    : colour_at_full_size(image, pixel_nm);
+  return factor > 1 ? colour_at_full_size(sum_blocks(image, factor), pixel_nm * factor, contrast)
+                    : colour_at_full_size(image, pixel_nm, contrast);
 }
 
 Picture grey_picture(const Image& image, float black, float white) {
@@ -170,11 +190,11 @@ DepthRange DepthRange::around(double low_nm, double high_nm) {
 }
 
 Picture depth_picture(const Image& image, const Image& depth_sums, DepthRange range, double pixel_nm,
-                      int longest_side) {
+                      int longest_side, float contrast) {
   const int factor = divide_up(std::max(image.width(), image.height()), longest_side);
   const Image counts = sum_blocks(image, factor);
   const Image sums = sum_blocks(depth_sums, factor);
-  const float white = white_point(counts);
+  const float white = white_point(counts) / contrast;
   Picture picture(counts.size());
   for (size_t i = 0; i < counts.area(); ++i) {
     if (!(counts[i] > 0)) continue;

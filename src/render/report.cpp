@@ -10,17 +10,6 @@
 namespace sparseloc {
 namespace {
 
-constexpr std::string_view kStyle =
-    "body{font:15px/1.45 system-ui,sans-serif;color:#1d1d1d;background:#fff;max-width:1080px;margin:2em auto;padding:0 "
-    "1em}"
-    "h1{font-size:1.4em;overflow-wrap:anywhere}h2{font-size:1.1em;margin-top:1.8em;border-bottom:1px solid #ddd}"
-    ".row{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(420px,100%),1fr));gap:1.2em}figure{margin:0}"
-    "img,svg{width:100%;display:block;image-rendering:pixelated}img.smooth{image-rendering:auto}"
-    "figcaption{font-size:.9em;color:#444;margin-top:.4em}"
-    ".warnings{background:#fff4dc;border-left:4px solid #d98a00;padding:.6em 1em .6em 2em;overflow-wrap:anywhere}"
-    "table{border-collapse:collapse}td,th{text-align:left;padding:.2em 2em .2em 0;border-bottom:1px solid "
-    "#eee;overflow-wrap:anywhere}";
-
 std::string warning_list(const std::vector<std::string>& warnings) {
   if (warnings.empty()) return "<p>No warnings.</p>\n";
   std::string items;
@@ -142,18 +131,20 @@ std::string parameter_table(const std::vector<ReportExtras::Parameter>& paramete
 
 }  // namespace
 
-std::string make_report(const TableSummary& summary, const Canvas& canvas, const FrcCurve& frc,
+std::optional<Widefield> ReportExtras::widefield() const {
+  if (!views || !calibration || is_registered || calibration->scenery.region.size().area() == 0) return std::nullopt;
+  const Rect region = calibration->scenery.region;
+  const double pixel = calibration->pixel_size_nm;
+  const double cell = pixel * divide_up(region.width, views->widefield.width());
+  return Widefield{stretched(views->widefield), {{region.x * pixel, region.y * pixel}, cell * views->widefield.width(), cell * views->widefield.height()}};
+}
+
+std::string make_report(const TableSummary& summary, const ViewerRows& rows, const Canvas& canvas, const FrcCurve& frc,
                         const ReportExtras& extras) {
-  std::string page = fmt::format(
-      "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n"
-      "<meta name=\"viewport\" content=\"width=device-width\">\n"
-      "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src "
-      "'unsafe-inline'\">\n"
-      "<title>sparseloc: {0}</title>\n<style>{1}</style>\n</head>\n<body>\n<h1>sparseloc: {0}</h1>\n",
-      escape_html(extras.title), kStyle);
-  page += warning_list(extras.warnings);
+  std::string page = warning_list(extras.warnings);
   for (const std::string& note : extras.notes) page += fmt::format("<p>Note: {}.</p>\n", escape_html(note));
   page += fmt::format("<p><b>{}</b> molecules.</p>\n", summary.rows());
+  page += viewer_section(rows, extras.widefield());
   page += section("Images", images(canvas, summary, extras.views));
   page += section("One frame", extras.views ? example_frame(*extras.views) : "");
   page += section("Molecules", molecules(summary));
@@ -165,7 +156,7 @@ std::string make_report(const TableSummary& summary, const Canvas& canvas, const
   }
   page += section("Resolution", ring_correlation(frc) +
                                     (extras.drift ? drift_curve(*extras.drift, summary.molecules_per_frame().x) : ""));
-  return page + parameter_table(extras.parameters) + "</body>\n</html>\n";
+  return html_page(extras.title, page + parameter_table(extras.parameters));
 }
 
 }  // namespace sparseloc

@@ -9,6 +9,7 @@
 #include "calibrate/calibration.h"
 #include "render/canvas.h"
 #include "render/table_summary.h"
+#include "render/viewer.h"
 #include "render/views.h"
 
 namespace sparseloc {
@@ -28,10 +29,13 @@ struct ReportExtras {
   std::optional<Views> views;
   std::optional<Calibration> calibration;
   std::optional<Drift> drift;
+  bool is_registered = false;  ///< Then the rows no longer lie where the movie shows them.
+
+  std::optional<Widefield> widefield() const;
 };
 
 /// One self-contained HTML page. It holds no times or dates, so equal runs give equal pages.
-std::string make_report(const TableSummary& summary, const Canvas& canvas, const FrcCurve& frc,
+std::string make_report(const TableSummary& summary, const ViewerRows& rows, const Canvas& canvas, const FrcCurve& frc,
                         const ReportExtras& extras);
 
 }  // namespace sparseloc

@@ -8,6 +8,8 @@ namespace sparseloc {
 
 // The pieces that the sections of a report are made of. `content` and `caption` are HTML.
 
+/// A whole page, which may load nothing from elsewhere. `title` is text.
+std::string html_page(const std::string& title, const std::string& content);
 std::string figure(const std::string& content, const std::string& caption);
 /// Nothing if there are no figures.
 std::string section(std::string_view title, const std::string& figures);

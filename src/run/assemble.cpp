@@ -29,14 +29,14 @@ std::string save_without_loss(const Path& folder, std::string name, const std::s
   return name;
 }
 
+}  // namespace
+
 ColumnSet columns_of(const Calibration& calibration) {
   if (calibration.version == 1 || !(calibration.priors || calibration.tracks))
     return ColumnSet::through(&Localization::probability);
   return ColumnSet::through(calibration.measures_depth() ? Column(&Localization::z_uncertainty_nm)
                                                          : &Localization::track);
 }
-
-}  // namespace
 
 RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vector<RunPart>& parts, bool force) {
   const Calibration& calibration = manifest.calibration;

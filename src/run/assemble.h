@@ -1,5 +1,6 @@
 #pragma once
 
+#include "io/table/table.h"
 #include "run/manifest.h"
 #include "run/request.h"
 
@@ -14,5 +15,8 @@ struct RunPart {
 /// Writes a result folder from the parts of a run, in order. Throws, leaving the folder as it was, if a part is
 /// damaged. `force` allows replacing a calibration or configuration file that is already there.
 RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vector<RunPart>& parts, bool force);
+
+/// Of the table that a calibration gives.
+ColumnSet columns_of(const Calibration& calibration);
 
 }  // namespace sparseloc

@@ -28,9 +28,11 @@ auto using_file(std::string_view option, const Path& path, Work work) {
 InputMovie::InputMovie(const InputOptions& options)
     : options_(options),
       known_(options.known),
-      movie_(options.inputs, options.choice),
-      region_(options.roi.value_or(Rect::covering(movie_.info().format.size))) {
+      movie_(options.memory ? Movie(*options.memory, options.choice) : Movie(options.inputs, options.choice)),
+      region_(options.roi.value_or(movie_.info().part)) {
   check_options();
+  region_ = region_.within(movie_.info().part);
+  warnings_.add_all(options.warnings);
   if (options.calibration_file) saved_ = read_calibration(*options.calibration_file);
   known_.frame = movie_.info().format.size;
   known_.ceiling = movie_.info().format.type.ceiling();
@@ -40,13 +42,9 @@ InputMovie::InputMovie(const InputOptions& options)
   if (options.psf_file) known_.measured_psf = read_psf_file(*options.psf_file);
   if (known_.measured_psf || known_.fwhm_nm)
     check_fwhm(known_.measured_psf ? known_.measured_psf->fwhm_nm : *known_.fwhm_nm, known_.pixel_size_nm);
-  if (options.beads_file) open_beads(*options.beads_file);
-  if (options.dark_file) {
-    const Size size = open_beside(*options.dark_file, dark_).info().format.size;
-    if (size != known_.frame)
-      fail("--dark {} has frames of {}x{}, and the movie {}x{}; record both with the same part of the chip",
-           options.dark_file->string(), size.width, size.height, known_.frame.width, known_.frame.height);
-  }
+  take_optics();
+  if (!options.beads.paths.empty()) beads_.emplace(options.beads, movie_.info(), known_.pixel_size_nm, known_.saturation);
+  if (options.dark_file) open_dark(*options.dark_file);
 }
 
 void InputMovie::check_options() const {
@@ -59,44 +57,45 @@ void InputMovie::check_options() const {
   if (options_.psf_pixel_size_nm && !options_.psf_file) fail<UsageError>("--psf-pixel-size needs --psf FILE.tif");
   if (options_.psf_file && known_.fwhm_nm)
     fail<UsageError>("--fwhm cannot go with --psf FILE.tif, which has its own width");
-  if (options_.beads_file && !options_.z_step_nm)
-    fail<UsageError>("--beads needs --z-step, the distance between its planes in nm");
-  if (options_.z_step_nm && !options_.beads_file) fail<UsageError>("--z-step needs --beads STACK.tif");
-  if (known_.z_scale && !options_.beads_file && !options_.calibration_file)
-    fail<UsageError>("--z-scale needs --beads STACK.tif");
-  if (options_.beads_file && (options_.psf_file || known_.shape || known_.fwhm_nm))
+  if (region_.within(movie_.info().part).size().area() == 0)
+    fail<UsageError>("--roi lies outside the half of the frame that is channel {}; it counts from the whole frame's corner", movie_.info().channel);
+  const bool has_beads = !options_.beads.paths.empty();
+  if (options_.beads.z_step_nm && !has_beads) fail<UsageError>("--z-step needs --beads STACK.tif");
+  if (options_.beads.frames_per_step && !has_beads) fail<UsageError>("--frames-per-step needs --beads STACK.tif");
+  if (known_.z_scale && !has_beads && !options_.calibration_file) fail<UsageError>("--z-scale needs --beads STACK.tif");
+  if (has_beads && (options_.psf_file || known_.shape || known_.fwhm_nm))
     fail<UsageError>("--beads gives the PSF, so it cannot go with --psf or --fwhm");
 }
 
-/// A bead stack or a dark movie with several channels is read in the movie's.
-const Movie& InputMovie::open_beside(const Path& path, std::optional<Movie>& opened) const {
-  if (opened.emplace(std::vector{path}, MovieChoice{.channel = {}, .position = {}, .first_by_default = true})
-          .info()
-          .channels > 1)
-    opened.emplace(std::vector{path}, MovieChoice{options_.choice.channel, opened->info().position});
-  return *opened;
+void InputMovie::take_optics() {
+  if (!options_.na && !options_.wavelength_nm && !options_.sample_index && !options_.immersion_index) return;
+  if (!options_.na || !options_.wavelength_nm || !options_.sample_index || options_.beads.paths.empty())
+    fail<UsageError>("--na, --wavelength and --sample-index go together, and with --beads STACK.tif");
+  if (known_.z_scale) fail<UsageError>("--sample-index gives z as the distance in the sample, so it cannot go with --z-scale");
+  Optics& optics = known_.optics.emplace(Optics{*options_.na, *options_.wavelength_nm, *options_.sample_index});
+  optics.immersion_index = options_.immersion_index.value_or(optics.immersion_index);
+  if (optics.na >= optics.immersion_index) fail<UsageError>("--na {} is not below the immersion medium's index of {}; check --immersion-index", optics.na, optics.immersion_index);
+  if (optics.na / optics.wavelength_nm * known_.pixel_size_nm > Pupil::kRanges[Pupil::cutoff].high)
+    fail<UsageError>("pixels of {} nm are too coarse for a pupil of --na {} at --wavelength {} nm; give --z-scale instead", known_.pixel_size_nm, optics.na, optics.wavelength_nm);
 }
 
-void InputMovie::open_beads(const Path& path) {
-  const MovieInfo& stack = open_beside(path, beads_).info();
-  if (const auto stated = stack.pixel_size_nm(); stated && std::abs(*stated / known_.pixel_size_nm - 1) > 0.01) {
-    fail(
-        "--beads {} has a pixel size of {} nm, and the movie {} nm; record both with the same magnification and "
-        "binning",
-        path.string(), *stated, known_.pixel_size_nm);
-  }
-  if (stack.declared_frames > stack.frames)
-    fail("--beads {} holds {} of its {} planes, so its middle is unknown; copy it again", path.string(), stack.frames,
-         stack.declared_frames);
-  if (stack.has_slices_and_time)
-    fail("--beads {} has several time points; save one pass through the focus", path.string());
-  if (stack.positions > 1)
-    warnings_.add("--beads {} has {} positions, and only the first is used", path.string(), stack.positions);
+/// Dark frames with several channels are read in the movie's.
+void InputMovie::open_dark(const Path& path) {
+  if (dark_.emplace(std::vector{path}, MovieChoice{.channel = {}, .position = {}, .first_by_default = true}).info().channels > 1)
+    dark_.emplace(std::vector{path}, MovieChoice{movie_.info().stored_channel, dark_->info().position});
+  if (const Size size = dark_->info().format.size; size != known_.frame)
+    fail("--dark {} has frames of {}x{}, and the movie {}x{}; record both with the same part of the chip", path.string(), size.width, size.height, known_.frame.width, known_.frame.height);
 }
 
 FrameSource InputMovie::source() const {
   FrameSource source = whole_frames_of(movie_);
   source.region = region_;
+  if (!options_.stop_if_asked) return source;
+  source.stop_if_asked = options_.stop_if_asked;
+  source.read_part = [this](FrameNumber frame, Rect part) {
+    options_.stop_if_asked();
+    return movie_.read(frame, part);
+  };
   return source;
 }
 
@@ -150,11 +149,7 @@ Calibration InputMovie::calibrate() const {
     known.dark =
         using_file("--dark", options_.dark_file.value(), [&] { return measure_dark(whole_frames_of(*dark_)); });
   if (beads_) {
-    const BeadStackOptions stack{known.pixel_size_nm, options_.z_step_nm.value(),
-                                 known.saturation.value_or(beads_->info().format.type.ceiling())};
-    const BeadCalibration& beads = known.beads.emplace(using_file("--beads", options_.beads_file.value(), [&] {
-      return measure_beads(whole_frames_of(*beads_), stack, doubts);
-    }));
+    const BeadCalibration& beads = known.beads.emplace(measure_beads(beads_->scans(), known.pixel_size_nm, doubts));
     log_info("kept {} of {} beads",
              std::ranges::count(beads.beads, BeadCalibration::Verdict::kept, &BeadCalibration::Bead::verdict),
              beads.beads.size());
@@ -179,9 +174,8 @@ Calibration InputMovie::calibrate() const {
 
 std::vector<Path> InputMovie::files() const {
   std::vector<Path> all = movie_.info().files;
-  for (const std::optional<Movie>* other : {&dark_, &beads_}) {
-    if (*other) all.insert(all.end(), (*other)->info().files.begin(), (*other)->info().files.end());
-  }
+  if (dark_) all.insert(all.end(), dark_->info().files.begin(), dark_->info().files.end());
+  for (size_t i = 0; beads_ && i < beads_->stacks().size(); ++i) std::ranges::copy(beads_->stacks()[i].info().files, std::back_inserter(all));
   for (const std::optional<Path>* file : {&options_.psf_file, &options_.calibration_file}) {
     if (*file) all.push_back(**file);
   }

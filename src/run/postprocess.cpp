@@ -7,6 +7,7 @@
 #include "calibrate/file/calibration_file.h"
 #include "core/stopwatch.h"
 #include "io/file/result_files.h"
+#include "run/register.h"
 #include "run/result_folder.h"
 
 namespace sparseloc {
@@ -59,15 +60,6 @@ RunRecord begin_record(const PostprocessRequest& request, const Table& table, co
   return record;
 }
 
-/// The calibration that a folder's run was made with, beside which a user may keep one of their own.
-std::optional<Calibration> calibration_of(const Path& folder, const std::optional<RunRecord>& source) {
-  const std::string own = std::string("run-") + kCalibrationFile;
-  const Json named = source ? source->details.value("calibration_file", Json()) : Json();
-  const Path file = folder / (named.is_string() ? Path(named.get<std::string>()).filename()
-                                                : Path(exists(folder / own) ? own : kCalibrationFile));
-  return std::filesystem::is_regular_file(file) ? std::optional(read_calibration(file)) : std::nullopt;
-}
-
 std::vector<Localization> read_fiducials(const PostprocessRequest& request) {
   const bool are_needed = request.drift_by == DriftMethod::fiducials;
   const Path folder = result_folder_of(request.input);
@@ -80,6 +72,33 @@ std::vector<Localization> read_fiducials(const PostprocessRequest& request) {
   require_column(beads, &Localization::frame, "--drift-by fiducials");
   sort_by_frame(beads.rows);
   return std::move(beads.rows);
+}
+
+void apply_channel_map(const Path& file, Table& table, std::vector<Localization>& fiducials, RunRecord& record) {
+  const ChannelRegistration measured = read_channel_registration(file);
+  const double pixel = record.details.value("pixel_size_nm", measured.pixel_size_nm);
+  if (std::abs(pixel / measured.pixel_size_nm - 1) > 1e-4)
+    fail("{} was measured with a pixel size of {} nm, and the table with {} nm; use the same for both", file.string(), measured.pixel_size_nm, pixel);
+  const Json& parameters = record.details["parameters"];
+  if (parameters.contains("register")) fail("the table has been registered already; start from the result of 'localize'");
+  const auto outside = std::ranges::count_if(table.rows, [&](const Localization& row) { return !lies_inside({row.x_nm, row.y_nm}, measured.reach); });
+  if (!table.rows.empty() && outside == std::ssize(table.rows))
+    fail("none of the rows lies among the beads of {}; it moves channel 2 onto channel 1, so give it the table of channel 2", file.string());
+  Warnings warnings;
+  if ((parameters.contains("split") || parameters.contains("alternate")) && parameters.value(Json::json_pointer("/channel/value"), 0) == 1)
+    warnings.add("the table is of channel 1, and a map usually moves channel 2; check that this is meant");
+  if (outside > 0) warnings.add("{} of the {} rows lie outside the beads' reach, where the map is only a guess", outside, table.rows.size());
+  for (std::vector<Localization>* rows : {&table.rows, &fiducials}) {
+    for (Localization& row : *rows) {
+      const Point place = measured.map({row.x_nm, row.y_nm});
+      std::tie(row.x_nm, row.y_nm) = std::pair(place.x, place.y);
+    }
+  }
+  record.warn(warnings.lines());
+  record.extent.field = measured.field;
+  record.details["rows_outside_beads"] = outside;
+  record.set_parameter("register", file.filename().string(), Origin::given);
+  record.set_parameter("registration_error_nm", measured.median_error_nm, Origin::calibration);
 }
 
 void remove_drift(const Drift& drift, std::vector<Localization>& rows) {
@@ -121,7 +140,10 @@ void fit_image(const Table& table, RunExtent& extent) {
 PostprocessSummary postprocess(const PostprocessRequest& request) {
   const Stopwatch stopwatch;
   check_distinct(request.output, request.input);
-  for (const char* name : kResultFiles) check_distinct(request.output / name, request.input);
+  for (const char* name : kResultFiles) {
+    check_distinct(request.output / name, request.input);
+    if (request.channel_map) check_distinct(request.output / name, *request.channel_map);
+  }
   check_no_results(request.output, request.force);
   TableOptions reading = request.reading;
   reading.keeps_other_columns = true;
@@ -136,9 +158,11 @@ PostprocessSummary postprocess(const PostprocessRequest& request) {
   RunRecord record = begin_record(request, table, source);
   apply_filters(request, table, record);
   std::vector<Localization> fiducials = read_fiducials(request);
+  if (request.channel_map) apply_channel_map(*request.channel_map, table, fiducials, record);
   ReportExtras extras;
+  extras.is_registered = record.details["parameters"].contains("register");
   if (exists(request.input / kViewsFile)) extras.views = read_views(request.input / kViewsFile);
-  if (is_folder) extras.calibration = calibration_of(request.input, source);
+  if (is_folder) extras.calibration = calibration_of_result(request.input, source);
   if (extras.calibration) check_overwrite(request.output / kCalibrationFile, request.force);
   prepare_folder(request.output);
   const auto lock = take_lock(request.output / kLockFile, request.output.string());

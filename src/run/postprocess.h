@@ -29,6 +29,7 @@ struct PostprocessRequest {
   std::optional<double> min_z_nm;
   std::optional<double> max_z_nm;
   std::optional<double> max_z_uncertainty_nm;
+  std::optional<Path> channel_map;
   bool drift = false;
   std::optional<DriftMethod> drift_by;  ///< Implies `drift`.
   bool merge_tracks = false;

@@ -1,5 +1,6 @@
 #include "run/result_folder.h"
 
+#include "calibrate/file/calibration_file.h"
 #include "core/parallel.h"
 #include "core/stopwatch.h"
 #include "io/file/result_files.h"
@@ -26,12 +27,21 @@ void check_no_results(const Path& folder, bool force) {
   for (const char* name : kResultFiles) check_overwrite(folder / name, force);
 }
 
+std::optional<Calibration> calibration_of_result(const Path& folder, const std::optional<RunRecord>& source) {
+  const std::string own = std::string("run-") + kCalibrationFile;
+  const Json named = source ? source->details.value("calibration_file", Json()) : Json();
+  const Path file = folder / (named.is_string() ? Path(named.get<std::string>()).filename()
+                                                : Path(std::filesystem::exists(folder / own) ? own : kCalibrationFile));
+  return std::filesystem::is_regular_file(file) ? std::optional(read_calibration(file)) : std::nullopt;
+}
+
 ResultWriter::ResultWriter(Path folder, const RunExtent& extent, ColumnSet columns, const OtherColumns* others)
     : folder_(cleared(std::move(folder))),
       has_z_(columns.has(&Localization::z_nm)),
       table_(folder_ / kTableFile, columns, others),
       canvas_(extent.field, extent.image_pixel_nm, has_z_),
       summary_(extent.frames, has_z_),
+      viewer_(extent.field, extent.frames, columns),
       frc_(extent.frames) {}
 
 void ResultWriter::add_fiducial(const Localization& row) {
@@ -59,6 +69,7 @@ void ResultWriter::flush() {
       const Localization written = as_written(row);
       canvas_.count(written);
       summary_.add(written);
+      viewer_.add(written);
       frc_.add(written);
     }
   };
@@ -71,6 +82,8 @@ void ResultWriter::commit_table() {
   for (const char* name : kResultFiles) {
     if (name != std::string_view(kTableFile)) std::filesystem::remove(folder_ / name);
   }
+  // A check of the earlier result says nothing of this one.
+  for (const char* name : {kCheckFile, kCheckPage}) std::filesystem::remove(folder_ / name);
   table_.commit();
   if (fiducials_) fiducials_->commit();
 }
@@ -86,12 +99,12 @@ void ResultWriter::finish(RunRecord record, ReportExtras extras) {
   const auto write_report = [&] {
     const Stopwatch stopwatch;
     const FrcCurve frc = frc_.curve();
-    write_file(folder_ / kReportFile, make_report(summary_, canvas_, frc, extras));
+    write_file(folder_ / kReportFile, make_report(summary_, viewer_, canvas_, frc, extras));
     record.details["frc_resolution_nm"] = frc.resolution_nm ? Json(*frc.resolution_nm) : Json();
     record.details["timings"]["report_seconds"] = stopwatch.seconds();
   };
   const auto write_images = [&] {
-    canvas_.write_tiff(folder_ / kImageFile);
+    write_tiff(folder_ / kImageFile, {&canvas_, 1});
     write_file(folder_ / kPreviewFile,
                encode_png(colour_picture(canvas_.image(), canvas_.pixel_nm(), kLongestPreviewSide)));
     if (extras.views) write_views(folder_ / kViewsFile, *extras.views);

@@ -16,6 +16,9 @@ std::unique_ptr<File> take_lock(const Path& lock_file, const std::string& what);
 /// Throws if `folder` holds results and `force` is not set.
 void check_no_results(const Path& folder, bool force);
 
+/// The calibration that a folder's run was made with, beside which a user may keep one of their own.
+std::optional<Calibration> calibration_of_result(const Path& folder, const std::optional<RunRecord>& source);
+
 /// Writes a result folder from rows that come in order of frame, in constant memory. The caller holds the folder's
 /// lock.
 class ResultWriter {
@@ -41,6 +44,7 @@ class ResultWriter {
   std::optional<TableWriter> fiducials_;
   Canvas canvas_;
   TableSummary summary_;
+  ViewerRows viewer_;
   Frc frc_;
   std::vector<Localization> waiting_;
 };

@@ -113,13 +113,7 @@ std::vector<std::string> guard_inputs(const LocalizeRequest& request, const Inpu
 }  // namespace
 
 RunSummary run_localize(const LocalizeRequest& request) {
-  request.solver.validate();
-  if (request.input.beads_file && !request.solver.is_refined())
-    fail<UsageError>("--solver {} cannot use --beads; drop it, or use the default solver",
-                     name_of(request.solver.solver));
-  InputOptions options = request.input;
-  options.known.with_priors = request.solver.is_refined();
-  const InputMovie input(options);
+  const InputMovie input(checked_input(request));
   const FrameRange frames = request.shard.value_or(Shard{}).share_of(requested_frames(request, input));
   check_fine_grid({input.region().size(), request.solver.upsample});
   const std::vector<std::string> inputs_in_folder = guard_inputs(request, input);

@@ -1,5 +1,6 @@
 #include "run/run_record.h"
 
+#include "core/version.h"
 #include "io/file/result_files.h"
 
 namespace sparseloc {
@@ -18,7 +19,7 @@ std::string display(const Json& value) {
 
 RunRecord RunRecord::begin(const std::vector<std::string>& command_line, const std::vector<Path>& inputs) {
   const Json details{
-      {"format_version", kRecordVersion}, {"version", SPARSELOC_VERSION},
+      {"format_version", kRecordVersion}, {"version", SPARSELOC_VERSION}, {"commit", built_commit()},
       {"command_line", command_line},     {"inputs", std::vector<std::string>(inputs.begin(), inputs.end())},
       {"warnings", Json::array()},        {"parameters", Json::object()}};
   // The round trip mends names that are not UTF-8.

@@ -1,6 +1,7 @@
 #include "run/settings.h"
 
 #include "core/parallel.h"
+#include "core/text.h"
 
 namespace sparseloc {
 namespace {
@@ -27,6 +28,13 @@ Json if_set(const std::optional<Value>& value) {
 
 Json if_set(const std::optional<Movie>& movie) { return movie ? Json(movie_fingerprint(*movie)) : Json(); }
 
+Json if_set(const std::optional<BeadInput>& beads) {
+  if (!beads) return {};
+  std::vector<std::string> stacks;
+  for (const Movie& stack : beads->stacks()) stacks.push_back(movie_fingerprint(stack));
+  return join(stacks, " and ");
+}
+
 Json describe_psf(const CalibrationOptions& known) {
   if (const auto& psf = known.measured_psf)
     return fmt::format("{:.6g} nm wide with checksum {:08x}", psf->fwhm_nm, add_pixels(psf->image, 0));
@@ -34,6 +42,15 @@ Json describe_psf(const CalibrationOptions& known) {
 }
 
 }  // namespace
+
+InputOptions checked_input(const LocalizeRequest& request) {
+  request.solver.validate();
+  if (!request.input.beads.paths.empty() && !request.solver.is_refined())
+    fail<UsageError>("--solver {} cannot use --beads; drop it, or use the default solver", name_of(request.solver.solver));
+  InputOptions options = request.input;
+  options.known.with_priors = request.solver.is_refined();
+  return options;
+}
 
 FrameRange requested_frames(const LocalizeRequest& request, const InputMovie& input) {
   const int available = input.movie().info().frames;
@@ -76,7 +93,14 @@ std::vector<Setting> list_settings(const LocalizeRequest& request, const InputMo
       {"--psf", describe_psf(known)},
       {"--dark", if_set(input.dark()), "dark"},
       {"--beads", if_set(input.beads()), "beads"},
-      {"--z-step", if_set(input.options().z_step_nm), "z_step_nm"},
+      {"--z-step", input.beads() ? Json(input.beads()->scans().front().z_step_nm) : Json(), "z_step_nm"},
+      {"--frames-per-step", if_set(input.options().beads.frames_per_step), "frames_per_step"},
+      {"--na", if_set(input.options().na), "na"},
+      {"--wavelength", if_set(input.options().wavelength_nm), "wavelength_nm"},
+      {"--sample-index", if_set(input.options().sample_index), "sample_index"},
+      {"--immersion-index", if_set(input.options().immersion_index), "immersion_index"},
+      {"--split", input.options().choice.split ? Json(name_of(*input.options().choice.split)) : Json(), "split"},
+      {"--alternate", when(input.options().choice.alternate > 1, input.options().choice.alternate), "alternate"},
       {"--z-scale", if_set(known.z_scale), "z_scale"},
       {"--calibration", saved ? Json(fmt::format("checksum {:08x}", checksum(read_file(*saved)))) : Json()},
       // The movie's fingerprint already tells one channel or position from another.

@@ -24,4 +24,7 @@ Json identity_of(const std::vector<Setting>& settings, const Movie& movie);
 /// Reads each of `frames`, so a damaged one is found before any work.
 uint32_t checksum_pixels(const Movie& movie, FrameRange frames);
 
+/// The input's options, once they are known to suit the solver.
+InputOptions checked_input(const LocalizeRequest& request);
+
 }  // namespace sparseloc

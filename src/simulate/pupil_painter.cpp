@@ -11,7 +11,9 @@ namespace {
 
 constexpr int kSamplesPerPixel = 4;
 constexpr double kPlaneSpacingNm = 20;
-constexpr double kApertureOverIndex = 1.4 / 1.518;
+constexpr double kAperture = 1.4;
+constexpr double kOilIndex = 1.518;
+constexpr double kWaterIndex = 1.33;
 
 /// Catmull-Rom's, for the four samples around a place that is `t` past the second.
 std::array<double, 4> cubic_weights(double t) {
@@ -25,6 +27,20 @@ PupilPainter::PupilPainter(double fwhm_nm, double pixel_size_nm, Aberrations abe
       pixel_nm_(pixel_size_nm),
       aberrations_(aberrations),
       radius_(std::clamp(static_cast<int>(4.5 / cutoff_), 8, 48)) {}
+
+std::optional<double> PupilPainter::phase_at(double u, double v, double z_nm) const {
+  // How far the stage moves for each unit of depth in water, as a user would refocus.
+  constexpr double kRefocus = 1.5;
+  constexpr int kZones = 5;
+  const double r2 = u * u + v * v;
+  const bool is_deep = aberrations_.height_nm > 0;
+  if (r2 > (is_deep ? square(kWaterIndex / kAperture) : 1)) return std::nullopt;
+  const auto axial = [&](double index) { return 2 * kPi * cutoff_ / pixel_nm_ * std::sqrt(square(index / kAperture) - r2); };
+  const double path = is_deep ? (aberrations_.height_nm + z_nm) * axial(kWaterIndex) - kRefocus * aberrations_.height_nm * axial(kOilIndex) : z_nm * axial(kOilIndex);
+  return path + aberrations_.astigmatism * std::sqrt(6) * (u * u - v * v) + aberrations_.coma * std::sqrt(8) * (3 * r2 - 2) * u +
+         aberrations_.spherical * std::sqrt(5) * (6 * r2 * (r2 - 1) + 1) +
+         (aberrations_.double_helix ? (2 * std::floor(kZones * r2) + 1) * std::atan2(v, u) : 0);
+}
 
 const Image& PupilPainter::plane(int index) {
   if (const auto known = planes_.find(index); known != planes_.end()) return known->second;
@@ -42,16 +58,9 @@ const Image& PupilPainter::plane(int index) {
   for (int row = 0; row < kNodes; ++row) {
     std::vector<std::complex<double>> line(side);
     for (int column = 0; column < kNodes; ++column) {
-      const double u = coordinate(column);
-      const double v = coordinate(row);
-      const double r2 = u * u + v * v;
-      if (r2 > 1) continue;
-      const double defocus =
-          2 * kPi * index * kPlaneSpacingNm / pixel_nm_ * cutoff_ * std::sqrt(1 / square(kApertureOverIndex) - r2);
-      const std::complex<double> pupil =
-          std::polar(1.0, defocus + aberrations_.astigmatism * std::sqrt(6) * (u * u - v * v) +
-                              aberrations_.coma * std::sqrt(8) * (3 * r2 - 2) * u +
-                              aberrations_.spherical * std::sqrt(5) * (6 * r2 * (r2 - 1) + 1));
+      const std::optional<double> phase = phase_at(coordinate(column), coordinate(row), index * kPlaneSpacingNm);
+      if (!phase) continue;
+      const std::complex<double> pupil = std::polar(1.0, *phase);
       open_nodes += 1;
       for (int x = 0; x < side; ++x) line[x] += pupil * waves(x, column);
     }

@@ -144,12 +144,15 @@ std::vector<Image> Simulator::bead_stack(double z_step_nm) {
   }
   const Sensor sensor({options_.camera, options_.gain, options_.offset, options_.read_noise}, size, Random(0, 2));
   const int half = static_cast<int>(kHalfDepthNm / z_step_nm);
+  Aberrations on_coverslip = options_.aberrations;
+  on_coverslip.height_nm = 0;
+  PupilPainter painter(options_.fwhm_nm, options_.pixel_size_nm, on_coverslip);
   std::vector<Image> planes;
   for (int plane = -half; plane <= half; ++plane) {
     Grid<double> photons(size, kBackground);
     // As bright as the camera allows.
     for (const Point bead : beads)
-      paint({bead.x, bead.y, plane * z_step_nm}, std::min(kPhotons, 1e5 / options_.gain), photons);
+      painter.paint(bead.x / options_.pixel_size_nm, bead.y / options_.pixel_size_nm, plane * z_step_nm, std::min(kPhotons, 1e5 / options_.gain), photons);
     planes.push_back(sensor.expose(photons, extras_));
   }
   return planes;

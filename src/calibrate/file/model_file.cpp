@@ -228,6 +228,8 @@ PupilField field_from_json(const Json& json) {
   return field;
 }
 
+size_t stored_terms(int version) { return version < 3 ? Pupil::height : Pupil::kTerms; }
+
 }  // namespace
 
 Json priors_to_json(const Priors& priors) {
@@ -245,7 +247,7 @@ Priors priors_from_json(const Json& json) {
 
 void add_model_to_json(const Calibration& calibration, Json& json) {
   json["pupil"] = Json();
-  for (size_t term = 0; term < Pupil::kTerms && calibration.pupil; ++term)
+  for (size_t term = 0; term < stored_terms(calibration.version) && calibration.pupil; ++term)
     json["pupil"][std::string(Pupil::kRanges.at(term).name)] = (*calibration.pupil)[term];
   json["tracks"] = calibration.tracks ? tracks_to_json(*calibration.tracks, calibration.version) : Json();
   json["scenery"] = scenery_to_json(calibration.scenery, calibration.version);
@@ -258,26 +260,32 @@ void add_model_to_json(const Calibration& calibration, Json& json) {
                                            {"variance", map_to_json(maps.variance)}};
   json["beads"] = calibration.beads ? beads_to_json(*calibration.beads) : Json();
   if (calibration.version < 3) return;
+  if (calibration.pupil) json["pupil"].update({{"sample_aperture", calibration.pupil->sample_aperture}, {"reach", calibration.pupil->reach}});
   json["pupil_field"] = field_to_json(calibration.field);
   json["banding"] = {{"rows", calibration.camera.banding.rows}, {"columns", calibration.camera.banding.columns}};
 }
 
 void read_model_from_json(const Json& json, Calibration& calibration) {
-  size_t planes = 1;
+  size_t bead_planes = 1;
+  if (!json.at("beads").is_null()) bead_planes = calibration.beads.emplace(beads_from_json(json.at("beads"))).psf.planes.size();
+  size_t planes = bead_planes;
   if (const Json& pupil = json.at("pupil"); !pupil.is_null()) {
     Pupil& terms = calibration.pupil.emplace();
-    for (size_t term = 0; term < Pupil::kTerms; ++term) {
+    for (size_t term = 0; term < stored_terms(calibration.version); ++term) {
       const Pupil::Range& range = Pupil::kRanges.at(term);
       terms[term] = to_number(pupil.at(std::string(range.name)), range.low, range.high, range.name);
     }
+    if (calibration.version >= 3) {
+      terms.sample_aperture = number_at(pupil, "sample_aperture", 0, 2);
+      terms.reach = number_at(pupil, "reach", 0.1, 10);
+      if (terms.sample_aperture > 0) to_number(terms.sample_aperture, 0.3, 2, "sample_aperture");
+    }
     planes = Pupil::kPlanes;
-  } else if (!json.at("beads").is_null()) {
-    planes = calibration.beads.emplace(beads_from_json(json.at("beads"))).psf.planes.size();
   }
   if (!json.at("tracks").is_null())
     calibration.tracks = tracks_from_json(json.at("tracks"), planes, calibration.version);
   if (planes > 1 && calibration.priors && !calibration.beads) fail("it has a pupil, but the priors of a simple PSF");
-  calibration.scenery = scenery_from_json(json.at("scenery"), calibration.version < 3 || calibration.beads ? planes : 1,
+  calibration.scenery = scenery_from_json(json.at("scenery"), calibration.version < 3 ? planes : bead_planes,
                                           calibration.version);
   if (calibration.version >= 3) {
     calibration.field = field_from_json(json.at("pupil_field"));

@@ -123,7 +123,7 @@ Chains::Chains(const Frames& frames, TrackModel first_model, TrackPriors first_p
     : model(std::move(first_model)),
       priors(std::move(first_priors)),
       preparer_(frames.preparer),
-      region_(frames.source.region) {
+      region_(frames.source.region), stop_if_asked_(frames.source.stop_if_asked) {
   constexpr uint64_t kSeed = 0xca2;
   std::vector<Piece> pieces;
   for (const auto& [part, run] : frames.pieces) {
@@ -146,6 +146,7 @@ Chains::Chains(const Frames& frames, TrackModel first_model, TrackPriors first_p
 
 void Chains::run_round(const SamplerOptions& options, float temper) {
   parallel_for(count(), [&](size_t i) {
+    stop_if_asked_();
     chains_[i]->model = model.seen_from(chains_[i]->piece.part);
     chains_[i]->priors = priors.seen_from(chains_[i]->piece.part);
     chains_[i]->sampler.adapt(temper);

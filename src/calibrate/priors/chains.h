@@ -75,6 +75,7 @@ class Chains {
 
   const FramePreparer& preparer_;
   Rect region_;
+  std::function<void()> stop_if_asked_;
   std::vector<std::unique_ptr<Chain>> chains_;
 };
 

@@ -105,7 +105,7 @@ void run_rounds(Chains& chains, PupilFit* pupil, Scenery* scenery) {
                pupil != nullptr ? "the PSF over depth" : "how the molecules blink", round + 1, rounds);
     chains.run_round(kLearningSweeps, round < std::ssize(kTempers) ? kTempers.at(round) : 1);
     if (round < std::ssize(kTempers)) continue;
-    chains.learn_priors(pupil == nullptr);
+    chains.learn_priors(pupil == nullptr || chains.model.measures_depth);
     log_round(round, chains, pupil);
     rows.push_back(static_cast<double>(chains.rows()));
     if (round + kLastRounds >= rounds) continue;
@@ -164,9 +164,38 @@ TrackPriors final_priors(const Chains& chains) {
   return priors.mean_length() < kLeastLength || steps > kMostSteps ? priors.for_lone_frames() : priors;
 }
 
+/// Steps on the pupil only find the nearest height that fits, so a few short chains choose where they start.
+Pupil at_likeliest_height(Pupil pupil, Chains::Frames frames, const Calibration& calibration, const TrackModel& model,
+                          const std::function<TrackPriors(const DepthPsf&)>& priors_for) {
+  constexpr size_t kPieces = 4;
+  log_info("looking for the height above the coverslip");
+  frames.pieces.resize(std::min(frames.pieces.size(), kPieces));
+  std::pair<double, Pupil> best{INFINITY, pupil};
+  // Which way the stack ran is unknown, so a height may have either sign.
+  for (const double micrometres : {0.0, 1.0, -1.0, 2.2, -2.2, 3.6, -3.6, 5.5, -5.5, 8.0, -8.0}) {
+    pupil[Pupil::height] = std::clamp(1000 * micrometres * pupil[Pupil::cutoff] / calibration.pixel_size_nm, Pupil::kRanges.back().low, Pupil::kRanges.back().high);
+    TrackModel tried = model;
+    tried.psf = DepthPsf(pupil.stack(calibration.pixel_size_nm));
+    Chains chains(frames, tried, priors_for(tried.psf), calibration.grid_psf());
+    for (const float temper : {0.1F, 0.3F, 1.0F, 1.0F}) chains.run_round(kLearningSweeps, temper);
+    const double cost = chains.cost();
+    log_debug("at {} um the cost is {:.0f}", micrometres, cost);
+    if (cost < best.first) best = {cost, pupil};
+  }
+  return best.second;
+}
+
+/// Those terms that the movie is not to change. Beads fix the scale of the depths, and a height stands in for the
+/// spherical terms.
+std::vector<Pupil::Term> held_terms(const std::optional<Pupil>& bead_pupil) {
+  if (!bead_pupil) return {Pupil::height};
+  if (bead_pupil->sample_aperture > 0) return {Pupil::cutoff, Pupil::aperture, Pupil::spherical, Pupil::second_spherical};
+  return {Pupil::cutoff, Pupil::aperture, Pupil::height};
+}
+
 }  // namespace
 
-bool learn_tracks(const TrackLearning& task, const DensityMap& density, Calibration& calibration) {
+LearnedTracks learn_tracks(const TrackLearning& task, const DensityMap& density, Calibration& calibration) {
   // Dimmer molecules cannot be told from the background's noise.
   constexpr float kLeastSigmas = 4;
   const double pixel = calibration.pixel_size_nm;
@@ -175,30 +204,36 @@ bool learn_tracks(const TrackLearning& task, const DensityMap& density, Calibrat
   const FramePreparer preparer(calibration.camera, calibration.scenery, simple.sigma(), &bead_psf,
                                calibration.measures_depth());
   const LearningSet set = choose_pieces(task, density, calibration, preparer);
-  std::optional<PupilFit> pupil;
-  if (task.may_use_pupil)
-    pupil.emplace(first_pupil(calibration.psf.fwhm_nm / pixel), task.sample.source().region, pixel,
-                  task.fixed_fwhm_nm ? std::optional(*task.fixed_fwhm_nm / pixel) : std::nullopt);
-  calibration.pupil = pupil ? std::optional(pupil->pupil()) : std::nullopt;
+  const Chains::Frames frames{task.sample.source(), preparer, set.pieces};
+  calibration.pupil = task.may_use_pupil ? first_pupil(calibration.psf.fwhm_nm / pixel) : task.bead_pupil;
   calibration.field = {};
   TrackModel model = calibration.track_model(task.fixed_background);
-  TrackPriors priors =
-      first_priors(kLeastSigmas * model.light_noise(set.level), set.typical_light, model.psf, task.persistence);
-  priors.density = density;
-  Chains chains({task.sample.source(), preparer, set.pieces}, std::move(model), std::move(priors),
-                calibration.grid_psf());
+  const auto priors_for = [&, noise = model.light_noise(set.level)](const DepthPsf& psf) {
+    // The grid finds each lobe by itself.
+    TrackPriors priors = first_priors(kLeastSigmas * noise, (psf.has_lobes() ? 3.0F : 1.0F) * set.typical_light, psf, task.persistence);
+    priors.density = density;
+    return priors;
+  };
+  std::optional<PupilFit> pupil;
+  if (const std::optional<Pupil> start = calibration.pupil) {
+    pupil.emplace(start->sample_aperture > 0 ? at_likeliest_height(*start, frames, calibration, model, priors_for) : *start,
+                  task.sample.source().region, pixel, task.fixed_fwhm_nm ? std::optional(*task.fixed_fwhm_nm / pixel) : std::nullopt, held_terms(task.bead_pupil));
+    if (pupil->pupil() != *start) model.psf = DepthPsf(pupil->pupil().stack(pixel));
+  }
+  Chains chains(frames, model, priors_for(model.psf), calibration.grid_psf());
   const bool sees_whole_field = set.pieces.front().part == calibration.scenery.region;
   run_rounds(chains, pupil ? &*pupil : nullptr,
              sees_whole_field && !task.fixed_background ? &calibration.scenery : nullptr);
   calibration.tracks = final_priors(chains);
-  if (pupil && fits_as_well(fixed_psf_stack(simple), chains)) {
+  const double cost = chains.cost();
+  if (task.may_use_pupil && fits_as_well(fixed_psf_stack(simple), chains)) {
     calibration.tracks = final_priors(chains);
     calibration.pupil.reset();
   } else if (pupil) {
     calibration.pupil = pupil->pupil();
     calibration.field = pupil->field();
   }
-  return needs_refining(set.pieces, calibration.scenery);
+  return {needs_refining(set.pieces, calibration.scenery), cost};
 }
 
 }  // namespace sparseloc

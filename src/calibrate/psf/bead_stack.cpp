@@ -2,80 +2,17 @@
 
 #include <numeric>
 
+#include "calibrate/psf/bead_alignment.h"
 #include "calibrate/psf/bead_search.h"
+#include "calibrate/psf/scan_checks.h"
 #include "calibrate/scene/denoise.h"
 #include "core/error.h"
 #include "core/filters.h"
-#include "core/linear_algebra.h"
 #include "core/numeric.h"
-#include "core/parallel.h"
 #include "core/text.h"
 
 namespace sparseloc {
 namespace {
-
-using Planes = std::vector<Image>;
-
-/// The PSF's planes and how they are smoothed.
-struct StackLayout {
-  int radius;  ///< In pixels.
-  int core;    ///< The radius within which beads are compared.
-  int planes;
-  double step_nm;  ///< Between the PSF's planes.
-  double raw_step_nm;
-  int raw_planes;
-
-  double z_nm(int plane) const { return (plane - (planes - 1) / 2.0) * step_nm; }
-  double raw_z_nm(int plane) const { return (plane - (raw_planes - 1) / 2.0) * raw_step_nm; }
-  Size size() const { return {2 * radius + 1, 2 * radius + 1}; }
-};
-
-/// One bead's part of the stack, and what the alignment has found of it.
-struct BeadView {
-  BeadCalibration::Bead* bead;
-  Rect rect;
-  Planes raw{};      ///< Less its background.
-  Planes aligned{};  ///< On the PSF's samples; empty beyond the stack's ends.
-  Image own{};       ///< One where a sample is inside the frame and nearest to this bead, else zero.
-  double light = 1;  ///< Relative to the mean bead.
-  double misfit = 0;
-};
-
-/// The weights of a quadratic fit around `z_nm`, which smooths noise away and leaves the PSF's own curve.
-std::vector<double> smoothing_weights(const StackLayout& layout, double z_nm) {
-  const double width = std::max(45.0, 0.6 * layout.raw_step_nm);
-  Grid<double> normal({3, 3});
-  std::vector<double> weights(layout.raw_planes);
-  const auto offset = [&](int plane) { return (layout.raw_z_nm(plane) - z_nm) / width; };
-  for (int plane = 0; plane < layout.raw_planes; ++plane) {
-    weights[plane] = std::abs(offset(plane)) < 4 ? std::exp(-square(offset(plane)) / 2) : 0;
-    for (int i = 0; i < 9; ++i) normal[i] += weights[plane] * std::pow(offset(plane), i / 3 + i % 3);
-  }
-  const std::vector<double> c = solve_symmetric(normal, {1, 0, 0});
-  for (int plane = 0; plane < layout.raw_planes; ++plane)
-    weights[plane] *= c[0] + (c[1] + c[2] * offset(plane)) * offset(plane);
-  return weights;
-}
-
-void align(BeadView& view, const StackLayout& layout) {
-  std::vector<double> columns;
-  std::vector<double> rows;
-  for (int i = -layout.radius; i <= layout.radius; ++i) {
-    columns.push_back(view.bead->x - 0.5 - view.rect.x + i);
-    rows.push_back(view.bead->y - 0.5 - view.rect.y + i);
-  }
-  view.aligned.assign(layout.planes, {});
-  for (int plane = 0; plane < layout.planes; ++plane) {
-    const double z = layout.z_nm(plane) + view.bead->z_nm;
-    if (std::abs(z) > -layout.raw_z_nm(0) + 1e-6) continue;
-    const std::vector<double> weights = smoothing_weights(layout, z);
-    Image smoothed(view.rect.size());
-    for (int raw = 0; raw < layout.raw_planes; ++raw) {
-      if (weights[raw] != 0) add_scaled(smoothed, view.raw[raw], static_cast<float>(weights[raw]));
-    }
-    view.aligned[plane] = resample(smoothed, columns, rows);
-  }
-}
 
 /// Marks the bead's own samples, and takes off the level at the rim of those.
 void isolate(BeadView& view, const std::vector<BeadCalibration::Bead>& beads, const StackLayout& layout, Size frame) {
@@ -107,100 +44,17 @@ void isolate(BeadView& view, const std::vector<BeadCalibration::Bead>& beads, co
   }
 }
 
-/// The mean bead; or the median one, which an odd bead cannot spoil.
-Planes combine(const std::vector<BeadView>& views, const StackLayout& layout, bool by_median) {
-  Planes planes(layout.planes, Image(layout.size()));
-  parallel_for(layout.planes, [&](size_t plane) {
-    std::vector<float> values;
-    for (size_t i = 0; i < planes[plane].area(); ++i) {
-      values.clear();
-      double sum = 0;
-      double light = 0;
-      for (const BeadView& view : views) {
-        if (view.aligned[plane].empty() || view.own[i] == 0) continue;
-        values.push_back(static_cast<float>(view.aligned[plane][i] / view.light));
-        sum += view.aligned[plane][i];
-        light += view.light;
-      }
-      if (values.empty()) continue;
-      planes[plane][i] = by_median && values.size() > 2 ? quantile(values, 0.5) : static_cast<float>(sum / light);
-    }
-  });
-  return planes;
-}
-
-/// One Gauss-Newton step on a bead's light and its place on three axes.
-void register_bead(BeadView& view, const Planes& mean, const StackLayout& layout) {
-  const Rect core = Rect{layout.radius, layout.radius, 1, 1}.grown(layout.core);
-  Grid<double> normal({4, 4});
-  std::vector<double> pull(4);
-  double squares = 0;
-  for (int plane = 1; plane + 1 < layout.planes; ++plane) {
-    if (view.aligned[plane].empty() || is_featureless(mean[plane - 1]) || is_featureless(mean[plane + 1])) continue;
-    const Image& m = mean[plane];
-    // Blurred, so that a faint bead's noise does not count as disagreement.
-    Image residual = view.aligned[plane];
-    add_scaled(residual, m, static_cast<float>(-view.light));
-    const Image smoothed = blur(residual, 0.7);
-    for (int y = core.y; y < core.bottom(); ++y) {
-      for (int x = core.x; x < core.right(); ++x) {
-        if (view.own(x, y) == 0) continue;
-        const std::array<double, 4> by{m(x, y), (m(x - 1, y) - m(x + 1, y)) / 2, (m(x, y - 1) - m(x, y + 1)) / 2,
-                                       (mean[plane - 1](x, y) - mean[plane + 1](x, y)) / 2};
-        for (size_t i = 0; i < 16; ++i) normal[i] += by.at(i / 4) * by.at(i % 4);
-        for (size_t i = 0; i < 4; ++i) pull[i] += by.at(i) * residual(x, y);
-        squares += square(smoothed(x, y));
-      }
-    }
-  }
-  if (!(normal[0] > 0)) return;
-  view.misfit = std::sqrt(squares / normal[0]) / view.light;
-  for (size_t i = 1; i < 4; ++i) normal[5 * i] += 1e-6 * normal[0];
-  const std::vector<double> step = solve_symmetric(normal, pull);
-  view.light = std::max(view.light + step[0], view.light / 10);
-  // Differences across two pixels understate a slope, so a full step would overshoot.
-  view.bead->x += std::clamp(0.8 * step[1] / view.light, -1.0, 1.0);
-  view.bead->y += std::clamp(0.8 * step[2] / view.light, -1.0, 1.0);
-  view.bead->z_nm += std::clamp(step[3] / view.light * layout.step_nm, -150.0, 150.0);
-}
-
-/// Moves all beads alike, so that their mean depth is zero, and the mean spot near the focus is on the middle sample.
-void recentre(std::vector<BeadView>& views, const Planes& mean, const StackLayout& layout) {
-  const int focus = PsfStack{mean}.sharpest_plane();
-  const double sigma = 1.5 * PsfStack{mean}.width(focus);
-  std::array<double, 3> sums{1e-30, 0, 0};
-  for (int y = -layout.core; y <= layout.core; ++y) {
-    for (int x = -layout.core; x <= layout.core; ++x) {
-      const double light =
-          mean[focus](layout.radius + x, layout.radius + y) * std::exp(-(x * x + y * y) / (2 * square(sigma)));
-      sums = {sums[0] + light, sums[1] + light * x, sums[2] + light * y};
-    }
-  }
-  double depth = 0;
-  for (const BeadView& view : views) depth += view.bead->z_nm / static_cast<double>(views.size());
-  for (BeadView& view : views) {
-    view.bead->x += std::clamp(1.4 * sums[1] / sums[0], -1.0, 1.0);
-    view.bead->y += std::clamp(1.4 * sums[2] / sums[0], -1.0, 1.0);
-    view.bead->z_nm -= depth;
-  }
-}
-
-Planes align_all(std::vector<BeadView>& views, const StackLayout& layout, bool by_median) {
-  constexpr int kRounds = 6;
-  for (int round = 0;; ++round) {
-    parallel_for(static_cast<int>(views.size()), [&](size_t i) { align(views[i], layout); });
-    Planes mean = combine(views, layout, by_median);
-    if (round == kRounds) return mean;
-    parallel_for(static_cast<int>(views.size()), [&](size_t i) { register_bead(views[i], mean, layout); });
-    recentre(views, mean, layout);
-  }
-}
-
 /// Smooths the faint tails, fades them out at the rim, and scales to one photon.
 PsfStack finish_stack(Planes planes, const StackLayout& layout) {
+  // A spot with less than this share of the sharpest's energy is lost in any movie's noise.
+  constexpr double kLeastEnergy = 0.012;
+  const auto energy = [](const Image& plane) { return std::inner_product(plane.begin(), plane.end(), plane.begin(), 0.0); };
+  const int sharpest = PsfStack{planes}.sharpest_plane();
+  const auto is_useful = [&, least = kLeastEnergy * energy(planes[sharpest])](int plane) { return plane >= 0 && plane < layout.planes && energy(planes[plane]) > least; };
+  int first = sharpest;
+  while (is_useful(first - 1)) --first;
   PsfStack stack{{}, 1, 0, layout.step_nm};
-  for (int plane = 0; plane < layout.planes; ++plane) {
-    if (is_featureless(planes[plane])) continue;
+  for (int plane = first; is_useful(plane); ++plane) {
     if (stack.planes.empty()) stack.first_z_nm = layout.z_nm(plane);
     Image& image = stack.planes.emplace_back(std::move(planes[plane]));
     const Image smoothed = blur(image, 1);
@@ -213,6 +67,7 @@ PsfStack finish_stack(Planes planes, const StackLayout& layout) {
       }
     }
   }
+  if (stack.planes.size() < 2) fail("its beads do not stand out from the background");
   const Image& focus = stack.planes[stack.sharpest_plane()];
   const double total = std::accumulate(focus.begin(), focus.end(), 0.0);
   if (!(total > 0)) fail("its beads do not stand out from the background");
@@ -269,69 +124,150 @@ void drop_odd_beads(std::vector<BeadView>& views, Warnings& warnings) {
         100 * usual);
 }
 
-}  // namespace
+/// One stack, and the beads in it.
+struct SeenScan {
+  const BeadScan& scan;
+  Image mean{};
+  FoundBeads found{};
 
-BeadCalibration measure_beads(const FrameSource& stack, const BeadStackOptions& options, Warnings& warnings) {
-  constexpr int kLeastPlanes = 5;
-  constexpr double kPlaneStepNm = 25;
-  constexpr double kDeepestNm = 1500;
-  const double half_depth = (stack.frames - 1) / 2.0 * options.z_step_nm;
-  if (stack.frames < kLeastPlanes)
-    fail("it has {} planes, and it takes at least {}; record about 1.5 um through the focus", stack.frames,
-         kLeastPlanes);
-  if (half_depth < 2 * kPlaneStepNm || options.z_step_nm > 300)
-    fail("its {} planes of {} nm cannot show a PSF over depth; --z-step is in nm, and is best from 10 to 50",
-         stack.frames, options.z_step_nm);
-  const int radius = static_cast<int>(std::clamp(2400 / options.pixel_size_nm, 12.0, 48.0));
-  const StackLayout layout{
-      radius,       radius * 2 / 5,    2 * static_cast<int>(std::min(half_depth, kDeepestNm) / kPlaneStepNm) + 1,
-      kPlaneStepNm, options.z_step_nm, stack.frames};
-  const auto read = [&](FrameNumber plane) {
-    Image pixels = Camera().usable_part(stack.read(plane), stack.region);
+  double half_depth_nm() const { return (scan.planes.frames - 1) / 2.0 * scan.z_step_nm; }
+  Image read(FrameNumber plane) const {
+    Image pixels = Camera().usable_part(scan.planes.read(plane), scan.planes.region);
     fill_missing(pixels);
     return pixels;
-  };
-  Image mean(stack.region.size());
-  for (FrameNumber plane = 1; plane <= stack.frames; ++plane)
-    add_scaled(mean, read(plane), 1 / static_cast<float>(stack.frames));
-
-  BeadCalibration result;
-  result.beads = find_beads(mean, options.pixel_size_nm);
-  std::vector<BeadView> views;
-  for (BeadCalibration::Bead& bead : result.beads) {
-    if (bead.verdict == BeadCalibration::Verdict::kept)
-      views.push_back(
-          {&bead,
-           Rect{static_cast<int>(bead.x), static_cast<int>(bead.y), 1, 1}.grown(radius + 6).clipped_to(mean.size())});
   }
-  for (FrameNumber plane = 1; plane <= stack.frames; ++plane) {
-    const Image pixels = read(plane);
+};
+
+SeenScan look_at(const BeadScan& scan, double pixel_size_nm) {
+  constexpr int kLeastPlanes = 5;
+  constexpr int kSlabs = 12;
+  const int planes = scan.planes.frames;
+  SeenScan seen{scan, Image(scan.planes.region.size())};
+  if (planes < kLeastPlanes) fail("it has {} planes, and it takes at least {}; record about 1.5 um through the focus", planes, kLeastPlanes);
+  if (seen.half_depth_nm() < 50 || scan.z_step_nm > 300)
+    fail("its {} planes of {} nm cannot show a PSF over depth; --z-step is in nm, and is best from 10 to 50", planes, scan.z_step_nm);
+  Planes slabs(std::min(kSlabs, planes), seen.mean);
+  for (int plane = 0; plane < planes; ++plane) add_scaled(slabs[plane * slabs.size() / planes], seen.read(plane + 1), 1 / static_cast<float>(planes));
+  for (const Image& slab : slabs) add_scaled(seen.mean, slab);
+  seen.found = find_beads(seen.mean, slabs, pixel_size_nm);
+  if (std::ranges::count(seen.found.beads, BeadCalibration::Verdict::kept, &BeadCalibration::Bead::verdict) == 0) refuse_stack(seen.found.beads);
+  return seen;
+}
+
+StackLayout layout_for(std::span<const SeenScan> scans, double pixel_size_nm) {
+  constexpr double kUsualRadiusNm = 2400;
+  constexpr double kUsualDepthNm = 1500;
+  constexpr double kDeepestNm = 8000;
+  double size = 1;
+  double half_depth = 0;
+  int room = 4;
+  for (const SeenScan& seen : scans) {
+    size = std::max(size, seen.found.size);
+    // Other stacks may lie higher or lower.
+    half_depth = std::clamp((scans.size() > 1 ? 1.5 : 1) * seen.half_depth_nm(), half_depth, kDeepestNm);
+    room = std::max({room, (seen.mean.width() - 1) / 2, (seen.mean.height() - 1) / 2});
+  }
+  const double step = 25 * std::ceil(half_depth / (1.5 * kUsualDepthNm));
+  const auto radius = static_cast<int>(std::clamp(std::max(size, half_depth / kUsualDepthNm) * kUsualRadiusNm / pixel_size_nm, 12.0, 48.0));
+  return {std::min(radius, room), std::min(radius * 2 / 5, room - 1), 2 * static_cast<int>(half_depth / step) + 1, step};
+}
+
+/// The stage must have gone through the focus once, with one frame at each step. Returns where that focus is.
+double check_motion(const BeadView& view, const StackLayout& layout, bool may_repeat) {
+  const Rect core = Rect{static_cast<int>(view.bead->x) - view.rect.x, static_cast<int>(view.bead->y) - view.rect.y, 1, 1}.grown(layout.core).clipped_to(view.rect.size());
+  Planes pictures;
+  for (const Image& plane : view.raw) pictures.push_back(plane.crop(core));
+  if (const int frames = may_repeat ? frames_at_each_step(pictures) : 1; frames > 1)
+    fail("its planes repeat: the beads change only after every {0} frames; give --frames-per-step {0}", frames);
+  if (passes_focus_twice(pictures)) fail("it goes through the focus twice, or more often; save one pass, in one direction");
+  return view.raw_z_nm(sharp_middle(pictures));
+}
+
+/// Those of one stack, at the depth of its focus.
+std::vector<BeadView> views_of(SeenScan& seen, const StackLayout& layout, size_t most_pixels) {
+  std::vector<BeadView> views;
+  std::vector<BeadCalibration::Bead>& beads = seen.found.beads;
+  const size_t most = most_pixels / (layout.size().area() * (seen.scan.planes.frames + layout.planes)) + 3;
+  for (BeadCalibration::Bead& bead : beads) {
+    if (bead.verdict != BeadCalibration::Verdict::kept) continue;
+    if (views.size() == most) bead.verdict = BeadCalibration::Verdict::not_needed;
+    if (views.size() < most)
+      views.push_back({&bead, Rect{static_cast<int>(bead.x), static_cast<int>(bead.y), 1, 1}.grown(layout.radius + 6).clipped_to(seen.mean.size()), seen.scan.z_step_nm});
+  }
+  for (FrameNumber plane = 1; plane <= seen.scan.planes.frames; ++plane) {
+    const Image pixels = seen.read(plane);
     for (BeadView& view : views) view.raw.push_back(pixels.crop(view.rect));
   }
   std::erase_if(views, [&](const BeadView& view) {
-    if (is_clipped(view, options.ceiling)) view.bead->verdict = BeadCalibration::Verdict::clips;
+    if (is_clipped(view, seen.scan.ceiling)) view.bead->verdict = BeadCalibration::Verdict::clips;
     return view.bead->verdict != BeadCalibration::Verdict::kept;
   });
-  if (views.empty()) refuse_stack(result.beads);
-  for (BeadView& view : views) isolate(view, result.beads, layout, mean.size());
-  align_all(views, layout, true);
-  drop_odd_beads(views, warnings);
-  result.psf = finish_stack(align_all(views, layout, false), layout);
+  if (views.empty()) refuse_stack(beads);
+  for (BeadView& view : views) isolate(view, beads, layout, seen.mean.size());
+  // The very brightest may be a clump.
+  const double focus_nm = check_motion(views[views.size() / 3], layout, seen.scan.may_repeat);
+  for (BeadView& view : views) view.bead->z_nm = focus_nm;
+  return views;
+}
 
-  const PsfStack& psf = result.psf;
-  const double widest = std::max(psf.width(0), psf.width(static_cast<int>(psf.planes.size()) - 1));
-  const auto energy = [](const Image& a, const Image& b) {
-    return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
-  };
+void check_depths(const PsfStack& psf, Warnings& warnings) {
+  const auto last = static_cast<int>(psf.planes.size()) - 1;
+  const auto energy = [](const Image& a, const Image& b) { return std::inner_product(a.begin(), a.end(), b.begin(), 0.0); };
   const Image& front = psf.planes.front();
   const Image& back = psf.planes.back();
-  if (widest < 1.03 * psf.width(psf.sharpest_plane()) &&
-      square(energy(front, back)) > 0.99 * energy(front, front) * energy(back, back))
+  if (std::max(psf.width(0), psf.width(last)) < 1.03 * psf.width(psf.sharpest_plane()) && square(energy(front, back)) > 0.99 * energy(front, front) * energy(back, back))
     fail("its beads look the same in every plane, so it is not a z-stack");
-  result.overview_binning = divide_up(std::max(mean.width(), mean.height()), 192);
-  result.overview = sum_blocks(mean, result.overview_binning);
+  const double focus = psf.z_nm(sharp_middle(psf.planes));
+  const double below = focus - psf.z_nm(0);
+  const double above = psf.z_nm(last) - focus;
+  if (std::max(below, above) > 1.8 * std::min(below, above)) {
+    warnings.add("the focus of --beads is far from the stack's middle, at z = {:.0f} nm: the stack reaches {:.0f} nm below it and {:.0f} nm above, and molecules beyond that get a wrong z", focus, below, above);
+  }
+}
+
+/// Lays the stacks side by side.
+void add_overview(std::span<const SeenScan> scans, BeadCalibration& result) {
+  Size size;
+  for (const SeenScan& seen : scans) size = {size.width + seen.mean.width(), std::max(size.height, seen.mean.height())};
+  Image all(size, quantile(scans.front().mean.values(), 0.5));
+  int left = 0;
+  for (const SeenScan& seen : scans) {
+    for (int y = 0; y < seen.mean.height(); ++y) std::copy_n(seen.mean.row(y), seen.mean.width(), &all(left, y));
+    for (const BeadCalibration::Bead& bead : seen.found.beads) result.beads.emplace_back(bead).x += left;
+    left += seen.mean.width();
+  }
+  result.overview_binning = divide_up(std::max(size.width, size.height), 192);
+  result.overview = sum_blocks(all, result.overview_binning);
   round_values(result.overview, std::max(quantile(result.overview.values(), 1.0) / 1000.0, 1e-9));
-  return result;
+}
+
+}  // namespace
+
+BeadCalibration measure_beads(std::span<const BeadScan> scans, double pixel_size_nm, Warnings& warnings) {
+  constexpr size_t kMostPixels = 80'000'000;
+  const BeadScan* at_fault = scans.data();
+  try {
+    std::vector<SeenScan> seen;
+    for (const BeadScan& scan : scans) seen.push_back(look_at(*(at_fault = &scan), pixel_size_nm));
+    const StackLayout layout = layout_for(seen, pixel_size_nm);
+    std::vector<BeadView> views;
+    for (SeenScan& one : seen) {
+      at_fault = &one.scan;
+      std::ranges::move(views_of(one, layout, kMostPixels / seen.size()), std::back_inserter(views));
+    }
+    double mean_focus = 0;
+    for (const BeadView& view : views) mean_focus += view.bead->z_nm / static_cast<double>(views.size());
+    for (BeadView& view : views) view.bead->z_nm = seen.size() > 1 ? view.bead->z_nm - mean_focus : 0;
+    align_all(views, layout, true);
+    drop_odd_beads(views, warnings);
+    BeadCalibration result;
+    result.psf = finish_stack(align_all(views, layout, false), layout);
+    check_depths(result.psf, warnings);
+    add_overview(seen, result);
+    return result;
+  } catch (const Error& error) {
+    fail("cannot use {}: {}", at_fault->name, error.what());
+  }
 }
 
 }  // namespace sparseloc

@@ -9,10 +9,10 @@ namespace sparseloc {
 
 /// A PSF that was measured on a z-stack of beads.
 struct BeadCalibration {
-  enum class Verdict { kept, overlaps, clips, at_edge, disagrees };
+  enum class Verdict { kept, overlaps, clips, at_edge, disagrees, not_needed };
 
   struct Bead {
-    double x = 0;  ///< In pixels of the stack.
+    double x = 0;  ///< In pixels of the stacks, which lie side by side.
     double y = 0;
     double z_nm = 0;  ///< Relative to the others.
     Verdict verdict = Verdict::kept;
@@ -27,17 +27,20 @@ struct BeadCalibration {
 
 template <>
 struct Names<BeadCalibration::Verdict> {
-  static constexpr std::array<std::string_view, 5> kNames{"kept", "overlaps", "clips", "at the edge", "disagrees"};
+  static constexpr std::array<std::string_view, 6> kNames{"kept", "overlaps", "clips", "at the edge", "disagrees", "not needed"};
 };
 
-struct BeadStackOptions {
-  double pixel_size_nm = 0;
+/// One pass of some beads through the focus, with one frame at each step.
+struct BeadScan {
+  FrameSource planes;
   double z_step_nm = 0;
   double ceiling = Camera::kLargestValue;  ///< Pixels at or above this are clipped.
+  bool may_repeat = true;                  ///< Nothing has said how many frames were taken at each step.
+  std::string name = "the bead stack";
 };
 
 /// Finds the beads, aligns them in x, y and z, and averages those that can be trusted. No shape is assumed.
-/// Throws, naming the cause, when there are none.
-BeadCalibration measure_beads(const FrameSource& stack, const BeadStackOptions& options, Warnings& warnings);
+/// Throws, naming the stack and the cause, when one cannot be used.
+BeadCalibration measure_beads(std::span<const BeadScan> scans, double pixel_size_nm, Warnings& warnings);
 
 }  // namespace sparseloc

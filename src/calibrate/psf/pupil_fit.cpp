@@ -174,12 +174,12 @@ std::vector<double> bounded_step(NormalEquations equations, const Pupil& pupil) 
 
 }  // namespace
 
-PupilFit::PupilFit(Pupil start, Rect region, double pixel_size_nm, std::optional<double> fixed_fwhm)
+PupilFit::PupilFit(Pupil start, Rect region, double pixel_size_nm, std::optional<double> fixed_fwhm, std::vector<Pupil::Term> held)
     : pupil_(start),
       start_(start),
       field_{region},
       pixel_size_nm_(pixel_size_nm),
-      fixed_fwhm_(fixed_fwhm),
+      fixed_fwhm_(fixed_fwhm), held_(std::move(held)),
       speed_(kUnknownCount),
       share_(kUnknownCount, 1) {
   hold_width();
@@ -196,7 +196,7 @@ void PupilFit::hold_width() {
 void PupilFit::tabulate_derivatives(const Chains& chains, float noise_over_light) {
   constexpr double kStep = 0.05;
   const auto stack_of = [&](const Pupil& pupil) {
-    return pupil.stack(pixel_size_nm_, kDerivativePlanes, Pupil::kDepthRange, pupil_[Pupil::cutoff]);
+    return pupil.stack(pixel_size_nm_, kDerivativePlanes, pupil.reach, pupil_[Pupil::cutoff]);
   };
   const PsfStack here = stack_of(pupil_);
   const int side = std::min(2 * chains.model.psf.core().side(), chains.model.psf.tails().side());
@@ -248,6 +248,7 @@ bool PupilFit::step(Chains& chains) {
                                    : field_.factors.at(extra / PupilField::kShapes).at(extra % PupilField::kShapes) /
                                          kFieldSpread);
   }
+  for (const Pupil::Term term : held_) all.matrix(static_cast<int>(term), static_cast<int>(term)) *= 1e12;
   const double idle_gain = kIdleGain + kIdleGainPerTrack * static_cast<double>(chains.tracks());
   // Early on, the residuals are mostly those of a wrong mean pupil.
   const double flat_gain = all.first(kTermCount).gain();

@@ -14,8 +14,8 @@ namespace sparseloc {
 /// The pupil stays the same over the field until the residuals clearly ask for more.
 class PupilFit {
  public:
-  /// `fixed_fwhm` is in pixels.
-  PupilFit(Pupil start, Rect region, double pixel_size_nm, std::optional<double> fixed_fwhm);
+  /// `fixed_fwhm` is in pixels. `held` terms stay as they start.
+  PupilFit(Pupil start, Rect region, double pixel_size_nm, std::optional<double> fixed_fwhm, std::vector<Pupil::Term> held);
 
   /// Takes one step, and gives the chains the new PSF. True once the last few steps have had little left to gain.
   bool step(Chains& chains);
@@ -34,6 +34,7 @@ class PupilFit {
   bool varies_ = false;
   double pixel_size_nm_;
   std::optional<double> fixed_fwhm_;
+  std::vector<Pupil::Term> held_;
   int steps_ = 0;
   int idle_steps_ = 0;
   std::vector<double> speed_;            ///< Of the pupil's terms, and then of the field's.

@@ -68,6 +68,14 @@ size_t File::read_at(uint64_t offset, std::span<char> bytes) const {
   return count;
 }
 
+std::string File::read_at(uint64_t offset, uint64_t count) const {
+  const uint64_t end = size();
+  if (offset >= end) return {};
+  std::string bytes(std::min(count, end - offset), '\0');
+  bytes.resize(read_at(offset, std::span(bytes)));
+  return bytes;
+}
+
 size_t File::read(std::span<char> bytes) const {
   const ssize_t count = transfer_all(
       bytes.size(), [&](size_t done) { return ::read(descriptor_, bytes.data() + done, bytes.size() - done); });

@@ -30,6 +30,8 @@ class File {
 
   /// Returns the number of bytes read, which falls short only at the end of the file.
   size_t read_at(uint64_t offset, std::span<char> bytes) const;
+  /// The same as a string, which takes no more memory than the file has bytes.
+  std::string read_at(uint64_t offset, uint64_t count) const;
   /// The same from the current position, which also works on pipes.
   size_t read(std::span<char> bytes) const;
   void write(std::string_view bytes) const;

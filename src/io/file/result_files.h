@@ -13,6 +13,8 @@ inline constexpr const char* kViewsFile = "views.json";
 inline constexpr const char* kDriftFile = "drift.csv";
 inline constexpr const char* kFiducialsFile = "fiducials.csv";
 /// Written last: a folder that has it is finished.
+inline constexpr const char* kCheckFile = "check.json";
+inline constexpr const char* kCheckPage = "check.html";
 inline constexpr const char* kRunFile = "run.json";
 
 /// In the order in which to delete them.

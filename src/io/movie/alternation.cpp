@@ -58,9 +58,7 @@ std::optional<std::string> find_alternation(const Movie& movie) {
   for (int cycle = 2; cycle <= kLongestCycle; ++cycle) {
     if (!has_cycle(frames, cycle)) continue;
     return fmt::format(
-        "the frames alternate between different scenes, in a cycle of {}, so channels or positions are probably "
-        "interleaved; "
-        "separate them first, for example with Fiji's Deinterleave",
+        "the frames alternate between different scenes, in a cycle of {0}, so channels or positions are probably interleaved; give --alternate {0}, and choose one with --channel",
         cycle);
   }
   return std::nullopt;

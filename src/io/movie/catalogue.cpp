@@ -6,6 +6,7 @@
 #include "core/error.h"
 #include "io/movie/movie_files.h"
 #include "io/movie/plane_labels.h"
+#include "io/tiff/tiff_index.h"
 
 namespace sparseloc {
 namespace {
@@ -30,6 +31,7 @@ class Cataloguer {
       std::stable_sort(acquisition.planes.begin(), acquisition.planes.end(),
                        [](const auto& a, const auto& b) { return a.label.time < b.label.time; });
     }
+    catalogue_.channel_names = plain_.channels().names();
     return std::move(catalogue_);
   }
 
@@ -45,7 +47,7 @@ class Cataloguer {
     int64_t earlier_planes = 0;
     bool own_counts = true;
     for (const Path& part : series.parts) {
-      const std::optional<TiffIndex> file = index_part(part);
+      const std::optional<FileIndex> file = index_part(part);
       if (!file) return;
       Description description = describe(*file);
       if (!description.document) description.document = series_document;
@@ -60,7 +62,8 @@ class Cataloguer {
       for (auto& label : labels) {
         if (!label) continue;
         const int image = label->position;
-        if (!knows_positions) label->position = std::max(label->position, series.position);
+        if (!knows_positions && series.position > 0)
+          label->position = label->position < NameNumbers::kFirstNamed ? std::max(label->position, series.position) : label->position;
         if (!catalogue_.pixel_sizes.contains(label->position))
           catalogue_.pixel_sizes[label->position] = pixel_size_of(*file, description, image);
         // Parts that each count time from zero must still follow one another.
@@ -73,24 +76,25 @@ class Cataloguer {
   }
 
   /// Each OME image has its own. The file's tags are about its first page, so they serve only where the XML is silent.
-  static std::optional<PixelSize> pixel_size_of(const TiffIndex& file, const Description& description, int image) {
+  static std::optional<PixelSize> pixel_size_of(const FileIndex& file, const Description& description, int image) {
     const auto has_size = [](const OmeImage& other) { return other.pixel_size.has_value(); };
     if (!description.document || std::ranges::none_of(description.document->images, has_size)) return file.pixel_size;
     return description.document->images.at(image).pixel_size;
   }
 
   /// Nothing when the acquisition ended before the last file got its first frame.
-  std::optional<TiffIndex> index_part(const Path& path) {
+  std::optional<FileIndex> index_part(const Path& path) {
     const bool may_be_unwritten = path == last_file_ && !catalogue_.files.empty();
-    std::optional<TiffIndex> file;
-    if (!may_be_unwritten || std::filesystem::file_size(path) >= 8) file = index_tiff(path);
+    std::optional<FileIndex> file;
+    if (!may_be_unwritten || std::filesystem::file_size(path) >= 8) file = index_file(path);
+    if (file) warnings_.add_all(file->warnings);
     if (file && !file->planes.empty()) return file;
     if (!may_be_unwritten) fail("{} holds no whole frame; it is damaged, or was cut short", path.string());
     catalogue_.acquisitions[current_].cut_short = true;
     return std::nullopt;
   }
 
-  Description describe(const TiffIndex& file) {
+  Description describe(const FileIndex& file) {
     const std::string name = file.path.filename().string();
     // Each file of a large set may repeat the whole XML, so parse it once.
     if (const auto known = linked_.find(normal(file.path)); known != linked_.end()) {
@@ -155,7 +159,7 @@ class Cataloguer {
     return number;
   }
 
-  void add_planes(const TiffIndex& file, const PlaneLabels& labels, Catalogue::Acquisition& acquisition) {
+  void add_planes(const FileIndex& file, const PlaneLabels& labels, Catalogue::Acquisition& acquisition) {
     if (catalogue_.files.empty()) catalogue_.format = file.format;
     if (file.format != catalogue_.format) {
       fail(
@@ -179,24 +183,21 @@ class Cataloguer {
 
   /// Notes what the file announces. The parts of a series may each count their own frames, which then add up, or
   /// all of them. Returns true if this file counts its own.
-  bool declare(const TiffIndex& file, const Description& description, bool adds_up,
+  bool declare(const FileIndex& file, const Description& description, bool adds_up,
                Catalogue::Acquisition& acquisition) {
     std::vector<int64_t> frames;
     int64_t planes = 0;
-    bool has_slices_and_time = false;
+    if (!catalogue_.z_step_nm) catalogue_.z_step_nm = file.z_step_nm;
     if (description.document) {
       for (const OmeImage& image : description.document->images) {
         frames.push_back(image.axes.frames());
         planes += std::min<int64_t>(image.axes.planes(), kMaxFrames);
-        has_slices_and_time |= image.axes.has_slices_and_time();
+        if (!catalogue_.z_step_nm) catalogue_.z_step_nm = image.z_step_nm;
       }
     } else if (file.declared_planes > 0) {
       planes = file.declared_planes;
       frames.push_back(planes / file.axes.length(Axes::Kind::channel) / file.axes.length(Axes::Kind::position));
-      has_slices_and_time = file.axes.has_slices_and_time();
     }
-    catalogue_.has_slices_and_time |= has_slices_and_time;
-    if (has_slices_and_time) warnings_.add("the movie has both slices and time points; each slice is taken as a frame");
     std::vector<int64_t>& declared = acquisition.declared_frames;
     declared.resize(std::max(declared.size(), frames.size()));
     for (size_t i = 0; i < frames.size(); ++i)

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "core/log.h"
-#include "io/tiff/tiff_index.h"
+#include "io/movie/file_index.h"
 
 namespace sparseloc {
 
@@ -29,7 +29,8 @@ struct Catalogue {
   std::vector<Acquisition> acquisitions;
   std::map<int, std::optional<PixelSize>>
       pixel_sizes;  ///< Of each position, as its first file states it, plausible or not.
-  bool has_slices_and_time = false;
+  std::optional<double> z_step_nm;
+  std::map<int, std::string> channel_names;
 };
 
 Catalogue make_catalogue(const std::vector<Path>& inputs, Warnings& warnings);

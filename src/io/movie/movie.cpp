@@ -5,27 +5,50 @@
 #include <utility>
 
 #include "core/error.h"
+#include "io/movie/plane_labels.h"
 
 namespace sparseloc {
 namespace {
 
-/// Picks one of the channels or positions that are present; all count from 0 here, and from 1 for the user.
-int choose(const std::set<int>& present, std::optional<int> wanted, bool first_by_default, const std::string& name,
+/// The channels or the positions of a file, by the numbers from 1 that users give them.
+using Numbered = std::map<int, int>;
+
+/// A label counts from 0, unless it is a name or is beyond `most`, like a wavelength. Then all go by their order.
+Numbered number_labels(const std::set<int>& labels, int most) {
+  const bool are_numbers = *labels.begin() >= 0 && *labels.rbegin() < most;
+  Numbered numbered;
+  for (const int label : labels) numbered[are_numbers ? label + 1 : static_cast<int>(numbered.size()) + 1] = label;
+  return numbered;
+}
+
+/// Each of the file's own makes `parts` of those that the user sees. Returns the user's number.
+int choose(const Numbered& present, int parts, std::optional<int> wanted, bool first_by_default, const std::string& name,
            std::string_view noun) {
-  const int first = *present.begin() + 1;
-  const int last = *present.rbegin() + 1;
-  if (wanted && !present.contains(*wanted - 1)) {
+  const int first = (present.begin()->first - 1) * parts + 1;
+  const int last = present.rbegin()->first * parts;
+  if (wanted && !present.contains((*wanted - 1) / parts + 1)) {
     fail<UsageError>("{0} has no {1} {2}; choose one with --{1} {3}..{4}", name, noun, *wanted, first, last);
   }
-  if (!wanted && present.size() > 1 && !first_by_default) {
-    fail<UsageError>("{0} has {2} {1}s; choose one with --{1} {3}..{4}", name, noun, present.size(), first, last);
+  if (!wanted && last > first && !first_by_default) {
+    fail<UsageError>("{0} has {2} {1}s; choose one with --{1} {3}..{4}", name, noun, present.size() * parts, first, last);
   }
-  return wanted.value_or(first) - 1;
+  return wanted.value_or(first);
+}
+
+Rect half_of(Size size, std::optional<Split> split, bool is_second, const std::string& name) {
+  Rect half = Rect::covering(size);
+  if (!split) return half;
+  int& start = split == Split::left_right ? half.x : half.y;
+  int& length = split == Split::left_right ? half.width : half.height;
+  if (length < 2) fail<UsageError>("the frames of {} are too small for --split", name);
+  start = is_second ? length / 2 : 0;
+  length = is_second ? length - length / 2 : length / 2;
+  return half;
 }
 
 int64_t declared_frames(const Catalogue::Acquisition& acquisition, int position, int64_t found) {
   const std::vector<int64_t>& declared = acquisition.declared_frames;
-  const int64_t announced = declared.empty() ? 0 : declared[std::min<size_t>(position, declared.size() - 1)];
+  const int64_t announced = declared.empty() ? 0 : declared[std::min<size_t>(std::max(position, 0), declared.size() - 1)];
   if (announced > found) return announced;
   // A cut that fell in another channel or position took nothing from this one.
   return acquisition.cut_short && (announced < found || acquisition.planes.size() == static_cast<size_t>(found))
@@ -71,9 +94,20 @@ std::optional<double> MovieInfo::pixel_size_nm() const {
 
 Movie::Movie(const std::vector<Path>& inputs, MovieChoice choice) {
   Warnings warnings;
-  Catalogue catalogue = make_catalogue(inputs, warnings);
-  const std::string name = inputs.front().string();
-  if (!choice.channel) take_channels_as_time(catalogue, name, warnings);
+  select(make_catalogue(inputs, warnings), choice, inputs.front().string(), warnings);
+}
+
+Movie::Movie(const FramesInMemory& frames, MovieChoice choice) : read_memory_(frames.read) {
+  Catalogue catalogue;
+  catalogue.format = frames.format;
+  std::vector<Catalogue::Plane>& planes = catalogue.acquisitions.emplace_back().planes;
+  for (int index = 0; index < frames.frames; ++index) planes.push_back({{static_cast<uint64_t>(index)}, {.time = index}});
+  Warnings warnings;
+  select(std::move(catalogue), choice, "the array", warnings);
+}
+
+void Movie::select(Catalogue catalogue, MovieChoice choice, const std::string& name, Warnings& warnings) {
+  if (!choice.channel || choice.split || choice.alternate > 1) take_channels_as_time(catalogue, name, warnings);
   std::set<int> channels;
   std::set<int> positions;
   for (const Catalogue::Acquisition& acquisition : catalogue.acquisitions) {
@@ -83,19 +117,23 @@ Movie::Movie(const std::vector<Path>& inputs, MovieChoice choice) {
     }
   }
   if (channels.empty()) fail("the metadata of {} describes none of its pages; save it again as a plain TIFF", name);
-  const int position = choose(positions, choice.position, choice.first_by_default, name, "position");
-  const int channel = choose(channels, choice.channel, choice.first_by_default, name, "channel");
-
-  for (const Catalogue::Acquisition& acquisition : catalogue.acquisitions) {
-    const int64_t before = std::ssize(frames_);
-    for (const Catalogue::Plane& plane : acquisition.planes) {
-      if (plane.label.channel == channel && plane.label.position == position)
-        frames_.push_back({plane.address, plane.file});
-    }
-    const int64_t found = std::ssize(frames_) - before;
-    if (found > 0) info_.declared_frames += declared_frames(acquisition, position, found);
+  constexpr int kMostChannelNumber = 100;
+  const int halves = choice.split ? 2 : 1;
+  const int parts = halves * choice.alternate;
+  const Numbered own_channels = number_labels(channels, kMostChannelNumber);
+  const Numbered own_positions = number_labels(positions, NameNumbers::kFirstNamed);
+  info_.position = choose(own_positions, 1, choice.position, choice.first_by_default, name, "position");
+  info_.channel = choose(own_channels, parts, choice.channel, choice.first_by_default, name, "channel");
+  info_.stored_channel = (info_.channel - 1) / parts + 1;
+  info_.part = half_of(catalogue.format.size, choice.split, (info_.channel - 1) % halves == 1, name);
+  const int position = own_positions.at(info_.position);
+  take_frames(catalogue, own_channels.at(info_.stored_channel), position, (info_.channel - 1) % parts / halves, choice.alternate);
+  if (frames_.empty()) fail("{} has no frame of channel {} at position {}", name, info_.channel, info_.position);
+  if (info_.slices > 1 && std::ssize(frames_) > info_.slices && !choice.is_z_stack)
+    warnings.add("the movie has both slices and time points; each slice is taken as a frame");
+  for (const auto& [number, label] : own_channels) {
+    if (own_channels.rbegin()->first != own_channels.rbegin()->second + 1) info_.channel_names.push_back(catalogue.channel_names[label]);
   }
-  if (frames_.empty()) fail("{} has no frame of channel {} at position {}", name, channel + 1, position + 1);
   if (frames_.size() > kMaxFrames) fail("{} has {} frames; the limit is {}", name, frames_.size(), kMaxFrames);
   if (info_.declared_frames > std::ssize(frames_)) {
     warnings.add("{} was cut short: it holds {} whole frames of the {} that were announced or begun", name,
@@ -104,17 +142,34 @@ Movie::Movie(const std::vector<Path>& inputs, MovieChoice choice) {
   info_.files = std::move(catalogue.files);
   info_.format = catalogue.format;
   info_.frames = static_cast<int>(frames_.size());
-  info_.channels = static_cast<int>(channels.size());
+  info_.channels = static_cast<int>(channels.size()) * parts;
   info_.positions = static_cast<int>(positions.size());
-  info_.channel = channel + 1;
-  info_.position = position + 1;
   info_.stated_pixel_size = catalogue.pixel_sizes[position];
-  info_.has_slices_and_time = catalogue.has_slices_and_time;
+  info_.z_step_nm = catalogue.z_step_nm;
   info_.warnings = warnings.lines();
+}
+
+void Movie::take_frames(const Catalogue& catalogue, int channel, int position, int turn, int turns) {
+  const auto own_share = [&](int64_t frames) { return (frames + turns - 1 - turn) / turns; };
+  std::set<int> slices;
+  int64_t seen = 0;
+  int64_t declared = 0;
+  for (const Catalogue::Acquisition& acquisition : catalogue.acquisitions) {
+    const int64_t before = seen;
+    for (const Catalogue::Plane& plane : acquisition.planes) {
+      if (plane.label.channel != channel || plane.label.position != position || seen++ % turns != turn) continue;
+      frames_.push_back({plane.address, plane.file, plane.label.slice});
+      slices.insert(plane.label.slice);
+    }
+    if (seen > before) declared += declared_frames(acquisition, position, seen - before);
+  }
+  info_.declared_frames = own_share(declared);
+  info_.slices = static_cast<int>(slices.size());
 }
 
 Image Movie::read(FrameNumber frame, Rect part) const {
   const Frame& place = frames_.at(frame - 1);
+  if (read_memory_) return read_memory_(static_cast<int>(place.address.offset), part);
   OpenFile open;
   if (const std::lock_guard lock(mutex_); !idle_.empty()) {
     open = std::move(idle_.back());

@@ -29,20 +29,25 @@ bool is_movie_name(const Path& path) {
   return !name.starts_with('.') && tiff_extension_start(name) != std::string::npos;
 }
 
+bool is_camera_file_name(const Path& path) {
+  const std::set<std::string> extensions{".nd2", ".czi", ".dax", ".raw"};
+  return !path.filename().string().starts_with('.') && extensions.contains(to_lower(path.extension().string()));
+}
+
 /// What a shell's `*` picks up beside a movie.
 bool is_stray(const Path& path) {
   const std::string name = to_lower(path.filename().string());
-  const std::set<Path> side_files{".txt", ".db", ".ini", ".json", ".xml", ".index", ".log", ".csv", ".ome"};
+  const std::set<Path> side_files{".txt", ".db", ".ini", ".json", ".xml", ".index", ".log", ".csv", ".ome", ".inf", ".yaml"};
   return name.starts_with("._") || name == ".ds_store" || side_files.contains(Path(name).extension());
 }
 
-std::vector<Path> list_movie_files(const Path& folder) {
+std::vector<Path> list_movie_files(const Path& folder, bool (*is_wanted)(const Path&) = is_movie_name) {
   std::error_code error;
   const fs::directory_iterator entries(folder, error);
   if (error) fail("cannot read the folder {}: {}", folder.string(), error.message());
   std::vector<Path> files;
   for (const fs::directory_entry& entry : entries) {
-    if (is_movie_name(entry.path()) && !entry.is_directory(error)) files.push_back(entry.path());
+    if (is_wanted(entry.path()) && !entry.is_directory(error)) files.push_back(entry.path());
   }
   return files;
 }
@@ -63,6 +68,13 @@ std::vector<Path> files_of_companion(const Path& companion) {
   return files;
 }
 
+std::vector<Path> movie_files_in(const Path& folder) {
+  std::vector<Path> inside = list_movie_files(folder);
+  // Version 2 of NDTiff keeps its planes one folder down.
+  if (std::error_code ignored; inside.empty() && fs::is_directory(folder / "Full resolution", ignored)) inside = list_movie_files(folder / "Full resolution");
+  return inside.empty() ? list_movie_files(folder, is_camera_file_name) : inside;
+}
+
 std::vector<Path> expand(const std::vector<Path>& inputs) {
   std::vector<Path> files;
   for (const Path& input : inputs) {
@@ -70,12 +82,9 @@ std::vector<Path> expand(const std::vector<Path>& inputs) {
     const fs::file_status status = fs::status(input, error);
     if (error) fail("cannot read {}: {}", input.string(), error.message());
     if (fs::is_directory(status)) {
-      std::vector<Path> inside = list_movie_files(input);
-      // Version 2 of NDTiff keeps its planes one folder down.
-      if (const Path full = input / "Full resolution"; inside.empty() && fs::is_directory(full, error))
-        inside = list_movie_files(full);
+      const std::vector<Path> inside = movie_files_in(input);
       if (inside.empty())
-        fail("the folder {} has no TIFF files; name the folder or file that holds the movie", input.string());
+        fail("the folder {} has no TIFF files, nor ND2, CZI, DAX or RAW; name the folder or file that holds the movie", input.string());
       files.insert(files.end(), inside.begin(), inside.end());
     } else if (!fs::is_regular_file(status)) {
       fail("{} is not an ordinary file; save the movie to a file first", input.string());
@@ -135,6 +144,8 @@ void sort_naturally(std::vector<Path>& files) {
 }
 
 }  // namespace
+
+bool holds_movie(const Path& folder) { return !movie_files_in(folder).empty(); }
 
 std::string micro_manager_suffix(const std::string& file_name) {
   const size_t start = std::min(file_name.rfind("MMStack"), file_name.rfind("NDTiffStack"));

@@ -38,7 +38,7 @@ const OmeFile* find_ome_file(const OmeDocument& document, const std::string& nam
   return nullptr;
 }
 
-PlaneLabels label_by_ome(const TiffIndex& file, const OmeDocument& document, const OmeFile* entry,
+PlaneLabels label_by_ome(const FileIndex& file, const OmeDocument& document, const OmeFile* entry,
                          int64_t earlier_planes) {
   PlaneLabels labels(file.planes.size());
   if (entry != nullptr) {
@@ -60,11 +60,18 @@ PlaneLabels label_by_ome(const TiffIndex& file, const OmeDocument& document, con
 }
 
 int NameNumbers::operator()(const std::string& name) {
-  if (const auto number = parse_number<uint16_t>(name)) return *number;
-  return numbers_.try_emplace(name, static_cast<int>(numbers_.size())).first->second;
+  const std::optional<int> number = parse_number<int>(name);
+  const bool is_itself = number && *number > -kFirstNamed && *number < kFirstNamed;
+  return numbers_.try_emplace(name, is_itself ? *number : kFirstNamed + static_cast<int>(numbers_.size())).first->second;
 }
 
-PlaneLabels PlainLabeller::label(const TiffIndex& file, int64_t earlier_planes) {
+std::map<int, std::string> NameNumbers::names() const {
+  std::map<int, std::string> names;
+  for (const auto& [name, number] : numbers_) names[number] = name.substr(name.starts_with("named ") ? 6 : 0);
+  return names;
+}
+
+PlaneLabels PlainLabeller::label(const FileIndex& file, int64_t earlier_planes) {
   PlaneLabels labels(file.planes.size());
   const std::optional<PlaneNames> by_file = labels.size() == 1 ? parse_plane_file_name(file.path) : std::nullopt;
   for (size_t page = 0; page < labels.size(); ++page) {
@@ -73,7 +80,7 @@ PlaneLabels PlainLabeller::label(const TiffIndex& file, int64_t earlier_planes) 
       continue;
     }
     const PlaneNames& names = by_file ? *by_file : file.plane_names[page];
-    labels[page] = {positions_(names.position), channels_(names.channel), names.time};
+    labels[page] = {positions_(names.position), channels_(names.channel), names.time, names.slice};
   }
   return labels;
 }

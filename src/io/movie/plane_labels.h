@@ -14,14 +14,17 @@ using PlaneLabels = std::vector<std::optional<PlaneLabel>>;
 const OmeFile* find_ome_file(const OmeDocument& document, const std::string& name, const std::string& uuid);
 
 /// Labels by OME-XML. `earlier_planes` counts those in the earlier parts of the file's series.
-PlaneLabels label_by_ome(const TiffIndex& file, const OmeDocument& document, const OmeFile* entry,
+PlaneLabels label_by_ome(const FileIndex& file, const OmeDocument& document, const OmeFile* entry,
                          int64_t earlier_planes);
 
-/// Gives the names of channels, or of positions, their numbers: a number is itself, and other names count up in the
-/// order in which they first appear.
+/// Gives the names of channels, or of positions, their numbers: a number is itself, and other names count up from
+/// `kFirstNamed` in the order in which they first appear.
 class NameNumbers {
  public:
+  static constexpr int kFirstNamed = 1 << 20;
+
   int operator()(const std::string& name);
+  std::map<int, std::string> names() const;
 
  private:
   std::map<std::string, int> numbers_;
@@ -31,7 +34,8 @@ class NameNumbers {
 /// file's axes.
 class PlainLabeller {
  public:
-  PlaneLabels label(const TiffIndex& file, int64_t earlier_planes);
+  PlaneLabels label(const FileIndex& file, int64_t earlier_planes);
+  const NameNumbers& channels() const { return channels_; }
 
  private:
   NameNumbers channels_;

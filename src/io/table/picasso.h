@@ -9,19 +9,20 @@ namespace sparseloc {
 bool is_hdf5_name(const Path& path);
 inline Path picasso_yaml_of(Path table) { return table.replace_extension(".yaml"); }
 
-/// From the YAML file beside a table, if there is one and it says.
-std::optional<double> read_picasso_pixel_size(const Path& table);
-
-void read_picasso_table(const Path& path, TableBuilder& builder);
-
-/// The movie that a table is of, as far as it is known. It is grown to hold every row.
+/// The movie that a table is of, as far as it is known.
 struct PicassoMovie {
-  double pixel_nm = 0;
+  std::optional<double> pixel_nm{};
   Size size{};
   int frames = 0;
 };
 
-/// Writes both files. Columns that Picasso has no name for follow its own.
+/// From the YAML file beside a table, if there is one.
+PicassoMovie read_picasso_movie(const Path& table);
+
+void read_picasso_table(const Path& path, TableBuilder& builder);
+
+/// Writes both files. Columns that Picasso has no name for follow its own. `movie` must have its pixel size, and is
+/// grown to hold every row.
 void write_picasso_table(const Path& path, const Table& table, PicassoMovie movie);
 
 }  // namespace sparseloc

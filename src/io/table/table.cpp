@@ -32,4 +32,17 @@ std::string_view OtherColumns::of(const Localization& row) const {
   return std::string_view(text).substr(start, ends.at(index) - start);
 }
 
+std::vector<std::string_view> OtherColumns::fields_of(const Localization& row) const {
+  const std::string_view line = of(row);
+  std::vector<std::string_view> fields;
+  bool quoted = false;
+  for (size_t i = 1, start = 1; i <= line.size(); ++i) {
+    if (i < line.size() && line[i] == '"') quoted = !quoted;
+    if (i < line.size() && (quoted || line[i] != ',')) continue;
+    fields.push_back(line.substr(start, i - start));
+    start = i + 1;
+  }
+  return fields;
+}
+
 }  // namespace sparseloc

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <bitset>
+#include <map>
 #include <optional>
 #include <string>
 #include <variant>
@@ -29,14 +30,14 @@ struct ColumnSpec {
 /// The columns of our tables, in their order after `id`. Readers, writers and journals all work from this list, so a
 /// new column is a field of `Localization` and a line at the end here.
 inline constexpr std::array kColumns{
-    ColumnSpec{&Localization::frame, "frame", 0, "frame framenumber firstframe"},
+    ColumnSpec{&Localization::frame, "frame", 0, "frame framenumber firstframe frameindex"},
     ColumnSpec{&Localization::x_nm, "x [nm]", 3, "x positionx"},
     ColumnSpec{&Localization::y_nm, "y [nm]", 3, "y positiony"},
     ColumnSpec{&Localization::sigma_nm, "sigma [nm]", 2, "sigma"},
     ColumnSpec{&Localization::photons, "intensity [photon]", 2, "intensity photons numberphotons"},
     ColumnSpec{&Localization::background, "offset [photon]", 2, "offset"},
     ColumnSpec{&Localization::background_noise, "bkgstd [photon]", 2, "bkgstd"},
-    ColumnSpec{&Localization::uncertainty_nm, "uncertainty_xy [nm]", 2, "uncertainty uncertaintyxy precision"},
+    ColumnSpec{&Localization::uncertainty_nm, "uncertainty_xy [nm]", 2, "uncertainty uncertaintyxy precision localizationprecision"},
     ColumnSpec{&Localization::probability, "probability", 3, "probability"},
     ColumnSpec{&Localization::track, "track", 0, "track"},
     ColumnSpec{&Localization::z_nm, "z [nm]", 2, "z positionz"},
@@ -81,6 +82,8 @@ struct OtherColumns {
   void add_field(std::string_view field);
   void end_row() { ends.push_back(text.size()); }
   std::string_view of(const Localization& row) const;
+  /// One by one, still in any quotes.
+  std::vector<std::string_view> fields_of(const Localization& row) const;
 };
 
 /// A field as CSV needs it: in quotes if it has a comma or a quote.
@@ -90,6 +93,8 @@ struct Table {
   std::vector<Localization> rows;
   ColumnSet columns;  ///< The other fields of the rows keep their defaults.
   OtherColumns others;
+  /// Widths and uncertainties along x and y apart, in nm, by Picasso's name and by `Localization::source_row`.
+  std::map<std::string_view, std::vector<float>> halves;
   std::vector<Path> files;                ///< That it was read from.
   std::optional<double> camera_pixel_nm;  ///< If it was in pixels.
 };

@@ -12,7 +12,7 @@ namespace sparseloc {
 const TableLayout& TableBuilder::begin_file(const Path& path, std::span<const std::string_view> headings) {
   const std::optional<size_t> earlier_channel = layout_.channel_field;
   layout_ = interpret_headings(headings, [&] {
-    const std::optional<double> stated = read_picasso_pixel_size(path);
+    const std::optional<double> stated = read_picasso_movie(path).pixel_nm;
     if (stated && options_.camera_pixel_nm && *stated != *options_.camera_pixel_nm)
       Warnings().add("--camera-pixel-size is {} nm, but the YAML file of {} says {} nm", *options_.camera_pixel_nm,
                      path.string(), *stated);
@@ -44,8 +44,8 @@ void TableBuilder::add_row(const std::function<double(const TableLayout::Source&
       fail("{} is '{:.40}', {}", heading(source.column), text(source.field), cause);
     };
     if (source.column == Column(&Localization::frame)) {
-      if (!(value >= 0 && value <= kLargest) || value != std::floor(value)) refuse("but frames count 1, 2, 3");
-      row.frame = static_cast<FrameNumber>(value);
+      if (!(value >= 0 && value <= kLargest) || (value != std::floor(value) && !layout_.rounds_frames)) refuse("but frames count 1, 2, 3");
+      row.frame = static_cast<FrameNumber>(std::lround(value));
     } else if (source.column == Column(&Localization::track)) {
       if (std::isfinite(value) && (std::abs(value) > 9e15 || value != std::floor(value)))
         refuse("but tracks have whole numbers");
@@ -60,6 +60,11 @@ void TableBuilder::add_row(const std::function<double(const TableLayout::Source&
     }
   }
   table_.rows.push_back(row);
+  for (size_t i = 0; options_.keeps_halves && i < layout_.halves.size(); ++i) {
+    const auto& [field, name, unit_nm] = layout_.halves[i];
+    const double value = unit_nm * number({field, &Localization::sigma_nm});
+    table_.halves[name].resize(table_.rows.size(), std::abs(value) < kLargestOther ? static_cast<float>(value) : NAN);
+  }
   for (const size_t field : layout_.other_fields) table_.others.add_field(text(field));
   if (!layout_.other_fields.empty()) table_.others.end_row();
   if (!layout_.channel_field) return;

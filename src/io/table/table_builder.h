@@ -15,6 +15,9 @@ class TableBuilder {
   /// Starts on another file, which must have the columns of those before it.
   const TableLayout& begin_file(const Path& path, std::span<const std::string_view> headings);
 
+  /// Makes room for so many more rows. A table that grew step by step would need twice its memory for a moment.
+  void expect_rows(size_t count) { table_.rows.reserve(table_.files.size() > 1 ? 0 : count); }
+
   /// `number(source)` is a field's value, and `text(field)` its text. Throws, naming the column, on a value that
   /// cannot be right.
   void add_row(const std::function<double(const TableLayout::Source&)>& number,

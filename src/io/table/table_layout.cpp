@@ -43,7 +43,7 @@ const ColumnSpec* spec_named(std::string_view name) {
 
 class Interpreter {
  public:
-  explicit Interpreter(std::span<const std::string_view> headings) : used_(headings.size()) {
+  explicit Interpreter(std::span<const std::string_view> headings) : used_(headings.size()), has_onis_x_(headings.size() > 2 && headings[2] == "X (nm)") {
     for (const std::string_view text : headings) headings_.push_back(parse_heading(text));
   }
 
@@ -56,7 +56,15 @@ class Interpreter {
       read_by_name(need_pixel(camera_pixel_nm()));
     if (!layout_.columns.has(&Localization::x_nm) || !layout_.columns.has(&Localization::y_nm))
       fail("x and y have no unit of length that is known; nm, um and px are");
+    read_bare_z();
     read_mean("xprecision", "yprecision", &Localization::uncertainty_nm, std::nullopt);
+    for (const auto& [across, down] : {std::pair("sigma1", "sigma2"), {"sigmax", "sigmay"}}) {
+      // The two widths also show the depth, so they are carried along beside their mean.
+      const std::vector<bool> used = used_;
+      read_mean(across, down, &Localization::sigma_nm, std::nullopt);
+      used_ = used;
+    }
+    layout_.counts_from_zero |= is_oni();
     for (size_t i = 0; i < headings_.size(); ++i) {
       const std::string& name = headings_[i].name;
       if (!layout_.channel_field && (name == "channel" || name == "channelname" || name == "channelindex"))
@@ -99,11 +107,26 @@ class Interpreter {
   void read_mean(std::string_view across, std::string_view down, Column column, std::optional<double> unit_nm) {
     const std::array fields{find(across, unit_nm.has_value()), find(down, unit_nm.has_value())};
     if (layout_.columns.has(column)) return;
-    for (const std::optional<size_t>& field : fields) {
-      if (field)
-        take(field, column,
-             unit_nm.value_or(nanometres_per(headings_[*field].unit).value_or(1)) / (fields[0] && fields[1] ? 2 : 1));
+    const bool is_width = column == Column(&Localization::sigma_nm);
+    const std::array<std::string_view, 2> names{is_width ? "sx" : "lpx", is_width ? "sy" : "lpy"};
+    for (size_t axis = 0; axis < fields.size(); ++axis) {
+      const std::optional<size_t> field = fields.at(axis);
+      if (!field) continue;
+      const double unit = unit_nm.value_or(nanometres_per(headings_[*field].unit).value_or(1));
+      take(field, column, unit / (fields[0] && fields[1] ? 2 : 1));
+      layout_.halves.push_back({*field, names.at(axis), unit});
     }
+  }
+
+  /// A z with no unit has that of x.
+  void read_bare_z() {
+    if (layout_.columns.has(&Localization::z_nm)) return;
+    take(find("z", true), &Localization::z_nm, std::ranges::find(layout_.sources, Column(&Localization::x_nm), &TableLayout::Source::column)->factor);
+  }
+
+  bool is_oni() const {
+    const auto names = [&](std::string_view name) { return std::ranges::count(headings_, name, &Heading::name) > 0; };
+    return names("frameindex") || (has_onis_x_ && headings_[0].name == "channel" && headings_[1].name == "frame");
   }
 
   /// N-STORM's lengths are in nm, and Xc, Yc and Zc are corrected for drift.
@@ -116,7 +139,7 @@ class Interpreter {
 
   /// Picasso puts the centres of pixels at whole numbers. Only its z is in nm.
   void read_picasso(double pixel_nm) {
-    layout_.counts_from_zero = true;
+    layout_.counts_from_zero = layout_.rounds_frames = true;
     take(find("x", true), &Localization::x_nm, pixel_nm, pixel_nm / 2);
     take(find("y", true), &Localization::y_nm, pixel_nm, pixel_nm / 2);
     take(find("z", true), &Localization::z_nm, 1);
@@ -149,6 +172,7 @@ class Interpreter {
 
   std::vector<Heading> headings_;
   std::vector<bool> used_;
+  bool has_onis_x_;
   TableLayout layout_;
 };
 

@@ -17,11 +17,20 @@ struct TableLayout {
     double shift = 0;
   };
 
+  /// One of two fields whose mean is a column, as Picasso names it: sx, sy, lpx or lpy.
+  struct Half {
+    size_t field;
+    std::string_view name;
+    double unit_nm;
+  };
+
   std::vector<Source> sources;
+  std::vector<Half> halves;
   ColumnSet columns;
   std::vector<size_t> other_fields;
   std::optional<size_t> channel_field;
   std::optional<double> camera_pixel_nm;  ///< If its lengths are in pixels.
+  bool rounds_frames = false;  ///< A row may stand for a cluster, and have its mean frame.
   bool counts_from_zero = false;          ///< Known from its program; other tables may turn out to.
 };
 

@@ -10,6 +10,7 @@ struct TableOptions {
   std::optional<double> camera_pixel_nm{};  ///< For tables in pixels.
   std::optional<std::string> channel{};     ///< Its place from 1, or its name.
   bool keeps_other_columns = false;
+  bool keeps_halves = false;  ///< See `Table::halves`.
 };
 
 /// Reads a table of any program that `interpret_headings` knows: text, also as spreadsheets save it, or Picasso's

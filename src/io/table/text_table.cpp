@@ -30,6 +30,29 @@ size_t count_without_empty_end(const std::vector<std::string_view>& fields) {
          std::find_if(fields.rbegin(), fields.rend(), [](std::string_view field) { return !field.empty(); });
 }
 
+/// A spreadsheet that took a whole line for one cell saves it in quotes, with its own quotes doubled.
+std::string without_outer_quotes(std::string_view line) {
+  line = trim(line);
+  if (line.size() < 2 || line.front() != '"' || line.back() != '"') return std::string(line);
+  std::string text;
+  for (size_t i = 1; i + 1 < line.size(); ++i) {
+    if (line[i] == '"' && line[++i] != '"') return std::string(line);
+    text += line[i];
+  }
+  return text;
+}
+
+/// At least as many as the file has rows, if it is one that can be read twice.
+size_t count_lines(const Path& path) {
+  constexpr size_t kPiece = 1 << 16;
+  constexpr size_t kShortestRow = 6;
+  if (std::error_code ignored; !is_regular_file(path, ignored)) return 0;
+  const File file(path, File::Mode::read);
+  size_t count = 1;
+  for (uint64_t at = 0, size = file.size(); at < size; at += kPiece) count += std::ranges::count(file.read_at(at, kPiece), '\n');
+  return std::min(count, file.size() / kShortestRow);
+}
+
 class TableParser {
  public:
   TableParser(const Path& path, TableBuilder& builder) : path_(path), lines_(path), builder_(builder) {}
@@ -38,6 +61,7 @@ class TableParser {
     find_header();
     try {
       builder_.begin_file(path_, std::span(fields_).first(field_count_));
+      builder_.expect_rows(count_lines(path_));
       read_rows();
     } catch (const Error& error) {
       fail("{}, line {}: {}", path_.string(), lines_.line_number(), error.what());
@@ -48,8 +72,10 @@ class TableParser {
   void find_header() {
     constexpr size_t kMaxTitleLines = 100;
     for (auto line = lines_.next(); line && lines_.line_number() <= kMaxTitleLines; line = lines_.next()) {
+      unquoted_ = without_outer_quotes(*line);
+      is_quoted_whole_ = unquoted_ != trim(*line);
       for (const char delimiter : {',', ';', '\t', '|'}) {
-        split_fields(*line, delimiter, fields_);
+        split_fields(is_quoted_whole_ ? unquoted_ : *line, delimiter, fields_);
         if (!is_header(fields_)) continue;
         delimiter_ = delimiter;
         header_ = *line;
@@ -67,7 +93,8 @@ class TableParser {
     while (const auto line = lines_.next()) {
       // Zeiss follows its rows with a zero byte and a list of settings.
       if (is_zeiss && (line->starts_with('\0') || line->starts_with("VoxelSize"))) return;
-      split_fields(*line, delimiter_, fields_);
+      if (is_quoted_whole_) unquoted_ = without_outer_quotes(*line);
+      split_fields(is_quoted_whole_ ? unquoted_ : *line, delimiter_, fields_);
       const size_t filled = count_without_empty_end(fields_);
       // A repeated header is where two tables were joined, and 0x1a is how DOS ended a file.
       if (filled == 0 || line->starts_with('#') || *line == header_ || *line == "\x1a") continue;
@@ -104,7 +131,7 @@ class TableParser {
       number = parse_number<double>(with_point);
     }
     // Python and R write a missing value in these ways.
-    const bool is_missing = (text.empty() || text == "NA") && index_of(source.column) > index_of(&Localization::y_nm);
+    const bool is_missing = text.empty() || text == "NA";
     if (!number && !is_missing) refuse("not a finite number in a plausible range");
     return number.value_or(NAN);
   }
@@ -125,6 +152,8 @@ class TableParser {
   LineReader lines_;
   TableBuilder& builder_;
   std::string header_;
+  std::string unquoted_;  ///< The present line, in a table whose lines may be quoted as a whole.
+  bool is_quoted_whole_ = false;
   char delimiter_ = ',';
   char decimal_mark_ = 0;
   bool rows_are_numbered_ = false;

@@ -11,6 +11,7 @@ struct PlaneLabel {
   int position = 0;
   int channel = 0;
   int64_t time = 0;
+  int slice = 0;  ///< Its place in a z-stack, which `time` takes in too.
 };
 
 struct PixelSize {
@@ -22,7 +23,8 @@ struct PixelSize {
 /// How a dialect's planes run through its dimensions. Every dialect with a regular layout is put in this form.
 class Axes {
  public:
-  enum class Kind { channel, position, slice, time };
+  /// A repeat is one of several frames at the same depth.
+  enum class Kind { channel, position, slice, time, repeat };
 
   /// Adds an axis that varies more slowly than those so far. Throws when there would be absurdly many planes.
   Axes& add(Kind kind, int64_t length);
@@ -31,8 +33,7 @@ class Axes {
   int64_t length(Kind kind) const;
   int64_t planes() const;
   /// Of one channel at one position. Slices count as time.
-  int64_t frames() const { return length(Kind::slice) * length(Kind::time); }
-  bool has_slices_and_time() const { return length(Kind::slice) > 1 && length(Kind::time) > 1; }
+  int64_t frames() const { return length(Kind::repeat) * length(Kind::slice) * length(Kind::time); }
 
   /// Planes past the last go on in time.
   PlaneLabel label(int64_t plane) const;
@@ -52,6 +53,9 @@ struct PlaneNames {
   std::string channel = "0";
   std::string position = "0";
   int64_t time = 0;  ///< Planes with equal ones stay in the order of their pages.
+  int slice = 0;
+
+  static constexpr int64_t kSlicesPerTime = 1 << 16;
 };
 
 }  // namespace sparseloc

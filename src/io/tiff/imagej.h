@@ -12,6 +12,7 @@ struct ImageJDescription {
   int64_t images = 1;
   Axes axes;
   std::optional<double> unit_nm;  ///< The length to which the resolution tags refer.
+  std::optional<double> z_step_nm{};
 };
 
 /// Nothing when the text is not ImageJ's.

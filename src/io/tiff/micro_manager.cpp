@@ -23,26 +23,27 @@ int json_index(std::string_view json, std::string_view quoted_key) {
 /// anything, so they count as positions, which are never joined.
 std::optional<PlaneNames> parse_axes_object(std::string_view text) {
   constexpr size_t kLongest = 2000;
-  constexpr int64_t kSlicesPerTime = 1 << 16;
   const nlohmann::json axes =
       nlohmann::json::parse(text.substr(0, std::min(text.find('}'), kLongest) + 1), nullptr, false);
   if (!axes.is_object()) return std::nullopt;
   std::vector<std::string> channel;
   std::vector<std::string> position;
   int64_t time = 0;
+  int slice = 0;
   for (const auto& [key, value] : axes.items()) {
     const std::string axis = to_lower(key);
     const std::string name = value.is_string() ? value.get<std::string>() : value.dump();
     const int64_t number = parse_number<int32_t>(name).value_or(0);
     if (axis == "time" || axis == "t" || axis == "frame") {
-      time += number * kSlicesPerTime;
+      time += number * PlaneNames::kSlicesPerTime;
     } else if (axis == "z" || axis == "slice") {
       time += number;
+      slice = static_cast<int>(number);
     } else {
       (axis == "channel" || axis == "camera" ? channel : position).push_back(name);
     }
   }
-  return PlaneNames{channel.empty() ? "0" : join(channel, "/"), position.empty() ? "0" : join(position, "/"), time};
+  return PlaneNames{channel.empty() ? "0" : join(channel, "/"), position.empty() ? "0" : join(position, "/"), time, slice};
 }
 
 }  // namespace
@@ -53,8 +54,7 @@ TaggedPlane parse_plane_tag(std::string_view json) {
     const size_t start = std::min(json.find_first_not_of(": \n\t", key + kKey.size()), json.size());
     if (const auto names = parse_axes_object(json.substr(start))) return {*names, true};
   }
-  return {
-      {std::to_string(json_index(json, "\"ChannelIndex\"")), std::to_string(json_index(json, "\"PositionIndex\""))}};
+  return {{std::to_string(json_index(json, "\"ChannelIndex\"")), std::to_string(json_index(json, "\"PositionIndex\"")), 0, json_index(json, "\"SliceIndex\"")}};
 }
 
 std::map<uint64_t, PlaneNames> read_ndtiff_index(const Path& tiff) {
@@ -84,12 +84,22 @@ std::map<uint64_t, PlaneNames> read_ndtiff_index(const Path& tiff) {
   return planes;
 }
 
+std::optional<double> read_summary_z_step(const Path& tiff) {
+  constexpr std::string_view kKey = "\"z-step_um\":";
+  const std::string head = File(tiff, File::Mode::read).read_at(0, 1 << 16);
+  const size_t key = head.find(kKey);
+  if (key == std::string::npos) return std::nullopt;
+  const size_t start = key + kKey.size();
+  const double step = std::abs(parse_number<double>(head.substr(start, head.find_first_of(",}", start) - start)).value_or(0));
+  return step > 0 ? std::optional(1000 * step) : std::nullopt;
+}
+
 std::optional<PlaneNames> parse_plane_file_name(const Path& file) {
-  static const std::regex version_2(R"(img_channel(\d+)_position(\d+)_time\d+_z\d+\.tiff?)");
+  static const std::regex version_2(R"(img_channel(\d+)_position(\d+)_time\d+_z(\d+)\.tiff?)");
   static const std::regex version_1(R"(img_\d{6,}_(.*)_\d{3,}\.tiff?)");
   const std::string name = file.filename().string();
   std::smatch parts;
-  if (std::regex_match(name, parts, version_2)) return PlaneNames{parts[1], parts[2]};
+  if (std::regex_match(name, parts, version_2)) return PlaneNames{parts[1], parts[2], 0, parse_number<int>(parts[3].str()).value_or(0)};
   if (!std::regex_match(name, parts, version_1)) return std::nullopt;
   // Its channels go by name, even when that is a wavelength, and each position has a folder.
   const std::string folder = std::filesystem::absolute(file).lexically_normal().parent_path().filename().string();

@@ -20,6 +20,9 @@ TaggedPlane parse_plane_tag(std::string_view json);
 /// From the NDTiff.index beside a file, by the offset of each plane's pixels in that file. Empty if there is none.
 std::map<uint64_t, PlaneNames> read_ndtiff_index(const Path& tiff);
 
+/// In nm, from the summary at the start of the file.
+std::optional<double> read_summary_z_step(const Path& tiff);
+
 /// From the name of a file that holds one plane, in the form of version 1.4 or of version 2.
 std::optional<PlaneNames> parse_plane_file_name(const Path& file);
 

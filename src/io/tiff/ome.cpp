@@ -65,17 +65,51 @@ std::optional<double> physical_size(pugi::xml_node pixels, const std::string& na
   return *size * *unit;
 }
 
-OmeImage read_image(pugi::xml_node pixels) {
+/// OME has five axes. An annotation may fold a further one into one of them, such as the phases of a pattern.
+int modulo_length(pugi::xml_node image, char axis) {
+  for (const pugi::xml_node reference : image.children()) {
+    if (!is_named(reference, "AnnotationRef")) continue;
+    const pugi::xml_node annotation = child(image.parent(), "StructuredAnnotations").find_child_by_attribute("ID", reference.attribute("ID").value());
+    const pugi::xml_node along = child(child(child(annotation, "Value"), "Modulo"), fmt::format("ModuloAlong{}", axis));
+    if (along.empty()) continue;
+    const auto number = [&](const char* name, double fallback) { return parse_number<double>(along.attribute(name).value()).value_or(fallback); };
+    const auto labels = std::count_if(along.begin(), along.end(), [](pugi::xml_node node) { return is_named(node, "Label"); });
+    const double length = labels > 0 ? static_cast<double>(labels) : std::round((number("End", 0) - number("Start", 0)) / number("Step", 1)) + 1;
+    if (length >= 1 && length <= kMaxFrames) return static_cast<int>(length);
+  }
+  return 1;
+}
+
+/// With `unfolds`, a folded axis is taken out, as channels, since its planes must not pass for frames.
+Axes read_axes(pugi::xml_node pixels, bool unfolds) {
   const std::string order = pixels.attribute("DimensionOrder").as_string("XYCZT");
   if (order.size() != 5 || !std::is_permutation(order.begin() + 2, order.end(), "CZT"))
     fail("DimensionOrder is '{:.40}'", order);
-  OmeImage image;
+  Axes axes;
   for (const char axis : order.substr(2)) {
-    image.axes.add(axis == 'C'   ? Axes::Kind::channel
-                   : axis == 'Z' ? Axes::Kind::slice
-                                 : Axes::Kind::time,
-                   count_attribute(pixels, fmt::format("Size{}", axis).c_str(), 1));
+    const int length = count_attribute(pixels, fmt::format("Size{}", axis).c_str(), 1);
+    const int folded = unfolds ? modulo_length(pixels.parent(), axis) : 1;
+    const int inner = length % folded == 0 ? folded : 1;
+    if (inner > 1) axes.add(Axes::Kind::channel, inner);
+    axes.add(axis == 'C' ? Axes::Kind::channel : axis == 'Z' ? Axes::Kind::slice : Axes::Kind::time, length / inner);
   }
+  return axes;
+}
+
+/// Some writers count an axis from 1, which shows when its planes run from 1 up to its size.
+int first_index(pugi::xml_node pixels, char axis) {
+  int lowest = kMaxFrames;
+  int highest = 0;
+  for (const pugi::xml_node data : pixels.children()) {
+    if (!is_named(data, "TiffData")) continue;
+    const int first = count_attribute(data, fmt::format("First{}", axis).c_str(), 0);
+    std::tie(lowest, highest) = std::pair(std::min(lowest, first), std::max(highest, first));
+  }
+  return lowest == 1 && highest == count_attribute(pixels, fmt::format("Size{}", axis).c_str(), 1) ? 1 : 0;
+}
+
+OmeImage read_image(pugi::xml_node pixels) {
+  OmeImage image{read_axes(pixels, true), {}, physical_size(pixels, "PhysicalSizeZ")};
   if (image.axes.frames() > kMaxFrames) fail("it claims {} frames; the limit is {}", image.axes.frames(), kMaxFrames);
   if (const auto across = physical_size(pixels, "PhysicalSizeX"))
     image.pixel_size = {*across, physical_size(pixels, "PhysicalSizeY").value_or(*across), "OME metadata"};
@@ -85,7 +119,8 @@ OmeImage read_image(pugi::xml_node pixels) {
 /// `next_page` is where an image goes that does not say.
 void read_runs(pugi::xml_node pixels, OmeDocument& document, int64_t next_page) {
   const int number = static_cast<int>(document.images.size()) - 1;
-  const Axes& image = document.images.back().axes;
+  const Axes image = read_axes(pixels, false);
+  const std::array firsts{first_index(pixels, 'C'), first_index(pixels, 'Z'), first_index(pixels, 'T')};
   if (child(pixels, "TiffData").empty()) document.files[""].runs.push_back({number, next_page, 0, image.planes()});
   for (const pugi::xml_node data : pixels.children()) {
     if (!is_named(data, "TiffData")) continue;
@@ -93,8 +128,8 @@ void read_runs(pugi::xml_node pixels, OmeDocument& document, int64_t next_page) 
     const pugi::xml_node uuid = child(data, "UUID");
     OmeRun run{.image = number, .first_page = uuid.empty() ? next_page : 0};
     if (names_page) run.first_page = count_attribute(data, "IFD", 0);
-    run.first_plane = image.plane_at(count_attribute(data, "FirstC", 0), count_attribute(data, "FirstZ", 0),
-                                     count_attribute(data, "FirstT", 0));
+    run.first_plane = image.plane_at(count_attribute(data, "FirstC", 0) - firsts[0], count_attribute(data, "FirstZ", 0) - firsts[1],
+                                     count_attribute(data, "FirstT", 0) - firsts[2]);
     run.count = count_attribute(data, "PlaneCount", count_attribute(data, "NumPlanes", names_page ? 1 : kMaxFrames));
     run.count = std::min(run.count, image.planes());
     OmeFile& file = document.files[uuid.attribute("FileName").as_string(uuid.child_value())];

@@ -13,6 +13,7 @@ namespace sparseloc {
 struct OmeImage {
   Axes axes;
   std::optional<PixelSize> pixel_size;
+  std::optional<double> z_step_nm;
 };
 
 /// One `TiffData` element: consecutive planes of an image, in consecutive pages of a file.

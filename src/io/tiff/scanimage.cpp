@@ -13,9 +13,7 @@ std::optional<std::string_view> setting_in(std::string_view text, std::string_vi
   return std::nullopt;
 }
 
-}  // namespace
-
-std::optional<Axes> parse_scanimage(std::string_view text) {
+std::optional<Axes> scanimage_channels(std::string_view text) {
   if (const auto count = setting_in(text, "state.acq.numberOfChannelsSave"))
     return Axes().add(Axes::Kind::channel, parse_number<int>(*count).value_or(1));
   for (const std::string_view key : {"hChannels.channelSave", ".channelsSave"}) {
@@ -28,6 +26,27 @@ std::optional<Axes> parse_scanimage(std::string_view text) {
     return Axes().add(Axes::Kind::channel, channels);
   }
   return std::nullopt;
+}
+
+}  // namespace
+
+std::optional<ScanImageDescription> parse_scanimage(std::string_view text) {
+  const auto number = [&](std::string_view key, double fallback) {
+    const double value = parse_number<double>(setting_in(text, key).value_or("")).value_or(fallback);
+    return std::abs(value) < 1e9 ? value : fallback;
+  };
+  const std::optional<Axes> channels = scanimage_channels(text);
+  const double slices = number("hStackManager.actualNumSlices", number("hStackManager.numSlices", 1));
+  const bool is_stack = slices > 1 && setting_in(text, "hStackManager.enable") != "false";
+  if (!channels && !is_stack) return std::nullopt;
+  ScanImageDescription description{channels.value_or(Axes())};
+  if (!is_stack) return description;
+  // A fast stack takes one frame at each depth, whatever is set.
+  const bool is_fast = setting_in(text, "hFastZ.enable") == "true";
+  const double repeats = is_fast ? 1 : number("hStackManager.framesPerSlice", 1) / std::max(number("logAverageFactor", 1), 1.0);
+  description.axes.add(Axes::Kind::repeat, static_cast<int64_t>(repeats)).add(Axes::Kind::slice, static_cast<int64_t>(slices));
+  if (const double step = std::abs(number("hStackManager.stackZStepSize", 0)); step > 0) description.z_step_nm = 1000 * step;
+  return description;
 }
 
 }  // namespace sparseloc

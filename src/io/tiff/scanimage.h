@@ -7,8 +7,12 @@
 
 namespace sparseloc {
 
-/// From the settings that ScanImage writes in the software tag or, in older versions, the description. It saves its
-/// channels in turn. Nothing when the text is not ScanImage's.
-std::optional<Axes> parse_scanimage(std::string_view text);
+struct ScanImageDescription {
+  Axes axes;
+  std::optional<double> z_step_nm{};
+};
+
+/// From the settings that ScanImage puts in a description or a software tag; nothing for any other text.
+std::optional<ScanImageDescription> parse_scanimage(std::string_view text);
 
 }  // namespace sparseloc

@@ -26,15 +26,7 @@ size_t value_width(uint16_t type) { return type == TIFF_RATIONAL ? 8 : std::max<
 
 [[noreturn]] void refuse_foreign(const Path& path, std::string_view head) {
   if (head.empty()) fail("{} is empty; check that it was saved or copied in full", path.string());
-  const char* format = nullptr;
-  if (head.starts_with("\xda\xce\xbe\x0a") || head.substr(std::min<size_t>(4, head.size())).starts_with("jP  ")) {
-    format = "a Nikon ND2";
-  }
-  if (head.starts_with("ZISRAWFILE")) format = "a Zeiss CZI";
-  if (path.extension() == ".nd2") format = "a Nikon ND2";
-  if (path.extension() == ".czi") format = "a Zeiss CZI";
-  fail("{} is {} file; export the movie as TIFF, for example with Fiji or Bio-Formats' bfconvert", path.string(),
-       format != nullptr ? format : "not a TIFF");
+  fail("{} is not a TIFF, ND2 or CZI file; {}", path.string(), kHowToConvert);
 }
 
 }  // namespace

@@ -12,6 +12,8 @@ inline constexpr int kMaxFrameSide = 32'768;
 inline constexpr size_t kMaxFrameArea = size_t{16'384} * 16'384;
 inline constexpr int kMaxFrames = 50'000'000;
 
+inline constexpr const char* kHowToConvert = "export the movie as TIFF, for example with Fiji or Bio-Formats' bfconvert";
+
 struct SampleType {
   enum class Kind { unsigned_integer, signed_integer, floating };
 
@@ -32,16 +34,30 @@ struct PlaneFormat {
   Size size;
   SampleType type;
 
+  /// Throws on a size beyond the limits.
+  static PlaneFormat checked(double width, double height, SampleType type);
+
   size_t bytes() const { return size.area() * type.bytes(); }
   bool operator==(const PlaneFormat&) const = default;
 };
 
 /// Where one plane lies in its file.
 struct PlaneAddress {
-  enum class Kind : uint8_t { directory, bare_little_endian, bare_big_endian };
+  enum class Kind : uint8_t {
+    directory,
+    bare_little_endian,
+    bare_big_endian,
+    zlib,
+    zstd,
+    zstd_by_byte  ///< All the low bytes, and then all the high ones.
+  };
 
   uint64_t offset = 0;  ///< Of its directory, or of the pixels of a plane that has none.
   Kind kind = Kind::directory;
+  uint8_t component = 0;  ///< Which of the channels that are stored pixel by pixel.
+  uint8_t components = 1;
+  uint8_t row_padding = 0;    ///< In bytes.
+  uint32_t packed_bytes = 0;  ///< Of a compressed plane.
 };
 
 }  // namespace sparseloc

@@ -29,7 +29,7 @@ class Indexer {
  public:
   explicit Indexer(const Path& path) : reader_(path), name_(path.string()) { index_.path = path; }
 
-  TiffIndex run() {
+  FileIndex run() {
     // Brent's method finds a loop with no record of the directories seen.
     uint64_t landmark = 0;
     uint64_t steps = 0;
@@ -45,6 +45,7 @@ class Indexer {
     }
     add_bare_planes();
     if (index_.plane_names.size() != index_.planes.size()) index_.plane_names.clear();
+    if (!index_.plane_names.empty() && !index_.z_step_nm) index_.z_step_nm = read_summary_z_step(index_.path);
     return std::move(index_);
   }
 
@@ -195,13 +196,15 @@ class Indexer {
     if (const auto imagej = parse_imagej(text)) {
       imagej_ = imagej;
       index_.axes = imagej->axes;
+      index_.z_step_nm = imagej->z_step_nm;
       index_.declared_planes = imagej->images;
     } else if (const auto array = parse_tifffile(text, index_.format.size)) {
       index_.axes = array->axes;
       index_.declared_planes = array->axes.planes();
       is_truncated_ = array->is_truncated;
-    } else if (const auto axes = parse_scanimage(text)) {
-      index_.axes = *axes;
+    } else if (const auto scanimage = parse_scanimage(text)) {
+      index_.axes = scanimage->axes;
+      index_.z_step_nm = scanimage->z_step_nm;
     }
   } catch (const Error& error) {
     fail("{} is damaged: {}", name_, error.what());
@@ -246,7 +249,7 @@ class Indexer {
 
   TiffDirectoryReader reader_;
   std::string name_;
-  TiffIndex index_;
+  FileIndex index_;
   std::optional<ImageJDescription> imagej_;
   bool is_truncated_ = false;
   std::map<uint64_t, PlaneNames> ndtiff_index_;
@@ -256,6 +259,6 @@ class Indexer {
 
 }  // namespace
 
-TiffIndex index_tiff(const Path& path) { return Indexer(path).run(); }
+FileIndex index_tiff(const Path& path) { return Indexer(path).run(); }
 
 }  // namespace sparseloc

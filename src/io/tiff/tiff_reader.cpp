@@ -1,8 +1,7 @@
 #include "io/tiff/tiff_reader.h"
 
-#include <bit>
-
 #include "core/error.h"
+#include "io/native/stored_plane.h"
 #include "io/tiff/libtiff_handle.h"
 
 namespace sparseloc {
@@ -31,27 +30,7 @@ TiffReader::TiffReader(const Path& path, PlaneFormat format) : file_(path, File:
 TiffReader::~TiffReader() = default;
 
 Image TiffReader::read(PlaneAddress address, Rect part) {
-  return address.kind == PlaneAddress::Kind::directory ? read_page(address.offset, part) : read_bare(address, part);
-}
-
-Image TiffReader::read_bare(PlaneAddress address, Rect part) const {
-  const size_t row_bytes = format_.size.width * format_.type.bytes();
-  // A few rows at a time stay in the cache.
-  constexpr size_t kPieceBytes = 128 << 10;
-  const auto rows = static_cast<int>(kPieceBytes / row_bytes + 1);
-  Image image = Image::unset(part.size());
-  for (int top = 0; top < part.height; top += rows) {
-    Grid<char> bytes = Grid<char>::unset({static_cast<int>(row_bytes), std::min(rows, part.height - top)});
-    if (file_.read_at(address.offset + row_bytes * (part.y + top), {bytes.row(0), bytes.area()}) != bytes.area())
-      fail("{} shrank while it was being read", file_.path().string());
-    if ((address.kind == PlaneAddress::Kind::bare_big_endian) != (std::endian::native == std::endian::big)) {
-      const auto width = static_cast<ptrdiff_t>(format_.type.bytes());
-      for (auto sample = bytes.begin(); sample != bytes.end(); sample += width) std::reverse(sample, sample + width);
-    }
-    for (int y = 0; y < bytes.height(); ++y)
-      format_.type.convert(bytes.row(y) + part.x * format_.type.bytes(), part.width, image.row(top + y));
-  }
-  return image;
+  return address.kind == PlaneAddress::Kind::directory ? read_page(address.offset, part) : read_stored_plane(file_, format_, address, part);
 }
 
 Image TiffReader::read_page(uint64_t directory, Rect part) {

@@ -19,7 +19,6 @@ class TiffReader {
   Image read(PlaneAddress address, Rect part);
 
  private:
-  Image read_bare(PlaneAddress address, Rect part) const;
   Image read_page(uint64_t directory, Rect part);
 
   File file_;

@@ -35,7 +35,7 @@ void add_patch(const PsfPatch& patch, float light, PaddedImage& image) {
 BlockFit::BlockFit(const TrackModel& model, std::vector<FrameData> frames, Crowding crowding)
     : model_(model), crowding_(crowding) {
   const Size size = frames.front().pixels.size();
-  const float overhang = (model.psf.has_depth() ? 2.5F : 1.5F) * model.psf.sigma();
+  const float overhang = (model.psf.has_depth() ? 2.5F : 1.5F) * model.psf.sigma() + model.psf.lobe_distance() / 4;
   domain_ = {-overhang, -overhang, static_cast<float>(size.width) + overhang,
              static_cast<float>(size.height) + overhang};
   // Leaves room for the patches of a PSF that grows by one step while it is being learned.
@@ -246,7 +246,7 @@ double BlockFit::typical_noise(int frame) const {
   return std::sqrt(sum / static_cast<double>(pixels.area()));
 }
 
-SPARSELOC_WIDE Image BlockFit::matched_residual(int frame) const {
+SPARSELOC_WIDE Image BlockFit::whitened_residual(int frame) const {
   const Frame& own = frames_[frame];
   Image whitened = Image::unset(size());
   for (int y = 0; y < whitened.height(); ++y) {
@@ -255,11 +255,15 @@ SPARSELOC_WIDE Image BlockFit::matched_residual(int frame) const {
     float* __restrict value = whitened.row(y);
     for (int x = 0; x < whitened.width(); ++x) value[x] = residual[x] * std::sqrt(weight[x]);
   }
+  return whitened;
+}
+
+Image BlockFit::matched_residual(int frame) const {
   std::vector<float> taps = gaussian_taps(model_.psf.sigma() * (model_.psf.has_depth() ? 1.3 : 1), 1.9);
   float energy = 0;
   for (const float tap : taps) energy += square(tap);
   for (float& tap : taps) tap /= std::sqrt(energy);
-  return filter_separable(whitened, taps);
+  return filter_separable(whitened_residual(frame), taps);
 }
 
 Image BlockFit::normalized_residual(int frame) const {

@@ -69,6 +69,8 @@ class BlockFit {
   Image signal(int frame) const;
   /// The standard deviation of a typical pixel.
   double typical_noise(int frame) const;
+  /// In standard deviations, with all that is allowed for.
+  Image whitened_residual(int frame) const;
   /// The residual under a filter that matches a spot, in its own standard deviations.
   Image matched_residual(int frame) const;
 

@@ -9,6 +9,7 @@ struct Peak {
   float x;
   float y;
   float score;  ///< In standard deviations.
+  float z = 0;  ///< Where that is looked for.
 };
 
 std::vector<Peak> find_peaks(const BlockFit& fit, int frame, float least_score);

@@ -78,6 +78,7 @@ TrackMoves::TrackMoves(TrackBox& box) : box_(box), random_(box.random), exchange
   add(&TrackMoves::birth_or_death, 2);
   add(&TrackMoves::swap_ends, 1);
   if (box.psf.has_depth()) add(&TrackMoves::jump_in_depth, 1);
+  if (box.psf.has_lobes()) add(&TrackMoves::turn_about_lobe, 2);
   if (box.fit.frames() == 1) return;
   add(&TrackMoves::extend_or_trim, 5);
   add(&TrackMoves::take_over_or_hand_back, 5);
@@ -92,7 +93,7 @@ void TrackMoves::run(int count, std::span<const BirthHint> hints) {
   const float level = box_.fit.background_at(0, (bounds.left + bounds.right) / 2, (bounds.top + bounds.bottom) / 2);
   precision_ = {static_cast<float>(model.noise.slope), square(model.light_noise(level))};
   for (int attempt = 0; attempt < count; ++attempt) {
-    reach_ = box_.psf.sigma() * (random_.uniform() < kFarShare ? kFarReach : kNearReach);
+    reach_ = random_.uniform() < kFarShare ? kFarReach * box_.psf.sigma() + box_.psf.lobe_distance() / 2 : kNearReach * box_.psf.sigma();
     const auto move = menu_[random_.below(static_cast<int>(menu_.size()))];
     if (box_.size() > 0 || move == &TrackMoves::birth_or_death) (this->*move)();
   }
@@ -378,6 +379,21 @@ void TrackMoves::jump_in_depth() {
       mirrored ? 2 * box_.psf.focus() - from + square(random_.uniform()) * 2 * random_.normal() : depth.draw(random_);
   if (exchange_.propose({index}, {&track}, track.frames))
     exchange_.decide(mirrored ? 0 : std::log(depth.draw_density(from) / depth.draw_density(track.place.z)));
+}
+
+void TrackMoves::turn_about_lobe() {
+  if (!box_.priors.depth) return;
+  const Histogram& depth = *box_.priors.depth;
+  const int index = random_.below(box_.size());
+  Track track = box_[index].track;
+  const float from = track.place.z;
+  track.place.z = depth.draw(random_);
+  for (const float z : {from, track.place.z}) {
+    const Point lobe = box_.psf.at(z).top;
+    track.place = moved(track.place, {static_cast<float>(lobe.x), static_cast<float>(lobe.y)}, coin() ? 1 : -1);
+  }
+  if (exchange_.propose({index}, {&track}, track.frames))
+    exchange_.decide(std::log(depth.draw_density(from) / depth.draw_density(track.place.z)));
 }
 
 }  // namespace sparseloc

@@ -31,6 +31,8 @@ struct BirthHint {
 ///       r = c_before / c
 /// - Jump in depth: to the mirror image about the focus, or to a depth from the prior.
 ///       r = 1, or q(z) / q(z')
+/// - Turn: to a depth from the prior, with one of the PSF's lobes staying where one was.
+///       r = q(z) / q(z')
 class TrackMoves {
  public:
   explicit TrackMoves(TrackBox& box);
@@ -57,6 +59,7 @@ class TrackMoves {
   void merge();
   void swap_ends();
   void jump_in_depth();
+  void turn_about_lobe();
 
   bool coin() { return random_.below(2) == 0; }
   bool is_full() const;

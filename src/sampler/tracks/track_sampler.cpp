@@ -6,7 +6,7 @@
 #include "sampler/tiling.h"
 #include "sampler/tracks/direct_fit.h"
 #include "sampler/tracks/isolation.h"
-#include "sampler/tracks/peak_start.h"
+#include "sampler/tracks/lobe_search.h"
 #include "sampler/tracks/track_dynamics.h"
 #include "sampler/tracks/twins.h"
 
@@ -109,8 +109,11 @@ void TrackSampler::find_hints(float temper) {
     least = std::clamp(0.4F * priors_.typical_light() / noise, kLeastPeak, kLeastAmongBright);
   }
   hints_.clear();
+  std::optional<LobeSearch> lobes;
+  if (fit_.model().psf.has_lobes()) lobes.emplace(fit_);
+  least *= std::sqrt(temper);
   for (int frame = 0; frame < fit_.frames(); ++frame) {
-    for (const Peak& peak : find_peaks(fit_, frame, least * std::sqrt(temper)))
+    for (const Peak& peak : lobes ? lobes->find(frame, least) : find_peaks(fit_, frame, least))
       hints_.push_back({peak.x, peak.y, frame});
   }
 }
@@ -129,7 +132,7 @@ void TrackSampler::sweep(const SamplerOptions& options) {
   constexpr float kBoxSigmas = 10;
   constexpr int kLoneSteps = 3;
   constexpr float kHintShare = 0.25F;
-  const Tiling tiling(fit_.domain(), kBoxSigmas * std::max(fit_.model().psf.sigma(), 1.0F), random_);
+  const Tiling tiling(fit_.domain(), kBoxSigmas * std::max(fit_.model().psf.sigma(), 1.0F) + fit_.model().psf.lobe_distance(), random_);
   std::vector<float> effort(tiling.count());
   std::vector<std::vector<BirthHint>> hints(tiling.count());
   std::vector<std::vector<const Track*>> inside(tiling.count());

@@ -2,6 +2,7 @@
 
 #include "core/numeric.h"
 #include "core/pairing.h"
+#include "sampler/tracks/lobe_search.h"
 
 namespace sparseloc {
 namespace {
@@ -30,7 +31,7 @@ std::vector<Molecule> gather_pieces(std::vector<Molecule> pieces, float reach) {
 
 }  // namespace
 
-std::vector<Track> start_tracks(const BlockFit& fit, const FrameSolver& solver, const TrackPriors& priors,
+std::vector<Track> start_tracks(BlockFit& fit, const FrameSolver& solver, const TrackPriors& priors,
                                 Random random) {
   const DepthPsf& psf = fit.model().psf;
   const float sigma = priors.depth
@@ -38,9 +39,12 @@ std::vector<Track> start_tracks(const BlockFit& fit, const FrameSolver& solver, 
                           : psf.sigma();
   std::vector<Track> tracks;
   std::vector<size_t> lit;
+  const std::vector<std::vector<Track>> pursued = psf.has_lobes() ? pursue_lobes(fit, priors) : std::vector<std::vector<Track>>();
   for (int frame = 0; frame < fit.frames(); ++frame) {
-    const std::vector<Molecule> spots =
-        gather_pieces(solver.solve(fit.signal(frame), fit.typical_noise(frame)).molecules, sigma);
+    std::vector<Molecule> spots;
+    if (pursued.empty()) spots = gather_pieces(solver.solve(fit.signal(frame), fit.typical_noise(frame)).molecules, sigma);
+    for (size_t i = 0; !pursued.empty() && i < pursued[frame].size(); ++i)
+      spots.push_back({pursued[frame][i].place.x, pursued[frame][i].place.y, pursued[frame][i].light[frame]});
     std::vector<Point> before;
     std::vector<Point> now;
     before.reserve(lit.size());
@@ -53,7 +57,7 @@ std::vector<Track> start_tracks(const BlockFit& fit, const FrameSolver& solver, 
     for (size_t i = 0; i < spots.size(); ++i) {
       if (owners[i] == unowned) {
         owners[i] = tracks.size();
-        const float z = priors.depth ? priors.depth->quantile(0.5F + 0.3F * random.symmetric()) : 0;
+        const float z = !pursued.empty() ? pursued[frame][i].place.z : priors.depth ? priors.depth->quantile(0.5F + 0.3F * random.symmetric()) : 0;
         tracks.push_back({{spots[i].x, spots[i].y, z}, {frame, frame}});
       }
       Track& track = tracks[owners[i]];

@@ -1,0 +1,118 @@
+"""High-density single-molecule localization microscopy.
+
+Keyword options are those of the program's commands, with underscores for dashes. Lengths are in nm.
+"""
+from __future__ import annotations
+
+import json
+import os
+import tempfile
+from typing import Any, Callable, Optional, Sequence, Union
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+from ._core import Error, ResultWarning, UsageError
+
+__all__ = ["Calibration", "Error", "ResultWarning", "UsageError", "calibrate", "localize", "read_table", "render"]
+__version__: str = _core.version
+
+FilePath = Union[str, "os.PathLike[str]"]
+Movie = Union[NDArray[Any], FilePath, Sequence[FilePath]]
+Rows = NDArray[np.void]
+
+
+class Calibration:
+    """What was measured of the microscope and the sample. `calibrate` and `load` make one."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+        values = json.loads(text)
+        self.pixel_size: float = values["pixel_size_nm"]
+        self.fwhm: float = values["fwhm_nm"]
+        self.gain: float = values["gain"]
+        self.offset: float = values["offset"]
+
+    @classmethod
+    def load(cls, path: FilePath) -> Calibration:
+        """Reads a file from `save`, or a calibration.json of the program."""
+        return cls(_core.read_calibration(os.fsencode(path)))
+
+    def save(self, path: FilePath) -> None:
+        _core.write_file(os.fsencode(path), self._text)
+
+    def __repr__(self) -> str:
+        return f"Calibration(pixel_size={self.pixel_size:g}, fwhm={self.fwhm:.1f}, gain={self.gain:.3g})"
+
+
+def calibrate(movie: Movie, *, threads: Optional[int] = None, **options: object) -> Calibration:
+    """Measures the PSF, the camera and the priors, for `localize` to reuse."""
+    array, files = _split_movie(movie)
+    return Calibration(_core.calibrate(array, _words({**options, "input": files}), _thread_count(threads)))
+
+
+def localize(movie: Movie, *, calibration: Union[Calibration, FilePath, None] = None, threads: Optional[int] = None,
+             progress: Optional[Callable[[int, int], object]] = None, **options: object) -> Rows:
+    """Finds the molecules in an array of (frames, rows, columns), or in a movie's files.
+
+    Returns the program's rows, with frames counted from 1. An array is read in place, so it may be a memory map.
+    `progress` is called with the frames that are done, and their total.
+    """
+    array, files = _split_movie(movie)
+    with tempfile.TemporaryDirectory() as folder:
+        if isinstance(calibration, Calibration):
+            path = os.path.join(folder, "calibration.json")
+            calibration.save(path)
+            calibration = path
+        given = _words({**options, "input": files, "calibration": calibration})
+        return _core.localize(array, given, _thread_count(threads), progress)
+
+
+def read_table(path: FilePath, **options: object) -> Rows:
+    """Reads a result folder, or a table of any program that sparseloc knows, with the fields of `localize`."""
+    return _core.read_table(os.fsencode(path), _words(options))
+
+
+def render(rows: Any, **options: object) -> NDArray[np.float32]:
+    """Draws the molecules in each pixel, from a structured array, a data frame or a table's path."""
+    if isinstance(rows, (str, os.PathLike)):
+        return _core.render(os.fsencode(rows), _words(options))
+    names = (rows.dtype.names or ()) if isinstance(rows, np.ndarray) else rows.keys()
+    return _core.render({name: np.asarray(rows[name]) for name in names}, _words(options))
+
+
+def _split_movie(movie: Movie) -> tuple[Optional[NDArray[Any]], list[FilePath]]:
+    if isinstance(movie, (str, os.PathLike)):
+        return None, [movie]
+    if isinstance(movie, (list, tuple)) and all(isinstance(file, (str, os.PathLike)) for file in movie):
+        return None, list(movie)
+    array = np.asarray(movie)
+    return (array[np.newaxis] if array.ndim == 2 else array), []
+
+
+def _thread_count(threads: Optional[int]) -> int:
+    if threads is not None and not 1 <= threads <= 4096:
+        raise UsageError(f"threads is {threads}; expected a whole number from 1 to 4096")
+    return threads or 0
+
+
+def _words(options: dict[str, object]) -> list[tuple[str, bytes]]:
+    """Each option with its value as a user would type it."""
+    def word(value: object) -> bytes:
+        if isinstance(value, (bool, np.bool_)):
+            return b"true" if value else b"false"
+        return os.fsencode(value if isinstance(value, os.PathLike) else str(value))
+
+    words = []
+    for keyword, value in options.items():
+        if value is None:
+            continue
+        # A trailing underscore gets round Python's own words, as in lambda_.
+        name = keyword.rstrip("_").replace("_", "-")
+        parts = [word(part) for part in value] if isinstance(value, (list, tuple, np.ndarray)) else [word(value)]
+        if name in ("input", "beads"):
+            words += [(name, part) for part in parts]
+        else:
+            words.append((name, (b":" if name == "frames" else b",").join(parts)))
+    return words

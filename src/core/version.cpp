@@ -1,0 +1,7 @@
+#include "core/version.h"
+
+namespace sparseloc {
+
+const char* built_commit() { return SPARSELOC_COMMIT; }
+
+}  // namespace sparseloc

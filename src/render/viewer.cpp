@@ -1,0 +1,68 @@
+#include "render/viewer.h"
+
+#include "core/random.h"
+#include "io/file/json.h"
+#include "render/html.h"
+#include "render/viewer_files.h"
+
+namespace sparseloc {
+namespace {
+
+constexpr int kThreeBytes = 1 << 24;
+constexpr double kUncertaintyStepNm = 0.01;
+constexpr double kDepthStepNm = 0.5;
+
+Json field_numbers(Field field) { return {field.corner.x, field.corner.y, field.width, field.height}; }
+
+}  // namespace
+
+double ViewerRows::step_nm() const { return std::max({field_.width, field_.height, 1.0}) / (kThreeBytes - 1); }
+
+int ViewerRows::frame_step() const { return divide_up(frames_.count(), kThreeBytes - 1); }
+
+void ViewerRows::add(const Localization& row) {
+  Kept kept{static_cast<uint16_t>(Random(++seen_)() >> 48), {}};
+  if (kept.lot >= lots_kept_) return;
+  char* next = kept.bytes.data();
+  const auto put = [&](double value, int bytes) {
+    const auto whole = std::lround(std::isnan(value) ? 0 : std::clamp(value, 0.0, (1 << 8 * bytes) - 1.0));
+    for (int i = 0; i < bytes; ++i) *next++ = static_cast<char>(whole >> 8 * i & 0xff);
+  };
+  put((row.x_nm - field_.corner.x) / step_nm(), 3);
+  put((row.y_nm - field_.corner.y) / step_nm(), 3);
+  put(static_cast<double>(row.frame - frames_.first) / frame_step(), 3);
+  put(row.uncertainty_nm / kUncertaintyStepNm, 2);
+  put((std::isnan(row.z_nm) ? 0 : row.z_nm) / kDepthStepNm + (1 << 15), 2);
+  kept_.push_back(kept);
+  while (kept_.size() > kMostRows) {
+    lots_kept_ -= lots_kept_ / 16 + 1;
+    std::erase_if(kept_, [&](const Kept& other) { return other.lot >= lots_kept_; });
+  }
+}
+
+std::string ViewerRows::describe() const {
+  return Json{{"total", seen_}, {"field", field_numbers(field_)}, {"frames", {frames_.first, frames_.last}},
+              {"step", step_nm()}, {"frameStep", frame_step()}, {"uncertaintyStep", kUncertaintyStepNm}, {"depthStep", kDepthStepNm},
+              {"hasUncertainty", columns_.has(&Localization::uncertainty_nm)}, {"hasDepth", columns_.has(&Localization::z_nm)},
+              {"densityColours", std::vector(density_colours().begin(), density_colours().end())},
+              {"depthColours", std::vector(depth_colours().begin(), depth_colours().end())}}.dump();
+}
+
+std::string ViewerRows::pack() const {
+  std::string bytes;
+  bytes.reserve(kept_.size() * kRowBytes);
+  for (const Kept& kept : kept_) bytes.append(kept.bytes.data(), kRowBytes);
+  return bytes;
+}
+
+std::string viewer_section(const ViewerRows& rows, const std::optional<Widefield>& widefield) {
+  if (rows.empty()) return "";
+  // Only numbers go in here, and no text of the user's.
+  std::string html = fmt::format("{}<div hidden id=\"viewer-rows\" data-about=\"{}\" data-packed=\"{}\"></div>\n", kViewerHtml, escape_html(rows.describe()), to_base64(rows.pack()));
+  if (widefield) {
+    html += fmt::format("<div hidden><img id=\"viewer-widefield-picture\" alt=\"\" data-field=\"{}\" src=\"{}\"></div>\n", field_numbers(widefield->field).dump(), data_url(widefield->picture));
+  }
+  return html + fmt::format("<script>\n\"use strict\";\n{}</script>\n", kViewerScript);
+}
+
+}  // namespace sparseloc
