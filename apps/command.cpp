@@ -16,8 +16,8 @@ Options CommonOptions::options() {
 
 std::vector<std::unique_ptr<Command>> all_commands() {
   std::vector<std::unique_ptr<Command>> commands;
-  for (const auto make : {make_localize, make_calibrate, make_merge, make_info, make_evaluate, make_check, make_register, make_postprocess,
-                          make_render, make_export, make_simulate}) {
+  for (const auto make : {make_localize, make_calibrate, make_merge, make_info, make_evaluate, make_check,
+                          make_register, make_postprocess, make_render, make_export, make_simulate}) {
     commands.push_back(make());
   }
   return commands;

@@ -15,11 +15,14 @@ Options drawing_options(DrawingOptions& target) {
   };
   return {choice("mode", target.mode, "Count each molecule in its pixel, or spread it by its uncertainty"),
           choice("view", target.view, "From above, or from the side with z upwards"),
-          custom("z-range", "LOW,HIGH", "The depths that the colours and a side view span, in nm.", set_depths).with_default("nearly all rows"),
+          custom("z-range", "LOW,HIGH", "The depths that the colours and a side view span, in nm.", set_depths)
+              .with_default("nearly all rows"),
           number("pixel-size", "NM", target.pixel_nm, {0.001, 1e9}, "The image's pixel size."),
-          custom("region", "X,Y,W,H", "The part to draw, in nm. From the side, the slab to look through.", set_region).with_default("from 0,0 to the last molecule"),
+          custom("region", "X,Y,W,H", "The part to draw, in nm. From the side, the slab to look through.", set_region)
+              .with_default("from 0,0 to the last molecule"),
           frames_option(target.frames, "Only these frames."),
-          number("max-uncertainty", "NM", target.max_uncertainty_nm, {0.0, 1e9}, "Only rows that are at least this certain.")};
+          number("max-uncertainty", "NM", target.max_uncertainty_nm, {0.0, 1e9},
+                 "Only rows that are at least this certain.")};
 }
 
 }  // namespace sparseloc::cli

@@ -53,10 +53,11 @@ Option roi_option(std::optional<Rect>& roi) {
 }  // namespace
 
 Options with_channel_making(Options options, MovieChoice& choice) {
-  Option split = custom("split", "HALVES", "Make two channels of each frame's halves: left-right or top-bottom.", [&choice](const std::string& text) {
-    choice.split = from_name<Split>(text);
-    if (!choice.split) fail<UsageError>("left-right or top-bottom");
-  });
+  Option split = custom("split", "HALVES", "Make two channels of each frame's halves: left-right or top-bottom.",
+                        [&choice](const std::string& text) {
+                          choice.split = from_name<Split>(text);
+                          if (!choice.split) fail<UsageError>("left-right or top-bottom");
+                        });
   split.choices = {"left-right", "top-bottom"};
   options.push_back(std::move(split));
   options.push_back(number("alternate", "N", choice.alternate, {1, 100}, "Make N channels of frames that take turns."));
@@ -64,10 +65,12 @@ Options with_channel_making(Options options, MovieChoice& choice) {
 }
 
 Options movie_options(std::vector<Path>& inputs, MovieChoice& choice) {
-  return with_channel_making({paths_argument("INPUT", inputs, "A movie (TIFF, ND2, CZI, DAX or RAW), or the files or folder that hold one."),
-          number("channel", "N", choice.channel, {1, kMaxFrames}, "The channel to read, from 1, if there are several."),
-          number("position", "N", choice.position, {1, kMaxFrames},
-                 "The stage position to read, from 1, if there are several.")}, choice);
+  return with_channel_making(
+      {paths_argument("INPUT", inputs, "A movie (TIFF, ND2, CZI, DAX or RAW), or the files or folder that hold one."),
+       number("channel", "N", choice.channel, {1, kMaxFrames}, "The channel to read, from 1, if there are several."),
+       number("position", "N", choice.position, {1, kMaxFrames},
+              "The stage position to read, from 1, if there are several.")},
+      choice);
 }
 
 void check_words_after_beads(const std::vector<std::string>& words, InputOptions& options) {
@@ -78,8 +81,12 @@ void check_words_after_beads(const std::vector<std::string>& words, InputOptions
     if (run == 0) continue;
     const std::string advice = "if it is a bead stack, give it a --beads of its own";
     if (run < std::ssize(options.inputs))
-      fail<UsageError>("{} follows a bead stack, and would become part of the movie; {}, and otherwise put it beside the movie's other files", word[1], advice);
-    options.warnings.push_back(fmt::format("{} follows a bead stack, and is taken as part of the movie; {}", word[1], advice));
+      fail<UsageError>(
+          "{} follows a bead stack, and would become part of the movie; {}, and otherwise put it beside the movie's "
+          "other files",
+          word[1], advice);
+    options.warnings.push_back(
+        fmt::format("{} follows a bead stack, and is taken as part of the movie; {}", word[1], advice));
   }
 }
 
@@ -96,14 +103,22 @@ Options input_options(InputOptions& target) {
        psf_option(target),
        number("psf-pixel-size", "NM", target.psf_pixel_size_nm, {0.1, 10'000.0}, "The pixel size of the PSF's file.")
            .with_default("from its metadata, or else the camera's"),
-       Option{"beads", Option::Kind::paths, "STACK.tif", "A z-stack of beads, or a folder of them, which gives the PSF over depth, and the table a z. Repeat it to pool several.",
+       Option{"beads", Option::Kind::paths, "STACK.tif",
+              "A z-stack of beads, or a folder of them, which gives the PSF over depth, and the table a z. Repeat it "
+              "to pool several.",
               [&target](const std::string& text) { target.beads.paths.emplace_back(text); }},
-       number("z-step", "NM", target.beads.z_step_nm, {0.1, 10'000.0}, "The distance between the planes of that stack.").with_default("from its metadata"),
-       number("frames-per-step", "N", target.beads.frames_per_step, {1, 10'000}, "The frames that were taken at each of its steps, which are averaged.").with_default("from its metadata, or else 1"),
-       number("na", "X", target.na, {0.5, 1.7}, "The objective's numerical aperture. With the next two, the beads' PSF is adapted to the depth in the sample."),
+       number("z-step", "NM", target.beads.z_step_nm, {0.1, 10'000.0}, "The distance between the planes of that stack.")
+           .with_default("from its metadata"),
+       number("frames-per-step", "N", target.beads.frames_per_step, {1, 10'000},
+              "The frames that were taken at each of its steps, which are averaged.")
+           .with_default("from its metadata, or else 1"),
+       number("na", "X", target.na, {0.5, 1.7},
+              "The objective's numerical aperture. With the next two, the beads' PSF is adapted to the depth in the "
+              "sample."),
        number("wavelength", "NM", target.wavelength_nm, {300.0, 1700.0}, "Of the emitted light."),
        number("sample-index", "X", target.sample_index, {1.0, 1.7}, "The sample's refractive index; water's is 1.33."),
-       number("immersion-index", "X", target.immersion_index, {1.0, 1.8}, "The immersion medium's.").with_default("1.518"),
+       number("immersion-index", "X", target.immersion_index, {1.0, 1.8}, "The immersion medium's.")
+           .with_default("1.518"),
        number("z-scale", "X", known.z_scale, {0.1, 10.0},
               "Multiplies z, for a sample whose refractive index is not the immersion medium's.")
            .with_default("1"),

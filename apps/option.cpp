@@ -65,7 +65,9 @@ Option argument(std::string value_name, Path& target, std::string help) {
 
 Option paths_argument(std::string value_name, std::vector<Path>& target, std::string help) {
   std::string name = to_lower(value_name);
-  return Option{std::move(name), Option::Kind::arguments, std::move(value_name), std::move(help), [&target](const std::string& text) { path_setter(target.emplace_back())(text); }}.required();
+  return Option{std::move(name), Option::Kind::arguments, std::move(value_name), std::move(help),
+                [&target](const std::string& text) { path_setter(target.emplace_back())(text); }}
+      .required();
 }
 
 Option output_option(std::string value_name, Path& target, std::string help) {

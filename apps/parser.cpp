@@ -50,7 +50,8 @@ void declare(CLI::App& app, const Options& options) {
     if (option.kind == Option::Kind::arguments) declared->expected(1, -1)->allow_extra_args();
     if (option.kind == Option::Kind::paths) declared->multi_option_policy(CLI::MultiOptionPolicy::TakeAll);
   }
-  app.set_version_flag("--version", fmt::format("sparseloc {} (commit {})", SPARSELOC_VERSION, built_commit()), "Print the version and exit.");
+  app.set_version_flag("--version", fmt::format("sparseloc {} (commit {})", SPARSELOC_VERSION, built_commit()),
+                       "Print the version and exit.");
   app.set_help_flag("-h,--help", "Print this help and exit.");
 }
 

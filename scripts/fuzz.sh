@@ -15,7 +15,7 @@ SPARSELOC_KEEP_SEEDS=$seeds ctest --test-dir "$build" --parallel "$(nproc)" --ou
   --exclude-regex Slow | tail -n 40
 
 fuzz() {
-  local parser=$1 corpus=$build/corpus/$1
+  local parser=$1 corpus=$build/corpus/$1-${2##*.}
   shift
   mkdir -p "$corpus"
   local seed count=0
@@ -27,8 +27,11 @@ fuzz() {
 }
 
 stored=$root/tests/formats
-fuzz tiff "$seeds"/*.tif
+fuzz movie "$seeds"/*.tif
+fuzz movie "$seeds"/*.{nd2,czi}
+fuzz side-file "$seeds"/*.{inf,yaml}
+fuzz channel-map "$stored"/v*/map.json
 fuzz table "$seeds"/*.csv
-fuzz calibration "$stored"/v*/*.json
+fuzz calibration "$stored"/v*/*calibration.json "$stored"/v*/finished/calibration.json
 fuzz checkpoint "$stored"/v*/sharded/shards/* "$stored"/v*/finished/*.json
 fuzz config "$stored"/v*/*.toml

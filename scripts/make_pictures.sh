@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Makes the pictures in docs/pictures again, from simulated movies.
+# Makes the pictures in docs/pictures again, from simulated movies and the real tubulin in ../shared/data.
 source "$(dirname "$0")/setup.sh"
 
 build_program
@@ -24,13 +24,17 @@ side_by_side() {
 
 sparseloc simulate -o . --frames 1000 --molecules 50 --on-time 2 --photons 3000 --depth 250 --cell 60 --seed 3
 sparseloc localize movie.tif -o good
-from_report good "Widefield image" >widefield.png
-sparseloc render good -o sharp.png --mode gaussian --pixel-size 15.24 --region 0,0,6400,6400
+
+sparseloc localize "$root/../shared/data/isbi-tubulin/crop.tif" -o tubulin --pixel-size 100
+from_report tubulin "Widefield image" >widefield.png
+side=$(identify -format '%w' widefield.png)
+sparseloc render tubulin -o sharp.png --mode gaussian --pixel-size "$((side * 10000 / 420))e-2" \
+  --region "0,0,$((side * 100)),$((side * 100))"
 side_by_side "Widefield" widefield.png "sparseloc" sharp.png
 save pair.png comparison.png
 
-chromium --headless --no-sandbox --hide-scrollbars --window-size=900,1220 --screenshot=report.png \
-  "file://$work/good/report.html" 2>/dev/null
+chromium --headless --no-sandbox --hide-scrollbars --window-size=900,1500 --screenshot=report.png \
+  "file://$work/tubulin/report.html" 2>/dev/null
 save report.png report.png
 
 sparseloc localize movie.tif -o bad --psf gaussian --fwhm 450 --frames 451:550 --effort quick

@@ -5,6 +5,7 @@ find_package(nlohmann_json REQUIRED)
 find_package(PkgConfig REQUIRED)
 find_package(PNG REQUIRED)
 find_package(TIFF REQUIRED)
+find_package(ZLIB REQUIRED)
 pkg_check_modules(SPARSELOC_FFTW REQUIRED IMPORTED_TARGET fftw3f)
 include(GoogleTest)
 
@@ -18,7 +19,8 @@ target_link_libraries(sparseloc_test_support PUBLIC sparseloc_stages TIFF::TIFF)
 
 file(GLOB test_sources CONFIGURE_DEPENDS */*_test.cpp)
 add_executable(sparseloc_tests ${test_sources})
-target_link_libraries(sparseloc_tests PRIVATE sparseloc_test_support sparseloc::sparseloc GTest::gmock_main PNG::PNG)
+target_link_libraries(sparseloc_tests PRIVATE sparseloc_test_support sparseloc::sparseloc GTest::gmock_main PNG::PNG
+                      ZLIB::ZLIB)
 set_target_properties(sparseloc_tests PROPERTIES UNITY_BUILD ${SPARSELOC_UNITY_BUILD} UNITY_BUILD_BATCH_SIZE 8)
 # Tests do little work of their own, and optimizing their assertions takes longer than running them.
 target_compile_options(sparseloc_tests PRIVATE -O0)

@@ -9,11 +9,14 @@ namespace {
 
 class Check final : public Command {
  public:
-  About about() const override { return {"check", "Measure how good a result is, on its own movie and without truth.", "sparseloc check out"}; }
+  About about() const override {
+    return {"check", "Measure how good a result is, on its own movie and without truth.", "sparseloc check out"};
+  }
 
   Options options() override {
     return {argument("RESULT_FOLDER", folder_, "What 'localize' wrote. It gets check.html and check.json."),
-            Option{"movie", Option::Kind::paths, "INPUT", "Where the movie is now, if it has moved.", [this](const std::string& text) { movie_.emplace_back(text); }},
+            Option{"movie", Option::Kind::paths, "INPUT", "Where the movie is now, if it has moved.",
+                   [this](const std::string& text) { movie_.emplace_back(text); }},
             flag("json", json_, "Print JSON.")};
   }
 
@@ -23,7 +26,9 @@ class Check final : public Command {
     apply_config(config_of_result(folder_), "localize", given);
     if (!movie_.empty()) request.input.inputs = movie_;
     const CheckResult result = check_folder(folder_, request);
-    fmt::print("{}", json_ ? to_text(result.to_json()) : fmt::format("{}\nPlots: {}\n", join(result.verdict(), "\n"), (folder_ / kCheckPage).string()));
+    fmt::print("{}",
+               json_ ? to_text(result.to_json())
+                     : fmt::format("{}\nPlots: {}\n", join(result.verdict(), "\n"), (folder_ / kCheckPage).string()));
   }
 
  private:

@@ -58,7 +58,9 @@ class Info final : public Command {
         info.frames, info.format.size.width, info.format.size.height, info.format.type.name(), info.channels,
         info.positions, describe_pixel_size(info), info.files.size());
     if (!info.channel_names.empty()) fmt::print("named       {}\n", join(info.channel_names, ", "));
-    if (info.slices > 1) fmt::print("slices      {}{}\n", info.slices, info.z_step_nm ? fmt::format(", {:.6g} nm apart", *info.z_step_nm) : "");
+    if (info.slices > 1)
+      fmt::print("slices      {}{}\n", info.slices,
+                 info.z_step_nm ? fmt::format(", {:.6g} nm apart", *info.z_step_nm) : "");
   }
 
  private:

@@ -14,8 +14,7 @@ class Localize final : public Command {
             "sparseloc localize movie.tif -o out --pixel-size 100"};
   }
 
-  Options options() override {
-    return localize_options(request_); }
+  Options options() override { return localize_options(request_); }
 
   void run(const Invocation& invocation) override {
     check_words_after_beads(invocation.command_line, request_.input);

@@ -9,7 +9,9 @@ namespace sparseloc::python {
 namespace {
 
 /// In the order of `kColumns`.
-constexpr std::array<const char*, kColumns.size()> kFieldNames{"frame", "x", "y", "sigma", "photons", "background", "background_noise", "uncertainty", "probability", "track", "z", "uncertainty_z"};
+constexpr std::array<const char*, kColumns.size()> kFieldNames{
+    "frame",       "x",           "y",     "sigma", "photons",      "background", "background_noise",
+    "uncertainty", "probability", "track", "z",     "uncertainty_z"};
 
 template <typename Sample>
 void convert_strided(const char* first, ptrdiff_t stride, bool is_swapped, std::span<float> values) {
@@ -37,17 +39,22 @@ auto reader_of(char kind, ptrdiff_t bytes) {
 }  // namespace
 
 FramesInMemory frames_in(const pybind11::array& movie) {
-  if (movie.ndim() != 3 || movie.size() == 0 || movie.shape(0) > kMaxFrames) fail<UsageError>("the movie must be an array of (frames, rows, columns), and not empty");
+  if (movie.ndim() != 3 || movie.size() == 0 || movie.shape(0) > kMaxFrames)
+    fail<UsageError>("the movie must be an array of (frames, rows, columns), and not empty");
   const char kind = movie.dtype().kind();
   const auto convert = reader_of(kind, movie.itemsize());
-  const SampleType type{kind == 'f' ? SampleType::Kind::floating : kind == 'i' ? SampleType::Kind::signed_integer : SampleType::Kind::unsigned_integer, static_cast<int>(8 * movie.itemsize())};
+  const SampleType type{kind == 'f'   ? SampleType::Kind::floating
+                        : kind == 'i' ? SampleType::Kind::signed_integer
+                                      : SampleType::Kind::unsigned_integer,
+                        static_cast<int>(8 * movie.itemsize())};
   const std::array strides{movie.strides(0), movie.strides(1), movie.strides(2)};
   const bool is_swapped = !movie.dtype().attr("isnative").cast<bool>();
-  return {PlaneFormat::checked(static_cast<double>(movie.shape(2)), static_cast<double>(movie.shape(1)), type), static_cast<int>(movie.shape(0)),
-          [=, data = static_cast<const char*>(movie.data())](int index, Rect part) {
+  return {PlaneFormat::checked(static_cast<double>(movie.shape(2)), static_cast<double>(movie.shape(1)), type),
+          static_cast<int>(movie.shape(0)), [=, data = static_cast<const char*>(movie.data())](int index, Rect part) {
             Image image = Image::unset(part.size());
             for (int y = 0; y < part.height; ++y)
-              convert(data + index * strides[0] + (part.y + y) * strides[1] + part.x * strides[2], strides[2], is_swapped, std::span(image.row(y), part.width));
+              convert(data + index * strides[0] + (part.y + y) * strides[1] + part.x * strides[2], strides[2],
+                      is_swapped, std::span(image.row(y), part.width));
             return image;
           }};
 }
@@ -55,7 +62,8 @@ FramesInMemory frames_in(const pybind11::array& movie) {
 pybind11::array to_array(const Table& table) {
   pybind11::list fields;
   for (size_t i = 0; i < kColumns.size(); ++i) {
-    if (table.columns.has(kColumns.at(i).column)) fields.append(pybind11::make_tuple(kFieldNames.at(i), kColumns.at(i).decimals == 0 ? "i8" : "f8"));
+    if (table.columns.has(kColumns.at(i).column))
+      fields.append(pybind11::make_tuple(kFieldNames.at(i), kColumns.at(i).decimals == 0 ? "i8" : "f8"));
   }
   pybind11::array rows(pybind11::dtype::from_args(fields), std::vector{table.rows.size()});
   char* next = static_cast<char*>(rows.mutable_data());
@@ -68,7 +76,9 @@ pybind11::array to_array(const Table& table) {
       const double value = value_of(row, spec.column);
       const bool is_float = std::holds_alternative<float Localization::*>(spec.column);
       const double rounded = std::nearbyint(value * scale) / scale;
-      spec.decimals == 0 ? put(static_cast<int64_t>(value)) : put(is_float && (table.files.empty() || static_cast<float>(rounded) == value) ? rounded : value);
+      spec.decimals == 0
+          ? put(static_cast<int64_t>(value))
+          : put(is_float && (table.files.empty() || static_cast<float>(rounded) == value) ? rounded : value);
     }
   }
   return rows;
@@ -81,8 +91,10 @@ Table to_table(const pybind11::dict& columns) {
   for (size_t i = 0; i < kColumns.size(); ++i) {
     const ColumnSpec& spec = kColumns.at(i);
     if (!columns.contains(kFieldNames.at(i))) continue;
-    const auto column = columns[kFieldNames.at(i)].cast<pybind11::array_t<double, pybind11::array::c_style | pybind11::array::forcecast>>();
-    if (column.size() != std::ssize(table.rows)) fail<UsageError>("the field {} has another length than x", kFieldNames.at(i));
+    const auto column = columns[kFieldNames.at(i)]
+                            .cast<pybind11::array_t<double, pybind11::array::c_style | pybind11::array::forcecast>>();
+    if (column.size() != std::ssize(table.rows))
+      fail<UsageError>("the field {} has another length than x", kFieldNames.at(i));
     const double most = spec.column == Column(&Localization::track) ? 9e15 : kLastFrameNumber;
     table.columns.add(spec.column);
     for (size_t row = 0; row < table.rows.size(); ++row) {
@@ -94,6 +106,8 @@ Table to_table(const pybind11::dict& columns) {
   return table;
 }
 
-pybind11::array to_array(const Image& image) { return pybind11::array_t<float>({image.height(), image.width()}, image.row(0)); }
+pybind11::array to_array(const Image& image) {
+  return pybind11::array_t<float>({image.height(), image.width()}, image.row(0));
+}
 
 }  // namespace sparseloc::python

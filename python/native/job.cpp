@@ -20,7 +20,9 @@ void keep_warnings() {
   });
 }
 
-pybind11::str to_python_text(const std::string& text) { return pybind11::bytes(text).attr("decode")("utf-8", "replace"); }
+pybind11::str to_python_text(const std::string& text) {
+  return pybind11::bytes(text).attr("decode")("utf-8", "replace");
+}
 
 void Job::advance(int done, int total) {
   total_ = total;
@@ -50,7 +52,8 @@ void Job::run(int threads, const pybind11::object& progress, const std::function
     for (bool over = false; !over;) {
       over = is_over();
       if (PyErr_CheckSignals() != 0) throw pybind11::error_already_set();
-      if (const int done = done_; !progress.is_none() && total_ > 0 && done != reported) progress(reported = done, total_.load());
+      if (const int done = done_; !progress.is_none() && total_ > 0 && done != reported)
+        progress(reported = done, total_.load());
     }
   } catch (...) {
     is_stopped_ = true;
@@ -61,7 +64,8 @@ void Job::run(int threads, const pybind11::object& progress, const std::function
   outcome.get();
   const pybind11::object category = pybind11::module_::import("sparseloc._core").attr("ResultWarning");
   // The level points past our own function, to its caller.
-  for (const std::string& line : warnings) pybind11::module_::import("warnings").attr("warn")(to_python_text(line), category, 2);
+  for (const std::string& line : warnings)
+    pybind11::module_::import("warnings").attr("warn")(to_python_text(line), category, 2);
 }
 
 }  // namespace sparseloc::python

@@ -40,13 +40,15 @@ void complete_input(const pybind11::object& movie, const Job& job, InputOptions&
   if (input.inputs.empty()) fail<UsageError>("the movie has no files");
 }
 
-pybind11::array localize_movie(const pybind11::object& movie, const Given& given, int threads, const pybind11::object& progress) {
+pybind11::array localize_movie(const pybind11::object& movie, const Given& given, int threads,
+                               const pybind11::object& progress) {
   Job job;
   LocalizeRequest request;
   take_given(given, cli::localize_options(request));
   complete_input(movie, job, request.input);
   Table table;
-  job.run(threads, progress, [&] { table = localize_to_table(request, [&](int done, int total) { job.advance(done, total); }); });
+  job.run(threads, progress,
+          [&] { table = localize_to_table(request, [&](int done, int total) { job.advance(done, total); }); });
   return to_array(table);
 }
 
@@ -78,7 +80,8 @@ pybind11::array render_rows(const pybind11::object& rows, const Given& given) {
   TableOptions reading;
   take_given(given, cli::with_table_options(cli::drawing_options(options), reading));
   std::vector<Table> tables;
-  tables.push_back(pybind11::isinstance<pybind11::dict>(rows) ? to_table(rows) : table_in_file(rows.cast<std::string>(), reading));
+  tables.push_back(pybind11::isinstance<pybind11::dict>(rows) ? to_table(rows)
+                                                              : table_in_file(rows.cast<std::string>(), reading));
   Drawing drawing;
   Job().run(1, pybind11::none(), [&] { drawing = draw_tables(std::move(tables), options); });
   return to_array(drawing.canvases.front().image());
@@ -87,13 +90,17 @@ pybind11::array render_rows(const pybind11::object& rows, const Given& given) {
 void add_errors(pybind11::module_& module) {
   // They last as long as the interpreter.
   static const pybind11::handle error = pybind11::exception<Error>(module, "Error", PyExc_RuntimeError).release();
-  static const pybind11::handle usage = pybind11::exception<UsageError>(module, "UsageError", pybind11::make_tuple(error, pybind11::handle(PyExc_ValueError))).release();
+  static const pybind11::handle usage =
+      pybind11::exception<UsageError>(module, "UsageError",
+                                      pybind11::make_tuple(error, pybind11::handle(PyExc_ValueError)))
+          .release();
   const pybind11::exception<Warnings> warning(module, "ResultWarning", PyExc_UserWarning);
   pybind11::register_local_exception_translator([](std::exception_ptr thrown) {
     try {
       std::rethrow_exception(std::move(thrown));
     } catch (const Error& ours) {
-      PyErr_SetObject((dynamic_cast<const UsageError*>(&ours) != nullptr ? usage : error).ptr(), to_python_text(ours.what()).ptr());
+      PyErr_SetObject((dynamic_cast<const UsageError*>(&ours) != nullptr ? usage : error).ptr(),
+                      to_python_text(ours.what()).ptr());
     }
   });
 }
@@ -109,7 +116,9 @@ PYBIND11_MODULE(_core, module) {
   module.attr("commit") = sparseloc::built_commit();
   module.def("localize", localize_movie);
   module.def("calibrate", calibrate_movie);
-  module.def("read_calibration", [](const std::string& path) { return sparseloc::to_text(sparseloc::calibration_to_json(sparseloc::read_calibration(path))); });
+  module.def("read_calibration", [](const std::string& path) {
+    return sparseloc::to_text(sparseloc::calibration_to_json(sparseloc::read_calibration(path)));
+  });
   module.def("write_file", [](const std::string& path, const std::string& text) { sparseloc::write_file(path, text); });
   module.def("read_table", read_rows);
   module.def("render", render_rows);

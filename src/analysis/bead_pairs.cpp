@@ -18,22 +18,29 @@ struct FittedBead {
 
 /// A Gaussian on a level, by least squares.
 std::optional<FittedBead> fit_bead(const Image& picture, const Spot& spot, double sigma) {
-  const Rect window = Rect{static_cast<int>(spot.x), static_cast<int>(spot.y), 1, 1}.grown(static_cast<int>(std::ceil(2.2 * sigma)));
+  const Rect window =
+      Rect{static_cast<int>(spot.x), static_cast<int>(spot.y), 1, 1}.grown(static_cast<int>(std::ceil(2.2 * sigma)));
   if (!Rect::covering(picture.size()).encloses(window)) return std::nullopt;
   const Image pixels = picture.crop(window);
   const auto [lowest, highest] = std::ranges::minmax(pixels);
   std::vector<double> fit{spot.x - window.x, spot.y - window.y, sigma, 1, 0};
-  fit_least_squares([&, low = lowest, range = highest - lowest](const std::vector<double>& p) {
-    std::vector<double> residuals;
-    for (int y = 0; y < window.height; ++y) {
-      for (int x = 0; x < window.width; ++x)
-        residuals.push_back((pixels(x, y) - low) / range - p[4] - p[3] * std::exp(-(square(x + 0.5 - p[0]) + square(y + 0.5 - p[1])) / (2 * square(p[2]) + 1e-9)));
-    }
-    return residuals;
-  }, fit);
+  fit_least_squares(
+      [&, low = lowest, range = highest - lowest](const std::vector<double>& p) {
+        std::vector<double> residuals;
+        for (int y = 0; y < window.height; ++y) {
+          for (int x = 0; x < window.width; ++x)
+            residuals.push_back(
+                (pixels(x, y) - low) / range - p[4] -
+                p[3] * std::exp(-(square(x + 0.5 - p[0]) + square(y + 0.5 - p[1])) / (2 * square(p[2]) + 1e-9)));
+        }
+        return residuals;
+      },
+      fit);
   const FittedBead bead{{fit[0] + window.x, fit[1] + window.y}, std::abs(fit[2])};
   // A hot pixel is narrower than any bead.
-  return std::hypot(bead.place.x - spot.x, bead.place.y - spot.y) < sigma && bead.sigma > 0.5 && bead.sigma < 4 * sigma ? std::optional(bead) : std::nullopt;
+  return std::hypot(bead.place.x - spot.x, bead.place.y - spot.y) < sigma && bead.sigma > 0.5 && bead.sigma < 4 * sigma
+             ? std::optional(bead)
+             : std::nullopt;
 }
 
 using Complex = std::complex<double>;
@@ -54,13 +61,16 @@ std::vector<std::vector<Complex>> steps_to_neighbours(std::span<const Point> poi
 }
 
 /// The neighbours of a bead that land on neighbours of its partner, when they are turned and scaled by `factor`.
-std::vector<BeadPair> pairs_around(BeadPair anchor, std::span<const Complex> from, std::span<const Complex> to, Complex factor, bool is_mirrored) {
+std::vector<BeadPair> pairs_around(BeadPair anchor, std::span<const Complex> from, std::span<const Complex> to,
+                                   Complex factor, bool is_mirrored) {
   std::vector<BeadPair> pairs{anchor};
   for (const Complex step : from) {
     const Complex landed = factor * (is_mirrored ? std::conj(step) : step);
     const double reach = square(1 + 0.025 * std::sqrt(std::norm(step)));
     const auto hit = std::ranges::find_if(to, [&](Complex other) { return std::norm(other - landed) < reach; });
-    if (hit != to.end()) pairs.push_back({{anchor.from.x + step.real(), anchor.from.y + step.imag()}, {anchor.to.x + hit->real(), anchor.to.y + hit->imag()}});
+    if (hit != to.end())
+      pairs.push_back({{anchor.from.x + step.real(), anchor.from.y + step.imag()},
+                       {anchor.to.x + hit->real(), anchor.to.y + hit->imag()}});
   }
   return pairs;
 }
@@ -79,7 +89,8 @@ std::vector<std::vector<BeadPair>> local_matches(std::span<const Point> first, s
         for (const Complex other : to[j]) {
           if (std::abs(std::norm(other) / std::norm(step) - 1) > 0.25) continue;
           for (const bool is_mirrored : {false, true}) {
-            std::vector<BeadPair> pairs = pairs_around({second[i], first[j]}, from[i], to[j], other / (is_mirrored ? std::conj(step) : step), is_mirrored);
+            std::vector<BeadPair> pairs = pairs_around({second[i], first[j]}, from[i], to[j],
+                                                       other / (is_mirrored ? std::conj(step) : step), is_mirrored);
             if (pairs.size() >= 4) guesses.push_back(std::move(pairs));
           }
         }
@@ -92,14 +103,16 @@ std::vector<std::vector<BeadPair>> local_matches(std::span<const Point> first, s
 }
 
 /// Each map finds more pairs, which give a better one.
-std::vector<BeadPair> spread_match(std::vector<BeadPair> pairs, std::span<const Point> first, std::span<const Point> second) {
+std::vector<BeadPair> spread_match(std::vector<BeadPair> pairs, std::span<const Point> first,
+                                   std::span<const Point> second) {
   for (const double reach : {2.5, 2.5, 2.5, 2.0, 2.0, 1.5, 1.5}) {
     if (pairs.size() < 3) break;
     const ChannelMap map = ChannelMap::fit(pairs, pairs.size() >= 60 ? 3 : pairs.size() >= 24 ? 2 : 1);
     std::vector<Point> mapped(second.size());
     std::ranges::transform(second, mapped.begin(), map);
     pairs.clear();
-    for (const Pair& pair : pair_greedily(first, mapped, reach)) pairs.push_back({second[pair.second], first[pair.first]});
+    for (const Pair& pair : pair_greedily(first, mapped, reach))
+      pairs.push_back({second[pair.second], first[pair.first]});
   }
   std::ranges::sort(pairs, {}, [](const BeadPair& pair) { return std::pair(pair.from.y, pair.from.x); });
   return pairs;

@@ -45,8 +45,10 @@ double turn_of(Point a, Point b, Point c) { return (b.x - a.x) * (c.y - a.y) - (
 ChannelMap ChannelMap::fit(std::span<const BeadPair> pairs, int degree) {
   ChannelMap map{degree};
   for (const BeadPair& pair : pairs)
-    map.centre = {map.centre.x + pair.from.x / static_cast<double>(pairs.size()), map.centre.y + pair.from.y / static_cast<double>(pairs.size())};
-  for (const BeadPair& pair : pairs) map.scale = std::max({map.scale, std::abs(pair.from.x - map.centre.x), std::abs(pair.from.y - map.centre.y)});
+    map.centre = {map.centre.x + pair.from.x / static_cast<double>(pairs.size()),
+                  map.centre.y + pair.from.y / static_cast<double>(pairs.size())};
+  for (const BeadPair& pair : pairs)
+    map.scale = std::max({map.scale, std::abs(pair.from.x - map.centre.x), std::abs(pair.from.y - map.centre.y)});
   const auto count = static_cast<int>(terms_of(degree));
   Grid<double> normal({count, count});
   std::array<std::vector<double>, 2> pulls{std::vector<double>(count), std::vector<double>(count)};
@@ -67,7 +69,8 @@ ChannelMap ChannelMap::fit(std::span<const BeadPair> pairs, int degree) {
 
 Point ChannelMap::operator()(Point place) const {
   const Monomials terms = monomials_at(place, *this);
-  return {std::inner_product(to_x.begin(), to_x.end(), terms.begin(), 0.0), std::inner_product(to_y.begin(), to_y.end(), terms.begin(), 0.0)};
+  return {std::inner_product(to_x.begin(), to_x.end(), terms.begin(), 0.0),
+          std::inner_product(to_y.begin(), to_y.end(), terms.begin(), 0.0)};
 }
 
 double ChannelMap::error_of(BeadPair pair) const {
@@ -82,7 +85,9 @@ ValidatedMap fit_by_cross_validation(std::span<const BeadPair> pairs) {
   constexpr double kClearlyBetter = 0.97;
   ValidatedMap best;
   double least = INFINITY;
-  for (int degree = 1; degree <= ChannelMap::kHighestDegree && (degree == 1 || pairs.size() >= 2 * ChannelMap::terms_of(degree)); ++degree) {
+  for (int degree = 1;
+       degree <= ChannelMap::kHighestDegree && (degree == 1 || pairs.size() >= 2 * ChannelMap::terms_of(degree));
+       ++degree) {
     std::vector<bool> is_trusted(pairs.size(), true);
     std::vector<double> errors = held_out_errors(pairs, is_trusted, degree);
     const double limit = kFarOff * quantile(errors, 0.5);
@@ -92,7 +97,8 @@ ValidatedMap fit_by_cross_validation(std::span<const BeadPair> pairs) {
       if (is_trusted[i]) trusted.push_back(pairs[i]);
     }
     errors = held_out_errors(pairs, is_trusted, degree);
-    const double cost = std::transform_reduce(errors.begin(), errors.end(), 0.0, std::plus<>(), [&](double error) { return std::min(error, limit); });
+    const double cost = std::transform_reduce(errors.begin(), errors.end(), 0.0, std::plus<>(),
+                                              [&](double error) { return std::min(error, limit); });
     if (degree > 1 && !(cost < kClearlyBetter * least)) continue;
     least = cost;
     best = {ChannelMap::fit(trusted, degree), trusted, std::move(errors)};

@@ -59,7 +59,8 @@ Calibration calibrate_on(std::span<const FrameView> movie, const MicroscopeOptio
   Warnings doubts;
   with_threads(options.threads, [&] {
     if (beads != nullptr) {
-      const BeadScan scan{source_of(beads->planes), beads->z_step_nm, options.saturation.value_or(Camera::kLargestValue)};
+      const BeadScan scan{source_of(beads->planes), beads->z_step_nm,
+                          options.saturation.value_or(Camera::kLargestValue)};
       known.beads = measure_beads({&scan, 1}, options.pixel_size_nm, doubts);
       known.z_scale = beads->z_scale;
     }

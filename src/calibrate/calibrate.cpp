@@ -122,7 +122,8 @@ void apply_beads(const CalibrationOptions& options, Calibration& calibration) {
   }
   if (!options.z_scale) return;
   if (!calibration.beads) fail<UsageError>("--z-scale needs --beads, or a calibration that was made with them");
-  if (calibration.height_nm()) fail<UsageError>("--z-scale cannot go with this calibration, whose z is already the distance in the sample");
+  if (calibration.height_nm())
+    fail<UsageError>("--z-scale cannot go with this calibration, whose z is already the distance in the sample");
   calibration.beads->z_scale = *options.z_scale;
 }
 

@@ -25,8 +25,8 @@ struct CalibrationOptions {
   std::optional<BeadCalibration> beads{};
   std::optional<double> z_scale{};
   std::optional<Optics> optics{};  ///< With `beads`, for a sample that is not like the immersion medium.
-  bool with_priors = true;  ///< False for the paper's solvers, which need only the camera and the simple PSF.
-  Size frame{};             ///< Of a full frame.
+  bool with_priors = true;         ///< False for the paper's solvers, which need only the camera and the simple PSF.
+  Size frame{};                    ///< Of a full frame.
   double ceiling = std::numeric_limits<double>::infinity();  ///< The largest value that the file could hold.
 
   /// The level that the two background options ask for, if they do.

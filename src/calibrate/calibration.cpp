@@ -10,11 +10,14 @@ PsfStack Calibration::psf_stack() const {
 }
 
 TrackModel Calibration::track_model(std::optional<double> fixed_background) const {
-  return {pupil ? field.tabulate(*pupil, pixel_size_nm, beads ? beads->z_scale : 1) : DepthPsf(psf_stack()), camera.noise, fixed_background, camera.banding, measures_depth()};
+  return {pupil ? field.tabulate(*pupil, pixel_size_nm, beads ? beads->z_scale : 1) : DepthPsf(psf_stack()),
+          camera.noise, fixed_background, camera.banding, measures_depth()};
 }
 
 DepthPsf Calibration::fiducial_psf() const {
-  if (beads) return DepthPsf(beads->psf.stretched(pupil && pupil->sample_aperture > 0 ? 1 / pupil->stage_per_depth() : beads->z_scale));
+  if (beads)
+    return DepthPsf(
+        beads->psf.stretched(pupil && pupil->sample_aperture > 0 ? 1 / pupil->stage_per_depth() : beads->z_scale));
   return DepthPsf(version < 3 ? psf_stack() : fixed_psf_stack(Psf(psf, pixel_size_nm)));
 }
 

@@ -34,7 +34,8 @@ void comment_on_psf(Calibration& calibration, Warnings& warnings) {
   constexpr double kDeliberateAstigmatism = 0.3;
   constexpr double kMostBeadError = 0.06;
   if (const auto& pupil = calibration.pupil;
-      pupil && !calibration.beads && std::hypot((*pupil)[Pupil::astigmatism_0], (*pupil)[Pupil::astigmatism_45]) > kDeliberateAstigmatism) {
+      pupil && !calibration.beads &&
+      std::hypot((*pupil)[Pupil::astigmatism_0], (*pupil)[Pupil::astigmatism_45]) > kDeliberateAstigmatism) {
     calibration.notes.emplace_back(
         "the PSF is astigmatic; x and y allow for that, and a z-stack given with --beads would also give z");
   }
@@ -48,7 +49,8 @@ void comment_on_psf(Calibration& calibration, Warnings& warnings) {
 
 /// Beads on the coverslip show neither what the sample's depth does to the PSF, nor how that changes over the field. A
 /// pupil that is fitted to them, and then to the movie, takes their place if it explains the movie better.
-LearnedTracks learn_with_beads(TrackLearning task, const DensityMap& density, const std::optional<Optics>& optics, Calibration& calibration, Warnings& warnings) {
+LearnedTracks learn_with_beads(TrackLearning task, const DensityMap& density, const std::optional<Optics>& optics,
+                               Calibration& calibration, Warnings& warnings) {
   constexpr double kGoodFit = 0.04;
   Calibration refined = calibration;
   const LearnedTracks by_beads = learn_tracks(task, density, calibration);
@@ -60,13 +62,17 @@ LearnedTracks learn_with_beads(TrackLearning task, const DensityMap& density, co
     if (by_pupil.cost < by_beads.cost && (optics || !refined.field.is_flat())) {
       calibration = std::move(refined);
       if (const std::optional<double> height = calibration.height_nm())
-        calibration.notes.push_back(fmt::format("the focus lies about {:.1f} um above the coverslip, and z is the distance from it in the sample", *height / 1000));
+        calibration.notes.push_back(fmt::format(
+            "the focus lies about {:.1f} um above the coverslip, and z is the distance from it in the sample",
+            *height / 1000));
       return by_pupil;
     }
   }
   if (!optics) return by_beads;
-  const double scale = calibration.beads.value().z_scale = 1 / optics->pupil(calibration.pixel_size_nm).stage_per_depth();
-  const std::string outcome = fmt::format("so the beads' PSF is kept, with its z scaled by {:.2f} for the sample's refractive index", scale);
+  const double scale = calibration.beads.value().z_scale =
+      1 / optics->pupil(calibration.pixel_size_nm).stage_per_depth();
+  const std::string outcome =
+      fmt::format("so the beads' PSF is kept, with its z scaled by {:.2f} for the sample's refractive index", scale);
   if (task.bead_pupil) {
     calibration.notes.push_back("a PSF for a deeper focus does not fit the movie better, " + outcome);
   } else {
@@ -98,7 +104,9 @@ bool choose_and_learn(const FirstLook& look, const CalibrationOptions& options, 
     if (!may_use_pupil || !hints_at_depth(*calibration.priors)) return false;
   }
   const TrackLearning task{sample, fixed_background, look.persistence, may_use_pupil, options.fwhm_nm};
-  const bool unsettled = (calibration.beads ? learn_with_beads(task, density, options.optics, calibration, warnings) : learn_tracks(task, density, calibration)).needs_refining;
+  const bool unsettled = (calibration.beads ? learn_with_beads(task, density, options.optics, calibration, warnings)
+                                            : learn_tracks(task, density, calibration))
+                             .needs_refining;
   comment_on_psf(calibration, warnings);
   if (calibration.pupil || calibration.beads || calibration.tracks.value().follows_tracks() ||
       has_more_than_molecules() || is_wide) {
@@ -130,10 +138,11 @@ void learn_model(const FirstLook& look, const CalibrationOptions& options, Calib
   } else if (!calibration.tracks && (!calibration.scenery.is_empty() || calibration.camera.banding != Banding())) {
     // The saved priors are of a plain field, and all else is fitted with tracks.
     calibration.priors.reset();
-    needs_refining = learn_tracks(
-        {sample, fixed_background, look.persistence, false, {}},
-        measure_density(look.hiding_beads(sample), calibration.camera, psf.sigma(), calibration.pixel_size_nm),
-        calibration).needs_refining;
+    needs_refining = learn_tracks({sample, fixed_background, look.persistence, false, {}},
+                                  measure_density(look.hiding_beads(sample), calibration.camera, psf.sigma(),
+                                                  calibration.pixel_size_nm),
+                                  calibration)
+                         .needs_refining;
   }
   if (needs_refining) refine_background(sample, calibration);
 }

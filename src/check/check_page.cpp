@@ -15,9 +15,16 @@ std::string recovery_figures(const std::vector<std::pair<double, Recovery>>& gro
     }
     return points;
   };
-  return figure(to_svg({axis, "%", {{series(&Recovery::found), Chart::Style::line, "found"}, {series(&Recovery::within_uncertainty), Chart::Style::dashed, "within uncertainty"}}}),
-                "<b>The share that is found</b>, and of those the share within the stated uncertainty, for which 68% is right.") +
-         figure(to_svg({axis, "nm", {{series(&Recovery::rmse_nm), Chart::Style::line, "RMS"}, {series(&Recovery::median_error_nm), Chart::Style::dashed, "median"}}}),
+  return figure(to_svg({axis,
+                        "%",
+                        {{series(&Recovery::found), Chart::Style::line, "found"},
+                         {series(&Recovery::within_uncertainty), Chart::Style::dashed, "within uncertainty"}}}),
+                "<b>The share that is found</b>, and of those the share within the stated uncertainty, for which 68% "
+                "is right.") +
+         figure(to_svg({axis,
+                        "nm",
+                        {{series(&Recovery::rmse_nm), Chart::Style::line, "RMS"},
+                         {series(&Recovery::median_error_nm), Chart::Style::dashed, "median"}}}),
                 "<b>The distance from the true place</b>.");
 }
 
@@ -31,7 +38,8 @@ std::string distance_figure(const FramePrecision& measured) {
     if (distance < kBins * width) counts.y[static_cast<size_t>(distance / width)] += 1;
   }
   return figure(to_svg({"nm", "pairs of rows", {{counts, Chart::Style::bars}}}),
-                "<b>Distances between consecutive frames</b>, each fitted alone. The peak is the same molecule seen again; faint, moving and other molecules make the tail.");
+                "<b>Distances between consecutive frames</b>, each fitted alone. The peak is the same molecule seen "
+                "again; faint, moving and other molecules make the tail.");
 }
 
 }  // namespace
@@ -39,9 +47,13 @@ std::string distance_figure(const FramePrecision& measured) {
 std::string make_check_page(const std::string& title, const CheckResult& result) {
   std::string page;
   for (const std::string& line : result.verdict()) page += fmt::format("<p>{}</p>\n", escape_html(line));
-  return html_page("check of " + title, page + section("Artificial molecules, by brightness", recovery_figures(result.by_photons, "photons in the frame")) +
-                                            section("Artificial molecules, by crowding", recovery_figures(result.by_neighbour_nm, "nm to the nearest molecule")) +
-                                            section("Precision in one frame", distance_figure(result.precision)));
+  return html_page(
+      "check of " + title,
+      page +
+          section("Artificial molecules, by brightness", recovery_figures(result.by_photons, "photons in the frame")) +
+          section("Artificial molecules, by crowding",
+                  recovery_figures(result.by_neighbour_nm, "nm to the nearest molecule")) +
+          section("Precision in one frame", distance_figure(result.precision)));
 }
 
 }  // namespace sparseloc

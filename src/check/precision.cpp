@@ -17,7 +17,8 @@ std::vector<Step> steps_over(size_t lag, std::span<const RowsByFrame> pieces, do
     for (size_t frame = 0; frame + 1 < rows.size(); ++frame) {
       const std::vector<Localization>& later = rows[(frame + lag) % rows.size()];
       for (const Pair& pair : pair_greedily(places_of(rows[frame]), places_of(later), reach_nm))
-        steps.push_back({pair.distance, std::hypot(rows[frame][pair.first].uncertainty_nm, later[pair.second].uncertainty_nm)});
+        steps.push_back(
+            {pair.distance, std::hypot(rows[frame][pair.first].uncertainty_nm, later[pair.second].uncertainty_nm)});
     }
   }
   return steps;
@@ -61,7 +62,8 @@ FramePrecision measure_precision(std::span<const RowsByFrame> pieces, const Cali
   std::vector<Step> near;
   for (int round = 0; round < 4; ++round) {
     near.clear();
-    std::ranges::copy_if(steps, std::back_inserter(near), [&](const Step& step) { return step.distance_nm < (kFarOff - 1) * scale * step.stated_nm; });
+    std::ranges::copy_if(steps, std::back_inserter(near),
+                         [&](const Step& step) { return step.distance_nm < (kFarOff - 1) * scale * step.stated_nm; });
     std::vector<double> distances(near.size());
     std::ranges::transform(near, distances.begin(), &Step::distance_nm);
     result.precision_nm = quantile(std::move(distances), 0.5) / median_per_sigma;

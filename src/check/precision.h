@@ -9,7 +9,7 @@ namespace sparseloc {
 struct FramePrecision {
   /// On each axis, for a typical row; nothing if molecules are too brief.
   std::optional<double> precision_nm;
-  double stated_nm = 0;  ///< What the same rows' uncertainties predict for it.
+  double stated_nm = 0;     ///< What the same rows' uncertainties predict for it.
   double moving_share = 0;  ///< Of the molecules seen again, those that have gone much further than their uncertainty.
   std::vector<double> distances_nm;
 

@@ -28,13 +28,16 @@ std::vector<Piece> choose_checked_pieces(const CheckedRun& run) {
   std::vector<FrameRange> runs;
   for (int block = (run.frames.first - 1) / length; block * length < run.frames.last; ++block) {
     FrameRange frames{std::max(block * length + 1, run.frames.first), std::min((block + 1) * length, run.frames.last)};
-    while (frames.count() > 0 && !run.solver.all_frames && calibration.scenery.is_unresolved(frames.first)) ++frames.first;
+    while (frames.count() > 0 && !run.solver.all_frames && calibration.scenery.is_unresolved(frames.first))
+      ++frames.first;
     if (frames.count() > 0) runs.push_back(frames);
   }
   const Rect region = run.source.region;
-  const size_t count = std::min<size_t>(kMostPieces, runs.size() * divide_up(region.width, kSide) * divide_up(region.height, kSide));
+  const size_t count =
+      std::min<size_t>(kMostPieces, runs.size() * divide_up(region.width, kSide) * divide_up(region.height, kSide));
   std::vector<Piece> pieces;
-  for (const Rect part : spread_parts(region, calibration.tracks ? calibration.tracks->density : calibration.priors.value().density, kSide, count))
+  for (const Rect part : spread_parts(
+           region, calibration.tracks ? calibration.tracks->density : calibration.priors.value().density, kSide, count))
     pieces.push_back({part, runs[(2 * pieces.size() + 1) * runs.size() / (2 * count)]});
   return pieces;
 }

@@ -26,7 +26,8 @@ class Problem : public Eigen::DenseFunctor<double> {
   Problem(const Residuals& residuals, const std::vector<double>& start, double difference_step)
       : DenseFunctor(static_cast<int>(start.size()), static_cast<int>(residuals(start).size())),
         residuals_(residuals),
-        start_(to_eigen(start)), difference_step_(difference_step) {}
+        start_(to_eigen(start)),
+        difference_step_(difference_step) {}
 
   int operator()(const VectorXd& step, VectorXd& values) const {
     values = at(step);

@@ -51,7 +51,10 @@ void diagnose_patterns(const RowPatterns& patterns, const Calibration& calibrati
   log_debug("{:.1f}% of the rows crowd, and {:.1f}% never blink", 100 * patterns.crowding_share(),
             100 * patterns.steady_share());
   if (const auto [share, distance_nm] = patterns.pairing(); share > 2.5 * limit && !calibration.beads) {
-    warnings.add("the spots come in pairs about {:.1f} um apart, as those of a double helix do, and each has become a row; give a z-stack of beads with --beads", distance_nm / 1000);
+    warnings.add(
+        "the spots come in pairs about {:.1f} um apart, as those of a double helix do, and each has become a row; give "
+        "a z-stack of beads with --beads",
+        distance_nm / 1000);
   }
   if (patterns.crowding_share() > limit) {
     warnings.add(

@@ -21,7 +21,8 @@ bool RowPatterns::has_brighter_neighbour(const Localization& row, std::span<cons
 
 void RowPatterns::count_pairs(const Localization& row, std::span<const Localization> others, int64_t sign) {
   const double reach = static_cast<double>(pairs_.size()) * sigma_nm_;
-  for (auto other = std::ranges::lower_bound(others, row.y_nm - reach, {}, &Localization::y_nm); other != others.end() && other->y_nm < row.y_nm + reach; ++other) {
+  for (auto other = std::ranges::lower_bound(others, row.y_nm - reach, {}, &Localization::y_nm);
+       other != others.end() && other->y_nm < row.y_nm + reach; ++other) {
     const double squared = square(other->x_nm - row.x_nm) + square(other->y_nm - row.y_nm);
     if (squared < square(0.999 * reach) && other->photons < 2 * row.photons && row.photons < 2 * other->photons)
       pairs_.at(static_cast<size_t>(std::sqrt(squared) / sigma_nm_)) += sign;
@@ -32,7 +33,8 @@ RowPatterns::Pairing RowPatterns::pairing() const {
   Pairing most;
   // Nearer rows are one molecule that was split, or seen again.
   for (size_t middle = 4; middle + 1 < pairs_.size(); ++middle) {
-    const double share = static_cast<double>(pairs_.at(middle - 1) + pairs_.at(middle) + pairs_.at(middle + 1)) / static_cast<double>(rows_ + 1);
+    const double share = static_cast<double>(pairs_.at(middle - 1) + pairs_.at(middle) + pairs_.at(middle + 1)) /
+                         static_cast<double>(rows_ + 1);
     if (share > most.share) most = {share, (static_cast<double>(middle) + 0.5) * sigma_nm_};
   }
   return most;

@@ -26,7 +26,8 @@ class RowPatterns {
   /// that is too simple makes those.
   double steady_share() const;
 
-  /// The largest share of rows that have one like them at one distance, beyond chance, as the lobes of a double helix do.
+  /// The largest share of rows that have one like them at one distance, beyond chance, as the lobes of a double helix
+  /// do.
   struct Pairing {
     double share = 0;
     double distance_nm = 0;

@@ -88,7 +88,8 @@ void DepthPsf::measure_responses(const PsfStack& stack) {
     const float to_shift =
         std::max(distance_to({0.75F + kShift, 0.75F, z}, 1), distance_to({0.75F, 0.75F + kShift, z}, 1));
     to_depth[plane] = distance_to({0.75F, 0.75F, std::min(z + 1, last_plane())}, 1) / to_light;
-    responses_[plane] = {std::ranges::max(stack.planes[plane]), to_light, to_shift / square(kShift) / to_light, 0,
+    responses_[plane] = {std::ranges::max(stack.planes[plane]),  to_light,
+                         to_shift / square(kShift) / to_light,   0,
                          static_cast<float>(stack.width(plane)), stack.brightest_offset(plane)};
   });
   const float focus_width = sigma();

@@ -15,7 +15,7 @@ class DepthPsf {
     float to_shift;  ///< For a pixel, along the sharper axis. This and the next are relative to `to_light`.
     float to_depth;  ///< For a plane; the largest nearby.
     float width;     ///< In pixels: FWHM / 2.355 in focus, and in proportion to the best Gaussian's elsewhere.
-    Point top;  ///< From the molecule to its brightest place.
+    Point top;       ///< From the molecule to its brightest place.
   };
 
   explicit DepthPsf(const PsfStack& stack) : DepthPsf({&stack, 1}, {}) {}

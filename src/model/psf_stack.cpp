@@ -73,10 +73,14 @@ double PsfStack::lobe_distance() const {
   for (int plane = 0; plane < std::ssize(planes); ++plane) {
     const Point top = brightest_offset(plane);
     const auto at = [&](double x, double y) {
-      return planes[plane](centre() + static_cast<int>(std::lround(x / step)), centre() + static_cast<int>(std::lround(y / step)));
+      return planes[plane](centre() + static_cast<int>(std::lround(x / step)),
+                           centre() + static_cast<int>(std::lround(y / step)));
     };
-    // A defocused ring is dark in the middle too, but as bright a quarter of a turn further on.
-    if (2 * std::max({at(0, 0), at(-top.y, top.x), at(top.y, -top.x)}) < at(top.x, top.y)) distances.push_back(2 * std::hypot(top.x, top.y));
+    float dip = INFINITY;
+    for (int step_in = 0; step_in < 8; ++step_in) dip = std::min(dip, at(step_in * top.x / 8, step_in * top.y / 8));
+    // A defocused ring has such a dip too, but is as bright a quarter of a turn further on.
+    if (2 * std::max({dip, at(-top.y, top.x), at(top.y, -top.x)}) < at(top.x, top.y))
+      distances.push_back(2 * std::hypot(top.x, top.y));
   }
   return 2 * distances.size() > planes.size() ? quantile(distances, 0.5) : 0;
 }

@@ -147,7 +147,7 @@ const std::array<Pupil::Range, Pupil::kTerms> Pupil::kRanges{{{"cutoff", 0.02, 0
                                                               {"second_astigmatism_45", -1, 1, 0.1},
                                                               {"second_coma_x", -1, 1, 0.1},
                                                               {"second_coma_y", -1, 1, 0.1},
-{"height", -40, 40, 2}}};
+                                                              {"height", -40, 40, 2}}};
 
 Pupil Pupil::ideal(double fwhm_pixels) {
   Pupil pupil;

@@ -58,8 +58,7 @@ struct Pupil {
   PsfStack stack(double pixel_size_nm) const { return stack(pixel_size_nm, kPlanes, reach); }
   /// `planes` evenly spaced over +-`depth_range`. `scale_cutoff` fixes the spacing of the samples, so that the stacks
   /// of similar pupils can be compared.
-  PsfStack stack(double pixel_size_nm, int planes, double depth_range,
-                 double scale_cutoff = 0) const;
+  PsfStack stack(double pixel_size_nm, int planes, double depth_range, double scale_cutoff = 0) const;
 
   double& operator[](size_t term) { return values.at(term); }
   double operator[](size_t term) const { return values.at(term); }

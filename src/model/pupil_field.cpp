@@ -44,7 +44,8 @@ DepthPsf PupilField::tabulate(const Pupil& mean, double pixel_size_nm, double z_
     for (int column = 0; column < parts.counts.width; ++column) {
       stacks.push_back(at(mean, region.x + (column + 0.5) * region.width / parts.counts.width,
                           region.y + (row + 0.5) * region.height / parts.counts.height)
-                           .stack(pixel_size_nm).stretched(z_scale));
+                           .stack(pixel_size_nm)
+                           .stretched(z_scale));
     }
   }
   return {stacks, parts};

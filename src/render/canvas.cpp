@@ -110,7 +110,11 @@ void Canvas::spread(const Localization& row, float down_nm) {
 
 void write_tiff(const Path& path, std::span<const Canvas> channels) {
   const Canvas& first = channels.front();
-  TiffWriter writer(path, {.size = first.image().size(), .pages = static_cast<int>(channels.size()), .pixel_size_nm = first.pixel_nm(), .origin_nm = first.field().corner, .pages_are_channels = true});
+  TiffWriter writer(path, {.size = first.image().size(),
+                           .pages = static_cast<int>(channels.size()),
+                           .pixel_size_nm = first.pixel_nm(),
+                           .origin_nm = first.field().corner,
+                           .pages_are_channels = true});
   for (const Canvas& channel : channels) writer.add_page(channel.image());
   writer.commit();
 }

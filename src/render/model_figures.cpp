@@ -38,8 +38,7 @@ std::string psf_planes(const PsfStack& stack, const Calibration& calibration, do
       fmt::format("Each square is {:.1f} &micro;m wide.", 2 * reach * calibration.pixel_size_nm / 1000);
   return figure(image_tag(grey_picture(strip, 0, 1), "PSF"),
                 last == 0 ? "<b>The PSF</b>: one shape fits all molecules. " + width
-                          : fmt::format("<b>The PSF at several depths</b>: {} nm. {} {}", depths, width,
-                                        origin));
+                          : fmt::format("<b>The PSF at several depths</b>: {} nm. {} {}", depths, width, origin));
 }
 
 /// The PSF a little out of focus, where aberrations show, in nine places of the field.
@@ -160,13 +159,21 @@ std::string stack_overview(const BeadCalibration& beads) {
 std::string psf_figures(const Calibration& calibration, double photons, double background) {
   if (!calibration.tracks && !calibration.priors) return "";
   const PsfStack stack = calibration.psf_stack();
-  const double reach = std::min(std::max(8 * stack.width(stack.sharpest_plane()), 1.5 * stack.lobe_distance()), stack.radius());
+  const double reach =
+      std::min(std::max(8 * stack.width(stack.sharpest_plane()), 1.5 * stack.lobe_distance()), stack.radius());
   std::string figures;
-  if (calibration.beads) figures = psf_planes(calibration.beads->psf.stretched(calibration.beads->z_scale), calibration, reach, "It was measured on the beads.");
+  if (calibration.beads)
+    figures = psf_planes(calibration.beads->psf.stretched(calibration.beads->z_scale), calibration, reach,
+                         "It was measured on the beads.");
   if (const std::optional<double> height = calibration.height_nm()) {
-    figures += psf_planes(stack, calibration, reach, fmt::format("This one is used: it was refined on the movie's molecules, {:.1f} &micro;m above the coverslip.", *height / 1000));
+    figures += psf_planes(
+        stack, calibration, reach,
+        fmt::format("This one is used: it was refined on the movie's molecules, {:.1f} &micro;m above the coverslip.",
+                    *height / 1000));
   } else if (calibration.pupil || !calibration.beads) {
-    figures += psf_planes(stack, calibration, reach, calibration.beads ? "This one is used: it was refined on the movie's molecules." : "It was learned from the movie, which cannot tell above from below.");
+    figures += psf_planes(stack, calibration, reach,
+                          calibration.beads ? "This one is used: it was refined on the movie's molecules."
+                                            : "It was learned from the movie, which cannot tell above from below.");
   }
   if (calibration.pupil && !calibration.field.is_flat())
     figures += psf_over_field(calibration, *calibration.pupil, reach);

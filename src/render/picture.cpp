@@ -152,7 +152,8 @@ std::span<const Rgb> density_colours() { return kInferno; }
 
 std::span<const Rgb> depth_colours() { return kDepthHues; }
 
-Picture overlay_picture(std::span<const Image* const> images, std::span<const Rgb> colours, double pixel_nm, float contrast) {
+Picture overlay_picture(std::span<const Image* const> images, std::span<const Rgb> colours, double pixel_nm,
+                        float contrast) {
   Picture picture(images.front()->size());
   for (size_t channel = 0; channel < images.size(); ++channel) {
     const Image& image = *images[channel];
@@ -161,7 +162,8 @@ Picture overlay_picture(std::span<const Image* const> images, std::span<const Rg
       if (!(image[i] > 0)) continue;
       const float level = std::pow(std::min(image[i] / white, 1.0F), kGamma);
       for (size_t c = 0; c < picture[i].size(); ++c)
-        picture[i][c] = static_cast<uint8_t>(std::min(picture[i][c] + std::lround(level * static_cast<float>(colours[channel][c])), 255L));
+        picture[i][c] = static_cast<uint8_t>(
+            std::min(picture[i][c] + std::lround(level * static_cast<float>(colours[channel][c])), 255L));
     }
   }
   draw_scale_bar(picture, pixel_nm);
@@ -189,8 +191,8 @@ DepthRange DepthRange::around(double low_nm, double high_nm) {
   return {low, std::max(std::ceil(high_nm / step) * step, low + step)};
 }
 
-Picture depth_picture(const Image& image, const Image& depth_sums, DepthRange range, double pixel_nm,
-                      int longest_side, float contrast) {
+Picture depth_picture(const Image& image, const Image& depth_sums, DepthRange range, double pixel_nm, int longest_side,
+                      float contrast) {
   const int factor = divide_up(std::max(image.width(), image.height()), longest_side);
   const Image counts = sum_blocks(image, factor);
   const Image sums = sum_blocks(depth_sums, factor);

@@ -136,7 +136,9 @@ std::optional<Widefield> ReportExtras::widefield() const {
   const Rect region = calibration->scenery.region;
   const double pixel = calibration->pixel_size_nm;
   const double cell = pixel * divide_up(region.width, views->widefield.width());
-  return Widefield{stretched(views->widefield), {{region.x * pixel, region.y * pixel}, cell * views->widefield.width(), cell * views->widefield.height()}};
+  return Widefield{
+      stretched(views->widefield),
+      {{region.x * pixel, region.y * pixel}, cell * views->widefield.width(), cell * views->widefield.height()}};
 }
 
 std::string make_report(const TableSummary& summary, const ViewerRows& rows, const Canvas& canvas, const FrcCurve& frc,

@@ -25,8 +25,10 @@ std::string html_page(const std::string& title, const std::string& content) {
   return fmt::format(
       "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n"
       "<meta name=\"viewport\" content=\"width=device-width\">\n"
-      "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n"
-      "<title>sparseloc: {0}</title>\n<style>{1}</style>\n</head>\n<body>\n<h1>sparseloc: {0}</h1>\n{2}</body>\n</html>\n",
+      "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src "
+      "'unsafe-inline'; script-src 'unsafe-inline'\">\n"
+      "<title>sparseloc: {0}</title>\n<style>{1}</style>\n</head>\n<body>\n<h1>sparseloc: "
+      "{0}</h1>\n{2}</body>\n</html>\n",
       escape_html(title), kStyle, content);
 }
 

@@ -41,11 +41,18 @@ void ViewerRows::add(const Localization& row) {
 }
 
 std::string ViewerRows::describe() const {
-  return Json{{"total", seen_}, {"field", field_numbers(field_)}, {"frames", {frames_.first, frames_.last}},
-              {"step", step_nm()}, {"frameStep", frame_step()}, {"uncertaintyStep", kUncertaintyStepNm}, {"depthStep", kDepthStepNm},
-              {"hasUncertainty", columns_.has(&Localization::uncertainty_nm)}, {"hasDepth", columns_.has(&Localization::z_nm)},
+  return Json{{"total", seen_},
+              {"field", field_numbers(field_)},
+              {"frames", {frames_.first, frames_.last}},
+              {"step", step_nm()},
+              {"frameStep", frame_step()},
+              {"uncertaintyStep", kUncertaintyStepNm},
+              {"depthStep", kDepthStepNm},
+              {"hasUncertainty", columns_.has(&Localization::uncertainty_nm)},
+              {"hasDepth", columns_.has(&Localization::z_nm)},
               {"densityColours", std::vector(density_colours().begin(), density_colours().end())},
-              {"depthColours", std::vector(depth_colours().begin(), depth_colours().end())}}.dump();
+              {"depthColours", std::vector(depth_colours().begin(), depth_colours().end())}}
+      .dump();
 }
 
 std::string ViewerRows::pack() const {
@@ -58,9 +65,12 @@ std::string ViewerRows::pack() const {
 std::string viewer_section(const ViewerRows& rows, const std::optional<Widefield>& widefield) {
   if (rows.empty()) return "";
   // Only numbers go in here, and no text of the user's.
-  std::string html = fmt::format("{}<div hidden id=\"viewer-rows\" data-about=\"{}\" data-packed=\"{}\"></div>\n", kViewerHtml, escape_html(rows.describe()), to_base64(rows.pack()));
+  std::string html = fmt::format("{}<div hidden id=\"viewer-rows\" data-about=\"{}\" data-packed=\"{}\"></div>\n",
+                                 kViewerHtml, escape_html(rows.describe()), to_base64(rows.pack()));
   if (widefield) {
-    html += fmt::format("<div hidden><img id=\"viewer-widefield-picture\" alt=\"\" data-field=\"{}\" src=\"{}\"></div>\n", field_numbers(widefield->field).dump(), data_url(widefield->picture));
+    html +=
+        fmt::format("<div hidden><img id=\"viewer-widefield-picture\" alt=\"\" data-field=\"{}\" src=\"{}\"></div>\n",
+                    field_numbers(widefield->field).dump(), data_url(widefield->picture));
   }
   return html + fmt::format("<script>\n\"use strict\";\n{}</script>\n", kViewerScript);
 }

@@ -26,7 +26,8 @@ class BeadInput {
   const std::vector<BeadScan>& scans() const { return scans_; }
 
  private:
-  void add_scan(const Movie& stack, const Path& path, const BeadOptions& options, Rect part, std::optional<double> saturation);
+  void add_scan(const Movie& stack, const Path& path, const BeadOptions& options, Rect part,
+                std::optional<double> saturation);
 
   std::deque<Movie> stacks_;
   std::vector<BeadScan> scans_;

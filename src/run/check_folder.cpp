@@ -8,7 +8,8 @@
 namespace sparseloc {
 
 Path config_of_result(const Path& folder) {
-  if (!std::filesystem::exists(folder / kRunFile)) fail("{} is not a finished result of 'localize': it has no {}", folder.string(), kRunFile);
+  if (!std::filesystem::exists(folder / kRunFile))
+    fail("{} is not a finished result of 'localize': it has no {}", folder.string(), kRunFile);
   for (const std::string& name : {std::string("run-") + kConfigFile, std::string(kConfigFile)}) {
     if (std::filesystem::exists(folder / name)) return folder / name;
   }
@@ -16,7 +17,9 @@ Path config_of_result(const Path& folder) {
 }
 
 CheckResult check_folder(const Path& folder, const LocalizeRequest& request) {
-  if (!request.solver.is_refined()) fail("{} was made with --solver {}, and only the default solver can be checked", folder.string(), name_of(request.solver.solver));
+  if (!request.solver.is_refined())
+    fail("{} was made with --solver {}, and only the default solver can be checked", folder.string(),
+         name_of(request.solver.solver));
   const RunRecord record = read_record(folder / kRunFile);
   const InputOptions& input = request.input;
   for (const Path& path : input.inputs) {
@@ -24,13 +27,16 @@ CheckResult check_folder(const Path& folder, const LocalizeRequest& request) {
   }
   const Movie movie(input.inputs, input.choice);
   if (identity_of({}, movie).at("the movie") != record.details.value(Json::json_pointer("/identity/the movie"), Json()))
-    fail("{} is not the movie that {} was made from; give that with --movie", input.inputs.front().string(), folder.string());
+    fail("{} is not the movie that {} was made from; give that with --movie", input.inputs.front().string(),
+         folder.string());
   const std::optional<Calibration> calibration = calibration_of_result(folder, record);
-  if (!calibration || !(calibration->priors || calibration->tracks)) fail("{} has lost its {}", folder.string(), kCalibrationFile);
+  if (!calibration || !(calibration->priors || calibration->tracks))
+    fail("{} has lost its {}", folder.string(), kCalibrationFile);
   const auto lock = take_lock(folder / kLockFile, folder.string());
   const FrameSource source{movie.info().frames, input.roi.value_or(movie.info().part).within(movie.info().part),
                            [&movie](FrameNumber frame, Rect part) { return movie.read(frame, part); }};
-  CheckResult result = check_run({source, record.extent.frames, *calibration, request.solver, input.known.fixed_background(calibration->camera)});
+  CheckResult result = check_run(
+      {source, record.extent.frames, *calibration, request.solver, input.known.fixed_background(calibration->camera)});
   ReportExtras about;
   record.describe_in(about);
   write_file(folder / kCheckPage, make_check_page(about.title, result));

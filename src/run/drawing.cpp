@@ -27,7 +27,9 @@ Field turn_to_side(std::span<Table> tables, Field slab, DepthRange depths, bool 
       row.y_nm = -row.z_nm;
     }
   }
-  return {{along_x ? slab.corner.x : slab.corner.y, -depths.high_nm}, along_x ? slab.width : slab.height, depths.high_nm - depths.low_nm};
+  return {{along_x ? slab.corner.x : slab.corner.y, -depths.high_nm},
+          along_x ? slab.width : slab.height,
+          depths.high_nm - depths.low_nm};
 }
 
 void draw_rows(Table& table, const DrawingOptions& options, Canvas& canvas) {
@@ -38,7 +40,8 @@ void draw_rows(Table& table, const DrawingOptions& options, Canvas& canvas) {
   if (options.max_uncertainty_nm) require_column(table, &Localization::uncertainty_nm, "--max-uncertainty");
   for (const Localization& row : table.rows) {
     if (options.max_uncertainty_nm && row.uncertainty_nm > static_cast<float>(*options.max_uncertainty_nm)) continue;
-    const float down_nm = options.view != RenderView::xy && row.z_uncertainty_nm > 0 ? row.z_uncertainty_nm : row.uncertainty_nm;
+    const float down_nm =
+        options.view != RenderView::xy && row.z_uncertainty_nm > 0 ? row.z_uncertainty_nm : row.uncertainty_nm;
     options.mode == RenderMode::gaussian ? canvas.spread(row, down_nm) : canvas.count(row);
   }
   if (canvas.total() == 0) Warnings().add("there are no molecules to draw, so the image is empty");
@@ -52,13 +55,17 @@ Drawing draw_tables(std::vector<Table> tables, const DrawingOptions& options) {
   Field field;
   bool has_rows = false;
   for (Table& table : tables) {
-    if (options.by_depth || options.view != RenderView::xy) require_column(table, &Localization::z_nm, options.by_depth ? "--color-by z" : "--view");
+    if (options.by_depth || options.view != RenderView::xy)
+      require_column(table, &Localization::z_nm, options.by_depth ? "--color-by z" : "--view");
     if (options.mode == RenderMode::gaussian) require_column(table, &Localization::uncertainty_nm, "--mode gaussian");
     field = field.covering(table.rows, options.pixel_nm);
     has_rows |= !table.rows.empty();
   }
-  field = options.region.value_or(has_rows ? field : Field{{}, kEmptySide * options.pixel_nm, kEmptySide * options.pixel_nm});
-  if (options.view != RenderView::xy) field = turn_to_side(tables, field, options.depths ? *options.depths : depths_of(tables, 0), options.view == RenderView::xz);
+  field = options.region.value_or(has_rows ? field
+                                           : Field{{}, kEmptySide * options.pixel_nm, kEmptySide * options.pixel_nm});
+  if (options.view != RenderView::xy)
+    field = turn_to_side(tables, field, options.depths ? *options.depths : depths_of(tables, 0),
+                         options.view == RenderView::xz);
   Drawing drawing;
   if (options.by_depth) drawing.colours = options.depths ? *options.depths : depths_of(tables, 0.02);
   for (Table& table : tables) {

@@ -21,15 +21,16 @@ Table localize_to_table(const LocalizeRequest& request, const std::function<void
   table.columns = columns_of(calibration);
   RowPatterns patterns(calibration.psf.sigma_nm(), frames.count(), calibration.scenery.spot_frames);
   FrameStats stats;
-  localize_range(Localizer(calibration, request.solver, input.region(), background), input.source(), frames, [&](const FrameResult& result) {
-    for (const Localization& row : result.rows) {
-      require_finite(row, table.columns);
-      table.rows.push_back(as_written(row));
-    }
-    patterns.add(result.rows);
-    stats += result.stats;
-    advance(result.frame - frames.first + 1, frames.count());
-  });
+  localize_range(Localizer(calibration, request.solver, input.region(), background), input.source(), frames,
+                 [&](const FrameResult& result) {
+                   for (const Localization& row : result.rows) {
+                     require_finite(row, table.columns);
+                     table.rows.push_back(as_written(row));
+                   }
+                   patterns.add(result.rows);
+                   stats += result.stats;
+                   advance(result.frame - frames.first + 1, frames.count());
+                 });
   Warnings warnings;
   diagnose(stats, patterns, frames.count(), calibration, warnings, background.has_value());
   return table;

@@ -43,7 +43,8 @@ InputMovie::InputMovie(const InputOptions& options)
   if (known_.measured_psf || known_.fwhm_nm)
     check_fwhm(known_.measured_psf ? known_.measured_psf->fwhm_nm : *known_.fwhm_nm, known_.pixel_size_nm);
   take_optics();
-  if (!options.beads.paths.empty()) beads_.emplace(options.beads, movie_.info(), known_.pixel_size_nm, known_.saturation);
+  if (!options.beads.paths.empty())
+    beads_.emplace(options.beads, movie_.info(), known_.pixel_size_nm, known_.saturation);
   if (options.dark_file) open_dark(*options.dark_file);
 }
 
@@ -58,7 +59,9 @@ void InputMovie::check_options() const {
   if (options_.psf_file && known_.fwhm_nm)
     fail<UsageError>("--fwhm cannot go with --psf FILE.tif, which has its own width");
   if (region_.within(movie_.info().part).size().area() == 0)
-    fail<UsageError>("--roi lies outside the half of the frame that is channel {}; it counts from the whole frame's corner", movie_.info().channel);
+    fail<UsageError>(
+        "--roi lies outside the half of the frame that is channel {}; it counts from the whole frame's corner",
+        movie_.info().channel);
   const bool has_beads = !options_.beads.paths.empty();
   if (options_.beads.z_step_nm && !has_beads) fail<UsageError>("--z-step needs --beads STACK.tif");
   if (options_.beads.frames_per_step && !has_beads) fail<UsageError>("--frames-per-step needs --beads STACK.tif");
@@ -71,20 +74,28 @@ void InputMovie::take_optics() {
   if (!options_.na && !options_.wavelength_nm && !options_.sample_index && !options_.immersion_index) return;
   if (!options_.na || !options_.wavelength_nm || !options_.sample_index || options_.beads.paths.empty())
     fail<UsageError>("--na, --wavelength and --sample-index go together, and with --beads STACK.tif");
-  if (known_.z_scale) fail<UsageError>("--sample-index gives z as the distance in the sample, so it cannot go with --z-scale");
+  if (known_.z_scale)
+    fail<UsageError>("--sample-index gives z as the distance in the sample, so it cannot go with --z-scale");
   Optics& optics = known_.optics.emplace(Optics{*options_.na, *options_.wavelength_nm, *options_.sample_index});
   optics.immersion_index = options_.immersion_index.value_or(optics.immersion_index);
-  if (optics.na >= optics.immersion_index) fail<UsageError>("--na {} is not below the immersion medium's index of {}; check --immersion-index", optics.na, optics.immersion_index);
+  if (optics.na >= optics.immersion_index)
+    fail<UsageError>("--na {} is not below the immersion medium's index of {}; check --immersion-index", optics.na,
+                     optics.immersion_index);
   if (optics.na / optics.wavelength_nm * known_.pixel_size_nm > Pupil::kRanges[Pupil::cutoff].high)
-    fail<UsageError>("pixels of {} nm are too coarse for a pupil of --na {} at --wavelength {} nm; give --z-scale instead", known_.pixel_size_nm, optics.na, optics.wavelength_nm);
+    fail<UsageError>(
+        "pixels of {} nm are too coarse for a pupil of --na {} at --wavelength {} nm; give --z-scale instead",
+        known_.pixel_size_nm, optics.na, optics.wavelength_nm);
 }
 
 /// Dark frames with several channels are read in the movie's.
 void InputMovie::open_dark(const Path& path) {
-  if (dark_.emplace(std::vector{path}, MovieChoice{.channel = {}, .position = {}, .first_by_default = true}).info().channels > 1)
+  if (dark_.emplace(std::vector{path}, MovieChoice{.channel = {}, .position = {}, .first_by_default = true})
+          .info()
+          .channels > 1)
     dark_.emplace(std::vector{path}, MovieChoice{movie_.info().stored_channel, dark_->info().position});
   if (const Size size = dark_->info().format.size; size != known_.frame)
-    fail("--dark {} has frames of {}x{}, and the movie {}x{}; record both with the same part of the chip", path.string(), size.width, size.height, known_.frame.width, known_.frame.height);
+    fail("--dark {} has frames of {}x{}, and the movie {}x{}; record both with the same part of the chip",
+         path.string(), size.width, size.height, known_.frame.width, known_.frame.height);
 }
 
 FrameSource InputMovie::source() const {
@@ -175,7 +186,8 @@ Calibration InputMovie::calibrate() const {
 std::vector<Path> InputMovie::files() const {
   std::vector<Path> all = movie_.info().files;
   if (dark_) all.insert(all.end(), dark_->info().files.begin(), dark_->info().files.end());
-  for (size_t i = 0; beads_ && i < beads_->stacks().size(); ++i) std::ranges::copy(beads_->stacks()[i].info().files, std::back_inserter(all));
+  for (size_t i = 0; beads_ && i < beads_->stacks().size(); ++i)
+    std::ranges::copy(beads_->stacks()[i].info().files, std::back_inserter(all));
   for (const std::optional<Path>* file : {&options_.psf_file, &options_.calibration_file}) {
     if (*file) all.push_back(**file);
   }

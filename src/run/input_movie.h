@@ -9,7 +9,7 @@ namespace sparseloc {
 struct InputOptions {
   std::vector<Path> inputs;
   std::optional<FramesInMemory> memory;  ///< Then `inputs` only names it.
-  std::function<void()> stop_if_asked;  ///< As in `FrameSource`.
+  std::function<void()> stop_if_asked;   ///< As in `FrameSource`.
   MovieChoice choice;
   std::optional<Rect> roi;
   std::optional<double> pixel_size_nm;

@@ -29,7 +29,8 @@ void record_calibration(const InputMovie& input, const Calibration& calibration,
   record.set_parameter("background_maps", calibration.scenery.background.epochs.size(), Origin::estimated);
   record.set_parameter("fiducials", calibration.scenery.fiducials.size(), Origin::estimated);
   record.set_parameter("psf_varies_over_field", !calibration.field.is_flat(), measured);
-  if (const std::optional<double> height = calibration.height_nm()) record.set_parameter("height_above_coverslip_nm", std::round(*height), measured);
+  if (const std::optional<double> height = calibration.height_nm())
+    record.set_parameter("height_above_coverslip_nm", std::round(*height), measured);
   record.set_parameter("banding", camera.banding != Banding(), Origin::estimated);
   record.set_parameter("track_length_frames", calibration.tracks ? calibration.tracks->mean_length() : 1, measured);
 }
@@ -85,10 +86,10 @@ RunRecord begin_run_record(const LocalizeRequest& request, const InputMovie& inp
     const bool is_given = std::ranges::count(request.given, setting.option) > 0;
     const bool is_tuned = setting.option == "--lambda" || setting.option == "--rho";
     record.set_parameter(setting.recorded_as, shown,
-                         is_given   ? Origin::given
+                         is_given                       ? Origin::given
                          : setting.option == "--z-step" ? Origin::metadata
-                         : is_tuned ? Origin::estimated
-                                    : Origin::assumed);
+                         : is_tuned                     ? Origin::estimated
+                                                        : Origin::assumed);
   }
   return record;
 }

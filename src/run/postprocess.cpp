@@ -78,16 +78,26 @@ void apply_channel_map(const Path& file, Table& table, std::vector<Localization>
   const ChannelRegistration measured = read_channel_registration(file);
   const double pixel = record.details.value("pixel_size_nm", measured.pixel_size_nm);
   if (std::abs(pixel / measured.pixel_size_nm - 1) > 1e-4)
-    fail("{} was measured with a pixel size of {} nm, and the table with {} nm; use the same for both", file.string(), measured.pixel_size_nm, pixel);
+    fail("{} was measured with a pixel size of {} nm, and the table with {} nm; use the same for both", file.string(),
+         measured.pixel_size_nm, pixel);
   const Json& parameters = record.details["parameters"];
-  if (parameters.contains("register")) fail("the table has been registered already; start from the result of 'localize'");
-  const auto outside = std::ranges::count_if(table.rows, [&](const Localization& row) { return !lies_inside({row.x_nm, row.y_nm}, measured.reach); });
+  if (parameters.contains("register"))
+    fail("the table has been registered already; start from the result of 'localize'");
+  const auto outside = std::ranges::count_if(table.rows, [&](const Localization& row) {
+    return !lies_inside({row.x_nm, row.y_nm}, measured.reach);
+  });
   if (!table.rows.empty() && outside == std::ssize(table.rows))
-    fail("none of the rows lies among the beads of {}; it moves channel 2 onto channel 1, so give it the table of channel 2", file.string());
+    fail(
+        "none of the rows lies among the beads of {}; it moves channel 2 onto channel 1, so give it the table of "
+        "channel 2",
+        file.string());
   Warnings warnings;
-  if ((parameters.contains("split") || parameters.contains("alternate")) && parameters.value(Json::json_pointer("/channel/value"), 0) == 1)
+  if ((parameters.contains("split") || parameters.contains("alternate")) &&
+      parameters.value(Json::json_pointer("/channel/value"), 0) == 1)
     warnings.add("the table is of channel 1, and a map usually moves channel 2; check that this is meant");
-  if (outside > 0) warnings.add("{} of the {} rows lie outside the beads' reach, where the map is only a guess", outside, table.rows.size());
+  if (outside > 0)
+    warnings.add("{} of the {} rows lie outside the beads' reach, where the map is only a guess", outside,
+                 table.rows.size());
   for (std::vector<Localization>* rows : {&table.rows, &fiducials}) {
     for (Localization& row : *rows) {
       const Point place = measured.map({row.x_nm, row.y_nm});

@@ -26,7 +26,8 @@ BeadChannel read_bead_channel(const RegisterRequest& request, size_t index) {
   choice.first_by_default = true;
   const bool has_several = Movie({path}, choice).info().channels > 1;
   if (!has_several && request.inputs.size() == 1)
-    fail<UsageError>("{} has one channel; give --split or --alternate 2, or a second file with the beads of channel 2", path.string());
+    fail<UsageError>("{} has one channel; give --split or --alternate 2, or a second file with the beads of channel 2",
+                     path.string());
   choice = request.choice;
   if (has_several) choice.channel = request.channels.at(index);
   const Movie movie({path}, choice);
@@ -41,7 +42,8 @@ BeadChannel read_bead_channel(const RegisterRequest& request, size_t index) {
   }
   for (const Point bead : locate_beads(channel.picture)) channel.beads.push_back({bead.x + part.x, bead.y + part.y});
   if (channel.beads.size() < kLeastBeadPairs) {
-    fail("{} shows too few beads in channel {}: {}, where it takes {}; record a field with dozens, spread all over it", path.string(), index + 1, channel.beads.size(), kLeastBeadPairs);
+    fail("{} shows too few beads in channel {}: {}, where it takes {}; record a field with dozens, spread all over it",
+         path.string(), index + 1, channel.beads.size(), kLeastBeadPairs);
   }
   return channel;
 }
@@ -49,30 +51,52 @@ BeadChannel read_bead_channel(const RegisterRequest& request, size_t index) {
 Json registration_to_json(const ChannelRegistration& made) {
   Json reach = Json::array();
   for (const Point corner : made.reach) reach.push_back({corner.x, corner.y});
-  return {{"format_version", kChannelMapVersion}, {"pixel_size_nm", made.pixel_size_nm}, {"pairs", made.pairs}, {"degree", made.map.degree},
-          {"mirrored", made.map.is_mirrored()}, {"held_out_error_nm", made.median_error_nm}, {"held_out_error_90_nm", made.most_error_nm},
-          {"centre_nm", {made.map.centre.x, made.map.centre.y}}, {"scale_nm", made.map.scale}, {"x_terms", made.map.to_x}, {"y_terms", made.map.to_y},
-          {"field_nm", {made.field.corner.x, made.field.corner.y, made.field.width, made.field.height}}, {"reach_nm", reach}};
+  return {{"format_version", kChannelMapVersion},
+          {"pixel_size_nm", made.pixel_size_nm},
+          {"pairs", made.pairs},
+          {"degree", made.map.degree},
+          {"mirrored", made.map.is_mirrored()},
+          {"held_out_error_nm", made.median_error_nm},
+          {"held_out_error_90_nm", made.most_error_nm},
+          {"centre_nm", {made.map.centre.x, made.map.centre.y}},
+          {"scale_nm", made.map.scale},
+          {"x_terms", made.map.to_x},
+          {"y_terms", made.map.to_y},
+          {"field_nm", {made.field.corner.x, made.field.corner.y, made.field.width, made.field.height}},
+          {"reach_nm", reach}};
 }
 
 ChannelRegistration registration_from_json(const Json& json) {
   constexpr double kFarthest = 1e9;
   const int degree = integer_at(json, "degree", 1, ChannelMap::kHighestDegree);
-  const auto numbers = [&](const char* key, size_t count) { return numbers_at(json, key, -kFarthest, kFarthest, count, count); };
+  const auto numbers = [&](const char* key, size_t count) {
+    return numbers_at(json, key, -kFarthest, kFarthest, count, count);
+  };
   const std::vector<double> centre = numbers("centre_nm", 2);
   const std::vector<double> field = numbers_at(json, "field_nm", 0, kFarthest, 4, 4);
-  ChannelRegistration read{{degree, {centre[0], centre[1]}, number_at(json, "scale_nm", 1, kFarthest), numbers("x_terms", ChannelMap::terms_of(degree)), numbers("y_terms", ChannelMap::terms_of(degree))},
-                           {}, {{field[0], field[1]}, field[2], field[3]}, number_at(json, "pixel_size_nm", 1, 1e4), static_cast<size_t>(integer_at(json, "pairs", 0, 1'000'000)),
-                           number_at(json, "held_out_error_nm", 0, kFarthest), number_at(json, "held_out_error_90_nm", 0, kFarthest)};
+  ChannelRegistration read{{degree,
+                            {centre[0], centre[1]},
+                            number_at(json, "scale_nm", 1, kFarthest),
+                            numbers("x_terms", ChannelMap::terms_of(degree)),
+                            numbers("y_terms", ChannelMap::terms_of(degree))},
+                           {},
+                           {{field[0], field[1]}, field[2], field[3]},
+                           number_at(json, "pixel_size_nm", 1, 1e4),
+                           static_cast<size_t>(integer_at(json, "pairs", 0, 1'000'000)),
+                           number_at(json, "held_out_error_nm", 0, kFarthest),
+                           number_at(json, "held_out_error_90_nm", 0, kFarthest)};
   for (const Json& corner : json.at("reach_nm"))
-    read.reach.push_back({to_number(corner.at(0), -kFarthest, kFarthest, "reach_nm"), to_number(corner.at(1), -kFarthest, kFarthest, "reach_nm")});
+    read.reach.push_back({to_number(corner.at(0), -kFarthest, kFarthest, "reach_nm"),
+                          to_number(corner.at(1), -kFarthest, kFarthest, "reach_nm")});
   return read;
 }
 
 }  // namespace
 
 ChannelRegistration register_channels(const RegisterRequest& request) {
-  if (request.inputs.size() > 2) fail<UsageError>("register takes one movie of beads, or one for each channel; put a movie's several files in a folder");
+  if (request.inputs.size() > 2)
+    fail<UsageError>(
+        "register takes one movie of beads, or one for each channel; put a movie's several files in a folder");
   if (request.page() == request.output) fail<UsageError>("-o {} must end in .json", request.output.string());
   for (const Path& written : {request.output, request.page()}) check_overwrite(written, request.force);
   const std::array channels{read_bead_channel(request, 0), read_bead_channel(request, 1)};
@@ -82,27 +106,42 @@ ChannelRegistration register_channels(const RegisterRequest& request) {
     }
   }
   const std::string name = request.inputs.front().string();
-  const std::optional<double> known_pixel = request.pixel_size_nm ? request.pixel_size_nm : channels[0].info.pixel_size_nm();
+  const std::optional<double> known_pixel =
+      request.pixel_size_nm ? request.pixel_size_nm : channels[0].info.pixel_size_nm();
   if (!known_pixel) fail<UsageError>("{} does not state its pixel size; give it in nm with --pixel-size", name);
   const double pixel = *known_pixel;
   std::vector<BeadPair> pairs = match_beads(channels[0].beads, channels[1].beads);
   if (pairs.empty()) {
-    fail("the {} beads of channel 1 and the {} of channel 2 do not match under any shift, turn or mirror; check that both show the same field, and how the channels are split", channels[0].beads.size(), channels[1].beads.size());
+    fail(
+        "the {} beads of channel 1 and the {} of channel 2 do not match under any shift, turn or mirror; check that "
+        "both show the same field, and how the channels are split",
+        channels[0].beads.size(), channels[1].beads.size());
   }
-  for (auto& [from, to] : pairs) std::tie(from, to) = std::pair(Point{from.x * pixel, from.y * pixel}, Point{to.x * pixel, to.y * pixel});
+  for (auto& [from, to] : pairs)
+    std::tie(from, to) = std::pair(Point{from.x * pixel, from.y * pixel}, Point{to.x * pixel, to.y * pixel});
   const ValidatedMap fit = fit_by_cross_validation(pairs);
   std::vector<Point> places(fit.pairs.size());
   std::ranges::transform(fit.pairs, places.begin(), &BeadPair::from);
   const Rect part = channels[0].info.part;
-  ChannelRegistration made{fit.map, convex_hull(places), {{part.x * pixel, part.y * pixel}, part.width * pixel, part.height * pixel}, pixel, fit.pairs.size(), quantile(fit.errors, 0.5), quantile(fit.errors, 0.9)};
+  ChannelRegistration made{fit.map,
+                           convex_hull(places),
+                           {{part.x * pixel, part.y * pixel}, part.width * pixel, part.height * pixel},
+                           pixel,
+                           fit.pairs.size(),
+                           quantile(fit.errors, 0.5),
+                           quantile(fit.errors, 0.9)};
   if (made.median_error_nm > 0.3 * pixel)
-    Warnings().add("the map misses beads by {:.0f} nm, which will show in an overlay; record more beads, and brighter ones", made.median_error_nm);
+    Warnings().add(
+        "the map misses beads by {:.0f} nm, which will show in an overlay; record more beads, and brighter ones",
+        made.median_error_nm);
   prepare_folder(request.output.parent_path());
   write_file(request.page(), make_shift_page(name, fit, channels[0].picture, part, pixel));
   write_file(request.output, to_text(registration_to_json(made)));
   return made;
 }
 
-ChannelRegistration read_channel_registration(const Path& path) { return read_json_file(path, kChannelMapVersion, registration_from_json); }
+ChannelRegistration read_channel_registration(const Path& path) {
+  return read_json_file(path, kChannelMapVersion, registration_from_json);
+}
 
 }  // namespace sparseloc

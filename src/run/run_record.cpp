@@ -18,10 +18,13 @@ std::string display(const Json& value) {
 }  // namespace
 
 RunRecord RunRecord::begin(const std::vector<std::string>& command_line, const std::vector<Path>& inputs) {
-  const Json details{
-      {"format_version", kRecordVersion}, {"version", SPARSELOC_VERSION}, {"commit", built_commit()},
-      {"command_line", command_line},     {"inputs", std::vector<std::string>(inputs.begin(), inputs.end())},
-      {"warnings", Json::array()},        {"parameters", Json::object()}};
+  const Json details{{"format_version", kRecordVersion},
+                     {"version", SPARSELOC_VERSION},
+                     {"commit", built_commit()},
+                     {"command_line", command_line},
+                     {"inputs", std::vector<std::string>(inputs.begin(), inputs.end())},
+                     {"warnings", Json::array()},
+                     {"parameters", Json::object()}};
   // The round trip mends names that are not UTF-8.
   return {{}, {}, Json::parse(to_text(details))};
 }

@@ -46,7 +46,8 @@ Json describe_psf(const CalibrationOptions& known) {
 InputOptions checked_input(const LocalizeRequest& request) {
   request.solver.validate();
   if (!request.input.beads.paths.empty() && !request.solver.is_refined())
-    fail<UsageError>("--solver {} cannot use --beads; drop it, or use the default solver", name_of(request.solver.solver));
+    fail<UsageError>("--solver {} cannot use --beads; drop it, or use the default solver",
+                     name_of(request.solver.solver));
   InputOptions options = request.input;
   options.known.with_priors = request.solver.is_refined();
   return options;

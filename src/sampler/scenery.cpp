@@ -102,9 +102,10 @@ void FramePreparer::draw_bead(size_t bead, FiducialFit fit, Rect part, Image& im
 
 void FramePreparer::add_beads(const RawPart& raw, Rect part, Prepared& prepared) const {
   // A bead is so bright that the least error of its image would pass for molecules. As with a molecule, that error is
-  // a small share of its top, and a large one of its halo. A shape that was measured on pixels also shifts badly.
-  constexpr float kLastingError = 0.05F;
-  constexpr float kOwnShapeError = 0.2F;
+  // a small share of its top, and a large one of its halo. A shape that was measured on pixels also shifts badly,
+  // if they are coarse.
+  constexpr float kLastingError = 0.025F;
+  const auto own_shape_error = static_cast<float>(0.2 * std::min(std::pow(0.7 / psf_sigma_, 3), 1.0));
   FrameData& data = prepared.data;
   prepared.fiducials.resize(scenery_.fiducials.size());
   for (size_t bead = 0; bead < scenery_.fiducials.size(); ++bead) {
@@ -134,7 +135,7 @@ void FramePreparer::add_beads(const RawPart& raw, Rect part, Prepared& prepared)
         const float nearness = std::min(static_cast<float>(psf_sigma_) / distance, 0.5F);
         const float halo = 0.3F * peak * nearness * square(nearness);
         data.extra_variance(p.x, p.y) += square(kLastingError) * peak * std::max({light(x, y), spread(x, y), halo}) +
-                                         square(kOwnShapeError) * own(x, y);
+                                         square(own_shape_error) * own(x, y);
       }
     }
   }

@@ -35,9 +35,14 @@ std::optional<double> PupilPainter::phase_at(double u, double v, double z_nm) co
   const double r2 = u * u + v * v;
   const bool is_deep = aberrations_.height_nm > 0;
   if (r2 > (is_deep ? square(kWaterIndex / kAperture) : 1)) return std::nullopt;
-  const auto axial = [&](double index) { return 2 * kPi * cutoff_ / pixel_nm_ * std::sqrt(square(index / kAperture) - r2); };
-  const double path = is_deep ? (aberrations_.height_nm + z_nm) * axial(kWaterIndex) - kRefocus * aberrations_.height_nm * axial(kOilIndex) : z_nm * axial(kOilIndex);
-  return path + aberrations_.astigmatism * std::sqrt(6) * (u * u - v * v) + aberrations_.coma * std::sqrt(8) * (3 * r2 - 2) * u +
+  const auto axial = [&](double index) {
+    return 2 * kPi * cutoff_ / pixel_nm_ * std::sqrt(square(index / kAperture) - r2);
+  };
+  const double path = is_deep ? (aberrations_.height_nm + z_nm) * axial(kWaterIndex) -
+                                    kRefocus * aberrations_.height_nm * axial(kOilIndex)
+                              : z_nm * axial(kOilIndex);
+  return path + aberrations_.astigmatism * std::sqrt(6) * (u * u - v * v) +
+         aberrations_.coma * std::sqrt(8) * (3 * r2 - 2) * u +
          aberrations_.spherical * std::sqrt(5) * (6 * r2 * (r2 - 1) + 1) +
          (aberrations_.double_helix ? (2 * std::floor(kZones * r2) + 1) * std::atan2(v, u) : 0);
 }

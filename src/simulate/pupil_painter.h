@@ -13,7 +13,7 @@ struct Aberrations {
   double coma = 0;
   double spherical = 0;
   bool double_helix = false;  ///< A mask of Fresnel zones with spiral phases (Prasad 2013).
-  double height_nm = 0;  ///< Of the focus above the coverslip, in water. Zero is a sample like the oil.
+  double height_nm = 0;       ///< Of the focus above the coverslip, in water. Zero is a sample like the oil.
 
   bool operator==(const Aberrations&) const = default;
 };
@@ -30,7 +30,8 @@ class PupilPainter {
 
  private:
   const Image& plane(int index);
-  /// At a place in the unit pupil, for a molecule `z_nm` from the focus. Nothing for a ray that cannot leave the sample.
+  /// At a place in the unit pupil, for a molecule `z_nm` from the focus. Nothing for a ray that cannot leave the
+  /// sample.
   std::optional<double> phase_at(double u, double v, double z_nm) const;
 
   double cutoff_;  ///< NA / wavelength, in cycles a pixel.

@@ -152,7 +152,8 @@ std::vector<Image> Simulator::bead_stack(double z_step_nm) {
     Grid<double> photons(size, kBackground);
     // As bright as the camera allows.
     for (const Point bead : beads)
-      painter.paint(bead.x / options_.pixel_size_nm, bead.y / options_.pixel_size_nm, plane * z_step_nm, std::min(kPhotons, 1e5 / options_.gain), photons);
+      painter.paint(bead.x / options_.pixel_size_nm, bead.y / options_.pixel_size_nm, plane * z_step_nm,
+                    std::min(kPhotons, 1e5 / options_.gain), photons);
     planes.push_back(sensor.expose(photons, extras_));
   }
   return planes;

@@ -45,8 +45,8 @@ Bench::Run Bench::localize(const std::string& movie, const std::string& options)
 
 Bench::Entry Bench::challenge(const std::string& movie, bool with_beads, const std::string& options) {
   const std::string folder = data_dir() / "challenge-2016/";
-  const std::string beads =
-      fmt::format(" --z-step 10 --beads {}beads-{}.tif", folder, movie.ends_with("2d") ? "2d" : "astigmatic");
+  const std::string beads = fmt::format(" --z-step 10 --beads {}beads-{}.tif", folder,
+                                        movie.starts_with("hd-") ? movie.substr(3) : "astigmatic");
   Entry entry{localize(folder + movie + ".tif", "--pixel-size 100 " + options + (with_beads ? beads : "")), {}};
   const std::string truth = folder + (movie.starts_with("official") ? "official-ld-truth.csv" : "truth.csv");
   entry.scores = Json::parse(run_ok({"evaluate", dir_ / "out", truth, "--challenge", "--json"}).out);
@@ -90,10 +90,11 @@ int main(int argc, char** argv) {
   using namespace sparseloc::testing;
   try {
     const std::map<std::string, void (*)(Bench&)> sections{
-        {"paper", bench_paper}, {"default", bench_default}, {"samples", bench_samples}, {"tracks", bench_tracks},
-        {"depth", bench_depth}, {"speed", bench_speed},     {"scale", bench_scale},     {"figures", bench_figures}};
+        {"paper", bench_paper},   {"default", bench_default}, {"samples", bench_samples}, {"tracks", bench_tracks},
+        {"depth", bench_depth},   {"speed", bench_speed},     {"scale", bench_scale},     {"figures", bench_figures},
+        {"camera", bench_camera}, {"real", bench_real}};
     if (argc != 2 || !sections.contains(argv[1]))
-      sparseloc::fail("usage: sparseloc_benchmarks paper|default|samples|tracks|depth|speed|scale|figures");
+      sparseloc::fail("usage: sparseloc_benchmarks paper|default|samples|tracks|depth|speed|scale|figures|camera|real");
     Bench bench;
     sections.at(argv[1])(bench);
     fmt::print("\nOne FFT unit is {:.0f} µs. {} targets were missed.\n", 1e6 * fft_unit_seconds(), bench.misses());

@@ -62,6 +62,8 @@ void bench_samples(Bench& bench);
 void bench_tracks(Bench& bench);
 void bench_depth(Bench& bench);
 void bench_speed(Bench& bench);
+void bench_camera(Bench& bench);
+void bench_real(Bench& bench);
 void bench_scale(Bench& bench);
 void bench_figures(Bench& bench);
 

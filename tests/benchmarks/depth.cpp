@@ -88,12 +88,33 @@ void drift_in_z(Bench& bench) {
                      10, 1)});
 }
 
+void deep_in_the_sample(Bench& bench) {
+  Bench::heading("The same above the coverslip, in water, with the optics given",
+                 {"Height, nm", "Learned, nm", "False, %", "Slope of z", "RMS in z, nm"});
+  for (const int height : {1, 1000, 3000, 5000}) {
+    const std::string folder = bench.simulate(fmt::format(
+        "{}--molecules 10 --on-time 2 --photons 5000 --frames 300 --fwhm 246 --sample-depth {}", kOptics, height));
+    const std::vector<Localization> truth = read_table(folder + "/truth.csv").rows;
+    const Bench::Run run =
+        bench.localize(folder + "/movie.tif",
+                       "--na 1.4 --wavelength 670 --sample-index 1.33 --z-step 20 --beads " + folder + "/beads.tif");
+    const std::vector<Match> pairs = matches(run.table.rows, truth, 250);
+    Bench::row({std::to_string(height),
+                fmt::format("{:.0f}",
+                            run.record.value(Json::json_pointer("/parameters/height_above_coverslip_nm/value"), 0.0)),
+                bench.at_most(100 - score_at(run.table.rows, truth, 250).precision(), 5, 1),
+                bench.between(fit_depths(pairs).slope, 0.93, 1.07, 2),
+                bench.at_most(fit_depths(pairs).scatter_nm, 60)});
+  }
+}
+
 }  // namespace
 
 void bench_depth(Bench& bench) {
   Bench::heading("Isolated astigmatic molecules within ±400 nm, with a bead stack", {"Measure", "Figure"});
   precision(bench);
   drift_in_z(bench);
+  deep_in_the_sample(bench);
 }
 
 }  // namespace sparseloc::testing

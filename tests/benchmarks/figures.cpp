@@ -93,7 +93,7 @@ void bench_figures(Bench& bench) {
       Bench::row({fmt::format("`{}` on ten million rows", commands[i][0]),
                   fmt::format("{:.0f} CPU seconds, {} times that for a million; {} MB", outcome.cpu_seconds,
                               bench.at_most(outcome.cpu_seconds / small_seconds[i], 13, 1),
-                              bench.at_most(outcome.peak_megabytes, 2000))});
+                              bench.at_most(outcome.peak_megabytes, 700))});
     }
   }
   Bench::row(

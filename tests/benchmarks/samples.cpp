@@ -69,9 +69,10 @@ void the_challenge(Bench& bench) {
                 movie.starts_with("hd") ? bench.at_most(static_cast<double>(run.table.rows.size()) / kTrueRows, 1.05, 2)
                                         : ""});
   };
-  row("hd-2d", false, "efficiency", 62);
+  row("hd-2d", false, "efficiency", 67.5);
   row("hd-2d", true, "efficiency", 67);
-  row("hd-astigmatic", true, "efficiency_3d", 71);
+  row("hd-astigmatic", true, "efficiency_3d", 74);
+  row("hd-double-helix", true, "efficiency_3d", 65);
   row("official-ld-astigmatic", true, "efficiency_3d", 0);
 }
 

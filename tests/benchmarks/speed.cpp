@@ -17,11 +17,11 @@ void on_the_challenge(Bench& bench) {
                             run.outcome.wall_seconds, bench.at_least(scores.at("efficiency"), least_efficiency))});
     return run.outcome.wall_seconds;
   };
-  row("quick", 90, 53);
-  const double on_one = row("normal", 300, 62);
+  row("quick", 45, 63);
+  const double on_one = row("normal", 75, 68);
   const double on_two = bench.challenge("hd-2d", false, "--threads 2").run.outcome.wall_seconds;
   Bench::row({"The same on two threads against one",
-              fmt::format("{} in {:.0f} s", bench.at_least(on_one / on_two, 1.8, 2), on_two)});
+              fmt::format("{} in {:.0f} s", bench.at_least(on_one / on_two, 1.85, 2), on_two)});
   row("thorough", 0, 62);
   Bench::row({"`hd-astigmatic` with its beads, FFT units a frame",
               bench.at_most(bench.challenge("hd-astigmatic", true, "--threads 1").run.units, 300)});
@@ -78,7 +78,7 @@ void bench_speed(Bench& bench) {
   Bench::row({"Sparse 256×256, 40 molecules a frame, FFT units a frame",
               bench.at_most(units("--scene uniform --width 256 --height 256 --molecules 40"), 300)});
   Bench::row({"Realistic filaments (Airy PSF), FFT units a frame",
-              fmt::format("{:.0f}", units("--psf airy --on-time 2 --hump 120 --fade 0.4"))});
+              bench.at_most(units("--psf airy --on-time 2 --hump 120 --fade 0.4"), 700)});
 }
 
 }  // namespace sparseloc::testing

@@ -77,5 +77,70 @@ TEST_F(SlowDepth, NamesWhatIsWrongWithTheBeads) {
               HasSubstr("--beads does not fit the movie"));
 }
 
+/// The axial error with the offset removed, after a check of the slope.
+double checked_axial_error(const std::vector<Match>& pairs, double slope_tolerance) {
+  EXPECT_NEAR(fit_depths(pairs).slope, 1, slope_tolerance);
+  return fit_depths(pairs).scatter_nm;
+}
+
+TEST_F(SlowDepth, TakesBeadsAsPeopleRecordThem) {
+  scene("--frames 100");
+  const Frames good = frames_of(Movie({dir_ / "beads.tif"}));
+  const auto save = [&](const std::string& name, const Frames& planes, const std::string& metadata = "") {
+    dir_.write(name, RawTiff{.frames = planes, .descriptions = {"ImageJ=1\nunit=micron\n" + metadata}}.bytes());
+    return beads(name);
+  };
+  const auto error_with = [&](const Words& options, const std::string& said = "") {
+    EXPECT_THAT(run_ok(localize("out", "--force") + options).err, HasSubstr(said));
+    return checked_axial_error(matches(rows("out"), rows("truth.csv"), 100), 0.03);
+  };
+  const double most = 1.1 * error_with(beads());
+  EXPECT_LT(error_with(save("low.tif", {good.begin(), good.end() - 8}) +
+                           Words{"--beads", save("high.tif", {good.begin() + 8, good.end()})[1]},
+                       "kept 12"),
+            most);
+  EXPECT_LT(error_with({"--beads", save("stated.tif", good, "slices=61\nspacing=0.025\n")[1]}), most);
+  Frames thrice;
+  Frames one_bead;
+  Random random(1);
+  for (const Image& plane : good) {
+    one_bead.push_back(plane.crop({12, 12, 21, 21}));
+    for (int i = 0; i < 3; ++i)
+      std::ranges::for_each(thrice.emplace_back(plane),
+                            [&](float& value) { value = std::round(value + std::sqrt(value) / 2 * random.normal()); });
+  }
+  EXPECT_LT(error_with(save("one.tif", one_bead)), most);
+  expect_error(run(localize("no") + save("thrice.tif", thrice)), 1, "--frames-per-step 3");
+  EXPECT_LT(error_with(beads("thrice.tif") + words("--frames-per-step 3")), most);
+  Frames twice = good;
+  twice.insert(twice.end(), good.begin(), good.end());
+  EXPECT_LT(error_with(save("twice.tif", twice, "slices=61\nframes=2\n")), most);
+  std::reverse(twice.begin() + 61, twice.end());
+  expect_error(run(localize("no") + save("back.tif", twice)), 1, "focus twice");
+  EXPECT_THAT(run_ok(localize("out", "--force --frames 1:2") + save("top.tif", {good.begin() + 18, good.end()})).err,
+              HasSubstr("nm below it and"));
+  expect_error(run(localize("no") + Words{"--beads", dir_ / "low.tif", dir_ / "high.tif"}), 2, "a --beads of its own");
+}
+
+TEST_F(SlowDepth, ADoubleHelixNeedsItsBeads) {
+  run_ok(Words{"simulate", "-o", dir_.path()} +
+         words("--force --double-helix --scene uniform --width 48 --height 48 --molecules 2 --frames 120 --photons "
+               "8000 --depth 500 --z-step 25"));
+  EXPECT_THAT(run_ok(localize("flat", "--effort quick")).err, HasSubstr("come in pairs"));
+  run_ok(localize("out", "--effort quick") + beads());
+  EXPECT_GT(score_at(rows("out"), rows("truth.csv"), 100).jaccard(), 85);
+  EXPECT_LT(checked_axial_error(matches(rows("out"), rows("truth.csv"), 100), 0.03), 50);
+}
+
+TEST_F(SlowDepth, LearnsHowDeepInTheSampleItLooks) {
+  scene("--sample-depth 2000 --frames 200 --photons 6000");
+  run_ok(localize("out", "--na 1.4 --wavelength 801 --sample-index 1.33") + beads());
+  EXPECT_NEAR(
+      Json::parse(contents("out/run.json")).at("parameters").at("height_above_coverslip_nm").at("value").get<double>(),
+      2000, 500);
+  EXPECT_GT(score_at(rows("out"), rows("truth.csv"), 250).precision(), 95);
+  EXPECT_LT(checked_axial_error(matches(rows("out"), rows("truth.csv"), 100), 0.07), 60);
+}
+
 }  // namespace
 }  // namespace sparseloc::testing

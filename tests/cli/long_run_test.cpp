@@ -170,5 +170,20 @@ TEST_F(LongRun, FilesOfFormatVersion2StillOpen) {
   EXPECT_GT(score_at(rows("flat"), rows("v2/finished"), 100).precision(), 80);
 }
 
+TEST_F(LongRun, FilesOfFormatVersion3StillOpen) {
+  std::filesystem::copy(source_dir() / "tests/formats/v3", dir_ / "v3", std::filesystem::copy_options::recursive);
+  run_ok({"localize", dir_ / "v3/movie.tif", "--calibration", dir_ / "v3/finished/calibration.json", "-o",
+          dir_ / "v3/sharded", "--shard", "2/2", "--resume"});
+  run_ok({"merge", dir_ / "v3/sharded"});
+  EXPECT_GT(score_at(rows("v3/sharded"), rows("v3/finished"), 50).jaccard(), 90);
+  EXPECT_EQ(rows("v3/sharded/fiducials.csv").size(), rows("v3/finished/fiducials.csv").size());
+  run_ok({"postprocess", dir_ / "v3/finished", "-o", dir_ / "post"});
+  EXPECT_EQ(contents("post/localizations.csv"), contents("v3/finished/localizations.csv"));
+  // That map is a shift by 4,000 nm.
+  run_ok({"postprocess", dir_.write("one.csv", "frame,x [nm],y [nm]\n1,6000,2000\n"), "-o", dir_ / "moved",
+          "--register", dir_ / "v3/map.json"});
+  EXPECT_NEAR(rows("moved")[0].x_nm, 2000, 1);
+}
+
 }  // namespace
 }  // namespace sparseloc::testing

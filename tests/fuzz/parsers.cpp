@@ -12,6 +12,7 @@
 #include "render/views.h"
 #include "run/journal.h"
 #include "run/manifest.h"
+#include "run/register.h"
 #include "run/run_record.h"
 #include "support/places.h"
 
@@ -27,10 +28,20 @@ void allowing_our_errors(Parse parse) {
   }
 }
 
-void parse_tiff(const Path& path) {
+void parse_movie(const Path& path) {
   const Movie movie({path}, {.channel = {}, .position = {}, .first_by_default = true});
   movie.read(1);
   movie.read(movie.info().frames);
+}
+
+/// The input is the text beside a DAX file, and beside a RAW file.
+void parse_side_file(const Path& path) {
+  for (const auto& [side, movie] : {std::pair(".inf", ".dax"), {".yaml", ".raw"}}) {
+    copy_file(path, Path(path) += side, std::filesystem::copy_options::overwrite_existing);
+    const Path pixels = Path(path) += movie;
+    if (!exists(pixels)) write_file(pixels, std::string(1200, 'p'));
+    allowing_our_errors([&] { parse_movie(pixels); });
+  }
 }
 
 /// What the reader accepts must also be safe to use.
@@ -64,7 +75,9 @@ void parse_config(const Path& path) {
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   using namespace sparseloc;
   static const std::map<std::string, void (*)(const Path&)> parsers{
-      {"tiff", testing::parse_tiff},
+      {"movie", testing::parse_movie},
+      {"side-file", testing::parse_side_file},
+      {"channel-map", [](const Path& path) { read_channel_registration(path); }},
       {"table", [](const Path& path) { read_table(path); }},
       {"calibration", testing::parse_calibration},
       {"checkpoint", testing::parse_checkpoint},
@@ -72,6 +85,6 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   static const testing::TempDir dir;
   const char* name = std::getenv("SPARSELOC_FUZZ_PARSER");
   const Path path = dir.write("input", {reinterpret_cast<const char*>(data), size});
-  testing::allowing_our_errors([&] { parsers.at(name != nullptr ? name : "tiff")(path); });
+  testing::allowing_our_errors([&] { parsers.at(name != nullptr ? name : "movie")(path); });
   return 0;
 }

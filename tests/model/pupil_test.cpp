@@ -24,7 +24,7 @@ double over_pixel(double x, double y, Light light) {
 TEST(Pupil, IsTheAiryPatternInFocus) {
   for (const double fwhm : {2.2, 3.0, 5.0}) {
     const Pupil pupil = Pupil::ideal(fwhm);
-    const PsfStack stack = pupil.stack(100, 1);
+    const PsfStack stack = pupil.stack(100, 1, Pupil::kDepthRange);
     const double cutoff = pupil[Pupil::cutoff];
     const auto airy = [&](double radius) {
       const double v = 2 * kPi * cutoff * radius;
@@ -45,7 +45,7 @@ TEST(Pupil, IsTheAiryPatternInFocus) {
 // On the axis the field is the integral of exp(2 pi i z w) 2 w dw, for w = sqrt(1 / aperture^2 - r^2).
 TEST(Pupil, HasTheClosedFormAlongTheAxis) {
   const Pupil pupil = Pupil::ideal(12);
-  const PsfStack stack = pupil.stack(100, 21);
+  const PsfStack stack = pupil.stack(100, 21, Pupil::kDepthRange);
   const double top = 1 / pupil[Pupil::aperture];
   for (int plane = 11; plane < 21; ++plane) {
     const std::complex<double> k(0, 2 * kPi * stack.z_nm(plane) * pupil[Pupil::cutoff] / 100);

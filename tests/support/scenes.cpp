@@ -114,12 +114,14 @@ DepthFit fit_depths(const std::vector<Match>& pairs) {
   double products = 0;
   double squares = 0;
   double inside = 0;
+  std::array<double, 2> errors{};
   for (const auto& [found, truth] : pairs) {
+    errors = {errors[0] + (found.z_nm - truth.z_nm) / count, errors[1] + square(found.z_nm - truth.z_nm) / count};
     products += (truth.z_nm - mean) * found.z_nm;
     squares += square(truth.z_nm - mean);
     inside += std::abs(found.z_nm - truth.z_nm) <= found.z_uncertainty_nm ? 1 : 0;
   }
-  return {products / squares, 100 * inside / count};
+  return {products / squares, 100 * inside / count, std::sqrt(errors[1] - square(errors[0]))};
 }
 
 }  // namespace sparseloc::testing

@@ -54,6 +54,7 @@ double near_structure(std::span<const Localization> rows, std::vector<Localizati
 struct DepthFit {
   double slope = 0;
   double within_uncertainty = 0;  ///< In percent.
+  double scatter_nm = 0;          ///< The RMS error, once its mean is removed.
 };
 DepthFit fit_depths(const std::vector<Match>& pairs);
 

@@ -260,14 +260,17 @@ void add_model_to_json(const Calibration& calibration, Json& json) {
                                            {"variance", map_to_json(maps.variance)}};
   json["beads"] = calibration.beads ? beads_to_json(*calibration.beads) : Json();
   if (calibration.version < 3) return;
-  if (calibration.pupil) json["pupil"].update({{"sample_aperture", calibration.pupil->sample_aperture}, {"reach", calibration.pupil->reach}});
+  if (calibration.pupil)
+    json["pupil"].update(
+        {{"sample_aperture", calibration.pupil->sample_aperture}, {"reach", calibration.pupil->reach}});
   json["pupil_field"] = field_to_json(calibration.field);
   json["banding"] = {{"rows", calibration.camera.banding.rows}, {"columns", calibration.camera.banding.columns}};
 }
 
 void read_model_from_json(const Json& json, Calibration& calibration) {
   size_t bead_planes = 1;
-  if (!json.at("beads").is_null()) bead_planes = calibration.beads.emplace(beads_from_json(json.at("beads"))).psf.planes.size();
+  if (!json.at("beads").is_null())
+    bead_planes = calibration.beads.emplace(beads_from_json(json.at("beads"))).psf.planes.size();
   size_t planes = bead_planes;
   if (const Json& pupil = json.at("pupil"); !pupil.is_null()) {
     Pupil& terms = calibration.pupil.emplace();
@@ -285,8 +288,8 @@ void read_model_from_json(const Json& json, Calibration& calibration) {
   if (!json.at("tracks").is_null())
     calibration.tracks = tracks_from_json(json.at("tracks"), planes, calibration.version);
   if (planes > 1 && calibration.priors && !calibration.beads) fail("it has a pupil, but the priors of a simple PSF");
-  calibration.scenery = scenery_from_json(json.at("scenery"), calibration.version < 3 ? planes : bead_planes,
-                                          calibration.version);
+  calibration.scenery =
+      scenery_from_json(json.at("scenery"), calibration.version < 3 ? planes : bead_planes, calibration.version);
   if (calibration.version >= 3) {
     calibration.field = field_from_json(json.at("pupil_field"));
     calibration.camera.banding = {number_at(json.at("banding"), "rows", 0, 1e30),

@@ -123,7 +123,8 @@ Chains::Chains(const Frames& frames, TrackModel first_model, TrackPriors first_p
     : model(std::move(first_model)),
       priors(std::move(first_priors)),
       preparer_(frames.preparer),
-      region_(frames.source.region), stop_if_asked_(frames.source.stop_if_asked) {
+      region_(frames.source.region),
+      stop_if_asked_(frames.source.stop_if_asked) {
   constexpr uint64_t kSeed = 0xca2;
   std::vector<Piece> pieces;
   for (const auto& [part, run] : frames.pieces) {

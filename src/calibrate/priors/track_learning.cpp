@@ -81,11 +81,14 @@ void log_round(int round, const Chains& chains, const PupilFit* pupil) {
             fmt::join(pupil->pupil().values, " "));
 }
 
-/// Whether the rows of the latest rounds have fallen, as they do while false molecules are still being shed.
-bool is_shedding(std::span<const double> rows) {
+/// Whether the rows of the latest rounds have fallen, as they do while false molecules are still being shed; or have
+/// risen fast, as a crowd that the start took for fewer molecules comes apart.
+bool is_changing(std::span<const double> rows) {
   constexpr size_t kLag = 3;
   constexpr double kNotableFall = 0.008;
-  return rows.size() > kLag && rows.back() < (1 - kNotableFall) * rows[rows.size() - 1 - kLag];
+  constexpr double kNotableRise = 0.06;
+  const double change = rows.size() > kLag ? rows.back() / std::max(rows[rows.size() - 1 - kLag], 1.0) - 1 : 0;
+  return change < -kNotableFall || change > kNotableRise;
 }
 
 /// The rounds go on until the pupil, the map and the number of rows have settled.
@@ -116,7 +119,7 @@ void run_rounds(Chains& chains, PupilFit* pupil, Scenery* scenery) {
       needs_map = stand_ins > 0.02 && stand_ins < 0.9 * before;
       log_debug("  {:.1f}% of the rows stood in for background", 100 * stand_ins);
     }
-    if (has_settled && !needs_map && !is_shedding(rows) && round + kLastRounds + 1 >= kLeastRounds)
+    if (has_settled && !needs_map && !is_changing(rows) && round + kLastRounds + 1 >= kLeastRounds)
       rounds = round + kLastRounds + 1;
   }
 }
@@ -173,7 +176,8 @@ Pupil at_likeliest_height(Pupil pupil, Chains::Frames frames, const Calibration&
   std::pair<double, Pupil> best{INFINITY, pupil};
   // Which way the stack ran is unknown, so a height may have either sign.
   for (const double micrometres : {0.0, 1.0, -1.0, 2.2, -2.2, 3.6, -3.6, 5.5, -5.5, 8.0, -8.0}) {
-    pupil[Pupil::height] = std::clamp(1000 * micrometres * pupil[Pupil::cutoff] / calibration.pixel_size_nm, Pupil::kRanges.back().low, Pupil::kRanges.back().high);
+    pupil[Pupil::height] = std::clamp(1000 * micrometres * pupil[Pupil::cutoff] / calibration.pixel_size_nm,
+                                      Pupil::kRanges.back().low, Pupil::kRanges.back().high);
     TrackModel tried = model;
     tried.psf = DepthPsf(pupil.stack(calibration.pixel_size_nm));
     Chains chains(frames, tried, priors_for(tried.psf), calibration.grid_psf());
@@ -189,7 +193,8 @@ Pupil at_likeliest_height(Pupil pupil, Chains::Frames frames, const Calibration&
 /// spherical terms.
 std::vector<Pupil::Term> held_terms(const std::optional<Pupil>& bead_pupil) {
   if (!bead_pupil) return {Pupil::height};
-  if (bead_pupil->sample_aperture > 0) return {Pupil::cutoff, Pupil::aperture, Pupil::spherical, Pupil::second_spherical};
+  if (bead_pupil->sample_aperture > 0)
+    return {Pupil::cutoff, Pupil::aperture, Pupil::spherical, Pupil::second_spherical};
   return {Pupil::cutoff, Pupil::aperture, Pupil::height};
 }
 
@@ -210,14 +215,17 @@ LearnedTracks learn_tracks(const TrackLearning& task, const DensityMap& density,
   TrackModel model = calibration.track_model(task.fixed_background);
   const auto priors_for = [&, noise = model.light_noise(set.level)](const DepthPsf& psf) {
     // The grid finds each lobe by itself.
-    TrackPriors priors = first_priors(kLeastSigmas * noise, (psf.has_lobes() ? 3.0F : 1.0F) * set.typical_light, psf, task.persistence);
+    TrackPriors priors =
+        first_priors(kLeastSigmas * noise, (psf.has_lobes() ? 3.0F : 1.0F) * set.typical_light, psf, task.persistence);
     priors.density = density;
     return priors;
   };
   std::optional<PupilFit> pupil;
   if (const std::optional<Pupil> start = calibration.pupil) {
-    pupil.emplace(start->sample_aperture > 0 ? at_likeliest_height(*start, frames, calibration, model, priors_for) : *start,
-                  task.sample.source().region, pixel, task.fixed_fwhm_nm ? std::optional(*task.fixed_fwhm_nm / pixel) : std::nullopt, held_terms(task.bead_pupil));
+    pupil.emplace(
+        start->sample_aperture > 0 ? at_likeliest_height(*start, frames, calibration, model, priors_for) : *start,
+        task.sample.source().region, pixel,
+        task.fixed_fwhm_nm ? std::optional(*task.fixed_fwhm_nm / pixel) : std::nullopt, held_terms(task.bead_pupil));
     if (pupil->pupil() != *start) model.psf = DepthPsf(pupil->pupil().stack(pixel));
   }
   Chains chains(frames, model, priors_for(model.psf), calibration.grid_psf());

@@ -18,8 +18,13 @@ class BeadMisfit {
   static constexpr size_t kParameters = Pupil::kTerms + 3;
 
   BeadMisfit(const PsfStack& beads, const Pupil& start, double pixel_nm, bool knows_optics)
-      : beads_(beads), start_(start), pixel_nm_(pixel_nm), knows_optics_(knows_optics), focus_(sharp_middle(beads.planes)) {
-    reach_nm_ = std::clamp(0.9 * beads.z_step_nm * std::min(focus_, static_cast<double>(beads.planes.size()) - 1 - focus_), 200.0, 800.0);
+      : beads_(beads),
+        start_(start),
+        pixel_nm_(pixel_nm),
+        knows_optics_(knows_optics),
+        focus_(sharp_middle(beads.planes)) {
+    reach_nm_ = std::clamp(
+        0.9 * beads.z_step_nm * std::min(focus_, static_cast<double>(beads.planes.size()) - 1 - focus_), 200.0, 800.0);
     radius_ = std::min(static_cast<int>(2.2 / start[Pupil::cutoff]), beads.centre() - 1);
   }
 
@@ -38,7 +43,8 @@ class BeadMisfit {
     constexpr int kPlanes = 7;
     constexpr double kPull = 0.004;
     const Pupil pupil = pupil_of(parameters);
-    const PsfStack model = pupil.stack(pixel_nm_, kPlanes, reach_nm_ * pupil[Pupil::cutoff] / pixel_nm_, start_[Pupil::cutoff]);
+    const PsfStack model =
+        pupil.stack(pixel_nm_, kPlanes, reach_nm_ * pupil[Pupil::cutoff] / pixel_nm_, start_[Pupil::cutoff]);
     std::array<std::vector<double>, 2> offsets;
     for (int i = -radius_; i <= radius_; ++i) {
       for (const size_t axis : {0, 1}) offsets.at(axis).push_back(i + parameters[Pupil::kTerms + axis]);
@@ -47,7 +53,9 @@ class BeadMisfit {
     for (int plane = 0; plane < kPlanes; ++plane) {
       const Image seen = beads_at(focus_ + (model.z_nm(plane) + 100 * parameters.back()) / beads_.z_step_nm);
       const Image drawn = model.sample(plane, offsets[0], offsets[1]);
-      const auto dot = [](const Image& a, const Image& b) { return std::inner_product(a.begin(), a.end(), b.begin(), 1e-30); };
+      const auto dot = [](const Image& a, const Image& b) {
+        return std::inner_product(a.begin(), a.end(), b.begin(), 1e-30);
+      };
       // Beads bleach, so each plane has its own light.
       const double light = dot(seen, drawn) / dot(drawn, drawn);
       const double size = std::sqrt(kPlanes * dot(seen, seen));
@@ -84,13 +92,15 @@ Pupil Optics::pupil(double pixel_size_nm) const {
   Pupil ideal = Pupil::ideal(1);
   ideal[Pupil::cutoff] = na / wavelength_nm * pixel_size_nm;
   ideal[Pupil::aperture] = na / immersion_index;
-  for (const Pupil::Term term : {Pupil::cutoff, Pupil::aperture}) ideal[term] = std::clamp(ideal[term], Pupil::kRanges.at(term).low, Pupil::kRanges.at(term).high);
+  for (const Pupil::Term term : {Pupil::cutoff, Pupil::aperture})
+    ideal[term] = std::clamp(ideal[term], Pupil::kRanges.at(term).low, Pupil::kRanges.at(term).high);
   ideal.sample_aperture = na / sample_index;
   return ideal;
 }
 
-std::optional<Pupil> fit_pupil_to_beads(const PsfStack& beads, double pixel_size_nm, const std::optional<Optics>& optics) {
-  constexpr double kMostMisfit = 0.25;
+std::optional<Pupil> fit_pupil_to_beads(const PsfStack& beads, double pixel_size_nm,
+                                        const std::optional<Optics>& optics) {
+  constexpr double kMostMisfit = 0.2;
   if (beads.lobe_distance() > 0) return std::nullopt;
   Pupil start = optics ? optics->pupil(pixel_size_nm) : Pupil::ideal(0.8 * beads.fwhm());
   // The stage moves the beads through the immersion medium.
@@ -105,7 +115,8 @@ std::optional<Pupil> fit_pupil_to_beads(const PsfStack& beads, double pixel_size
     tried[Pupil::astigmatism_0] += (turn < 8 ? 0.4 : 1.4) * std::cos(kPi * turn / 4 + 0.1);
     tried[Pupil::astigmatism_45] += (turn < 8 ? 0.4 : 1.4) * std::sin(kPi * turn / 4 + 0.1);
     const std::vector<double> residuals = misfit(tried);
-    if (const double cost = std::inner_product(residuals.begin(), residuals.end(), residuals.begin(), 0.0); cost < least)
+    if (const double cost = std::inner_product(residuals.begin(), residuals.end(), residuals.begin(), 0.0);
+        cost < least)
       std::tie(least, parameters) = std::pair(cost, tried);
   }
   constexpr double kFloatStep = 5e-3;

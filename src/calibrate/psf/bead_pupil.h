@@ -19,6 +19,7 @@ struct Optics {
 
 /// The pupil that gives the beads' PSF, with its planes in the sample if the optics are known. Nothing if no pupil of
 /// ours comes near it, as for a phase mask.
-std::optional<Pupil> fit_pupil_to_beads(const PsfStack& beads, double pixel_size_nm, const std::optional<Optics>& optics);
+std::optional<Pupil> fit_pupil_to_beads(const PsfStack& beads, double pixel_size_nm,
+                                        const std::optional<Optics>& optics);
 
 }  // namespace sparseloc

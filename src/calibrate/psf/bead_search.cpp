@@ -29,7 +29,8 @@ Image broad_peaks(const Image& image, double sigma) {
 }
 
 /// A bead stays where it is through the stack, while the lobes of a double helix or a tetrapod pass by.
-bool are_whole_beads(const std::vector<Bead>& beads, const std::vector<float>& heights, std::span<const Image> slabs, double sigma) {
+bool are_whole_beads(const std::vector<Bead>& beads, const std::vector<float>& heights, std::span<const Image> slabs,
+                     double sigma) {
   std::vector<std::array<double, 2>> light(beads.size());
   for (const Image& slab : slabs) {
     const Image peaks = broad_peaks(slab, sigma);
@@ -39,7 +40,8 @@ bool are_whole_beads(const std::vector<Bead>& beads, const std::vector<float>& h
       const Image near = peaks.crop(around);
       const auto top = static_cast<int>(std::ranges::max_element(near) - near.begin());
       const int row = top / near.width();
-      const bool stays = std::hypot(around.x + top % near.width() - own.x, around.y + row - own.y) < std::max(0.5 * sigma, 1.5);
+      const bool stays =
+          std::hypot(around.x + top % near.width() - own.x, around.y + row - own.y) < std::max(0.5 * sigma, 1.5);
       light[i].at(stays ? 1 : 0) += std::max(peaks(own.x, own.y), 0.0F);
     }
   }
@@ -87,7 +89,9 @@ FoundBeads find_beads(const Image& mean, std::span<const Image> slabs, double pi
   constexpr double kEdgeNm = 900;
   const auto sigma_of = [&](double size) { return std::clamp(size * kBlurNm / pixel_size_nm, 1.0, 30.0); };
   // A stack that was cut closely around a bead has no room for the usual margin.
-  const auto edge_of = [&](double size) { return std::min(static_cast<int>(size * kEdgeNm / pixel_size_nm), std::min(mean.width(), mean.height()) / 3); };
+  const auto edge_of = [&](double size) {
+    return std::min(static_cast<int>(size * kEdgeNm / pixel_size_nm), std::min(mean.width(), mean.height()) / 3);
+  };
   // The blur grows until it makes one peak of a PSF with several lobes.
   double size = 1;
   for (const double tried : {1.0, 1.5, 2.2, 3.3, 5.0}) {

@@ -5,7 +5,8 @@
 namespace sparseloc {
 
 struct FoundBeads {
-  std::vector<BeadCalibration::Bead> beads;  ///< From the brightest, with a verdict on those that overlap or sit at the edge.
+  std::vector<BeadCalibration::Bead>
+      beads;        ///< From the brightest, with a verdict on those that overlap or sit at the edge.
   double size = 1;  ///< Of the PSF, relative to an ordinary one.
 };
 

@@ -48,9 +48,13 @@ void isolate(BeadView& view, const std::vector<BeadCalibration::Bead>& beads, co
 PsfStack finish_stack(Planes planes, const StackLayout& layout) {
   // A spot with less than this share of the sharpest's energy is lost in any movie's noise.
   constexpr double kLeastEnergy = 0.012;
-  const auto energy = [](const Image& plane) { return std::inner_product(plane.begin(), plane.end(), plane.begin(), 0.0); };
+  const auto energy = [](const Image& plane) {
+    return std::inner_product(plane.begin(), plane.end(), plane.begin(), 0.0);
+  };
   const int sharpest = PsfStack{planes}.sharpest_plane();
-  const auto is_useful = [&, least = kLeastEnergy * energy(planes[sharpest])](int plane) { return plane >= 0 && plane < layout.planes && energy(planes[plane]) > least; };
+  const auto is_useful = [&, least = kLeastEnergy * energy(planes[sharpest])](int plane) {
+    return plane >= 0 && plane < layout.planes && energy(planes[plane]) > least;
+  };
   int first = sharpest;
   while (is_useful(first - 1)) --first;
   PsfStack stack{{}, 1, 0, layout.step_nm};
@@ -143,14 +147,18 @@ SeenScan look_at(const BeadScan& scan, double pixel_size_nm) {
   constexpr int kSlabs = 12;
   const int planes = scan.planes.frames;
   SeenScan seen{scan, Image(scan.planes.region.size())};
-  if (planes < kLeastPlanes) fail("it has {} planes, and it takes at least {}; record about 1.5 um through the focus", planes, kLeastPlanes);
+  if (planes < kLeastPlanes)
+    fail("it has {} planes, and it takes at least {}; record about 1.5 um through the focus", planes, kLeastPlanes);
   if (seen.half_depth_nm() < 50 || scan.z_step_nm > 300)
-    fail("its {} planes of {} nm cannot show a PSF over depth; --z-step is in nm, and is best from 10 to 50", planes, scan.z_step_nm);
+    fail("its {} planes of {} nm cannot show a PSF over depth; --z-step is in nm, and is best from 10 to 50", planes,
+         scan.z_step_nm);
   Planes slabs(std::min(kSlabs, planes), seen.mean);
-  for (int plane = 0; plane < planes; ++plane) add_scaled(slabs[plane * slabs.size() / planes], seen.read(plane + 1), 1 / static_cast<float>(planes));
+  for (int plane = 0; plane < planes; ++plane)
+    add_scaled(slabs[plane * slabs.size() / planes], seen.read(plane + 1), 1 / static_cast<float>(planes));
   for (const Image& slab : slabs) add_scaled(seen.mean, slab);
   seen.found = find_beads(seen.mean, slabs, pixel_size_nm);
-  if (std::ranges::count(seen.found.beads, BeadCalibration::Verdict::kept, &BeadCalibration::Bead::verdict) == 0) refuse_stack(seen.found.beads);
+  if (std::ranges::count(seen.found.beads, BeadCalibration::Verdict::kept, &BeadCalibration::Bead::verdict) == 0)
+    refuse_stack(seen.found.beads);
   return seen;
 }
 
@@ -168,18 +176,24 @@ StackLayout layout_for(std::span<const SeenScan> scans, double pixel_size_nm) {
     room = std::max({room, (seen.mean.width() - 1) / 2, (seen.mean.height() - 1) / 2});
   }
   const double step = 25 * std::ceil(half_depth / (1.5 * kUsualDepthNm));
-  const auto radius = static_cast<int>(std::clamp(std::max(size, half_depth / kUsualDepthNm) * kUsualRadiusNm / pixel_size_nm, 12.0, 48.0));
-  return {std::min(radius, room), std::min(radius * 2 / 5, room - 1), 2 * static_cast<int>(half_depth / step) + 1, step};
+  const auto radius = static_cast<int>(
+      std::clamp(std::max(size, half_depth / kUsualDepthNm) * kUsualRadiusNm / pixel_size_nm, 12.0, 48.0));
+  return {std::min(radius, room), std::min(radius * 2 / 5, room - 1), 2 * static_cast<int>(half_depth / step) + 1,
+          step};
 }
 
 /// The stage must have gone through the focus once, with one frame at each step. Returns where that focus is.
 double check_motion(const BeadView& view, const StackLayout& layout, bool may_repeat) {
-  const Rect core = Rect{static_cast<int>(view.bead->x) - view.rect.x, static_cast<int>(view.bead->y) - view.rect.y, 1, 1}.grown(layout.core).clipped_to(view.rect.size());
+  const Rect core =
+      Rect{static_cast<int>(view.bead->x) - view.rect.x, static_cast<int>(view.bead->y) - view.rect.y, 1, 1}
+          .grown(layout.core)
+          .clipped_to(view.rect.size());
   Planes pictures;
   for (const Image& plane : view.raw) pictures.push_back(plane.crop(core));
   if (const int frames = may_repeat ? frames_at_each_step(pictures) : 1; frames > 1)
     fail("its planes repeat: the beads change only after every {0} frames; give --frames-per-step {0}", frames);
-  if (passes_focus_twice(pictures)) fail("it goes through the focus twice, or more often; save one pass, in one direction");
+  if (passes_focus_twice(pictures))
+    fail("it goes through the focus twice, or more often; save one pass, in one direction");
   return view.raw_z_nm(sharp_middle(pictures));
 }
 
@@ -192,7 +206,11 @@ std::vector<BeadView> views_of(SeenScan& seen, const StackLayout& layout, size_t
     if (bead.verdict != BeadCalibration::Verdict::kept) continue;
     if (views.size() == most) bead.verdict = BeadCalibration::Verdict::not_needed;
     if (views.size() < most)
-      views.push_back({&bead, Rect{static_cast<int>(bead.x), static_cast<int>(bead.y), 1, 1}.grown(layout.radius + 6).clipped_to(seen.mean.size()), seen.scan.z_step_nm});
+      views.push_back({&bead,
+                       Rect{static_cast<int>(bead.x), static_cast<int>(bead.y), 1, 1}
+                           .grown(layout.radius + 6)
+                           .clipped_to(seen.mean.size()),
+                       seen.scan.z_step_nm});
   }
   for (FrameNumber plane = 1; plane <= seen.scan.planes.frames; ++plane) {
     const Image pixels = seen.read(plane);
@@ -212,16 +230,22 @@ std::vector<BeadView> views_of(SeenScan& seen, const StackLayout& layout, size_t
 
 void check_depths(const PsfStack& psf, Warnings& warnings) {
   const auto last = static_cast<int>(psf.planes.size()) - 1;
-  const auto energy = [](const Image& a, const Image& b) { return std::inner_product(a.begin(), a.end(), b.begin(), 0.0); };
+  const auto energy = [](const Image& a, const Image& b) {
+    return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
+  };
   const Image& front = psf.planes.front();
   const Image& back = psf.planes.back();
-  if (std::max(psf.width(0), psf.width(last)) < 1.03 * psf.width(psf.sharpest_plane()) && square(energy(front, back)) > 0.99 * energy(front, front) * energy(back, back))
+  if (std::max(psf.width(0), psf.width(last)) < 1.03 * psf.width(psf.sharpest_plane()) &&
+      square(energy(front, back)) > 0.99 * energy(front, front) * energy(back, back))
     fail("its beads look the same in every plane, so it is not a z-stack");
   const double focus = psf.z_nm(sharp_middle(psf.planes));
   const double below = focus - psf.z_nm(0);
   const double above = psf.z_nm(last) - focus;
   if (std::max(below, above) > 1.8 * std::min(below, above)) {
-    warnings.add("the focus of --beads is far from the stack's middle, at z = {:.0f} nm: the stack reaches {:.0f} nm below it and {:.0f} nm above, and molecules beyond that get a wrong z", focus, below, above);
+    warnings.add(
+        "the focus of --beads is far from the stack's middle, at z = {:.0f} nm: the stack reaches {:.0f} nm below it "
+        "and {:.0f} nm above, and molecules beyond that get a wrong z",
+        focus, below, above);
   }
 }
 

@@ -27,7 +27,8 @@ struct BeadCalibration {
 
 template <>
 struct Names<BeadCalibration::Verdict> {
-  static constexpr std::array<std::string_view, 6> kNames{"kept", "overlaps", "clips", "at the edge", "disagrees", "not needed"};
+  static constexpr std::array<std::string_view, 6> kNames{"kept",        "overlaps",  "clips",
+                                                          "at the edge", "disagrees", "not needed"};
 };
 
 /// One pass of some beads through the focus, with one frame at each step.

@@ -174,12 +174,14 @@ std::vector<double> bounded_step(NormalEquations equations, const Pupil& pupil) 
 
 }  // namespace
 
-PupilFit::PupilFit(Pupil start, Rect region, double pixel_size_nm, std::optional<double> fixed_fwhm, std::vector<Pupil::Term> held)
+PupilFit::PupilFit(Pupil start, Rect region, double pixel_size_nm, std::optional<double> fixed_fwhm,
+                   std::vector<Pupil::Term> held)
     : pupil_(start),
       start_(start),
       field_{region},
       pixel_size_nm_(pixel_size_nm),
-      fixed_fwhm_(fixed_fwhm), held_(std::move(held)),
+      fixed_fwhm_(fixed_fwhm),
+      held_(std::move(held)),
       speed_(kUnknownCount),
       share_(kUnknownCount, 1) {
   hold_width();
@@ -225,6 +227,9 @@ bool PupilFit::step(Chains& chains) {
   // One sample's noise alone promises about this much in the log-likelihood, and more where the model is not exact.
   constexpr double kIdleGain = 12;
   constexpr double kIdleGainPerTrack = 0.025;
+  // A PSF that no pupil quite matches promises a little for the field too. One that does change promises several times
+  // this.
+  constexpr double kFieldGainPerTrack = 0.2;
   if (steps_++ % kStepsPerTable == 0) {
     const NoiseModel& noise = chains.model.noise;
     const float level = quantile(chains.fit(0).background(0).values(), 0.5);
@@ -253,7 +258,9 @@ bool PupilFit::step(Chains& chains) {
   // Early on, the residuals are mostly those of a wrong mean pupil.
   const double flat_gain = all.first(kTermCount).gain();
   const double field_gain = all.gain() - flat_gain;
-  varies_ |= steps_ > kStepsPerTable && field_gain > 3 * idle_gain && field_gain > flat_gain;
+  varies_ |= steps_ > kStepsPerTable &&
+             field_gain > 3 * idle_gain + kFieldGainPerTrack * static_cast<double>(chains.tracks()) &&
+             field_gain > flat_gain;
   const std::vector<double> step = bounded_step(varies_ ? all : all.first(kTermCount), pupil_);
   const double gain = std::inner_product(step.begin(), step.end(), all.pull.begin(), 0.0) / 2;
   log_debug("  the next step promises {:.1f}, of which the field {:.1f}{}", gain, field_gain,

@@ -15,7 +15,8 @@ namespace sparseloc {
 class PupilFit {
  public:
   /// `fixed_fwhm` is in pixels. `held` terms stay as they start.
-  PupilFit(Pupil start, Rect region, double pixel_size_nm, std::optional<double> fixed_fwhm, std::vector<Pupil::Term> held);
+  PupilFit(Pupil start, Rect region, double pixel_size_nm, std::optional<double> fixed_fwhm,
+           std::vector<Pupil::Term> held);
 
   /// Takes one step, and gives the chains the new PSF. True once the last few steps have had little left to gain.
   bool step(Chains& chains);

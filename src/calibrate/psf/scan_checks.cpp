@@ -32,7 +32,8 @@ bool passes_focus_twice(std::span<const Image> planes) {
     double farthest = 0;
     for (int plane = sharpest; plane >= 0 && plane < std::ssize(pictures); plane += step) {
       // Bleaching changes a picture's light, and not its shape.
-      const double unlike = 1 - overlap_of(pictures[plane], pictures[sharpest]) / std::sqrt(energies[plane] * energies[sharpest] + 1e-30);
+      const double unlike =
+          1 - overlap_of(pictures[plane], pictures[sharpest]) / std::sqrt(energies[plane] * energies[sharpest] + 1e-30);
       farthest = std::max(farthest, unlike);
       if (farthest > 0.03 && unlike < 0.12 * farthest && energies[plane] > 0.3 * energies[sharpest]) return true;
     }
@@ -52,13 +53,18 @@ int frames_at_each_step(std::span<const Image> planes) {
     for (int plane = span; plane + 1 + span < count; ++plane) {
       Image way = planes[plane + 1 + span];
       add_scaled(way, planes[plane - span], -1);
-      changes.at((plane + 1) % frames == 0 ? 1 : 0).push_back((overlap_of(planes[plane + 1], way) - overlap_of(planes[plane], way)) / std::sqrt(overlap_of(way, way) + 1e-30));
+      changes.at((plane + 1) % frames == 0 ? 1 : 0)
+          .push_back((overlap_of(planes[plane + 1], way) - overlap_of(planes[plane], way)) /
+                     std::sqrt(overlap_of(way, way) + 1e-30));
     }
-    const auto mean = [](const std::vector<double>& values) { return std::accumulate(values.begin(), values.end(), 0.0) / static_cast<double>(values.size()); };
+    const auto mean = [](const std::vector<double>& values) {
+      return std::accumulate(values.begin(), values.end(), 0.0) / static_cast<double>(values.size());
+    };
     if (changes[1].size() < 3 || mean(changes[0]) > 0.3 * mean(changes[1])) continue;
     const double within = mean(changes[0]);
     for (double& change : changes[0]) change = square(change - within);
-    const double score = (mean(changes[1]) - within) * std::sqrt(static_cast<double>(changes[1].size()) / (2 * mean(changes[0]) + 1e-30));
+    const double score = (mean(changes[1]) - within) *
+                         std::sqrt(static_cast<double>(changes[1].size()) / (2 * mean(changes[0]) + 1e-30));
     best = std::max(best, {score, frames});
   }
   return best.second;

@@ -107,6 +107,18 @@ void absorb(const Leftovers& left, double psf_sigma, std::span<BackgroundHistory
     scenery.background.epochs = {{1, as_stored(std::move(change), left.variance)}};
 }
 
+/// A first map holds some of a crowd's own light. If that is all it has, it only adds errors.
+bool needs_map(const Leftovers& left, double psf_sigma, const Scenery& scenery) {
+  // Any movie has a few faint molecules that linger.
+  constexpr double kManyHanded = 0.07;
+  if ((!scenery.fiducials.empty() && !scenery.beads_alone) || left.handed_rows > kManyHanded * left.rows) return true;
+  StaticLight light = left.sums.result(psf_sigma, false);
+  const std::vector<BackgroundHistory::Epoch>& epochs = scenery.background.epochs;
+  for (const BackgroundHistory::Epoch& epoch : epochs)
+    add_scaled(light.levels, epoch.levels, 1 / static_cast<float>(epochs.size()));
+  return matters(denoise(light.levels, light.weights), left.variance, psf_sigma);
+}
+
 /// Returns the share of the rows that stood in for background.
 double refine_once(const Sample& sample, Calibration& calibration) {
   constexpr double kPixelsPerEpoch = 4e6;
@@ -193,12 +205,18 @@ double improve_background(Chains& chains, Scenery& scenery) {
   parallel_in_order(chains.count(), [&](int chain) -> InOrderStep {
     return [&all, part = leftovers_of(chains, chain, scenery)] { all.add(part.first, part.second); };
   });
+  const double share = all.handed_rows / (all.rows + 1);
+  if (!needs_map(all, chains.model.psf.sigma(), scenery)) {
+    if (!std::exchange(scenery.background, {{}, scenery.region}).epochs.empty())
+      chains.renew_maps([](const Track&, BlockFit&) { return false; });
+    return 0;
+  }
   absorb(all, chains.model.psf.sigma(), scenery.background.epochs, scenery);
   if (scenery.background.epochs.empty()) return 0;
   chains.renew_maps([&](const Track& track, BlockFit& fit) {
     return may_be_background(track, fit, chains.priors, scenery.spot_frames);
   });
-  return all.handed_rows / (all.rows + 1);
+  return share;
 }
 
 void refine_background(const Sample& sample, Calibration& calibration) {

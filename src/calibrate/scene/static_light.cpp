@@ -163,7 +163,8 @@ void LeftoverSums::add(const BlockFit& fit, int frame, const Image& handed, Rect
     const float more = handed(pixel.pixel.x, pixel.pixel.y);
     // A pixel shows its background best in the frames where it is dark.
     const float weight = 1 / (pixel.variance + square(0.5F * (pixel.light - more)));
-    residual_(p.x, p.y) += weight * (pixel.residual + more);
+    residual_(p.x, p.y) += weight * pixel.residual;
+    handed_(p.x, p.y) += weight * more;
     light_(p.x, p.y) += weight * (pixel.light - more);
     weight_(p.x, p.y) += weight;
   });
@@ -171,20 +172,21 @@ void LeftoverSums::add(const BlockFit& fit, int frame, const Image& handed, Rect
 
 void LeftoverSums::add(const LeftoverSums& other, Rect place) {
   const Rect shared = place.clipped_to(weight_.size());
-  for (Image LeftoverSums::*sum : {&LeftoverSums::residual_, &LeftoverSums::light_, &LeftoverSums::weight_}) {
+  for (Image LeftoverSums::*sum :
+       {&LeftoverSums::residual_, &LeftoverSums::light_, &LeftoverSums::handed_, &LeftoverSums::weight_}) {
     for (int y = shared.y; y < shared.bottom(); ++y) {
       for (int x = shared.x; x < shared.right(); ++x) (this->*sum)(x, y) += (other.*sum)(x - place.x, y - place.y);
     }
   }
 }
 
-StaticLight LeftoverSums::result(double psf_sigma) const {
+StaticLight LeftoverSums::result(double psf_sigma, bool with_handed) const {
   // Faint molecules that were missed would otherwise join the background, and hide more of their kind each round.
   constexpr float kDoubt = 0.04F;
   StaticLight result{Image(weight_.size()), Image(weight_.size())};
   for (size_t i = 0; i < weight_.area(); ++i) {
     if (!(weight_[i] > 0)) continue;
-    result.levels[i] = residual_[i] / weight_[i];
+    result.levels[i] = (residual_[i] + (with_handed ? handed_[i] : 0)) / weight_[i];
     result.weights[i] = weight_with_doubt(1 / weight_[i], kDoubt * light_[i] / weight_[i], psf_sigma);
   }
   return result;

@@ -26,16 +26,17 @@ StaticLight static_light_from_moments(const Sample& sample, const Camera& camera
 /// The mean of what the molecules and the present background leave of some frames.
 class LeftoverSums {
  public:
-  explicit LeftoverSums(Size size) : residual_(size), light_(size), weight_(size) {}
+  explicit LeftoverSums(Size size) : residual_(size), light_(size), handed_(size), weight_(size) {}
 
   /// Adds one frame, which lies at `place`. `handed` is the light of tracks that count as left over too.
   void add(const BlockFit& fit, int frame, const Image& handed, Rect place);
   void add(const LeftoverSums& other, Rect place);
-  StaticLight result(double psf_sigma) const;
+  StaticLight result(double psf_sigma, bool with_handed = true) const;
 
  private:
-  Image residual_;  ///< This and the next are weighted.
+  Image residual_;  ///< This and the next two are weighted.
   Image light_;
+  Image handed_;
   Image weight_;
 };
 

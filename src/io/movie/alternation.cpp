@@ -17,7 +17,7 @@ double distance_between(const Image& a, const Image& b) {
 }
 
 /// Whether the frames at some place in the cycle differ more from those that follow them than among themselves.
-bool has_cycle(const std::vector<Image>& frames, int cycle) {
+bool has_cycle(std::span<const Image> frames, int cycle) {
   const int count = static_cast<int>(frames.size()) - cycle;
   if (count < std::max(cycle + 2, 6)) return false;
   std::vector<double> ratios;
@@ -56,9 +56,15 @@ std::optional<std::string> find_alternation(const Movie& movie) {
     return std::nullopt;
   }
   for (int cycle = 2; cycle <= kLongestCycle; ++cycle) {
-    if (!has_cycle(frames, cycle)) continue;
+    // A few bright molecules can make a cycle by chance, but not in both halves.
+    const std::span all(frames);
+    const auto recurs = [&](std::span<const Image> half) {
+      return std::ssize(half) < 8 * cycle || has_cycle(half, cycle);
+    };
+    if (!has_cycle(all, cycle) || !recurs(all.first(all.size() / 2)) || !recurs(all.last(all.size() / 2))) continue;
     return fmt::format(
-        "the frames alternate between different scenes, in a cycle of {0}, so channels or positions are probably interleaved; give --alternate {0}, and choose one with --channel",
+        "the frames alternate between different scenes, in a cycle of {0}, so channels or positions are probably "
+        "interleaved; give --alternate {0}, and choose one with --channel",
         cycle);
   }
   return std::nullopt;

@@ -63,7 +63,8 @@ class Cataloguer {
         if (!label) continue;
         const int image = label->position;
         if (!knows_positions && series.position > 0)
-          label->position = label->position < NameNumbers::kFirstNamed ? std::max(label->position, series.position) : label->position;
+          label->position =
+              label->position < NameNumbers::kFirstNamed ? std::max(label->position, series.position) : label->position;
         if (!catalogue_.pixel_sizes.contains(label->position))
           catalogue_.pixel_sizes[label->position] = pixel_size_of(*file, description, image);
         // Parts that each count time from zero must still follow one another.

@@ -26,7 +26,8 @@ const char* unread_format(std::string_view head, const std::string& extension) {
 FileIndex index_file(const Path& path) {
   const std::string extension = to_lower(path.extension().string());
   const std::string head = File(path, File::Mode::read).read_at(0, 16);
-  const bool is_tiff = head.starts_with("II*") || head.starts_with("II+") || head.starts_with(std::string_view("MM\0", 3));
+  const bool is_tiff =
+      head.starts_with("II*") || head.starts_with("II+") || head.starts_with(std::string_view("MM\0", 3));
   if (head.empty()) fail("{} is empty; check that it was saved or copied in full", path.string());
   try {
     if (extension == ".dax") return index_dax(path);

@@ -22,15 +22,16 @@ Numbered number_labels(const std::set<int>& labels, int most) {
 }
 
 /// Each of the file's own makes `parts` of those that the user sees. Returns the user's number.
-int choose(const Numbered& present, int parts, std::optional<int> wanted, bool first_by_default, const std::string& name,
-           std::string_view noun) {
+int choose(const Numbered& present, int parts, std::optional<int> wanted, bool first_by_default,
+           const std::string& name, std::string_view noun) {
   const int first = (present.begin()->first - 1) * parts + 1;
   const int last = present.rbegin()->first * parts;
   if (wanted && !present.contains((*wanted - 1) / parts + 1)) {
     fail<UsageError>("{0} has no {1} {2}; choose one with --{1} {3}..{4}", name, noun, *wanted, first, last);
   }
   if (!wanted && last > first && !first_by_default) {
-    fail<UsageError>("{0} has {2} {1}s; choose one with --{1} {3}..{4}", name, noun, present.size() * parts, first, last);
+    fail<UsageError>("{0} has {2} {1}s; choose one with --{1} {3}..{4}", name, noun, present.size() * parts, first,
+                     last);
   }
   return wanted.value_or(first);
 }
@@ -48,7 +49,8 @@ Rect half_of(Size size, std::optional<Split> split, bool is_second, const std::s
 
 int64_t declared_frames(const Catalogue::Acquisition& acquisition, int position, int64_t found) {
   const std::vector<int64_t>& declared = acquisition.declared_frames;
-  const int64_t announced = declared.empty() ? 0 : declared[std::min<size_t>(std::max(position, 0), declared.size() - 1)];
+  const int64_t announced =
+      declared.empty() ? 0 : declared[std::min<size_t>(std::max(position, 0), declared.size() - 1)];
   if (announced > found) return announced;
   // A cut that fell in another channel or position took nothing from this one.
   return acquisition.cut_short && (announced < found || acquisition.planes.size() == static_cast<size_t>(found))
@@ -101,7 +103,8 @@ Movie::Movie(const FramesInMemory& frames, MovieChoice choice) : read_memory_(fr
   Catalogue catalogue;
   catalogue.format = frames.format;
   std::vector<Catalogue::Plane>& planes = catalogue.acquisitions.emplace_back().planes;
-  for (int index = 0; index < frames.frames; ++index) planes.push_back({{static_cast<uint64_t>(index)}, {.time = index}});
+  for (int index = 0; index < frames.frames; ++index)
+    planes.push_back({{static_cast<uint64_t>(index)}, {.time = index}});
   Warnings warnings;
   select(std::move(catalogue), choice, "the array", warnings);
 }
@@ -127,12 +130,14 @@ void Movie::select(Catalogue catalogue, MovieChoice choice, const std::string& n
   info_.stored_channel = (info_.channel - 1) / parts + 1;
   info_.part = half_of(catalogue.format.size, choice.split, (info_.channel - 1) % halves == 1, name);
   const int position = own_positions.at(info_.position);
-  take_frames(catalogue, own_channels.at(info_.stored_channel), position, (info_.channel - 1) % parts / halves, choice.alternate);
+  take_frames(catalogue, own_channels.at(info_.stored_channel), position, (info_.channel - 1) % parts / halves,
+              choice.alternate);
   if (frames_.empty()) fail("{} has no frame of channel {} at position {}", name, info_.channel, info_.position);
   if (info_.slices > 1 && std::ssize(frames_) > info_.slices && !choice.is_z_stack)
     warnings.add("the movie has both slices and time points; each slice is taken as a frame");
   for (const auto& [number, label] : own_channels) {
-    if (own_channels.rbegin()->first != own_channels.rbegin()->second + 1) info_.channel_names.push_back(catalogue.channel_names[label]);
+    if (own_channels.rbegin()->first != own_channels.rbegin()->second + 1)
+      info_.channel_names.push_back(catalogue.channel_names[label]);
   }
   if (frames_.size() > kMaxFrames) fail("{} has {} frames; the limit is {}", name, frames_.size(), kMaxFrames);
   if (info_.declared_frames > std::ssize(frames_)) {

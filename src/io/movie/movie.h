@@ -27,7 +27,7 @@ struct MovieChoice {
   std::optional<int> position;
   bool first_by_default = false;  ///< Otherwise several channels or positions and no choice is an error.
   std::optional<Split> split{};
-  int alternate = 1;  ///< So many channels take turns, frame by frame.
+  int alternate = 1;        ///< So many channels take turns, frame by frame.
   bool is_z_stack = false;  ///< Otherwise slices at several times are worth a warning.
 };
 
@@ -43,14 +43,14 @@ struct MovieInfo {
   PlaneFormat format;
   int frames = 0;
   int64_t declared_frames = 0;  ///< More than `frames` when the acquisition was cut short.
-  Rect part;  ///< Of each frame that the channel takes.
+  Rect part;                    ///< Of each frame that the channel takes.
   int channels = 1;
   int positions = 1;
   int channel = 1;  ///< This and the next are the ones that are read.
   int position = 1;
-  int stored_channel = 1;  ///< The file's own, before any split or alternation.
+  int stored_channel = 1;                  ///< The file's own, before any split or alternation.
   std::vector<std::string> channel_names;  ///< Of the file's own, if it numbers them in another way than we do.
-  int slices = 1;  ///< How many different depths the metadata gives the frames.
+  int slices = 1;                          ///< How many different depths the metadata gives the frames.
   std::optional<double> z_step_nm;
   std::optional<PixelSize> stated_pixel_size;  ///< As the metadata has it, plausible or not.
   std::vector<std::string> warnings;

@@ -37,7 +37,8 @@ bool is_camera_file_name(const Path& path) {
 /// What a shell's `*` picks up beside a movie.
 bool is_stray(const Path& path) {
   const std::string name = to_lower(path.filename().string());
-  const std::set<Path> side_files{".txt", ".db", ".ini", ".json", ".xml", ".index", ".log", ".csv", ".ome", ".inf", ".yaml"};
+  const std::set<Path> side_files{".txt", ".db",  ".ini", ".json", ".xml", ".index",
+                                  ".log", ".csv", ".ome", ".inf",  ".yaml"};
   return name.starts_with("._") || name == ".ds_store" || side_files.contains(Path(name).extension());
 }
 
@@ -71,7 +72,8 @@ std::vector<Path> files_of_companion(const Path& companion) {
 std::vector<Path> movie_files_in(const Path& folder) {
   std::vector<Path> inside = list_movie_files(folder);
   // Version 2 of NDTiff keeps its planes one folder down.
-  if (std::error_code ignored; inside.empty() && fs::is_directory(folder / "Full resolution", ignored)) inside = list_movie_files(folder / "Full resolution");
+  if (std::error_code ignored; inside.empty() && fs::is_directory(folder / "Full resolution", ignored))
+    inside = list_movie_files(folder / "Full resolution");
   return inside.empty() ? list_movie_files(folder, is_camera_file_name) : inside;
 }
 
@@ -84,7 +86,8 @@ std::vector<Path> expand(const std::vector<Path>& inputs) {
     if (fs::is_directory(status)) {
       const std::vector<Path> inside = movie_files_in(input);
       if (inside.empty())
-        fail("the folder {} has no TIFF files, nor ND2, CZI, DAX or RAW; name the folder or file that holds the movie", input.string());
+        fail("the folder {} has no TIFF files, nor ND2, CZI, DAX or RAW; name the folder or file that holds the movie",
+             input.string());
       files.insert(files.end(), inside.begin(), inside.end());
     } else if (!fs::is_regular_file(status)) {
       fail("{} is not an ordinary file; save the movie to a file first", input.string());

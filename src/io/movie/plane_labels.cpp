@@ -62,7 +62,8 @@ PlaneLabels label_by_ome(const FileIndex& file, const OmeDocument& document, con
 int NameNumbers::operator()(const std::string& name) {
   const std::optional<int> number = parse_number<int>(name);
   const bool is_itself = number && *number > -kFirstNamed && *number < kFirstNamed;
-  return numbers_.try_emplace(name, is_itself ? *number : kFirstNamed + static_cast<int>(numbers_.size())).first->second;
+  return numbers_.try_emplace(name, is_itself ? *number : kFirstNamed + static_cast<int>(numbers_.size()))
+      .first->second;
 }
 
 std::map<int, std::string> NameNumbers::names() const {

@@ -62,7 +62,8 @@ class CziIndexer {
     const std::string head = file_.read_at(start, kFixedPart + kMostAxes * kPerAxis);
     const uint32_t axes = head.size() >= kFixedPart ? number_in<uint32_t>(head, 44) : 0;
     if (axes > kMostAxes) fail("its metadata is damaged");
-    const uint64_t pixels = start + std::max<uint64_t>(256, kFixedPart + axes * kPerAxis) + (axes > 0 ? number_in<uint32_t>(head, 0) : 0);
+    const uint64_t pixels =
+        start + std::max<uint64_t>(256, kFixedPart + axes * kPerAxis) + (axes > 0 ? number_in<uint32_t>(head, 0) : 0);
     const uint64_t bytes = axes > 0 ? number_in<uint64_t>(head, 8) : 0;
     if (axes == 0 || pixels > file_.size() || bytes > file_.size() - pixels) {
       index_.cut_short = true;
@@ -71,12 +72,14 @@ class CziIndexer {
     ++sub_blocks_;
     Extents extents;
     for (size_t at = kFixedPart; at < kFixedPart + axes * kPerAxis; at += kPerAxis)
-      extents[head[at]] = {number_in<int32_t>(head, at + 4), number_in<int32_t>(head, at + 8), number_in<int32_t>(head, at + 16)};
+      extents[head[at]] = {number_in<int32_t>(head, at + 4), number_in<int32_t>(head, at + 8),
+                           number_in<int32_t>(head, at + 16)};
     const Extent across = extents['X'];
     const Extent down = extents['Y'];
     // A level of a pyramid.
     if (across.stored > 0 && across.stored < across.size) return;
-    const PlaneFormat format = PlaneFormat::checked(across.size, down.size, czi_sample_type(number_in<int32_t>(head, 18)));
+    const PlaneFormat format =
+        PlaneFormat::checked(across.size, down.size, czi_sample_type(number_in<int32_t>(head, 18)));
     add_coordinates(std::move(extents));
     if (index_.planes.empty()) index_.format = format;
     if (format != index_.format) fail("its planes have different sizes or types; {}", kHowToConvert);
@@ -87,10 +90,12 @@ class CziIndexer {
     std::vector<int32_t> others;
     for (const char axis : std::string_view("SRIHVB")) others.push_back(extents[axis].start);
     for (const auto& [axis, extent] : extents) {
-      if (axis != 'X' && axis != 'Y' && extent.size > 1) fail("it stores several planes in one block; {}", kHowToConvert);
+      if (axis != 'X' && axis != 'Y' && extent.size > 1)
+        fail("it stores several planes in one block; {}", kHowToConvert);
     }
     coordinates_.emplace_back(extents['C'].start, extents['Z'].start, extents['T'].start, std::move(others));
-    if (!seen_.insert(coordinates_.back()).second) fail("it is a mosaic of tiles, which is not read; {}", kHowToConvert);
+    if (!seen_.insert(coordinates_.back()).second)
+      fail("it is a mosaic of tiles, which is not read; {}", kHowToConvert);
   }
 
   PlaneAddress address_of(int32_t compression, uint64_t start, uint64_t bytes) const {
@@ -98,13 +103,16 @@ class CziIndexer {
     if (compression == kNone && bytes >= index_.format.bytes()) return {start, PlaneAddress::Kind::bare_little_endian};
     if (compression == kNone || bytes > UINT32_MAX) fail("a plane's bytes do not fit its size, so it is damaged");
     if (compression != kZstd && compression != kZstdWithHeader)
-      fail("it is compressed {}, which is not read; {}", compression == kJpegXr ? "with JPEG-XR" : "in an unusual way", kHowToConvert);
-    PlaneAddress address{.offset = start, .kind = PlaneAddress::Kind::zstd, .packed_bytes = static_cast<uint32_t>(bytes)};
+      fail("it is compressed {}, which is not read; {}", compression == kJpegXr ? "with JPEG-XR" : "in an unusual way",
+           kHowToConvert);
+    PlaneAddress address{
+        .offset = start, .kind = PlaneAddress::Kind::zstd, .packed_bytes = static_cast<uint32_t>(bytes)};
     if (compression == kZstd) return address;
     // The header's length, and in a longer one a flag for how the bytes are ordered.
     const std::string header = file_.read_at(start, 3);
     if (bytes <= 3 || (header[0] != 1 && (header[0] != 3 || header[1] != 1))) fail("a plane's zstd header is damaged");
-    if (header[0] == 3 && (header[2] & 1) != 0 && index_.format.type.bits == 16) address.kind = PlaneAddress::Kind::zstd_by_byte;
+    if (header[0] == 3 && (header[2] & 1) != 0 && index_.format.type.bits == 16)
+      address.kind = PlaneAddress::Kind::zstd_by_byte;
     address.offset += static_cast<uint8_t>(header[0]);
     address.packed_bytes -= static_cast<uint8_t>(header[0]);
     return address;
@@ -131,14 +139,20 @@ class CziIndexer {
     tree.load_buffer(xml.data(), xml.size());
     const pugi::xml_node metadata = tree.child("ImageDocument").child("Metadata");
     const auto nanometres = [&](const char* axis) {
-      const pugi::xml_node distance = metadata.child("Scaling").child("Items").find_child_by_attribute("Distance", "Id", axis);
+      const pugi::xml_node distance =
+          metadata.child("Scaling").child("Items").find_child_by_attribute("Distance", "Id", axis);
       return 1e9 * parse_number<double>(distance.child_value("Value")).value_or(0);
     };
-    if (nanometres("X") > 0) index_.pixel_size = {nanometres("X"), nanometres(nanometres("Y") > 0 ? "Y" : "X"), "CZI metadata"};
+    if (nanometres("X") > 0)
+      index_.pixel_size = {nanometres("X"), nanometres(nanometres("Y") > 0 ? "Y" : "X"), "CZI metadata"};
     if (nanometres("Z") > 0) index_.z_step_nm = nanometres("Z");
     index_.axes = {};
-    for (const auto& [name, kind] : {std::pair("SizeC", Axes::Kind::channel), {"SizeZ", Axes::Kind::slice}, {"SizeS", Axes::Kind::position}, {"SizeT", Axes::Kind::time}})
-      index_.axes.add(kind, parse_number<int>(metadata.child("Information").child("Image").child_value(name)).value_or(1));
+    for (const auto& [name, kind] : {std::pair("SizeC", Axes::Kind::channel),
+                                     {"SizeZ", Axes::Kind::slice},
+                                     {"SizeS", Axes::Kind::position},
+                                     {"SizeT", Axes::Kind::time}})
+      index_.axes.add(kind,
+                      parse_number<int>(metadata.child("Information").child("Image").child_value(name)).value_or(1));
     index_.declared_planes = index_.axes.planes();
   }
 

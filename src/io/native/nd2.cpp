@@ -33,7 +33,8 @@ class Nd2Chunks {
   /// Version 3 puts "LV" between the two parts of the name. Empty if the chunk is missing.
   Nd2Item metadata(const std::string& stem, const std::string& ending) const {
     for (const bool is_xml : {false, true}) {
-      if (const auto found = others_.find(fmt::format("{}{}{}", stem, is_xml ? "" : "LV", ending)); found != others_.end())
+      if (const auto found = others_.find(fmt::format("{}{}{}", stem, is_xml ? "" : "LV", ending));
+          found != others_.end())
         return parse_nd2_metadata(file_.read_at(found->second.start, found->second.bytes), is_xml);
     }
     return {};
@@ -54,7 +55,8 @@ class Nd2Chunks {
       has_broken_frame_ |= name.starts_with(kFrameName);
       return std::nullopt;
     }
-    if (const auto number = name.starts_with(kFrameName) ? parse_number<uint32_t>(name.substr(kFrameName.size())) : std::nullopt) {
+    if (const auto number =
+            name.starts_with(kFrameName) ? parse_number<uint32_t>(name.substr(kFrameName.size())) : std::nullopt) {
       if (chunk.bytes > kTimeBytes) frames_[*number] = {chunk.start + kTimeBytes, chunk.bytes - kTimeBytes};
     } else {
       others_[name] = chunk;
@@ -63,8 +65,10 @@ class Nd2Chunks {
   }
 
   bool read_map() {
-    const std::string tail = file_.read_at(file_.size() - std::min<uint64_t>(file_.size(), kMapEnd.size() + 8), kMapEnd.size() + 8);
-    const std::optional<Chunk> map = tail.starts_with(kMapEnd) ? add(number_in<uint64_t>(tail, kMapEnd.size())) : std::nullopt;
+    const std::string tail =
+        file_.read_at(file_.size() - std::min<uint64_t>(file_.size(), kMapEnd.size() + 8), kMapEnd.size() + 8);
+    const std::optional<Chunk> map =
+        tail.starts_with(kMapEnd) ? add(number_in<uint64_t>(tail, kMapEnd.size())) : std::nullopt;
     if (!map) return false;
     const std::string entries = file_.read_at(map->start, map->bytes);
     for (ByteCursor cursor(entries); !cursor.rest().starts_with(kMapEnd);) {
@@ -98,7 +102,9 @@ struct Nd2Layout {
   PlaneFormat format;
   PlaneAddress address;
 
-  size_t frame_bytes() const { return format.bytes() * address.components + static_cast<size_t>(address.row_padding) * format.size.height; }
+  size_t frame_bytes() const {
+    return format.bytes() * address.components + static_cast<size_t>(address.row_padding) * format.size.height;
+  }
 };
 
 uint8_t checked_components(double count) {
@@ -111,10 +117,14 @@ Nd2Layout layout_of(const Nd2Item& attributes) {
   const double bits = attributes.number_of("uiBpcInMemory", 0);
   if (bits != 8 && bits != 16 && bits != 32) fail("it has {}-bit pixels, which are not read; {}", bits, kHowToConvert);
   const double compression = attributes.number_of("eCompression", kNone);
-  if (compression == static_cast<double>(kLossy)) fail("it is compressed with loss (JPEG 2000), which is not read; {}", kHowToConvert);
+  if (compression == static_cast<double>(kLossy))
+    fail("it is compressed with loss (JPEG 2000), which is not read; {}", kHowToConvert);
   const double width = attributes.number_of("uiWidth", 0);
-  Nd2Layout layout{PlaneFormat::checked(width, attributes.number_of("uiHeight", 0), {bits == 32 ? SampleType::Kind::floating : SampleType::Kind::unsigned_integer, static_cast<int>(bits)}),
-                   {.kind = compression == static_cast<double>(kZlib) ? PlaneAddress::Kind::zlib : PlaneAddress::Kind::bare_little_endian,
+  Nd2Layout layout{PlaneFormat::checked(width, attributes.number_of("uiHeight", 0),
+                                        {bits == 32 ? SampleType::Kind::floating : SampleType::Kind::unsigned_integer,
+                                         static_cast<int>(bits)}),
+                   {.kind = compression == static_cast<double>(kZlib) ? PlaneAddress::Kind::zlib
+                                                                      : PlaneAddress::Kind::bare_little_endian,
                     .components = checked_components(attributes.number_of("uiComp", 1))}};
   const double row = width * layout.address.components * bits / 8;
   const double padding = attributes.number_of("uiWidthBytes", row) - row;
@@ -129,7 +139,8 @@ Nd2Layout guess_layout(const File& file, Nd2Chunks::Chunk first, const Nd2Item& 
   constexpr size_t kMostBytes = size_t{256} << 20;
   constexpr size_t kMostStretch = 64;
   std::string bytes = file.read_at(first.start, std::min<uint64_t>(first.bytes, kMostBytes));
-  PlaneAddress address{.kind = PlaneAddress::Kind::bare_little_endian, .components = checked_components(picture.number_of("uiCompCount", 1))};
+  PlaneAddress address{.kind = PlaneAddress::Kind::bare_little_endian,
+                       .components = checked_components(picture.number_of("uiCompCount", 1))};
   if (std::optional<std::string> plain = unpack_zlib(bytes, kMostBytes)) {
     bytes = std::move(*plain);
     address.kind = PlaneAddress::Kind::zlib;
@@ -161,11 +172,17 @@ int64_t loop_length(const Nd2Item& loop) {
   if (settings == nullptr) return 1;
   const Nd2Item* phases = settings->find("pPeriod");
   const auto own_flags = std::ranges::find(loop.children, "pItemValid", &Nd2Item::name);
-  const Nd2Item* flags = phases != nullptr ? settings->find("pPeriodValid") : own_flags != loop.children.end() ? &*own_flags : nullptr;
-  const auto is_on = [&](size_t i) { return flags == nullptr || i >= flags->children.size() || flags->children[i].number != 0; };
+  const Nd2Item* flags = phases != nullptr                  ? settings->find("pPeriodValid")
+                         : own_flags != loop.children.end() ? &*own_flags
+                                                            : nullptr;
+  const auto is_on = [&](size_t i) {
+    return flags == nullptr || i >= flags->children.size() || flags->children[i].number != 0;
+  };
   double length = phases != nullptr ? 0 : settings->number_of("uiCount", 1);
-  for (size_t i = 0; phases != nullptr && i < phases->children.size(); ++i) length += is_on(i) ? phases->children[i].number_of("uiCount", 0) : 0;
-  for (size_t i = 0; phases == nullptr && flags != nullptr && i < flags->children.size(); ++i) length -= is_on(i) ? 0 : 1;
+  for (size_t i = 0; phases != nullptr && i < phases->children.size(); ++i)
+    length += is_on(i) ? phases->children[i].number_of("uiCount", 0) : 0;
+  for (size_t i = 0; phases == nullptr && flags != nullptr && i < flags->children.size(); ++i)
+    length -= is_on(i) ? 0 : 1;
   return static_cast<int64_t>(std::clamp(length, 1.0, 1e12));
 }
 
@@ -181,8 +198,12 @@ void add_loops(const Nd2Item& experiment, FileIndex& index) {
   for (const Nd2Item* loop : loops) {
     const auto type = static_cast<int64_t>(loop->number_of("eType", 0));
     if (type == kSpectrum) continue;
-    index.axes.add(type == kDepths ? Axes::Kind::slice : type == kPositions || type == kDiscretePositions ? Axes::Kind::position : Axes::Kind::time, loop_length(*loop));
-    if (const double step = std::abs(loop->number_of("dZStep", 0)); type == kDepths && step > 0) index.z_step_nm = 1000 * step;
+    index.axes.add(type == kDepths                                    ? Axes::Kind::slice
+                   : type == kPositions || type == kDiscretePositions ? Axes::Kind::position
+                                                                      : Axes::Kind::time,
+                   loop_length(*loop));
+    if (const double step = std::abs(loop->number_of("dZStep", 0)); type == kDepths && step > 0)
+      index.z_step_nm = 1000 * step;
   }
 }
 
@@ -196,30 +217,40 @@ FileIndex index_nd2(const Path& path) {
   const Nd2Item attributes = chunks.metadata("ImageAttributes", "");
   const Nd2Item picture = chunks.metadata("ImageMetadataSeq", "|0");
   const Nd2Item experiment = chunks.metadata("ImageMetadata", "");
-  auto [format, address] = attributes.children.empty() ? guess_layout(file, chunks.frames().begin()->second, picture) : layout_of(attributes);
+  auto [format, address] = attributes.children.empty() ? guess_layout(file, chunks.frames().begin()->second, picture)
+                                                       : layout_of(attributes);
   if (attributes.children.empty()) {
-    index.warnings.push_back(fmt::format("{} was cut short before its metadata was written; from their pixels, its frames seem to be {}x{} {}{}", path.string(), format.size.width, format.size.height, format.type.name(), experiment.children.empty() ? ", and they are taken as one time series" : ""));
+    index.warnings.push_back(fmt::format(
+        "{} was cut short before its metadata was written; from their pixels, its frames seem to be {}x{} {}{}",
+        path.string(), format.size.width, format.size.height, format.type.name(),
+        experiment.children.empty() ? ", and they are taken as one time series" : ""));
   } else if (!chunks.has_map()) {
-    index.warnings.push_back(fmt::format("{} was cut short, and has lost its index; its frames were found without it", path.string()));
+    index.warnings.push_back(
+        fmt::format("{} was cut short, and has lost its index; its frames were found without it", path.string()));
   }
   index.format = format;
   index.axes.add(Axes::Kind::channel, address.components);
   add_loops(experiment, index);
-  index.declared_planes = static_cast<int64_t>(std::clamp<double>(attributes.number_of("uiSequenceCount", 0), 0, kMaxFrames)) * address.components;
+  index.declared_planes =
+      static_cast<int64_t>(std::clamp<double>(attributes.number_of("uiSequenceCount", 0), 0, kMaxFrames)) *
+      address.components;
   for (const auto& [number, chunk] : chunks.frames()) {
     // After a gap, the loops would give each frame another's place.
     if (number != index.planes.size() / address.components) {
       index.cut_short = true;
       break;
     }
-    if (address.kind == PlaneAddress::Kind::zlib ? chunk.bytes > UINT32_MAX : chunk.bytes < Nd2Layout{format, address}.frame_bytes())
+    if (address.kind == PlaneAddress::Kind::zlib ? chunk.bytes > UINT32_MAX
+                                                 : chunk.bytes < Nd2Layout{format, address}.frame_bytes())
       fail("the bytes of frame {} do not fit its size, so it is damaged", number + 1);
     address.offset = chunk.start;
     address.packed_bytes = static_cast<uint32_t>(chunk.bytes);
-    for (address.component = 0; address.component < address.components; ++address.component) index.planes.push_back(address);
+    for (address.component = 0; address.component < address.components; ++address.component)
+      index.planes.push_back(address);
   }
   for (const Nd2Item& scale : {picture, chunks.metadata("ImageCalibration", "|0")}) {
-    if (const double size = 1000 * scale.number_of("dCalibration", 0); size > 0 && scale.number_of("bCalibrated", 1) != 0)
+    if (const double size = 1000 * scale.number_of("dCalibration", 0);
+        size > 0 && scale.number_of("bCalibrated", 1) != 0)
       index.pixel_size = {size, size * scale.number_of("dAspect", 1), "ND2 metadata"};
   }
   return index;

@@ -24,7 +24,19 @@ Nd2Item item_of_xml(pugi::xml_node node, int depth) {
 /// Each item is its type, its name in UTF-16, and its value.
 // NOLINTNEXTLINE(misc-no-recursion)
 void read_binary_items(std::string_view bytes, uint64_t count, int depth, Nd2Item& group) {
-  enum Type { kFlag = 1, kInt32, kUint32, kInt64, kUint64, kDouble, kPointer, kText, kBytes, kGroup = 11, kPacked = 76 };
+  enum Type {
+    kFlag = 1,
+    kInt32,
+    kUint32,
+    kInt64,
+    kUint64,
+    kDouble,
+    kPointer,
+    kText,
+    kBytes,
+    kGroup = 11,
+    kPacked = 76
+  };
   constexpr size_t kMostUnpacked = size_t{16} << 20;
   constexpr size_t kMostFlags = 10'000;
   if (depth > kDeepestNd2Item) fail("its metadata is damaged");
@@ -34,11 +46,13 @@ void read_binary_items(std::string_view bytes, uint64_t count, int depth, Nd2Ite
     const auto letters = cursor.take<uint8_t>();
     if (type == kPacked) {
       cursor.take(10);
-      return read_binary_items(unpack_zlib(cursor.rest(), kMostUnpacked).value_or(""), count, depth + kDeepestNd2Item / 2, group);
+      return read_binary_items(unpack_zlib(cursor.rest(), kMostUnpacked).value_or(""), count,
+                               depth + kDeepestNd2Item / 2, group);
     }
     if (type == 0) return;
     Nd2Item& item = group.children.emplace_back();
-    std::ranges::copy_if(cursor.take(2 * uint64_t{letters}), std::back_inserter(item.name), [](char c) { return c != 0; });
+    std::ranges::copy_if(cursor.take(2 * uint64_t{letters}), std::back_inserter(item.name),
+                         [](char c) { return c != 0; });
     switch (type) {
       case kFlag: item.number = cursor.take<uint8_t>(); break;
       case kInt32: item.number = cursor.take<int32_t>(); break;
@@ -52,7 +66,8 @@ void read_binary_items(std::string_view bytes, uint64_t count, int depth, Nd2Ite
         }
         break;
       case kBytes:
-        for (const char flag : cursor.take(cursor.take<uint64_t>()).substr(0, item.name.ends_with("Valid") ? kMostFlags : 0))
+        for (const char flag :
+             cursor.take(cursor.take<uint64_t>()).substr(0, item.name.ends_with("Valid") ? kMostFlags : 0))
           item.children.push_back({"", flag != 0 ? 1.0 : 0.0});
         break;
       case kGroup: {

@@ -23,11 +23,13 @@ std::optional<std::string> unpack_zstd(std::string_view packed, size_t bytes) {
 
 std::string unpack(const File& file, PlaneAddress address, size_t bytes) {
   const std::string packed = file.read_at(address.offset, address.packed_bytes);
-  std::optional<std::string> plain = address.kind == Packing::zlib ? unpack_zlib(packed, bytes) : unpack_zstd(packed, bytes);
+  std::optional<std::string> plain =
+      address.kind == Packing::zlib ? unpack_zlib(packed, bytes) : unpack_zstd(packed, bytes);
   if (!plain || plain->size() != bytes) fail("the compressed pixels in {} are damaged", file.path().string());
   if (address.kind != Packing::zstd_by_byte) return std::move(*plain);
   std::string joined(bytes, '\0');
-  for (size_t i = 0; i < bytes / 2; ++i) std::tie(joined[2 * i], joined[2 * i + 1]) = std::pair((*plain)[i], (*plain)[bytes / 2 + i]);
+  for (size_t i = 0; i < bytes / 2; ++i)
+    std::tie(joined[2 * i], joined[2 * i + 1]) = std::pair((*plain)[i], (*plain)[bytes / 2 + i]);
   return joined;
 }
 
@@ -38,7 +40,8 @@ void convert_row(char* row, SampleType type, PlaneAddress address, Rect part, fl
   for (size_t x = 0; address.components > 1 && x < static_cast<size_t>(part.width); ++x)
     std::memmove(samples + x * width, samples + (x * address.components + address.component) * width, width);
   if ((address.kind == Packing::bare_big_endian) != (std::endian::native == std::endian::big)) {
-    for (char* sample = samples; sample != samples + part.width * width; sample += width) std::reverse(sample, sample + width);
+    for (char* sample = samples; sample != samples + part.width * width; sample += width)
+      std::reverse(sample, sample + width);
   }
   type.convert(samples, part.width, values);
 }
@@ -47,11 +50,14 @@ void convert_row(char* row, SampleType type, PlaneAddress address, Rect part, fl
 
 std::optional<std::string> unpack_zlib(std::string_view packed, size_t most_bytes) {
   constexpr size_t kTightest = 1032;
-  const std::unique_ptr<libdeflate_decompressor, void (*)(libdeflate_decompressor*)> engine(libdeflate_alloc_decompressor(), libdeflate_free_decompressor);
+  const std::unique_ptr<libdeflate_decompressor, void (*)(libdeflate_decompressor*)> engine(
+      libdeflate_alloc_decompressor(), libdeflate_free_decompressor);
   if (!engine) throw std::bad_alloc();
-  Grid<char> plain = Grid<char>::unset({static_cast<int>(std::min({most_bytes, kTightest * packed.size(), size_t{1} << 30})), 1});
+  Grid<char> plain =
+      Grid<char>::unset({static_cast<int>(std::min({most_bytes, kTightest * packed.size(), size_t{1} << 30})), 1});
   size_t bytes = 0;
-  if (plain.empty() || libdeflate_zlib_decompress(engine.get(), packed.data(), packed.size(), plain.row(0), plain.area(), &bytes) != LIBDEFLATE_SUCCESS)
+  if (plain.empty() || libdeflate_zlib_decompress(engine.get(), packed.data(), packed.size(), plain.row(0),
+                                                  plain.area(), &bytes) != LIBDEFLATE_SUCCESS)
     return std::nullopt;
   return std::string(plain.row(0), bytes);
 }
@@ -61,7 +67,8 @@ Image read_stored_plane(const File& file, PlaneFormat format, PlaneAddress addre
   if (address.kind != Packing::bare_little_endian && address.kind != Packing::bare_big_endian) {
     std::string bytes = unpack(file, address, row_bytes * format.size.height);
     Image image = Image::unset(part.size());
-    for (int y = 0; y < part.height; ++y) convert_row(&bytes[(part.y + y) * row_bytes], format.type, address, part, image.row(y));
+    for (int y = 0; y < part.height; ++y)
+      convert_row(&bytes[(part.y + y) * row_bytes], format.type, address, part, image.row(y));
     return image;
   }
   // A few rows at a time stay in the cache.
@@ -70,7 +77,8 @@ Image read_stored_plane(const File& file, PlaneFormat format, PlaneAddress addre
   Image image = Image::unset(part.size());
   for (int top = 0; top < part.height; top += rows) {
     Grid<char> bytes = Grid<char>::unset({static_cast<int>(row_bytes), std::min(rows, part.height - top)});
-    if (file.read_at(address.offset + row_bytes * (part.y + top), std::span(bytes.row(0), bytes.area())) != bytes.area())
+    if (file.read_at(address.offset + row_bytes * (part.y + top), std::span(bytes.row(0), bytes.area())) !=
+        bytes.area())
       fail("{} shrank while it was being read", file.path().string());
     for (int y = 0; y < bytes.height(); ++y) convert_row(bytes.row(y), format.type, address, part, image.row(top + y));
   }

@@ -23,7 +23,8 @@ PicassoMovie read_picasso_movie(const Path& table) {
     if (colon == std::string_view::npos) continue;
     std::string value(line->substr(colon + 1, line->find('#') - colon - 1));
     std::erase_if(value, [](char c) { return c == '\'' || c == '"'; });
-    if (trim(value) != "null") stated[std::string(line->substr(0, colon))] = {std::string(trim(value)), lines.line_number()};
+    if (trim(value) != "null")
+      stated[std::string(line->substr(0, colon))] = {std::string(trim(value)), lines.line_number()};
   }
   const auto count = [&](const char* key) { return std::max(parse_number<int>(stated[key].first).value_or(0), 0); };
   PicassoMovie movie{.size = {count("Width"), count("Height")}, .frames = count("Frames")};
@@ -32,7 +33,8 @@ PicassoMovie read_picasso_movie(const Path& table) {
   const std::optional<double> size = parse_number<double>(text);
   // Picasso writes zero where it was not told.
   if (size == 0.0) return movie;
-  if (!size || !(*size >= 1 && *size <= 1e4)) fail("{}, line {}: Pixelsize is '{:.40}', not a size in nm", path.string(), line, text);
+  if (!size || !(*size >= 1 && *size <= 1e4))
+    fail("{}, line {}: Pixelsize is '{:.40}', not a size in nm", path.string(), line, text);
   movie.pixel_nm = size;
   return movie;
 }

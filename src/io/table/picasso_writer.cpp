@@ -35,13 +35,20 @@ struct PicassoField {
 
 /// Picasso needs its own columns, and gets zeros for those that the table lacks.
 std::vector<PicassoField> known_fields(const Table& table, double pixel_nm, Warnings& warnings) {
-  std::vector<PicassoField> fields{{"frame", [](const Localization& row) { return row.frame - 1; }, PicassoField::Type::uint32}};
+  std::vector<PicassoField> fields{
+      {"frame", [](const Localization& row) { return row.frame - 1; }, PicassoField::Type::uint32}};
   const auto add = [&](const char* name, Column column, double unit = 1, double shift = 0) {
-    if (!table.columns.has(column)) warnings.add("the table has no '{}', so Picasso gets zeros for it", heading(column));
+    if (!table.columns.has(column))
+      warnings.add("the table has no '{}', so Picasso gets zeros for it", heading(column));
     const auto half = table.halves.find(name);
     const std::vector<float>* own = half != table.halves.end() ? &half->second : nullptr;
-    fields.push_back({name, [=](const Localization& row) { return (own != nullptr ? own->at(static_cast<size_t>(row.source_row)) : value_of(row, column)) / unit + shift; },
-                      column == Column(&Localization::track) ? PicassoField::Type::int64 : PicassoField::Type::float32});
+    fields.push_back(
+        {name,
+         [=](const Localization& row) {
+           return (own != nullptr ? own->at(static_cast<size_t>(row.source_row)) : value_of(row, column)) / unit +
+                  shift;
+         },
+         column == Column(&Localization::track) ? PicassoField::Type::int64 : PicassoField::Type::float32});
   };
   add("x", &Localization::x_nm, pixel_nm, -0.5);
   add("y", &Localization::y_nm, pixel_nm, -0.5);
@@ -49,7 +56,12 @@ std::vector<PicassoField> known_fields(const Table& table, double pixel_nm, Warn
   for (const char* name : {"sx", "sy"}) add(name, &Localization::sigma_nm, pixel_nm);
   add("bg", &Localization::background);
   for (const char* name : {"lpx", "lpy"}) add(name, &Localization::uncertainty_nm, pixel_nm);
-  for (const auto& [name, column] : std::initializer_list<std::pair<const char*, Column>>{{"z", &Localization::z_nm}, {"lpz", &Localization::z_uncertainty_nm}, {"bkgstd", &Localization::background_noise}, {"probability", &Localization::probability}, {"track", &Localization::track}}) {
+  for (const auto& [name, column] :
+       std::initializer_list<std::pair<const char*, Column>>{{"z", &Localization::z_nm},
+                                                             {"lpz", &Localization::z_uncertainty_nm},
+                                                             {"bkgstd", &Localization::background_noise},
+                                                             {"probability", &Localization::probability},
+                                                             {"track", &Localization::track}}) {
     if (table.columns.has(column)) add(name, column);
   }
   return fields;
@@ -62,23 +74,30 @@ void add_other_fields(const Table& table, std::vector<PicassoField>& fields, War
   for (const Localization& row : table.rows) {
     const std::vector<std::string_view> texts = table.others.fields_of(row);
     for (size_t i = 0; i < texts.size(); ++i) {
-      if (const auto number = texts[i].empty() || texts[i] == "NA" ? NAN : parse_number<double>(texts[i])) columns[i].push_back(*number);
+      if (const auto number = texts[i].empty() || texts[i] == "NA" ? NAN : parse_number<double>(texts[i]))
+        columns[i].push_back(*number);
     }
   }
   for (size_t i = 0; i < headings.size(); ++i) {
     const bool is_taken = headings[i].empty() || std::ranges::count(fields, headings[i], &PicassoField::name) > 0;
     if (is_taken || columns[i].size() != table.rows.size()) {
-      warnings.add("the column '{}' is left out, because {}", headings[i], is_taken ? "Picasso has one of that name" : "it holds text");
+      warnings.add("the column '{}' is left out, because {}", headings[i],
+                   is_taken ? "Picasso has one of that name" : "it holds text");
       continue;
     }
-    const bool is_whole = std::ranges::all_of(columns[i], [](double number) { return number == std::floor(number) && std::abs(number) < 2e9; });
-    fields.push_back({headings[i], [first = table.rows.data(), numbers = std::move(columns[i])](const Localization& row) { return numbers[&row - first]; },
+    const bool is_whole = std::ranges::all_of(
+        columns[i], [](double number) { return number == std::floor(number) && std::abs(number) < 2e9; });
+    fields.push_back({headings[i],
+                      [first = table.rows.data(), numbers = std::move(columns[i])](const Localization& row) {
+                        return numbers[&row - first];
+                      },
                       is_whole ? PicassoField::Type::int32 : PicassoField::Type::float32});
   }
 }
 
 void warn_of_dropped_rows(const Table& table, const std::vector<PicassoField>& fields, Warnings& warnings) {
-  constexpr std::array<std::string_view, 9> kNeverNegative{"x", "y", "photons", "sx", "sy", "lpx", "lpy", "lpz", "ellipticity"};
+  constexpr std::array<std::string_view, 9> kNeverNegative{"x",   "y",   "photons", "sx",         "sy",
+                                                           "lpx", "lpy", "lpz",     "ellipticity"};
   std::vector<bool> is_dropped(table.rows.size());
   for (const PicassoField& field : fields) {
     const double least = std::ranges::count(kNeverNegative, field.name) > 0 ? 0 : -INFINITY;
@@ -88,7 +107,11 @@ void warn_of_dropped_rows(const Table& table, const std::vector<PicassoField>& f
     }
   }
   if (const auto count = std::count(is_dropped.begin(), is_dropped.end(), true); count > 0) {
-    warnings.add("Picasso may drop {} of the {} rows when it loads the file: it takes no negative photons, widths or precisions, nothing that is not finite, and no negative x or y, which is what lies within half a pixel of the top or left edge", count, table.rows.size());
+    warnings.add(
+        "Picasso may drop {} of the {} rows when it loads the file: it takes no negative photons, widths or "
+        "precisions, nothing that is not finite, and no negative x or y, which is what lies within half a pixel of the "
+        "top or left edge",
+        count, table.rows.size());
   }
 }
 

@@ -44,7 +44,8 @@ void TableBuilder::add_row(const std::function<double(const TableLayout::Source&
       fail("{} is '{:.40}', {}", heading(source.column), text(source.field), cause);
     };
     if (source.column == Column(&Localization::frame)) {
-      if (!(value >= 0 && value <= kLargest) || (value != std::floor(value) && !layout_.rounds_frames)) refuse("but frames count 1, 2, 3");
+      if (!(value >= 0 && value <= kLargest) || (value != std::floor(value) && !layout_.rounds_frames))
+        refuse("but frames count 1, 2, 3");
       row.frame = static_cast<FrameNumber>(std::lround(value));
     } else if (source.column == Column(&Localization::track)) {
       if (std::isfinite(value) && (std::abs(value) > 9e15 || value != std::floor(value)))

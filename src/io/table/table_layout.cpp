@@ -43,7 +43,8 @@ const ColumnSpec* spec_named(std::string_view name) {
 
 class Interpreter {
  public:
-  explicit Interpreter(std::span<const std::string_view> headings) : used_(headings.size()), has_onis_x_(headings.size() > 2 && headings[2] == "X (nm)") {
+  explicit Interpreter(std::span<const std::string_view> headings)
+      : used_(headings.size()), has_onis_x_(headings.size() > 2 && headings[2] == "X (nm)") {
     for (const std::string_view text : headings) headings_.push_back(parse_heading(text));
   }
 
@@ -121,7 +122,8 @@ class Interpreter {
   /// A z with no unit has that of x.
   void read_bare_z() {
     if (layout_.columns.has(&Localization::z_nm)) return;
-    take(find("z", true), &Localization::z_nm, std::ranges::find(layout_.sources, Column(&Localization::x_nm), &TableLayout::Source::column)->factor);
+    take(find("z", true), &Localization::z_nm,
+         std::ranges::find(layout_.sources, Column(&Localization::x_nm), &TableLayout::Source::column)->factor);
   }
 
   bool is_oni() const {

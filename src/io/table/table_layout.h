@@ -30,7 +30,7 @@ struct TableLayout {
   std::vector<size_t> other_fields;
   std::optional<size_t> channel_field;
   std::optional<double> camera_pixel_nm;  ///< If its lengths are in pixels.
-  bool rounds_frames = false;  ///< A row may stand for a cluster, and have its mean frame.
+  bool rounds_frames = false;             ///< A row may stand for a cluster, and have its mean frame.
   bool counts_from_zero = false;          ///< Known from its program; other tables may turn out to.
 };
 

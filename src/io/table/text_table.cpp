@@ -49,7 +49,8 @@ size_t count_lines(const Path& path) {
   if (std::error_code ignored; !is_regular_file(path, ignored)) return 0;
   const File file(path, File::Mode::read);
   size_t count = 1;
-  for (uint64_t at = 0, size = file.size(); at < size; at += kPiece) count += std::ranges::count(file.read_at(at, kPiece), '\n');
+  for (uint64_t at = 0, size = file.size(); at < size; at += kPiece)
+    count += std::ranges::count(file.read_at(at, kPiece), '\n');
   return std::min(count, file.size() / kShortestRow);
 }
 

@@ -34,7 +34,9 @@ PlaneLabel Axes::label(int64_t plane) const {
     plane /= length;
   }
   const auto [channel, position, slice, time, repeat] = places;
-  return {static_cast<int>(position), static_cast<int>(channel), repeat + (slice + time * length(Kind::slice)) * length(Kind::repeat) + plane * frames(), static_cast<int>(slice)};
+  return {static_cast<int>(position), static_cast<int>(channel),
+          repeat + (slice + time * length(Kind::slice)) * length(Kind::repeat) + plane * frames(),
+          static_cast<int>(slice)};
 }
 
 int64_t Axes::plane_at(int64_t channel, int64_t slice, int64_t time) const {

@@ -27,7 +27,8 @@ std::optional<ImageJDescription> parse_imagej(std::string_view text) {
     if (axis == 't') description.axes.add(Axes::Kind::time, count("frames"));
   }
   const std::optional<double> z_unit = values.contains("zunit") ? nanometres_per(values["zunit"]) : description.unit_nm;
-  if (const double step = std::abs(parse_number<double>(values["spacing"]).value_or(0)); z_unit && step > 0) description.z_step_nm = step * *z_unit;
+  if (const double step = std::abs(parse_number<double>(values["spacing"]).value_or(0)); z_unit && step > 0)
+    description.z_step_nm = step * *z_unit;
   return description;
 }
 

@@ -43,7 +43,8 @@ std::optional<PlaneNames> parse_axes_object(std::string_view text) {
       (axis == "channel" || axis == "camera" ? channel : position).push_back(name);
     }
   }
-  return PlaneNames{channel.empty() ? "0" : join(channel, "/"), position.empty() ? "0" : join(position, "/"), time, slice};
+  return PlaneNames{channel.empty() ? "0" : join(channel, "/"), position.empty() ? "0" : join(position, "/"), time,
+                    slice};
 }
 
 }  // namespace
@@ -54,7 +55,8 @@ TaggedPlane parse_plane_tag(std::string_view json) {
     const size_t start = std::min(json.find_first_not_of(": \n\t", key + kKey.size()), json.size());
     if (const auto names = parse_axes_object(json.substr(start))) return {*names, true};
   }
-  return {{std::to_string(json_index(json, "\"ChannelIndex\"")), std::to_string(json_index(json, "\"PositionIndex\"")), 0, json_index(json, "\"SliceIndex\"")}};
+  return {{std::to_string(json_index(json, "\"ChannelIndex\"")), std::to_string(json_index(json, "\"PositionIndex\"")),
+           0, json_index(json, "\"SliceIndex\"")}};
 }
 
 std::map<uint64_t, PlaneNames> read_ndtiff_index(const Path& tiff) {
@@ -90,7 +92,8 @@ std::optional<double> read_summary_z_step(const Path& tiff) {
   const size_t key = head.find(kKey);
   if (key == std::string::npos) return std::nullopt;
   const size_t start = key + kKey.size();
-  const double step = std::abs(parse_number<double>(head.substr(start, head.find_first_of(",}", start) - start)).value_or(0));
+  const double step =
+      std::abs(parse_number<double>(head.substr(start, head.find_first_of(",}", start) - start)).value_or(0));
   return step > 0 ? std::optional(1000 * step) : std::nullopt;
 }
 
@@ -99,7 +102,8 @@ std::optional<PlaneNames> parse_plane_file_name(const Path& file) {
   static const std::regex version_1(R"(img_\d{6,}_(.*)_\d{3,}\.tiff?)");
   const std::string name = file.filename().string();
   std::smatch parts;
-  if (std::regex_match(name, parts, version_2)) return PlaneNames{parts[1], parts[2], 0, parse_number<int>(parts[3].str()).value_or(0)};
+  if (std::regex_match(name, parts, version_2))
+    return PlaneNames{parts[1], parts[2], 0, parse_number<int>(parts[3].str()).value_or(0)};
   if (!std::regex_match(name, parts, version_1)) return std::nullopt;
   // Its channels go by name, even when that is a wavelength, and each position has a folder.
   const std::string folder = std::filesystem::absolute(file).lexically_normal().parent_path().filename().string();

@@ -69,12 +69,17 @@ std::optional<double> physical_size(pugi::xml_node pixels, const std::string& na
 int modulo_length(pugi::xml_node image, char axis) {
   for (const pugi::xml_node reference : image.children()) {
     if (!is_named(reference, "AnnotationRef")) continue;
-    const pugi::xml_node annotation = child(image.parent(), "StructuredAnnotations").find_child_by_attribute("ID", reference.attribute("ID").value());
+    const pugi::xml_node annotation =
+        child(image.parent(), "StructuredAnnotations").find_child_by_attribute("ID", reference.attribute("ID").value());
     const pugi::xml_node along = child(child(child(annotation, "Value"), "Modulo"), fmt::format("ModuloAlong{}", axis));
     if (along.empty()) continue;
-    const auto number = [&](const char* name, double fallback) { return parse_number<double>(along.attribute(name).value()).value_or(fallback); };
-    const auto labels = std::count_if(along.begin(), along.end(), [](pugi::xml_node node) { return is_named(node, "Label"); });
-    const double length = labels > 0 ? static_cast<double>(labels) : std::round((number("End", 0) - number("Start", 0)) / number("Step", 1)) + 1;
+    const auto number = [&](const char* name, double fallback) {
+      return parse_number<double>(along.attribute(name).value()).value_or(fallback);
+    };
+    const auto labels =
+        std::count_if(along.begin(), along.end(), [](pugi::xml_node node) { return is_named(node, "Label"); });
+    const double length = labels > 0 ? static_cast<double>(labels)
+                                     : std::round((number("End", 0) - number("Start", 0)) / number("Step", 1)) + 1;
     if (length >= 1 && length <= kMaxFrames) return static_cast<int>(length);
   }
   return 1;
@@ -128,8 +133,9 @@ void read_runs(pugi::xml_node pixels, OmeDocument& document, int64_t next_page) 
     const pugi::xml_node uuid = child(data, "UUID");
     OmeRun run{.image = number, .first_page = uuid.empty() ? next_page : 0};
     if (names_page) run.first_page = count_attribute(data, "IFD", 0);
-    run.first_plane = image.plane_at(count_attribute(data, "FirstC", 0) - firsts[0], count_attribute(data, "FirstZ", 0) - firsts[1],
-                                     count_attribute(data, "FirstT", 0) - firsts[2]);
+    run.first_plane =
+        image.plane_at(count_attribute(data, "FirstC", 0) - firsts[0], count_attribute(data, "FirstZ", 0) - firsts[1],
+                       count_attribute(data, "FirstT", 0) - firsts[2]);
     run.count = count_attribute(data, "PlaneCount", count_attribute(data, "NumPlanes", names_page ? 1 : kMaxFrames));
     run.count = std::min(run.count, image.planes());
     OmeFile& file = document.files[uuid.attribute("FileName").as_string(uuid.child_value())];

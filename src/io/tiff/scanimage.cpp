@@ -43,9 +43,12 @@ std::optional<ScanImageDescription> parse_scanimage(std::string_view text) {
   if (!is_stack) return description;
   // A fast stack takes one frame at each depth, whatever is set.
   const bool is_fast = setting_in(text, "hFastZ.enable") == "true";
-  const double repeats = is_fast ? 1 : number("hStackManager.framesPerSlice", 1) / std::max(number("logAverageFactor", 1), 1.0);
-  description.axes.add(Axes::Kind::repeat, static_cast<int64_t>(repeats)).add(Axes::Kind::slice, static_cast<int64_t>(slices));
-  if (const double step = std::abs(number("hStackManager.stackZStepSize", 0)); step > 0) description.z_step_nm = 1000 * step;
+  const double repeats =
+      is_fast ? 1 : number("hStackManager.framesPerSlice", 1) / std::max(number("logAverageFactor", 1), 1.0);
+  description.axes.add(Axes::Kind::repeat, static_cast<int64_t>(repeats))
+      .add(Axes::Kind::slice, static_cast<int64_t>(slices));
+  if (const double step = std::abs(number("hStackManager.stackZStepSize", 0)); step > 0)
+    description.z_step_nm = 1000 * step;
   return description;
 }
 

@@ -31,8 +31,10 @@ auto integer_converter(SampleType::Kind kind) {
 }  // namespace
 
 PlaneFormat PlaneFormat::checked(double width, double height, SampleType type) {
-  if (!(std::min(width, height) >= 1 && width <= kMaxFrameSide && height <= kMaxFrameSide && width * height <= kMaxFrameArea))
-    fail("it claims frames of {}x{} pixels; the limits are 1 to {} a side and {} in all, so it is probably damaged", width, height, kMaxFrameSide, kMaxFrameArea);
+  if (!(std::min(width, height) >= 1 && width <= kMaxFrameSide && height <= kMaxFrameSide &&
+        width * height <= kMaxFrameArea))
+    fail("it claims frames of {}x{} pixels; the limits are 1 to {} a side and {} in all, so it is probably damaged",
+         width, height, kMaxFrameSide, kMaxFrameArea);
   return {{static_cast<int>(width), static_cast<int>(height)}, type};
 }
 

@@ -12,7 +12,8 @@ inline constexpr int kMaxFrameSide = 32'768;
 inline constexpr size_t kMaxFrameArea = size_t{16'384} * 16'384;
 inline constexpr int kMaxFrames = 50'000'000;
 
-inline constexpr const char* kHowToConvert = "export the movie as TIFF, for example with Fiji or Bio-Formats' bfconvert";
+inline constexpr const char* kHowToConvert =
+    "export the movie as TIFF, for example with Fiji or Bio-Formats' bfconvert";
 
 struct SampleType {
   enum class Kind { unsigned_integer, signed_integer, floating };

@@ -30,7 +30,8 @@ TiffReader::TiffReader(const Path& path, PlaneFormat format) : file_(path, File:
 TiffReader::~TiffReader() = default;
 
 Image TiffReader::read(PlaneAddress address, Rect part) {
-  return address.kind == PlaneAddress::Kind::directory ? read_page(address.offset, part) : read_stored_plane(file_, format_, address, part);
+  return address.kind == PlaneAddress::Kind::directory ? read_page(address.offset, part)
+                                                       : read_stored_plane(file_, format_, address, part);
 }
 
 Image TiffReader::read_page(uint64_t directory, Rect part) {

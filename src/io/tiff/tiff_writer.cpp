@@ -23,7 +23,8 @@ void append_number(std::string& bytes, Number value) {
 
 std::string imagej_description(const TiffWriter::Options& options) {
   std::string text = "ImageJ=1.53t\n";
-  if (options.pages > 1) text += fmt::format("images={0}\n{1}={0}\n", options.pages, options.pages_are_channels ? "channels" : "frames");
+  if (options.pages > 1)
+    text += fmt::format("images={0}\n{1}={0}\n", options.pages, options.pages_are_channels ? "channels" : "frames");
   if (options.pages > 1 && options.pages_are_channels) text += "hyperstack=true\nmode=composite\n";
   if (options.pixel_size_nm > 0) text += "unit=micron\n";
   if (options.origin_nm.x != 0 || options.origin_nm.y != 0) {

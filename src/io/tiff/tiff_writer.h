@@ -18,9 +18,9 @@ class TiffWriter {
   struct Options {
     Size size;
     int pages = 1;
-    Type type = Type::float32;  ///< Values are rounded and clipped to fit.
-    double pixel_size_nm = 0;   ///< 0 writes no calibration.
-    Point origin_nm{};          ///< Of the first pixel's outer corner.
+    Type type = Type::float32;        ///< Values are rounded and clipped to fit.
+    double pixel_size_nm = 0;         ///< 0 writes no calibration.
+    Point origin_nm{};                ///< Of the first pixel's outer corner.
     bool pages_are_channels = false;  ///< Otherwise they are frames.
   };
 

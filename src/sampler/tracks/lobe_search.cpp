@@ -28,7 +28,8 @@ LobeSearch::LobeSearch(const BlockFit& fit) : fit_(fit), fft_(padded_size(fit)) 
     Image shape(size);
     for (int y = 0; y < patch.side(); ++y) {
       for (int x = 0; x < patch.side(); ++x)
-        shape((patch.corner.x + x + patch.side() * size.width) % size.width, (patch.corner.y + y + patch.side() * size.height) % size.height) += patch.row(y)[x];
+        shape((patch.corner.x + x + patch.side() * size.width) % size.width,
+              (patch.corner.y + y + patch.side() * size.height) % size.height) += patch.row(y)[x];
     }
     const float length = std::sqrt(std::inner_product(shape.begin(), shape.end(), shape.begin(), 1e-30F));
     for (float& value : shape) value /= length;
@@ -83,7 +84,9 @@ std::vector<std::vector<Track>> pursue_lobes(BlockFit& fit, const TrackPriors& p
       const std::vector<Peak> peaks = search.find(frame, kLeastScore);
       const size_t before = found.size();
       for (auto peak = peaks.begin(); peak != peaks.end(); ++peak) {
-        if (std::any_of(peaks.begin(), peak, [&](const Peak& higher) { return std::hypot(higher.x - peak->x, higher.y - peak->y) < reach; })) continue;
+        if (std::any_of(peaks.begin(), peak,
+                        [&](const Peak& higher) { return std::hypot(higher.x - peak->x, higher.y - peak->y) < reach; }))
+          continue;
         Track track{{peak->x, peak->y, peak->z}, {frame, frame}};
         direct.improve(track, 2, fit.noise_of(track));
         found.push_back(track);

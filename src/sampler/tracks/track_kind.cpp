@@ -14,12 +14,15 @@ TrackKind kind_of(const TrackEvidence& track, const TrackPriors& priors) {
   // Errors that last do not average out, so a track has to stand out in a single frame, however long it is.
   constexpr float kLeastSignificance = 3;
   // A molecule that is lit for a whole frame is seldom this much dimmer than the rest, so it takes clear evidence.
-  // One that is lit for less may be dimmer still.
+  // One that is lit for less may be far dimmer, and is only in doubt where the edges of haze pass for such.
   constexpr float kFaintShare = 0.3F;
   constexpr float kBriefShare = 0.12F;
   constexpr float kClearSignificance = 8;
   if (priors.haze_width > 0 && track.width >= priors.haze_width) return TrackKind::haze;
-  const bool is_odd = track.light < (track.length >= 3 ? kFaintShare : kBriefShare) * priors.typical_light();
+  const bool is_odd = track.light < (track.length >= 3       ? kFaintShare
+                                     : priors.haze_width > 0 ? kBriefShare
+                                                             : 0) *
+                                        priors.typical_light();
   return track.significance < (is_odd ? kClearSignificance : kLeastSignificance) ? TrackKind::stand_in
                                                                                  : TrackKind::molecule;
 }

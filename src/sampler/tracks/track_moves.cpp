@@ -93,7 +93,8 @@ void TrackMoves::run(int count, std::span<const BirthHint> hints) {
   const float level = box_.fit.background_at(0, (bounds.left + bounds.right) / 2, (bounds.top + bounds.bottom) / 2);
   precision_ = {static_cast<float>(model.noise.slope), square(model.light_noise(level))};
   for (int attempt = 0; attempt < count; ++attempt) {
-    reach_ = random_.uniform() < kFarShare ? kFarReach * box_.psf.sigma() + box_.psf.lobe_distance() / 2 : kNearReach * box_.psf.sigma();
+    reach_ = random_.uniform() < kFarShare ? kFarReach * box_.psf.sigma() + box_.psf.lobe_distance() / 2
+                                           : kNearReach * box_.psf.sigma();
     const auto move = menu_[random_.below(static_cast<int>(menu_.size()))];
     if (box_.size() > 0 || move == &TrackMoves::birth_or_death) (this->*move)();
   }

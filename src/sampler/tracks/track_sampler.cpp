@@ -43,10 +43,9 @@ void TrackSampler::adapt(float temper) {
   density_ = MoleculeDensity::fit(priors_.density, places, fit_.domain().area() * starts);
   double rows = 0;
   for (const Track& track : tracks_) rows += track.frames.length();
-  const double crowding =
-      rows / fit_.frames() * square(fit_.model().psf.sigma()) / static_cast<double>(fit_.size().area());
+  crowding_ = rows / fit_.frames() * square(fit_.model().psf.sigma()) / static_cast<double>(fit_.size().area());
   work_scale_ =
-      static_cast<float>(std::clamp(kMostCrowding / (crowding + 1e-9), 0.4, std::max(crowding / kSlowMixing, 1.0)));
+      static_cast<float>(std::clamp(kMostCrowding / (crowding_ + 1e-9), 0.4, std::max(crowding_ / kSlowMixing, 1.0)));
   const std::vector<bool> is_alone = find_isolated(tracks_, fit_.model().psf);
   if (fit_.crowding() == Crowding::sparse) {
     DirectFit direct(fit_, priors_);
@@ -132,7 +131,8 @@ void TrackSampler::sweep(const SamplerOptions& options) {
   constexpr float kBoxSigmas = 10;
   constexpr int kLoneSteps = 3;
   constexpr float kHintShare = 0.25F;
-  const Tiling tiling(fit_.domain(), kBoxSigmas * std::max(fit_.model().psf.sigma(), 1.0F) + fit_.model().psf.lobe_distance(), random_);
+  const Tiling tiling(
+      fit_.domain(), kBoxSigmas * std::max(fit_.model().psf.sigma(), 1.0F) + fit_.model().psf.lobe_distance(), random_);
   std::vector<float> effort(tiling.count());
   std::vector<std::vector<BirthHint>> hints(tiling.count());
   std::vector<std::vector<const Track*>> inside(tiling.count());
@@ -186,6 +186,8 @@ void TrackSampler::warm_up(const SamplerOptions& options) {
     for (int i = 0; i < options.sweeps_per_round; ++i) sweep(options);
   }
   if (options.adapts_after_warm_up) adapt();
+  constexpr double kLeastWork = 0.6;
+  work_scale_ *= static_cast<float>(std::clamp(crowding_ / kSlowMixing, kLeastWork, 1.0));
 }
 
 }  // namespace sparseloc

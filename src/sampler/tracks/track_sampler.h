@@ -22,7 +22,7 @@ class TrackSampler {
 
   void sweep(const SamplerOptions& options);
 
-  /// Runs the rounds of the warm-up.
+  /// Runs the rounds of the warm-up. Later sweeps do less where there is no crowd, since its tracks have settled.
   void warm_up(const SamplerOptions& options);
 
   /// Call `adapt` before the next sweep.
@@ -59,6 +59,7 @@ class TrackSampler {
   std::vector<Track> set_aside_;
   bool has_swept_ = false;  ///< Since the last `adapt`; only then does the residual belong to the tracks.
   float work_scale_ = 1;    ///< Scales the moves and the trajectories with how crowded the block is.
+  double crowding_ = 0;     ///< Molecules in a frame for each square of the PSF's sigma.
   std::vector<Demand> demands_;
   std::vector<BirthHint> hints_;
 };

@@ -31,18 +31,19 @@ std::vector<Molecule> gather_pieces(std::vector<Molecule> pieces, float reach) {
 
 }  // namespace
 
-std::vector<Track> start_tracks(BlockFit& fit, const FrameSolver& solver, const TrackPriors& priors,
-                                Random random) {
+std::vector<Track> start_tracks(BlockFit& fit, const FrameSolver& solver, const TrackPriors& priors, Random random) {
   const DepthPsf& psf = fit.model().psf;
   const float sigma = priors.depth
                           ? std::max(psf.width(priors.depth->quantile(0.3F)), psf.width(priors.depth->quantile(0.7F)))
                           : psf.sigma();
   std::vector<Track> tracks;
   std::vector<size_t> lit;
-  const std::vector<std::vector<Track>> pursued = psf.has_lobes() ? pursue_lobes(fit, priors) : std::vector<std::vector<Track>>();
+  const std::vector<std::vector<Track>> pursued =
+      psf.has_lobes() ? pursue_lobes(fit, priors) : std::vector<std::vector<Track>>();
   for (int frame = 0; frame < fit.frames(); ++frame) {
     std::vector<Molecule> spots;
-    if (pursued.empty()) spots = gather_pieces(solver.solve(fit.signal(frame), fit.typical_noise(frame)).molecules, sigma);
+    if (pursued.empty())
+      spots = gather_pieces(solver.solve(fit.signal(frame), fit.typical_noise(frame)).molecules, sigma);
     for (size_t i = 0; !pursued.empty() && i < pursued[frame].size(); ++i)
       spots.push_back({pursued[frame][i].place.x, pursued[frame][i].place.y, pursued[frame][i].light[frame]});
     std::vector<Point> before;
@@ -57,7 +58,9 @@ std::vector<Track> start_tracks(BlockFit& fit, const FrameSolver& solver, const 
     for (size_t i = 0; i < spots.size(); ++i) {
       if (owners[i] == unowned) {
         owners[i] = tracks.size();
-        const float z = !pursued.empty() ? pursued[frame][i].place.z : priors.depth ? priors.depth->quantile(0.5F + 0.3F * random.symmetric()) : 0;
+        const float z = !pursued.empty() ? pursued[frame][i].place.z
+                        : priors.depth   ? priors.depth->quantile(0.5F + 0.3F * random.symmetric())
+                                         : 0;
         tracks.push_back({{spots[i].x, spots[i].y, z}, {frame, frame}});
       }
       Track& track = tracks[owners[i]];

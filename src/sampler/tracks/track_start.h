@@ -8,7 +8,6 @@ namespace sparseloc {
 
 /// First tracks for a chain: each frame's solution on the grid, with the pieces of a spot gathered, and joined where
 /// a spot stays in place from one frame to the next.
-std::vector<Track> start_tracks(BlockFit& fit, const FrameSolver& solver, const TrackPriors& priors,
-                                Random random);
+std::vector<Track> start_tracks(BlockFit& fit, const FrameSolver& solver, const TrackPriors& priors, Random random);
 
 }  // namespace sparseloc

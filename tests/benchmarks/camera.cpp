@@ -1,0 +1,78 @@
+#include <cstdlib>
+#include <set>
+
+#include "benchmarks/bench.h"
+#include "io/table/table_reader.h"
+#include "support/scenes.h"
+
+namespace sparseloc::testing {
+namespace {
+
+/// The scene of the survey's `camera-512`, on a field of any size.
+std::string camera_movie(Bench& bench, int side, int frames) {
+  return bench.simulate(
+      fmt::format("--scene uniform --width {0} --height {0} --frames {1} --molecules {2} --on-time 4 --photons 4000 "
+                  "--background 100 --depth 200 --fwhm 260",
+                  side, frames, 150 * square(side / 512)));
+}
+
+/// Tiles of a 512x512 field meet on its two middle lines.
+void seams(Bench& bench, const std::vector<Localization>& rows, const std::vector<Localization>& truth) {
+  const auto side_of = [](const Localization& row) -> size_t {
+    return std::min(std::abs(row.x_nm - 25'600), std::abs(row.y_nm - 25'600)) < 500 ? 1 : 0;
+  };
+  std::array<std::array<double, 4>, 2> sums{};
+  std::array<std::array<std::set<int64_t>, 2>, 2> tracks;
+  for (const Localization& row : rows) sums.at(side_of(row))[0] += 1;
+  for (const Localization& row : truth) sums.at(side_of(row))[1] += 1;
+  for (const auto& [found, real] : matches(rows, truth, 100)) {
+    std::array<double, 4>& own = sums.at(side_of(real));
+    // Against its uncertainty, so that a few faint rows do not decide.
+    own[2] += std::hypot(found.x_nm - real.x_nm, found.y_nm - real.y_nm) / found.uncertainty_nm;
+    own[3] += 1;
+    tracks.at(side_of(real))[0].insert(found.track);
+    tracks.at(side_of(real))[1].insert(real.track);
+  }
+  const auto ratio = [&](size_t top, size_t bottom) {
+    return sums[1].at(top) / sums[1].at(bottom) / (sums[0].at(top) / sums[0].at(bottom));
+  };
+  const auto pieces = [&](size_t side) {
+    return static_cast<double>(tracks.at(side)[0].size()) / static_cast<double>(tracks.at(side)[1].size());
+  };
+  Bench::row(
+      {"Within 5 pixels of a seam, over elsewhere: density; error; tracks for each molecule",
+       fmt::format("{}; {}; {}", bench.between(ratio(0, 1), 0.97, 1.03, 3), bench.between(ratio(2, 3), 0.97, 1.03, 3),
+                   bench.between(pieces(1) / pieces(0), 0.97, 1.03, 3))});
+}
+
+}  // namespace
+
+void bench_camera(Bench& bench) {
+  Bench::heading("A camera's whole field", {"Measure", "Figure"});
+  // scripts/benchmark.sh has the survey make its own movie, where it can.
+  const char* surveyed = std::getenv("SPARSELOC_CAMERA_512");
+  const std::string folder = surveyed != nullptr ? surveyed : camera_movie(bench, 512, 1000);
+  const std::vector<Localization> truth = read_table(folder + "/truth.csv").rows;
+  Bench::Run base;
+  for (const auto& [effort, most_units, least] : {std::tuple("quick", 80, 96.0), {"normal", 160, 97.5}}) {
+    base = bench.localize(folder + "/movie.tif", fmt::format("--pixel-size 100 --threads 1 --effort {}", effort));
+    Bench::row(
+        {fmt::format("512×512, 1,000 frames, `--effort {}`, FFT units a frame", effort),
+         fmt::format("{} in {:.1f} s, at J100 {}", bench.at_most(base.units, most_units), base.outcome.wall_seconds,
+                     bench.at_least(score_at(read_table(bench / "out").rows, truth, 100).jaccard(), least))});
+  }
+  const double on_two = bench.localize(folder + "/movie.tif", "--pixel-size 100 --threads 2").outcome.wall_seconds;
+  Bench::row({"Two threads against one", bench.at_least(base.outcome.wall_seconds / on_two, 1.85, 2)});
+  for (const auto& [side, frames] : {std::pair(1024, 250), {2048, 250}}) {
+    const Bench::Run run =
+        bench.localize(camera_movie(bench, side, frames) + "/movie.tif", side == 2048 ? "--threads 2" : "--threads 1");
+    Bench::row({fmt::format("{0}×{0}, {1} frames: cost per pixel, relative; peak MB", side, frames),
+                bench.at_most(run.units / square(side / 512) / base.units, 1.15, 2) + "; " +
+                    bench.at_most(run.outcome.peak_megabytes, 1000)});
+  }
+  const std::string own = camera_movie(bench, 512, 1000);
+  bench.localize(own + "/movie.tif", "");
+  seams(bench, read_table(bench / "out").rows, read_table(own + "/truth.csv").rows);
+}
+
+}  // namespace sparseloc::testing

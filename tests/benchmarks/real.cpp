@@ -1,0 +1,22 @@
+#include "benchmarks/bench.h"
+
+namespace sparseloc::testing {
+
+void bench_real(Bench& bench) {
+  if (!Bench::has_data()) return;
+  Bench::heading("Real movies, by `check`",
+                 {"Movie", "Rows", "Residual", "Found, %", "Within, %", "Precision, nm", "Stated, nm", "Moving, %"});
+  for (const std::string name : {"bleaching", "scmos", "astigmatic", "tracking", "very-dense"}) {
+    const Json record = bench.localize(data_dir() / "real" / (name + ".tif"), "--pixel-size 160").record;
+    const Json check = Json::parse(run_ok({"check", bench / "out", "--json"}).out);
+    const auto shown = [&](const char* key, double scale = 1) {
+      return check.at(key).is_null() ? "" : fmt::format("{:.1f}", scale * check.at(key).get<double>());
+    };
+    Bench::row({"`" + name + "`", record.at("molecules").dump(),
+                fmt::format("{:.2f}", record.at("residual").at("on_molecules").get<double>()), shown("found_percent"),
+                shown("within_uncertainty_percent"), shown("precision_nm"), shown("stated_uncertainty_nm"),
+                shown("moving_share", 100)});
+  }
+}
+
+}  // namespace sparseloc::testing

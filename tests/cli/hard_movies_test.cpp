@@ -1,0 +1,132 @@
+#include "cli/program.h"
+#include "core/filters.h"
+#include "core/numeric.h"
+#include "io/file/json.h"
+#include "support/movies.h"
+#include "support/scenes.h"
+
+namespace sparseloc::testing {
+namespace {
+
+using ::testing::HasSubstr;
+
+/// Ordinary experiments with light that is no blinking molecule, judged as the survey judges them.
+class SlowHardMovies : public Program {
+ protected:
+  void scene(const std::string& options) const {
+    simulate("--scene uniform --width 56 --height 56 --molecules 8 --photons 3000 --on-time 3 --frames 200 " + options);
+  }
+  void change_frames(const std::function<void(Image&, int)>& change) const {
+    Frames frames = frames_of(Movie({movie()}));
+    for (int i = 0; i < std::ssize(frames); ++i) change(frames[i], i + 1);
+    for (Image& frame : frames)
+      std::ranges::transform(frame, frame.begin(),
+                             [](float value) { return std::round(std::clamp(value, 0.0F, 65535.0F)); });
+    dir_.write("movie.tif", encode_tiff(frames));
+  }
+  Json expect_right(const std::string& options = "", double least_recall = 85) const {
+    run_ok(localize("out", "--pixel-size 100 --force " + options));
+    const Score score = score_at(rows("out"), rows("truth.csv"), 250);
+    EXPECT_GT(score.precision(), 95);
+    EXPECT_GT(score.recall(), least_recall);
+    EXPECT_NEAR(within_uncertainty(matches(rows("out"), rows("truth.csv"), 100)), 70, 20);
+    return Json::parse(contents("out/run.json"));
+  }
+};
+
+TEST_F(SlowHardMovies, BeadsThatClipAndDriftOnACell) {
+  scene("--fiducials 3 --drift 300 --cell 60 --depth 200 --gain 12 --photons 9000");
+  EXPECT_EQ(expect_right().at("parameters").at("fiducials").at("value"), 3);
+}
+
+TEST_F(SlowHardMovies, ABeadThatLandsLate) {
+  scene("");
+  const Image bead = clean_frame({56, 56}, 2.9, 0, {{20.3F, 30.6F, 4e4}});
+  Random random(1);
+  change_frames([&](Image& frame, int number) {
+    for (size_t i = 0; i < frame.area() && number > 80; ++i)
+      frame[i] += 2 * (bead[i] + std::sqrt(std::abs(bead[i])) * random.normal());
+  });
+  expect_right();
+  EXPECT_NEAR(rows("out/fiducials.csv").front().frame, 81, 1);
+}
+
+TEST_F(SlowHardMovies, MoleculesThatStayLitOrAreVeryBright) {
+  scene("--on-time 120 --drift 100 --molecules 12");
+  EXPECT_THAT(expect_right().at("warnings").dump(), ::testing::Not(HasSubstr("false")));
+  scene("--photons 60000 --molecules 3 --background 300 --depth 100 --coma 0.1");
+  expect_right();
+}
+
+TEST_F(SlowHardMovies, BeadsAlone) {
+  scene("--molecules 0 --fiducials 4 --frames 60");
+  run_ok(localize("out"));
+  EXPECT_GT(score_at(rows("out"), rows("fiducials.csv"), 20).jaccard(), 95);
+}
+
+TEST_F(SlowHardMovies, RowsOfPixelsThatShiftInEachFrame) {
+  scene("--photons 1000 --background 10");
+  Random random(1);
+  change_frames([&](Image& frame, int) {
+    for (int y = 0; y < frame.height(); ++y)
+      std::for_each(frame.row(y), frame.row(y + 1), [shift = 5 * random.normal()](float& value) { value += shift; });
+  });
+  EXPECT_EQ(expect_right("", 80).at("parameters").at("banding").at("value"), true);
+}
+
+TEST_F(SlowHardMovies, ACrowdedStartIsNamedAndLeftOut) {
+  scene("--scene filaments");
+  const Frames crowd =
+      TruthMovie({.size = {56, 56}, .frames = 12, .molecules = 4000, .photons = 3000, .background = 0, .offset = 0})
+          .frames;
+  change_frames([&](Image& frame, int number) { add_scaled(frame, number <= 12 ? crowd[number - 1] : Image()); });
+  EXPECT_EQ(expect_right("", 75).at("unresolved_frames"), Json::parse("[[1, 12]]"));
+  EXPECT_THAT(contents("out/report.html"), HasSubstr("frames 1 to 12"));
+  EXPECT_EQ(rows("out").front().frame, 13);
+  run_ok(localize("all", "--pixel-size 100 --all-frames --frames 12:12 --independent-frames --effort quick"));
+  EXPECT_FALSE(rows("all").empty());
+}
+
+TEST_F(SlowHardMovies, TilesLeaveNoSeamAndNoTraceOfThreads) {
+  scene("--width 264 --height 96 --molecules 14 --frames 110 --depth 200");
+  expect_right("--threads 2");
+  run_ok(localize("alone", "--threads 1 --frames 1:110"));
+  EXPECT_TRUE(contents("out/localizations.csv") == contents("alone/localizations.csv"));
+  const auto near_seam = [&](const std::string& name) {
+    std::vector<Localization> some = rows(name);
+    std::erase_if(some, [](const Localization& row) { return std::abs(row.x_nm - 13'200) > 1000; });
+    return some;
+  };
+  const Score seam = score_at(near_seam("out"), near_seam("truth.csv"), 100);
+  EXPECT_GT(seam.precision(), 98);
+  EXPECT_GT(seam.recall(), 90);
+}
+
+TEST_F(SlowHardMovies, CheckAgreesWithTheTruth) {
+  scene("--photons 700 --frames 400");
+  run_ok(localize("out"));
+  run_ok(localize("alone", "--independent-frames"));
+  const Json check = Json::parse(run_ok({"check", dir_ / "out", "--json"}).out);
+  const Score truth = score_at(rows("out"), rows("truth.csv"), 100);
+  EXPECT_NEAR(check.at("found_percent").get<double>(), truth.recall(), 5);
+  EXPECT_NEAR(check.at("rmse_nm").get<double>() / truth.rmse_nm, 1, 0.2);
+  std::vector<double> errors;
+  for (const auto& [found, real] : matches(rows("alone"), rows("truth.csv"), 100))
+    errors.push_back(std::hypot(found.x_nm - real.x_nm, found.y_nm - real.y_nm));
+  // The median distance is 1.177 standard deviations on one axis.
+  EXPECT_NEAR(check.at("precision_nm").get<double>() / (quantile(errors, 0.5) / 1.177), 1, 0.2);
+  EXPECT_THAT(contents("out/check.html"), HasSubstr("cannot show an error of the PSF"));
+  scene("--seed 9");
+  expect_error(run({"check", dir_ / "out"}), 1, "is not the movie");
+}
+
+TEST_F(SlowHardMovies, CheckSaysWhenMoleculesMoveOrAreBrief) {
+  for (const auto& [options, words] : {std::pair("--motion 60", "move between frames"), {"--on-time 0", "too brief"}}) {
+    scene(std::string("--frames 80 ") + options);
+    run_ok(localize("out", "--force"));
+    EXPECT_THAT(run_ok({"check", dir_ / "out"}).out, HasSubstr(words));
+  }
+}
+
+}  // namespace
+}  // namespace sparseloc::testing

@@ -1,0 +1,82 @@
+import os
+import signal
+import threading
+import tracemalloc
+
+import numpy as np
+import pandas
+import pytest
+import sparseloc
+
+SHAPE = (80, 32, 40)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory, program):
+    folder = tmp_path_factory.mktemp("module")
+    program("simulate", "-o", folder, *"--frames 80 --height 32 --width 40 --molecules 8 --on-time 2".split())
+    program("localize", folder / "movie.tif", "-o", folder / "out")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def movie(folder):
+    """Our TIFFs keep their planes in one piece, after the first directory."""
+    data = (folder / "movie.tif").read_bytes()
+    entry = data.index(bytes.fromhex("1101040001000000"))
+    return np.memmap(folder / "movie.tif", "<u2", "r", int.from_bytes(data[entry + 8:entry + 12], "little"), SHAPE)
+
+
+def test_arrays_and_paths_give_the_programs_rows(folder, movie):
+    table = pandas.read_csv(folder / "out/localizations.csv", float_precision="round_trip").drop(columns="id")
+    for given in (movie, np.asfortranarray(movie).astype(">f4"), folder / "movie.tif"):
+        assert np.array_equal(pandas.DataFrame(sparseloc.localize(given, pixel_size=100)), table)
+    assert np.array_equal(pandas.DataFrame(sparseloc.read_table(folder / "out")), table)
+
+
+def test_a_calibration_is_kept_and_reused_with_the_commands_options(folder, movie, program):
+    sparseloc.calibrate(movie, pixel_size=100).save(folder / "kept.json")
+    calibration = sparseloc.Calibration.load(folder / "kept.json")
+    assert calibration.gain == pytest.approx(2, rel=0.15)
+    program("localize", folder / "movie.tif", "-o", folder / "part", "--calibration", folder / "kept.json",
+            *"--frames 11:30 --roi 4,0,30,32 --independent-frames".split())
+    rows = sparseloc.localize(movie, calibration=calibration, frames=(11, 30), roi=(4, 0, 30, 32),
+                              independent_frames=True)
+    assert np.array_equal(rows, sparseloc.read_table(folder / "part"))
+
+
+def test_render_counts_as_numpy_does(folder):
+    rows = sparseloc.read_table(folder / "out")
+    expected = np.histogram2d(rows["y"], rows["x"], (32, 40), [(0, 3200), (0, 4000)])[0]
+    for given in (rows, pandas.DataFrame(rows), folder / "out"):
+        assert np.array_equal(sparseloc.render(given, pixel_size=100, region=(0, 0, 4000, 3200)), expected)
+
+
+def test_errors_and_warnings_are_pythons(folder, movie):
+    with pytest.raises(ValueError, match="pixel.size"):
+        sparseloc.localize(movie)
+    with pytest.raises(TypeError, match="pixel_sise"):
+        sparseloc.localize(movie, pixel_sise=100)
+    with pytest.raises(sparseloc.Error, match="absent.tif"):
+        sparseloc.localize(folder / "absent.tif")
+    with pytest.warns(sparseloc.ResultWarning, match="gain is given as 20"):
+        sparseloc.localize(movie, pixel_size=100, gain=20, frames=(1, 2))
+
+
+def test_a_huge_movie_is_not_copied_and_ctrl_c_stops_it(folder, movie):
+    """The signal comes from a thread of Python's, which could not run without the GIL."""
+    endless = np.broadcast_to(movie[0], (2_000_000, *SHAPE[1:]))
+    started = threading.Event()
+    seen = []
+
+    def progress(done, total):
+        seen.append((done, total))
+        if done > 0:
+            started.set()
+
+    threading.Thread(target=lambda: started.wait() and os.kill(os.getpid(), signal.SIGINT), daemon=True).start()
+    tracemalloc.start()
+    with pytest.raises(KeyboardInterrupt):
+        sparseloc.localize(endless, calibration=folder / "out/calibration.json", progress=progress)
+    assert tracemalloc.get_traced_memory()[1] < 1e7
+    assert 0 < seen[-1][0] < seen[-1][1] == len(endless)
