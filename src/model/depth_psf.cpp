@@ -102,6 +102,12 @@ void DepthPsf::measure_responses(const PsfStack& stack) {
   }
 }
 
+float DepthPsf::ring_radius() const {
+  double radius = 0;
+  for (const Response& response : responses_) radius = std::max(radius, std::hypot(response.top.x, response.top.y));
+  return static_cast<float>(radius);
+}
+
 float DepthPsf::width(float z) const {
   const float below = std::floor(z);
   return std::lerp(at(below).width, at(below + 1).width, z - below);

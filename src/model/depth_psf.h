@@ -34,6 +34,8 @@ class DepthPsf {
   bool has_lobes() const { return lobe_distance_ > 0; }
   /// How far apart those usually are, in pixels.
   float lobe_distance() const { return lobe_distance_; }
+  /// The most that any plane's brightest place lies from the molecule, as in a defocused ring.
+  float ring_radius() const;
   float last_plane() const { return static_cast<float>(responses_.size() - 1); }
   float focus() const { return focus_; }
   /// The width in focus.

@@ -57,8 +57,9 @@ TEST_F(Figures, PostprocessFiltersAndLinksABareTable) {
       contents("post/localizations.csv"),
       "id,frame,x [nm],y [nm],intensity [photon],uncertainty_xy [nm],chi2\n1,2,2997.000,105.000,1700.00,7.14,1.0\n");
   EXPECT_THAT(outcome.err, HasSubstr("too little data"));
-  EXPECT_THAT(contents("post/report.html"),
-              ::testing::AllOf(HasSubstr("Super-resolved"), Not(HasSubstr("Widefield")), Not(HasSubstr("PSF fit"))));
+  EXPECT_THAT(
+      contents("post/report.html"),
+      ::testing::AllOf(HasSubstr("Super-resolved"), Not(HasSubstr("Widefield image")), Not(HasSubstr("PSF fit"))));
   expect_error(run({"postprocess", thunderstorm_, "-o", dir_ / "other", "--min-probability", "0.5"}), 1,
                "no column 'probability'");
 }

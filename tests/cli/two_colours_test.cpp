@@ -1,5 +1,6 @@
 #include "analysis/bead_pairs.h"
 #include "cli/program.h"
+#include "core/filters.h"
 #include "core/numeric.h"
 #include "io/file/json.h"
 #include "io/movie/movie.h"
@@ -80,7 +81,9 @@ TEST_F(TwoColours, RealBeadsOfAnotherFieldLandOnTheirPartners) {
   std::string table = "frame,x [nm],y [nm]\n";
   std::vector<Localization> left;
   const Movie second({data_dir() / "real/two-colour-beads-2.tif"});
-  for (const Point bead : locate_beads(second.read(1))) {
+  Image sum(second.info().format.size);
+  for (FrameNumber frame = 1; frame <= second.info().frames; ++frame) add_scaled(sum, second.read(frame));
+  for (const Point bead : locate_beads(sum)) {
     if (bead.x < 256) left.push_back({.x_nm = 100 * bead.x, .y_nm = 100 * bead.y});
     if (bead.x >= 256) table += fmt::format("1,{},{}\n", 100 * bead.x, 100 * bead.y);
   }

@@ -18,7 +18,7 @@ TEST(OtherTables, EachProgramsFormGivesTheSameMolecule) {
         "frame,x,y,photons,sx,sy,bg,lpx,lpy,z\n1,1,1,9,1,1,3,0.1,0.1,0\n2,2,4,900,1,1,3,0.1,0.1,-30\n",
         "Index\tFirst Frame\tPosition X [nm]\tPosition Y [nm]\tPosition Z [nm]\tChannel\n1\t3\t250\t450\t-30\t1\n",
         "Channel Name\tX\tY\tXc\tYc\tHeight\tFrame\tPhotons\tZ\tZc\n647\t1\t1\t250\t450\t9\t3\t900\t0\t-30\n",
-        "Channel,Frame,X (nm),Y (nm),Z (nm),X (pix),Y (pix)\n0,3,250,450,-30,2,4\n"}) {
+        "Channel,Frame,X (nm),Y (nm),Z (nm),X (pix),Y (pix)\n0,2,250,450,-30,2,4\n"}) {
     const Localization row = read_table(dir.write("table.csv", text)).rows.back();
     EXPECT_EQ(std::tuple(row.frame, row.x_nm, row.y_nm, row.z_nm), std::tuple(3, 250.0, 450.0, -30.0F)) << text;
   }

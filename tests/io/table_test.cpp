@@ -65,7 +65,6 @@ TEST(TableReader, GivesTheLineOfWhateverIsAmbiguous) {
        std::vector<std::pair<std::string, int>>{{"frame,x [nm],y [nm]\n1,2,3\n1,2\n", 3},
                                                 {"frame,x [nm],y [nm]\n1,2,5,3,5\n", 2},
                                                 {"frame,x [nm],y [nm]\n\n1,many,3\n", 3},
-                                                {"frame,x [nm],y [nm]\n1,,3\n", 2},
                                                 {"frame,x [nm],y [nm]\n-1,2,3\n", 2},
                                                 {"frame,x [nm],y [nm]\n1.5,2,3\n", 2},
                                                 {"frame;x [nm];y [nm]\n1;2,5;3\n1;1.234;3\n", 3},

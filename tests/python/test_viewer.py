@@ -13,7 +13,8 @@ PIXELS = """(async (url) => {
   await image.decode();
   const context = Object.assign(document.createElement("canvas"), {width: 60, height: 40}).getContext("2d");
   context.imageSmoothingQuality = "high";
-  context.drawImage(image, 0, 0, 60, 40);
+  const view = document.getElementById("viewer-view");  // `render` puts its colour key below the view.
+  context.drawImage(image, 0, 0, view.width, view.height, 0, 0, 60, 40);
   return Array.from(context.getImageData(0, 0, 60, 36).data).filter((_, i) => i % 4 < 3);
 })"""
 

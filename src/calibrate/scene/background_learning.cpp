@@ -52,7 +52,7 @@ bool may_be_background(const Track& track, BlockFit& fit, const TrackPriors& pri
   const TrackEvidence evidence = evidence_of(track, fit);
   const float share = evidence.light / std::exp(priors.any_frame.quantile(0.87F));
   // One that also lasts far longer than plain spots do need not be as faint.
-  const bool outlasts = evidence.length > 3 * std::max(spot_frames, 2.0);
+  const bool outlasts = evidence.length > 4 * std::max(spot_frames, 2.0);
   const TrackKind kind = kind_of(evidence, priors);
   return (evidence.length >= std::min(3, fit.frames()) && share < (outlasts ? 2 : 1) * kFaintShare) ||
          kind == TrackKind::stand_in || (evidence.length >= 3 && kind == TrackKind::haze);
@@ -111,8 +111,9 @@ void absorb(const Leftovers& left, double psf_sigma, std::span<BackgroundHistory
 bool needs_map(const Leftovers& left, double psf_sigma, const Scenery& scenery) {
   // Any movie has a few faint molecules that linger.
   constexpr double kManyHanded = 0.07;
-  if ((!scenery.fiducials.empty() && !scenery.beads_alone) || left.handed_rows > kManyHanded * left.rows) return true;
-  StaticLight light = left.sums.result(psf_sigma, false);
+  if (scenery.beads_alone) return false;
+  if (!scenery.fiducials.empty() || left.handed_rows > kManyHanded * left.rows) return true;
+  StaticLight light = left.sums.residual_alone(psf_sigma);
   const std::vector<BackgroundHistory::Epoch>& epochs = scenery.background.epochs;
   for (const BackgroundHistory::Epoch& epoch : epochs)
     add_scaled(light.levels, epoch.levels, 1 / static_cast<float>(epochs.size()));
@@ -165,7 +166,9 @@ double refine_once(const Sample& sample, Calibration& calibration) {
 BackgroundHistory first_background(const Sample& sample, const Camera& camera, const Scenery& scenery,
                                    double psf_sigma) {
   BackgroundHistory history;
-  set_drift(scenery.beads_alone ? Trajectory() : motion_of_beads(scenery.fiducials, sample), scenery.region, history);
+  // Where nothing blinks, nothing tells a map from the spots on it.
+  if (scenery.beads_alone) return {{}, scenery.region};
+  set_drift(motion_of_beads(scenery.fiducials, sample), scenery.region, history);
   // Where molecules last a notable share of the movie, some place is always lit.
   const bool spots_last = 40 * scenery.spot_frames > sample.source().frames;
   const auto light_of = [&](const Sample& part) {
@@ -177,7 +180,7 @@ BackgroundHistory first_background(const Sample& sample, const Camera& camera, c
   Image map = denoise(whole.levels, whole.weights);
   const float variance = camera.noise.variance(quantile(map.values(), 0.5));
   // Beads always need a map, for their halos.
-  if ((scenery.fiducials.empty() || scenery.beads_alone) && !matters(map, variance, psf_sigma)) return history;
+  if (scenery.fiducials.empty() && !matters(map, variance, psf_sigma)) return history;
   if (history.drift.knots.empty()) {
     set_drift(motion_of_background(sample.core(), camera, psf_sigma), scenery.region, history);
     if (!history.drift.knots.empty()) {

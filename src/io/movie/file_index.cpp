@@ -35,7 +35,8 @@ FileIndex index_file(const Path& path) {
     if (head.starts_with(kNd2Magic)) return index_nd2(path);
     if (head.starts_with(kCziMagic)) return index_czi(path);
   } catch (const Error& error) {
-    fail("{}: {}", path.string(), error.what());
+    const char* format = head.starts_with(kNd2Magic) ? " as ND2" : head.starts_with(kCziMagic) ? " as CZI" : "";
+    fail("cannot read {}{}: {}", path.string(), format, error.what());
   }
   if (const char* format = is_tiff ? nullptr : unread_format(head, extension))
     fail("{} is {} file, which is not read; {}", path.string(), format, kHowToConvert);

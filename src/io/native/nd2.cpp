@@ -213,7 +213,7 @@ FileIndex index_nd2(const Path& path) {
   const File file(path, File::Mode::read);
   const Nd2Chunks chunks(file);
   FileIndex index{.path = path, .cut_short = chunks.has_broken_frame()};
-  if (chunks.frames().empty()) return index;
+  if (chunks.frames().empty()) fail("it holds no whole frame; it is damaged, or was cut short");
   const Nd2Item attributes = chunks.metadata("ImageAttributes", "");
   const Nd2Item picture = chunks.metadata("ImageMetadataSeq", "|0");
   const Nd2Item experiment = chunks.metadata("ImageMetadata", "");

@@ -38,10 +38,7 @@ BlockFit::BlockFit(const TrackModel& model, std::vector<FrameData> frames, Crowd
   const float overhang = (model.psf.has_depth() ? 2.5F : 1.5F) * model.psf.sigma() + model.psf.lobe_distance() / 4;
   domain_ = {-overhang, -overhang, static_cast<float>(size.width) + overhang,
              static_cast<float>(size.height) + overhang};
-  // Leaves room for the patches of a PSF that grows by one step while it is being learned.
-  const int side = model.psf.core().side();
-  const int margin = std::max(model.psf.tails().side() / 2, crowding == Crowding::sparse ? side : 2 * side) +
-                     static_cast<int>(overhang) + 2;
+  const int margin = margin_ = needed_margin();
   misfit_ = {size, margin};
   for (FrameData& data : frames) {
     Grid<char> used = known_pixels(data.pixels);
@@ -52,6 +49,19 @@ BlockFit::BlockFit(const TrackModel& model, std::vector<FrameData> frames, Crowd
     Frame& frame = frames_.back();
     set_difference(frame.data.pixels, frame.background.image(), frame.residual);
     update_weights(frame, 0, 1);
+  }
+}
+
+int BlockFit::needed_margin() const {
+  return std::max(model_.psf.tails().side() / 2, model_.psf.core().side()) + static_cast<int>(-domain_.left) + 2;
+}
+
+void BlockFit::make_room() {
+  if (needed_margin() <= margin_) return;
+  margin_ = needed_margin();
+  misfit_ = {size(), margin_};
+  for (Frame& frame : frames_) {
+    for (PaddedImage* image : {&frame.residual, &frame.weight}) *image = {image->interior(), margin_};
   }
 }
 

@@ -29,6 +29,9 @@ class BlockFit {
     float usual_length = 1;  ///< Of a track, in frames.
   };
 
+  /// To be called when the PSF has changed, since its patches may have grown.
+  void make_room();
+
   /// Draws all the light of `tracks` afresh, and fits the backgrounds and the weights to it.
   /// `temper` below one flattens the likelihood.
   void update(std::span<const Track> tracks, const Allowance& allowance, float temper);
@@ -121,6 +124,7 @@ class BlockFit {
     bool has_tails;
   };
 
+  int needed_margin() const;
   void draw(int frame, std::span<const Lit> lit, const Allowance& allowance);
   bool is_in_view(const Track& track, const PsfPatch& core) const;
   void update_weights(Frame& frame, double shape_error, float temper) const;
@@ -128,6 +132,7 @@ class BlockFit {
   const TrackModel& model_;
   Crowding crowding_;
   Box domain_;
+  int margin_;  ///< Of the padded images.
   std::vector<Frame> frames_;
   PaddedImage misfit_{Size(), 0};  ///< The variance that the lasting error adds to the frame being drawn.
   Point velocity_;                 ///< In pixels a frame.

@@ -74,7 +74,7 @@ std::vector<std::vector<Track>> pursue_lobes(BlockFit& fit, const TrackPriors& p
   constexpr float kLeastScore = 6;
   const DepthPsf& psf = fit.model().psf;
   // One lobe alone gives a score too, so of peaks that could share a lobe only the highest is taken in a round.
-  const float reach = psf.lobe_distance() + 2 * psf.sigma();
+  const float reach = (psf.has_lobes() ? psf.lobe_distance() : psf.ring_radius()) + 2 * psf.sigma();
   const LobeSearch search(fit);
   DirectFit direct(fit, priors);
   std::vector<std::vector<Track>> frames(fit.frames());

@@ -17,7 +17,7 @@ struct Spread {
 };
 
 /// A chain that has not been everywhere shows too little spread, and its mean is off by as much again. Each is about
-/// twice the square of half the difference between its halves (compare Gelman and Rubin 1992).
+/// three times the square of half the difference between its halves (compare Gelman and Rubin 1992).
 Spread spread_of(std::span<const Place> places, float Place::*axis) {
   const auto mean_of = [&](std::span<const Place> part) {
     double sum = 0;
@@ -30,7 +30,7 @@ Spread spread_of(std::span<const Place> places, float Place::*axis) {
   double scatter = 0;
   for (const Place& place : places) scatter += square(place.*axis - mean);
   const double gap = (mean_of(places.first(half)) - mean_of(places.last(half))) / 2;
-  return {static_cast<float>(mean), static_cast<float>(scatter / static_cast<double>(places.size()) + 4 * square(gap))};
+  return {static_cast<float>(mean), static_cast<float>(scatter / static_cast<double>(places.size()) + 6 * square(gap))};
 }
 
 double distance_between(const Estimate& a, const Estimate& b) {

@@ -25,6 +25,7 @@ constexpr double kSlowMixing = 0.02;
 }  // namespace
 
 void TrackSampler::adapt(float temper) {
+  fit_.make_room();
   tracks_.insert(tracks_.end(), set_aside_.begin(), set_aside_.end());
   set_aside_.clear();
   drop_ruled_out();

@@ -38,8 +38,10 @@ std::vector<Track> start_tracks(BlockFit& fit, const FrameSolver& solver, const 
                           : psf.sigma();
   std::vector<Track> tracks;
   std::vector<size_t> lit;
+  // The grid takes lobes or a wide ring for several molecules, which no small move gathers.
+  const bool falls_apart = psf.has_lobes() || (fit.model().measures_depth && psf.ring_radius() > 1.5F * psf.sigma());
   const std::vector<std::vector<Track>> pursued =
-      psf.has_lobes() ? pursue_lobes(fit, priors) : std::vector<std::vector<Track>>();
+      falls_apart ? pursue_lobes(fit, priors) : std::vector<std::vector<Track>>();
   for (int frame = 0; frame < fit.frames(); ++frame) {
     std::vector<Molecule> spots;
     if (pursued.empty())
