@@ -31,10 +31,12 @@ void RowPatterns::count_pairs(const Localization& row, std::span<const Localizat
 
 RowPatterns::Pairing RowPatterns::pairing() const {
   Pairing most;
+  const auto around = [&](size_t middle) { return pairs_.at(middle - 1) + pairs_.at(middle) + pairs_.at(middle + 1); };
   // Nearer rows are one molecule that was split, or seen again.
-  for (size_t middle = 4; middle + 1 < pairs_.size(); ++middle) {
-    const double share = static_cast<double>(pairs_.at(middle - 1) + pairs_.at(middle) + pairs_.at(middle + 1)) /
-                         static_cast<double>(rows_ + 1);
+  for (size_t middle = 4; middle + 4 < pairs_.size(); ++middle) {
+    // Lobes keep one distance, whereas patches that light up together give pairs at all.
+    const int64_t peak = around(middle) - std::max<int64_t>({around(middle - 3), around(middle + 3), 0});
+    const double share = static_cast<double>(peak) / static_cast<double>(rows_ + 1);
     if (share > most.share) most = {share, (static_cast<double>(middle) + 0.5) * sigma_nm_};
   }
   return most;

@@ -66,6 +66,30 @@ TEST_F(SlowHardMovies, MoleculesThatStayLitOrAreVeryBright) {
   expect_right();
 }
 
+TEST_F(SlowHardMovies, RealDyesThatStayLitAndBleach) {
+  const Path real = data_dir() / "real/bleaching.tif";
+  if (!exists(real)) GTEST_SKIP() << real << " is absent";
+  EXPECT_THAT(run_ok({"localize", real, "-o", dir_ / "out", "--pixel-size", "160"}).err,
+              ::testing::Not(HasSubstr("probably false")));
+  // The obvious spots are the peaks of a band-pass filter that stand 8 times above its noise.
+  std::vector<Localization> spots;
+  FrameNumber number = 0;
+  for (const Image& frame : frames_of(Movie({real}))) {
+    ++number;
+    Image band = blur(frame, 1);
+    add_scaled(band, blur(frame, 3), -1);
+    const double noise = (quantile(band.values(), 0.75) - quantile(band.values(), 0.25)) / 1.35;
+    for (int y = 1; y + 1 < band.height(); ++y) {
+      for (int x = 1; x + 1 < band.width(); ++x) {
+        if (band(x, y) > 8 * noise && is_local_peak(band, {x, y}))
+          spots.push_back({.frame = number, .x_nm = 160 * (x + 0.5), .y_nm = 160 * (y + 0.5)});
+      }
+    }
+  }
+  ASSERT_GT(spots.size(), 6000U);
+  EXPECT_GT(score_at(rows("out"), spots, 320).recall(), 95);
+}
+
 TEST_F(SlowHardMovies, BeadsAlone) {
   scene("--molecules 0 --fiducials 4 --frames 60");
   run_ok(localize("out"));

@@ -96,7 +96,9 @@ class Population {
     spread_ = std::clamp<double>(quantile(levels, 0.75) - level_, 0.2, 0.4) / 0.67;
     // A few beads hardly move this quantile. In a short movie it understates the time, which the frames then bound.
     const double long_span = quantile(spans, 0.8);
-    life_ = long_span < static_cast<double>(frames) / 2 ? long_span : INFINITY;
+    life_ = long_span < static_cast<double>(frames) / 2
+                ? std::max(long_span, lasting_population_span(census, long_span, frames))
+                : INFINITY;
   }
 
   /// How many molecules would be at least this bright, and last at least this long.
@@ -159,7 +161,9 @@ void find_fiducials(SpotCensus& census, const Sample& sample, const Camera& came
     return molecules.expected_like(history) < kByChance &&
            (is_throughout(history) || (comes_or_goes && history.usual_height() > kBright * census.typical_height));
   };
-  const auto beads = std::ranges::stable_partition(census.histories, std::not_fn(is_bead));
+  std::vector<SpotHistory>& histories = census.histories;
+  const std::span beads(std::stable_partition(histories.begin(), histories.end(), std::not_fn(is_bead)),
+                        histories.end());
   std::ranges::stable_sort(beads, std::greater<>(), [&](const SpotHistory& history) {
     return std::pair(is_throughout(history), history.usual_height());
   });
@@ -178,7 +182,7 @@ void find_fiducials(SpotCensus& census, const Sample& sample, const Camera& came
     };
     if (std::ranges::none_of(scenery.fiducials, takes_it_in)) scenery.fiducials.push_back(bead);
   }
-  if (!scenery.beads_alone) census.histories.erase(beads.begin(), beads.end());
+  if (!scenery.beads_alone) histories.resize(histories.size() - beads.size());
 }
 
 }  // namespace sparseloc

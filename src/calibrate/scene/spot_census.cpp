@@ -169,7 +169,28 @@ double mean_spot_frames(const SpotCensus& census, const Sample& sample) {
       ends += &seen == &history.sightings.back() ? 1 : 0;
     }
   }
-  return std::min<double>(chances / std::max(ends, 0.5), sample.source().frames);
+  const double mean = std::min<double>(chances / std::max(ends, 0.5), sample.source().frames);
+  return std::max(mean, lasting_population_span(census, mean, frames.size()));
+}
+
+double lasting_population_span(const SpotCensus& census, double usual_span, size_t frames) {
+  constexpr double kLeastCount = 8;
+  const double long_span = std::max(4 * usual_span, 20.0);
+  double all = 0;
+  double spans = 0;
+  double count = 0;
+  for (const SpotHistory& history : census.histories) {
+    // Beads would pass for such a population.
+    if (history.usual_height() < census.typical_height / 2 || history.usual_height() > 3 * census.typical_height ||
+        10 * history.span() > 9 * frames)
+      continue;
+    const auto span = static_cast<double>(history.span());
+    all += span;
+    spans += span > long_span ? span : 0;
+    count += span > long_span ? 1 : 0;
+  }
+  // Under one exponential law, spots that long would make less than a tenth of all sightings.
+  return count >= kLeastCount && 3 * spans > all ? spans / count : 0;
 }
 
 }  // namespace sparseloc

@@ -31,4 +31,8 @@ SpotCensus take_census(const Sample& sample, const Camera& camera, double psf_si
 /// How many frames one of these spots lasts, on average; at most the movie's length.
 double mean_spot_frames(const SpotCensus& census, const Sample& sample);
 
+/// Dyes that stay lit, but flicker about the limit of detection, leave many short histories beside their long ones. The
+/// mean span of the long ones, if there are far more than the `usual_span` explains; otherwise zero.
+double lasting_population_span(const SpotCensus& census, double usual_span, size_t frames);
+
 }  // namespace sparseloc

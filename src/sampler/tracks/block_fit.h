@@ -125,7 +125,7 @@ class BlockFit {
   };
 
   int needed_margin() const;
-  void draw(int frame, std::span<const Lit> lit, const Allowance& allowance);
+  void draw(int index, std::span<const Lit> lit, const Allowance& allowance);
   bool is_in_view(const Track& track, const PsfPatch& core) const;
   void update_weights(Frame& frame, double shape_error, float temper) const;
 
