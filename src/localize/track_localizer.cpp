@@ -10,10 +10,37 @@ namespace sparseloc {
 namespace {
 
 /// A bead that is larger than a molecule, or flickers, can leave light that passes for one.
-bool is_on_a_bead(Molecule molecule, const std::vector<FiducialFit>& beads, float psf_sigma) {
+bool is_on_a_bead(Molecule molecule, std::span<const FiducialFit> beads, float psf_sigma) {
   return std::ranges::any_of(beads, [&](const FiducialFit& bead) {
     return bead.is_seen && std::hypot(molecule.x - bead.place.x, molecule.y - bead.place.y) < 1.5F * psf_sigma;
   });
+}
+
+/// Where beads are all there is, each is one row. The sampler may make several of something so bright and lasting.
+void put_beads_in_place(std::span<const FrameEstimates> frames, float psf_sigma,
+                        std::vector<std::vector<Estimate>>& estimates) {
+  const std::vector<std::vector<Estimate>> pieces = estimates;
+  keep_estimates(estimates, [&](const Estimate& estimate, int frame) {
+    return !is_on_a_bead(estimate.molecule, frames[frame].fiducials, psf_sigma);
+  });
+  std::vector<int> forerunners;
+  for (size_t frame = 0; frame < frames.size(); ++frame) {
+    const std::vector<FiducialFit>& beads = frames[frame].fiducials;
+    forerunners.resize(beads.size(), -1);
+    for (size_t i = 0; i < beads.size(); ++i) {
+      const int forerunner = std::exchange(forerunners[i], -1);
+      const auto piece = std::ranges::find_if(pieces[frame], [&](const Estimate& one) {
+        return is_on_a_bead(one.molecule, {&beads[i], 1}, psf_sigma);
+      });
+      if (piece == pieces[frame].end()) continue;
+      forerunners[i] = static_cast<int>(estimates[frame].size());
+      Estimate& whole = estimates[frame].emplace_back(*piece);
+      whole.molecule = {beads[i].place.x, beads[i].place.y, beads[i].light};
+      whole.uncertainty = beads[i].uncertainty;
+      whole.probability = 1;
+      whole.forerunner = forerunner;
+    }
+  }
 }
 
 /// Adds what a tile has found of one frame to what the others have.
@@ -77,6 +104,7 @@ std::vector<FrameEstimates> TrackLocalizer::fit(const FrameSource& movie, FrameR
     estimates.push_back(std::move(result.estimates));
   }
   std::vector<std::vector<Estimate>> joined = join_tiles(estimates, model_.psf.sigma());
+  if (calibration_.scenery.beads_alone) put_beads_in_place(frames, model_.psf.sigma(), joined);
   for (size_t i = 0; i < frames.size(); ++i) {
     frames[i].molecules = std::move(joined[i]);
     FrameStats& stats = frames[i].stats;

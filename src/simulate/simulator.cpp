@@ -131,16 +131,16 @@ SimulatedFrame Simulator::next_frame() {
 
 std::vector<Image> Simulator::bead_stack(double z_step_nm) {
   constexpr double kHalfDepthNm = 750;
-  constexpr double kSpacingNm = 4500;
   constexpr double kPhotons = 40'000;
   constexpr double kBackground = 10;
-  const int side = static_cast<int>(std::min(3 * kSpacingNm / options_.pixel_size_nm, 2048.0));
+  const double spacing_nm = options_.aberrations.double_helix ? 9000 : 4500;
+  const int side = static_cast<int>(std::min(3 * spacing_nm / options_.pixel_size_nm, 2048.0));
   const Size size{side, 2 * side / 3};
   std::vector<Point> beads;
   for (int i = 0; i < 6; ++i) {
     const int row = i / 3;
-    beads.push_back({kSpacingNm * (i % 3 + 0.5 + 0.05 * extras_.symmetric()),
-                     kSpacingNm * (row + 0.5 + 0.05 * extras_.symmetric())});
+    beads.push_back({spacing_nm * (i % 3 + 0.5 + 0.05 * extras_.symmetric()),
+                     spacing_nm * (row + 0.5 + 0.05 * extras_.symmetric())});
   }
   const Sensor sensor({options_.camera, options_.gain, options_.offset, options_.read_noise}, size, Random(0, 2));
   const int half = static_cast<int>(kHalfDepthNm / z_step_nm);

@@ -87,6 +87,7 @@ std::pair<std::vector<Bead>, std::vector<float>> peaks_of(const Image& mean, dou
 FoundBeads find_beads(const Image& mean, std::span<const Image> slabs, double pixel_size_nm) {
   constexpr double kBlurNm = 300;
   constexpr double kEdgeNm = 900;
+  constexpr double kLeastReachNm = 1400;
   const auto sigma_of = [&](double size) { return std::clamp(size * kBlurNm / pixel_size_nm, 1.0, 30.0); };
   // A stack that was cut closely around a bead has no room for the usual margin.
   const auto edge_of = [&](double size) {
@@ -95,14 +96,17 @@ FoundBeads find_beads(const Image& mean, std::span<const Image> slabs, double pi
   // The blur grows until it makes one peak of a PSF with several lobes.
   double size = 1;
   for (const double tried : {1.0, 1.5, 2.2, 3.3, 5.0}) {
-    const auto [beads, heights] = peaks_of(mean, sigma_of(tried), edge_of(tried));
+    auto [beads, heights] = peaks_of(mean, sigma_of(tried), edge_of(tried));
     if (!are_whole_beads(beads, heights, slabs, sigma_of(tried))) continue;
+    // Lobes that turn slowly seem to stand still under a blur that does not yet join them.
+    mark_overlaps(beads, heights, tried * kLeastReachNm / pixel_size_nm);
+    if (tried > 1 && std::ranges::count(beads, Verdict::kept, &Bead::verdict) == 0) continue;
     size = beads.empty() ? 1 : tried;
     break;
   }
   auto [beads, heights] = peaks_of(mean, sigma_of(size), edge_of(size));
   // Beads that are nearer share some of their tails, which is better than having none.
-  for (const double reach_nm : {2000.0, 1400.0}) {
+  for (const double reach_nm : {2000.0, kLeastReachNm}) {
     mark_overlaps(beads, heights, size * reach_nm / pixel_size_nm);
     if (std::ranges::count(beads, Verdict::kept, &Bead::verdict) > 0) break;
   }
