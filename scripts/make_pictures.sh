@@ -25,7 +25,8 @@ side_by_side() {
 sparseloc simulate -o . --frames 1000 --molecules 50 --on-time 2 --photons 3000 --depth 250 --cell 60 --seed 3
 sparseloc localize movie.tif -o good
 
-sparseloc localize "$root/../shared/data/isbi-tubulin/crop.tif" -o tubulin --pixel-size 100
+cp "$root/../shared/data/isbi-tubulin/crop.tif" tubulin.tif
+sparseloc localize tubulin.tif -o tubulin --pixel-size 100
 from_report tubulin "Widefield image" >widefield.png
 side=$(identify -format '%w' widefield.png)
 sparseloc render tubulin -o sharp.png --mode gaussian --pixel-size "$((side * 10000 / 420))e-2" \
