@@ -148,6 +148,7 @@ double refine_once(const Sample& sample, Calibration& calibration) {
                     calibration.grid_psf());
       chains.warm_up(SamplerOptions::for_tracks(Effort::quick));
       std::vector<std::pair<Leftovers, Rect>> parts;
+      parts.reserve(chains.count());
       for (int chain = 0; chain < chains.count(); ++chain) parts.push_back(leftovers_of(chains, chain, scenery));
       return [&all, parts = std::move(parts)] {
         for (const auto& [left, place] : parts) all.add(left, place);
