@@ -24,14 +24,15 @@ class MoleculeMaker {
       on_time_ = -1 / std::log(tracks->stays_later);
   }
 
-  /// About `per_frame` are lit in each frame. `places` are in nm.
-  AddedByFrame make(int frames, double per_frame, std::span<const Point> places) {
+  /// About `per_frame` are lit in each of the frames that have the `real` rows. `places` are in nm.
+  AddedByFrame make(const RowsByFrame& real, double per_frame, std::span<const Point> places) {
+    const auto frames = static_cast<int>(real.size());
     AddedByFrame added(frames);
     const double lead = 3 * on_time_;
     for (int count = static_cast<int>(per_frame * (frames + lead) / (1 + on_time_) + random_.uniform()); count > 0;
          --count) {
-      const Point place = places[random_.below(static_cast<int>(places.size()))];
       const double start = (frames + lead) * random_.uniform() - lead;
+      const Point place = free_place(places, real[std::clamp(static_cast<int>(start), 0, frames - 1)]);
       on_time_ > 0 ? add(place, start, start - on_time_ * std::log(random_.uniform()), added)
                    : add(place, std::floor(start), std::floor(start) + 1, added);
     }
@@ -39,6 +40,19 @@ class MoleculeMaker {
   }
 
  private:
+  /// A molecule that lasts may still be lit at its own place, and no real one has such a twin.
+  Point free_place(std::span<const Point> places, std::span<const Localization> lit) {
+    constexpr int kMostTries = 50;
+    const double same_nm = 0.25 * calibration_.psf.sigma_nm();
+    for (int tries = 1;; ++tries) {
+      const Point place = places[random_.below(static_cast<int>(places.size()))];
+      const auto is_there = [&](const Localization& row) {
+        return std::hypot(row.x_nm - place.x, row.y_nm - place.y) < same_nm;
+      };
+      if (tries == kMostTries || std::ranges::none_of(lit, is_there)) return place;
+    }
+  }
+
   void add(Point near, double on, double off, AddedByFrame& added) {
     const std::optional<TrackPriors>& tracks = calibration_.tracks;
     // Beside a real molecule's place, and not on it.
@@ -156,8 +170,7 @@ std::vector<ArtificialRow> try_artificial_molecules(const CheckedRun& run, std::
   parallel_for(static_cast<int>(trials.size()), [&](size_t trial) {
     const size_t i = trial % pieces.size();
     if (places[i].empty()) return;
-    const AddedByFrame added =
-        MoleculeMaker(calibration, Random(trial)).make(pieces[i].run.count(), per_frame[i], places[i]);
+    const AddedByFrame added = MoleculeMaker(calibration, Random(trial)).make(rows[i], per_frame[i], places[i]);
     const RowsByFrame found = localize_piece(run, with_molecules(run, psf, pieces[i].run, added, trial), pieces[i]);
     for (size_t frame = 0; frame < found.size(); ++frame)
       judge_frame(added[frame], rows[i][frame], found[frame], calibration, psf, trials[trial]);
