@@ -47,15 +47,25 @@ struct Shift {
 std::vector<Shift> measure_shifts(const std::vector<Segment>& segments, const Registration& registration,
                                   const Drift& known, double reach_nm) {
   const int count = static_cast<int>(segments.size());
-  std::vector<Spectrum> spectra(count);
-  parallel_for(count, [&](size_t i) { spectra[i] = registration.transform(segments[i], known); });
+  // Beside a table that fills the memory only a few spectra are held, and the others are made again for each few.
+  const int held = segments.front().is_full() ? 8 : count;
+  const auto transform = [&](int i) { return registration.transform(segments[i], known); };
+  Grid<Point> measured({count, count});
+  for (int first = 0; first < count; first += held) {
+    std::vector<Spectrum> spectra(std::min(held, count - first));
+    const int end = first + static_cast<int>(spectra.size());
+    parallel_for(end - first, [&](int i) { spectra[i] = transform(first + i); });
+    parallel_for(count - first, [&](int i) {
+      const int to = first + i;
+      const Spectrum own = to < end ? Spectrum() : transform(to);
+      for (int from = first; from < std::min(to, end); ++from)
+        measured(to, from) = registration.shift_between(spectra[from - first], to < end ? spectra[i] : own, reach_nm);
+    });
+  }
   std::vector<Shift> shifts;
   for (int from = 0; from < count; ++from) {
-    for (int to = from + 1; to < count; ++to) shifts.push_back({from, to, {}});
+    for (int to = from + 1; to < count; ++to) shifts.push_back({from, to, measured(to, from)});
   }
-  parallel_for(static_cast<int>(shifts.size()), [&](size_t i) {
-    shifts[i].measured = registration.shift_between(spectra[shifts[i].from], spectra[shifts[i].to], reach_nm);
-  });
   return shifts;
 }
 
@@ -118,7 +128,7 @@ class DriftSearch {
   /// Later passes see segments that the drift within them no longer smears, and measure what is left. Unless the
   /// segments agree in the end, nothing is changed.
   bool align_sideways(double precision_nm, std::initializer_list<double> reaches) {
-    const Registration registration(rows_, precision_nm);
+    const Registration registration(rows_, segments_.front(), precision_nm);
     const std::vector<Displacement> before = offsets_;
     bool consistent = false;
     for (const double reach : reaches) {

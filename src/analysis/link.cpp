@@ -1,6 +1,7 @@
 #include "analysis/link.h"
 
 #include <map>
+#include <numeric>
 #include <unordered_map>
 
 #include "analysis/frames.h"
@@ -48,19 +49,34 @@ struct Joined {
   Weights weights;
 };
 
+/// Which rows are the last of their track, or have none.
+std::vector<bool> find_track_ends(const std::vector<Localization>& rows) {
+  std::vector<uint32_t> order(rows.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::sort(order, {}, [&](uint32_t i) { return std::pair(rows[i].track, i); });
+  std::vector<bool> is_last(rows.size());
+  for (size_t i = 0; i < order.size(); ++i) {
+    const int64_t track = rows[order[i]].track;
+    is_last[order[i]] = track == kNoTrack || i + 1 == order.size() || rows[order[i + 1]].track != track;
+  }
+  return is_last;
+}
+
 /// Returns the last frame of each merged row.
 std::vector<FrameNumber> merge_in_place(std::vector<Localization>& rows) {
+  const std::vector<bool> is_last = find_track_ends(rows);
   std::vector<FrameNumber> ends;
-  std::unordered_map<int64_t, Joined> tracks;
-  for (const Localization& row : rows) {
-    if (row.track != kNoTrack) {
-      const auto [entry, is_new] = tracks.try_emplace(row.track, Joined{ends.size(), weights_of(row)});
-      if (!is_new) {
-        absorb(rows[entry->second.row], entry->second.weights, row, false);
-        ends[entry->second.row] = row.frame;
-        continue;
-      }
+  ends.reserve(std::ranges::count(is_last, true));
+  std::unordered_map<int64_t, Joined> open;
+  for (size_t i = 0; i < rows.size(); ++i) {
+    const Localization& row = rows[i];
+    if (const auto entry = open.find(row.track); entry != open.end()) {
+      absorb(rows[entry->second.row], entry->second.weights, row, false);
+      ends[entry->second.row] = row.frame;
+      if (is_last[i]) open.erase(entry);
+      continue;
     }
+    if (!is_last[i]) open.emplace(row.track, Joined{ends.size(), weights_of(row)});
     ends.push_back(row.frame);
     rows[ends.size() - 1] = row;
   }

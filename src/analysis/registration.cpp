@@ -30,19 +30,20 @@ double peak_of(const Image& histogram, double sigma) {
   return static_cast<double>(top - smoothed.begin()) + (bend < 0 ? (top[-1] - top[1]) / (2 * bend) : 0);
 }
 
-Size grid_for(std::span<const Localization> rows, double pixel_nm) {
+Size grid_for(std::span<const Localization> rows, const Segment& segment, double pixel_nm) {
   const auto extent = [&](double Localization::*axis) {
     const auto [low, high] = std::ranges::minmax_element(rows, {}, axis);
     return (*high).*axis - (*low).*axis;
   };
-  const int side = std::max(extent(&Localization::x_nm), extent(&Localization::y_nm)) > 768 * pixel_nm ? 1024 : 512;
+  const bool is_wide = std::max(extent(&Localization::x_nm), extent(&Localization::y_nm)) > 768 * pixel_nm;
+  const int side = is_wide && !segment.is_full() ? 1024 : 512;
   return {side, side};
 }
 
 }  // namespace
 
 Segment::Segment(std::span<const Localization> segment_rows, double reach_nm)
-    : rows(segment_rows), weights(rows.size()) {
+    : rows(segment_rows), weights_(rows.size()) {
   constexpr int kLongestGap = 3;
   constexpr float kMostRows = 4;
   struct Run {
@@ -74,12 +75,13 @@ Segment::Segment(std::span<const Localization> segment_rows, double reach_nm)
       runs[run] = {places[i], frame, runs[run].rows + 1};
     }
   }
-  for (size_t i = 0; i < rows.size(); ++i) weights[i] = std::min(kMostRows / runs[run_of[i]].rows, 1.0F);
+  for (size_t i = 0; i < rows.size(); ++i)
+    weights_[i] = static_cast<uint8_t>(std::lround(kWhole * std::min(kMostRows / runs[run_of[i]].rows, 1.0F)));
 }
 
-Registration::Registration(std::span<const Localization> rows, double precision_nm)
+Registration::Registration(std::span<const Localization> rows, const Segment& segment, double precision_nm)
     : pixel_nm_(kPixelPrecisions * precision_nm),
-      fft_(grid_for(rows, pixel_nm_)),
+      fft_(grid_for(rows, segment, pixel_nm_)),
       filter_({fft_.size().width / 2 + 1, fft_.size().height}) {
   for (int y = 0; y < filter_.height(); ++y) {
     for (int x = 0; x < filter_.width(); ++x) {
@@ -99,7 +101,7 @@ Spectrum Registration::transform(const Segment& segment, const Drift& known) con
   for (size_t i = 0; i < segment.rows.size(); ++i) {
     const Localization& row = segment.rows[i];
     if (row.frame != frame) moved = known.at(frame = row.frame);
-    deposit_wrapped(image, (row.x_nm - moved.x) / pixel_nm_, (row.y_nm - moved.y) / pixel_nm_, segment.weights[i]);
+    deposit_wrapped(image, (row.x_nm - moved.x) / pixel_nm_, (row.y_nm - moved.y) / pixel_nm_, segment.weight(i));
   }
   cap_peaks(image);
   Spectrum spectrum = fft_.forward(image);
@@ -161,7 +163,7 @@ Grid<double> depth_shifts(const std::vector<Segment>& segments, const Drift& kno
                          s,
                          row.frame,
                          row.z_nm - moved.z,
-                         segment.weights[i] * sureness});
+                         segment.weight(i) * sureness});
     }
   }
   std::ranges::sort(entries, {}, [](const Entry& entry) { return std::pair(entry.cell, entry.lot); });

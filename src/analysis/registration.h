@@ -13,16 +13,24 @@ struct Segment {
   /// So each run of rows that follow each other within `reach_nm` counts as a few at most.
   Segment(std::span<const Localization> segment_rows, double reach_nm);
 
+  /// Such a segment shows its shift on any grid, and belongs to a table that leaves little memory.
+  bool is_full() const { return rows.size() > 150'000; }
+  float weight(size_t row) const { return static_cast<float>(weights_[row]) / kWhole; }
+
   std::span<const Localization> rows;
-  std::vector<float> weights;
+
+ private:
+  static constexpr float kWhole = 255;
+
+  std::vector<uint8_t> weights_;
 };
 
 /// Finds the shift between two sets of molecules by cross-correlating their images.
 /// A large field is folded onto the grid, which leaves the peak where it is.
 class Registration {
  public:
-  /// `rows` only set the size of the grid, and `precision_nm` its pixels.
-  Registration(std::span<const Localization> rows, double precision_nm);
+  /// `rows` and one of their segments only set the size of the grid, and `precision_nm` its pixels.
+  Registration(std::span<const Localization> rows, const Segment& segment, double precision_nm);
 
   /// The filtered transform of a segment's image, with each row moved back by the drift that is known.
   Spectrum transform(const Segment& segment, const Drift& known) const;

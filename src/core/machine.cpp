@@ -2,8 +2,11 @@
 
 #include <malloc.h>
 #include <oneapi/tbb/info.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
+
+#include <memory>
 
 #include <algorithm>
 #include <cmath>
@@ -27,7 +30,22 @@ void keep_freed_memory() {
 #ifdef __GLIBC__
   ::mallopt(M_MMAP_THRESHOLD, 32 << 20);
   ::mallopt(M_TRIM_THRESHOLD, 512 << 20);
+  // Other threads' heaps have this size, and with less padding each is given back as soon as it is empty.
+  ::mallopt(M_TOP_PAD, 64 << 20);
 #endif
+}
+
+void return_freed_memory() {
+#ifdef __GLIBC__
+  ::malloc_trim(0);
+#endif
+}
+
+void return_memory(std::span<std::byte> unused) {
+  const auto page = static_cast<size_t>(::sysconf(_SC_PAGESIZE));
+  void* first = unused.data();
+  size_t size = unused.size();
+  if (std::align(page, page, first, size) != nullptr) ::madvise(first, size - size % page, MADV_DONTNEED);
 }
 
 }  // namespace sparseloc

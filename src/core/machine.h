@@ -1,5 +1,8 @@
 #pragma once
 
+#include <cstddef>
+#include <span>
+
 namespace sparseloc {
 
 /// The cores that this process may use: its CPU affinity, capped by its control groups' CPU quota.
@@ -11,5 +14,11 @@ double available_memory_bytes();
 /// Has the allocator reuse one frame's images for the next, and not hand them back to the system each time. It
 /// concerns the whole process, so it is for programs to call, and not for the library.
 void keep_freed_memory();
+
+/// Hands what the allocator has kept back to the system, before a step that needs memory in other sizes.
+void return_freed_memory();
+
+/// Hands back the pages of part of an array that will not be read again. Its values are lost.
+void return_memory(std::span<std::byte> unused);
 
 }  // namespace sparseloc

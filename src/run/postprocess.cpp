@@ -5,6 +5,7 @@
 #include "analysis/frames.h"
 #include "analysis/link.h"
 #include "calibrate/file/calibration_file.h"
+#include "core/machine.h"
 #include "core/stopwatch.h"
 #include "io/file/result_files.h"
 #include "run/register.h"
@@ -145,6 +146,16 @@ void fit_image(const Table& table, RunExtent& extent) {
   extent.field = extent.field.covering(table.rows, extent.image_pixel_nm);
 }
 
+/// The rows that are written make room for the image and the report.
+void hand_over(std::vector<Localization> rows, ResultWriter& writer) {
+  constexpr size_t kBatch = 1 << 16;
+  for (size_t first = 0; first < rows.size(); first += kBatch) {
+    const std::span batch = std::span(rows).subspan(first, std::min(kBatch, rows.size() - first));
+    for (const Localization& row : batch) writer.add(row);
+    return_memory(std::as_writable_bytes(batch));
+  }
+}
+
 }  // namespace
 
 PostprocessSummary postprocess(const PostprocessRequest& request) {
@@ -190,12 +201,14 @@ PostprocessSummary postprocess(const PostprocessRequest& request) {
     if (request.drift_by) record.set_parameter("drift-by", name_of(*request.drift_by), Origin::given);
     record.warn(warnings.lines());
   }
+  return_freed_memory();
   join_rows(request, table, record);
+  return_freed_memory();
 
   for (Localization& row : table.rows) row = as_written(row);
   fit_image(table, record.extent);
   ResultWriter writer(request.output, record.extent, table.columns, &table.others);
-  for (const Localization& row : table.rows) writer.add(row);
+  hand_over(std::move(table.rows), writer);
   for (const Localization& row : fiducials) writer.add_fiducial(row);
   writer.commit_table();
   if (extras.drift)

@@ -107,6 +107,21 @@ TEST(Link, DoesNotCountATracksRowsAsIndependent) {
   EXPECT_EQ(rows[0].photons, 2000);
 }
 
+TEST(Link, MergesTracksThatInterleaveAndPause) {
+  Random random(1);
+  std::vector<Localization> rows;
+  std::map<int64_t, std::pair<FrameNumber, float>> expected;
+  for (FrameNumber frame = 1; frame <= 300; ++frame) {
+    const int64_t track = random.below(40) - 1;
+    rows.push_back({.frame = frame, .photons = static_cast<float>(frame), .track = track});
+    expected.try_emplace(track == kNoTrack ? -frame : track, frame, 0).first->second.second += rows.back().photons;
+  }
+  merge_tracks(rows);
+  ASSERT_EQ(rows.size(), expected.size());
+  for (const Localization& row : rows)
+    EXPECT_EQ(std::pair(row.frame, row.photons), expected.at(row.track == kNoTrack ? -row.frame : row.track));
+}
+
 TEST(Score, FollowsTheChallengesRule) {
   std::vector<Localization> truth(8);
   for (int i = 0; i < 8; ++i)
