@@ -2,7 +2,9 @@
 
 #include <array>
 #include <cmath>
+#include <cstring>
 #include <numeric>
+#include <utility>
 
 #include "core/numeric.h"
 #include "core/wide.h"
@@ -14,25 +16,31 @@ SPARSELOC_WIDE void add_scaled(float* target, const float* source, float factor,
   for (int i = 0; i < count; ++i) target[i] += factor * source[i];
 }
 
-/// target[x] = the sum over t of taps[t] * source[t * stride + x]. Strips are summed in registers.
+/// The compilers keep these in registers, and not so an array of floats.
+using EightFloats = float __attribute__((vector_size(32)));
+
+/// target[x] = the sum over t of taps[t] * source[t * stride + x].
 SPARSELOC_WIDE void combine_lines(std::span<const float> taps, const float* source, ptrdiff_t stride, float* target,
                                   int count) {
-  const auto combine = [&](int x, auto strip) {
-    std::array<float, strip> sums{};
+  const auto combine = [&]<size_t... kVectors>(int x, std::index_sequence<kVectors...>) {
+    std::array<EightFloats, sizeof...(kVectors)> sums{(static_cast<void>(kVectors), EightFloats{})...};
     const float* values = source + x;
     for (const float tap : taps) {
-      for (int i = 0; i < strip; ++i) sums[i] += tap * values[i];
+      EightFloats eight;
+      ((std::memcpy(&eight, values + 8 * kVectors, sizeof(eight)), sums[kVectors] += tap * eight), ...);
       values += stride;
     }
-    std::ranges::copy(sums, target + x);
+    (std::memcpy(target + x + 8 * kVectors, &sums[kVectors], sizeof(EightFloats)), ...);
   };
   int x = 0;
-  for (; x + 64 <= count; x += 64) combine(x, std::integral_constant<int, 64>());
-  for (; x + 16 <= count; x += 16) combine(x, std::integral_constant<int, 16>());
+  for (; x + 48 <= count; x += 48) combine(x, std::make_index_sequence<6>());
   // The last strip may cover some of the one before again.
-  if (x < count && count >= 16) return combine(count - 16, std::integral_constant<int, 16>());
-  for (; x + 4 <= count; x += 4) combine(x, std::integral_constant<int, 4>());
-  for (; x < count; ++x) combine(x, std::integral_constant<int, 1>());
+  for (; x < count && count >= 24; x += 24) combine(std::min(x, count - 24), std::make_index_sequence<3>());
+  for (; x < count && count >= 8; x += 8) combine(std::min(x, count - 8), std::make_index_sequence<1>());
+  for (; x < count; ++x) {
+    target[x] = 0;
+    for (ptrdiff_t t = 0; t < std::ssize(taps); ++t) target[x] += taps[t] * source[t * stride + x];
+  }
 }
 
 /// For each position on an axis, the sum of the taps that fall inside it.
@@ -201,25 +209,30 @@ SPARSELOC_WIDE Image enlarge(const Image& nodes, Size size, int side) {
     const int first = std::clamp(static_cast<int>(place), 0, std::max(cells - 2, 0));
     return Blend{first, std::min(first + 1, cells - 1), place - static_cast<float>(first)};
   };
-  Image rows = Image::unset({size.width, nodes.height()});
-  std::vector<int> firsts(size.width);
-  std::vector<float> shares(size.width);
+  // Eight pixels are written at once. Those beyond a stretch between two nodes are written again with the next.
+  constexpr int kSpare = 8;
+  Image rows = Image::unset({size.width + kSpare, nodes.height()});
+  std::vector<std::pair<int, Blend>> strips;
+  std::vector<float> shares(rows.width());
   for (int x = 0; x < size.width; ++x) {
     const Blend b = blend(x, nodes.width());
-    std::tie(firsts[x], shares[x]) = std::pair(b.first, b.share);
+    shares[x] = b.share;
+    if (x == 0 || b.first != strips.back().second.first || x == strips.back().first + kSpare) strips.emplace_back(x, b);
   }
-  const int next = nodes.width() > 1 ? 1 : 0;
   for (int y = 0; y < nodes.height(); ++y) {
     const float* node = nodes.row(y);
     float* row = rows.row(y);
-    SPARSELOC_INDEPENDENT
-    for (int x = 0; x < size.width; ++x)
-      row[x] = node[firsts[x]] + shares[x] * (node[firsts[x] + next] - node[firsts[x]]);
+    for (const auto& [x, b] : strips) {
+      EightFloats eight;
+      std::memcpy(&eight, &shares[x], sizeof(eight));
+      eight = node[b.first] + eight * (node[b.second] - node[b.first]);
+      std::memcpy(row + x, &eight, sizeof(eight));
+    }
   }
   Image image = Image::unset(size);
   for (int y = 0; y < size.height; ++y) {
     const Blend b = blend(y, nodes.height());
-    std::transform(rows.row(b.first), rows.row(b.first + 1), rows.row(b.second), image.row(y),
+    std::transform(rows.row(b.first), rows.row(b.first) + size.width, rows.row(b.second), image.row(y),
                    [share = b.share](float upper, float lower) { return upper + share * (lower - upper); });
   }
   return image;

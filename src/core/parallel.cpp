@@ -6,6 +6,7 @@
 #include <oneapi/tbb/parallel_pipeline.h>
 #include <oneapi/tbb/task_arena.h>
 
+#include <algorithm>
 #include <optional>
 
 #include "core/machine.h"
@@ -27,14 +28,15 @@ void parallel_both(const std::function<void()>& first, const std::function<void(
   parallel_for(2, [&](int task) { task == 0 ? first() : second(); });
 }
 
-void parallel_in_order(int count, const std::function<InOrderStep(int)>& work) {
-  constexpr size_t kItemsPerThread = 6;
+void parallel_in_order(int count, const std::function<InOrderStep(int)>& work, size_t pixels) {
+  constexpr size_t kPixelsPerThread = size_t{1} << 20;
+  const size_t items_per_thread = std::clamp<size_t>(kPixelsPerThread / (pixels + 1), 1, 6);
   int next = 0;
   const auto number = [&](tbb::flow_control& control) {
     if (next >= count) control.stop();
     return next++;
   };
-  tbb::parallel_pipeline(kItemsPerThread * tbb::this_task_arena::max_concurrency(),
+  tbb::parallel_pipeline(items_per_thread * tbb::this_task_arena::max_concurrency(),
                          tbb::make_filter<void, int>(tbb::filter_mode::serial_in_order, number) &
                              tbb::make_filter<int, InOrderStep>(tbb::filter_mode::parallel, work) &
                              tbb::make_filter<InOrderStep, void>(tbb::filter_mode::serial_in_order,

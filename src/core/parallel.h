@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstddef>
 #include <functional>
 
 namespace sparseloc {
@@ -20,7 +21,8 @@ void parallel_both(const std::function<void()>& first, const std::function<void(
 using InOrderStep = std::function<void()>;
 
 /// Calls `work(0)` .. `work(count - 1)`, several at once, and runs the steps that they return one at a time, in
-/// order. Only a few items a thread are under way at any moment, so memory does not grow with `count`.
-void parallel_in_order(int count, const std::function<InOrderStep(int)>& work);
+/// order. Only a few items a thread are under way at any moment, so memory does not grow with `count`; and
+/// only one, if each holds images of many `pixels`.
+void parallel_in_order(int count, const std::function<InOrderStep(int)>& work, size_t pixels = 0);
 
 }  // namespace sparseloc

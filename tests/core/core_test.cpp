@@ -4,6 +4,7 @@
 
 #include "core/filters.h"
 #include "core/linear_algebra.h"
+#include "core/machine.h"
 #include "core/numeric.h"
 #include "core/pairing.h"
 #include "core/parallel.h"
@@ -56,15 +57,45 @@ TEST(Filters, BlurKeepsAConstantUpToTheEdges) {
   for (const float value : blur(Image({7, 3}, 5), 2.5)) EXPECT_NEAR(value, 5, 1e-5);
 }
 
+TEST(Filters, EqualPlainSumsAtAnyWidth) {
+  Random random(1);
+  const std::vector<float> taps{0.5F, -1, 2, 0.25F, 3};
+  for (int width = 1; width < 130; ++width) {
+    Image image({width, 4});
+    for (float& value : image) value = random.symmetric();
+    const Image padded = image.crop(Rect::covering(image.size()).grown(2), 0);
+    const Image filtered = filter_separable(image, taps);
+    for (int y = 0; y < image.height(); ++y) {
+      for (int x = 0; x < width; ++x) {
+        double sum = 0;
+        for (int t = 0; t < 25; ++t) sum += taps[t % 5] * taps[t / 5] * padded(x + t % 5, y + t / 5);
+        ASSERT_NEAR(filtered(x, y), sum, 1e-4) << width;
+      }
+    }
+  }
+}
+
 TEST(Filters, EnlargingReproducesAPlane) {
-  Image nodes({4, 3});
-  for (int y = 0; y < 3; ++y) {
-    for (int x = 0; x < 4; ++x) nodes(x, y) = static_cast<float>((3 * x + 1) + 10 * (3 * y + 1));
+  for (const int side : {1, 3, 8, 19}) {
+    const auto centre = [&](int cell) { return (static_cast<float>(cell) + 0.5F) * static_cast<float>(side) - 0.5F; };
+    Image nodes({4, 3});
+    for (int y = 0; y < 3; ++y) {
+      for (int x = 0; x < 4; ++x) nodes(x, y) = centre(x) + 10 * centre(y);
+    }
+    const Image image = enlarge(nodes, {4 * side - side / 2, 3 * side}, side);
+    for (int y = 0; y < image.height(); ++y) {
+      for (int x = 0; x < image.width(); ++x) ASSERT_NEAR(image(x, y), x + 10 * y, 1e-3) << side;
+    }
   }
-  const Image image = enlarge(nodes, {11, 9}, 3);
-  for (int y = 0; y < 9; ++y) {
-    for (int x = 0; x < 11; ++x) EXPECT_NEAR(image(x, y), x + 10 * y, 1e-4);
-  }
+}
+
+TEST(Machine, ReturningMemoryLeavesItsNeighboursAlone) {
+  std::vector<int> values(100'000, 7);
+  const std::span all(values);
+  return_memory(std::as_writable_bytes(all.subspan(3, 5)));
+  return_memory(std::as_writable_bytes(all.subspan(1001, 50'000)));
+  EXPECT_EQ(std::ranges::count(all.first(1001), 7), 1001);
+  EXPECT_EQ(std::ranges::count(all.subspan(51'001), 7), 48'999);
 }
 
 TEST(Filters, FillsGapsFromTheirBorders) {
