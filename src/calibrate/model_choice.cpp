@@ -10,8 +10,16 @@
 namespace sparseloc {
 namespace {
 
-/// Fewer frames cannot tell a background from the molecules that happen to be lit in them, nor learn a pupil.
+/// Fewer frames cannot tell a background from the molecules that happen to be lit in them.
 constexpr size_t kLeastFramesToLearn = 20;
+
+/// A pupil needs many spots, which a wide field has in a few frames.
+bool can_learn_pupil(const Sample& sample) {
+  constexpr size_t kEnoughPixels = 150'000;
+  const size_t frames = sample.frames().size();
+  return frames >= kLeastFramesToLearn ||
+         (sample.has_differences() && frames * sample.source().region.size().area() >= kEnoughPixels);
+}
 
 void learn_scenery(const FirstLook& look, const CalibrationOptions& options, double psf_sigma,
                    Calibration& calibration) {
@@ -89,7 +97,7 @@ bool choose_and_learn(const FirstLook& look, const CalibrationOptions& options, 
   const DensityMap density =
       measure_density(look.hiding_beads(sample), calibration.camera, psf.sigma(), calibration.pixel_size_nm);
   const bool is_fixed = calibration.version == 1 || options.shape || options.measured_psf || calibration.beads;
-  const bool may_use_pupil = !is_fixed && look.fits && sample.frames().size() >= kLeastFramesToLearn;
+  const bool may_use_pupil = !is_fixed && look.fits && can_learn_pupil(sample);
   const auto has_more_than_molecules = [&] {
     return !calibration.scenery.is_empty() || calibration.camera.banding != Banding();
   };

@@ -38,21 +38,30 @@ struct FrameSummary {
   uint32_t checksum = 0;
 };
 
-FrameSummary summarize(const FrameSource& source, FrameNumber frame) {
-  const Image image = Camera().usable_part(source.read(frame), source.region);
+/// The middle rows of a large frame show well enough whether it is like the rest.
+Rect telling_part(Rect region) {
+  constexpr int kEnoughPixels = 1 << 16;
+  const int rows = std::clamp(kEnoughPixels / region.width, 1, region.height);
+  return {region.x, region.y + (region.height - rows) / 2, region.width, rows};
+}
+
+Image usable_part(const FrameSource& source, FrameNumber frame, Rect part) {
+  return Camera().usable_part(source.read_part(frame, part), part);
+}
+
+/// Without the checksum.
+FrameSummary summarize(const Image& image) {
   if (is_featureless(image)) return {};
   double count = 0;
   double sum = 0;
   double squares = 0;
-  // A large frame's mean needs only some of its pixels.
-  for (size_t i = 0; i < image.area(); i += 1 + 2 * (image.area() >> 17)) {
+  for (size_t i = 0; i < image.area(); ++i) {
     if (std::isnan(image[i])) continue;
     count += 1;
     sum += image[i];
     squares += square<double>(image[i]);
   }
-  return {sum / count, std::sqrt(std::max(squares / count - square(sum / count), 0.0)),
-          checksum({reinterpret_cast<const char*>(image.row(0)), image.area() * sizeof(float)})};
+  return {sum / count, std::sqrt(std::max(squares / count - square(sum / count), 0.0))};
 }
 
 /// The square in which a few pairs of frames differ most from place to place, or in time.
@@ -92,7 +101,11 @@ Sample::Sample(FrameSource movie) : source_(std::move(movie)) {
   const std::vector<FrameNumber> candidates = spread_pairs(source);
   exhaustive_ = std::ssize(candidates) == source.frames;
   std::vector<FrameSummary> summaries(candidates.size());
-  parallel_for(static_cast<int>(candidates.size()), [&](size_t i) { summaries[i] = summarize(source, candidates[i]); });
+  parallel_for(static_cast<int>(candidates.size()), [&](size_t i) {
+    const Image image = usable_part(source, candidates[i], source.region);
+    summaries[i] = summarize(image.crop(telling_part(source.region).relative_to(source.region)));
+    summaries[i].checksum = checksum({reinterpret_cast<const char*>(image.row(0)), image.area() * sizeof(float)});
+  });
   const auto median = [&](const auto& measure) {
     std::vector<double> values;
     for (const FrameSummary& summary : summaries) {
@@ -132,20 +145,22 @@ std::vector<FrameRange> Sample::runs(int count, int length) const {
   if (frames_.empty()) return runs;
   const FrameRange all{frames_.front(), frames_.back()};
   count = std::min(count, divide_up(all.count(), length));
-  for (int64_t i = 0; i < count; ++i) {
+  runs.resize(count);
+  parallel_for(count, [&](int64_t i) {
     const FrameRange share{static_cast<FrameNumber>(all.first + i * all.count() / count),
                            static_cast<FrameNumber>(all.first + (i + 1) * all.count() / count - 1)};
     // The longest stretch of usual frames in the middle of this share.
-    FrameRange best;
+    FrameRange& best = runs[i];
     FrameRange stretch{share.first + std::max(share.count() - length, 0) / 2, 0};
     for (FrameNumber frame = stretch.first, end = std::min(frame + length - 1, share.last); frame <= end; ++frame) {
-      if (is_in(gaps_, frame) || !(std::abs(summarize(source_, frame).mean - usual_mean_) <= mean_tolerance_))
+      if (is_in(gaps_, frame) || !(std::abs(summarize(usable_part(source_, frame, telling_part(source_.region))).mean -
+                                            usual_mean_) <= mean_tolerance_))
         stretch.first = frame + 1;
       stretch.last = frame;
       if (stretch.count() > best.count()) best = stretch;
     }
-    if (best.count() > 0) runs.push_back(best);
-  }
+  });
+  std::erase_if(runs, [](FrameRange run) { return run.count() <= 0; });
   if (runs.empty()) runs.push_back({all.first, all.first});
   return runs;
 }
@@ -207,22 +222,25 @@ void Sample::visit_probes(const Camera& camera, Spacing spacing,
   // Pairs trade partners within groups, so that the background changes little between the two.
   const double pairs_per_frame = static_cast<double>(pairs) / source_.frames;
   const auto group = static_cast<size_t>(std::clamp(4 * spot_frames_ * pairs_per_frame, 12.0, 100.0));
-  parallel_in_order(static_cast<int>(has_differences_ ? pairs : frames_.size()), [&](size_t i) {
-    Probe probe;
-    probe.frames.fill(frames_[has_differences_ ? 2 * i : i]);
-    probe.level = probe.change = read(probe.frames[0], camera);
-    if (has_differences_ && spacing != Spacing::alone) {
-      const size_t start = std::min(i / group, std::max<size_t>(pairs / group, 1) - 1) * group;
-      const size_t size = start + 2 * group > pairs ? pairs - start : group;
-      probe.frames[1] = frames_[2 * (spacing == Spacing::apart ? start + (i - start + size / 2) % size : i) + 1];
-      const Image second = read(probe.frames[1], camera);
-      for (size_t p = 0; p < second.area(); ++p) {
-        probe.level[p] = (probe.level[p] + second[p]) / 2;
-        probe.change[p] = (probe.change[p] - second[p]) / std::numbers::sqrt2_v<float>;
-      }
-    }
-    return visit(probe);
-  });
+  parallel_in_order(
+      static_cast<int>(has_differences_ ? pairs : frames_.size()),
+      [&](size_t i) {
+        Probe probe;
+        probe.frames.fill(frames_[has_differences_ ? 2 * i : i]);
+        probe.level = probe.change = read(probe.frames[0], camera);
+        if (has_differences_ && spacing != Spacing::alone) {
+          const size_t start = std::min(i / group, std::max<size_t>(pairs / group, 1) - 1) * group;
+          const size_t size = start + 2 * group > pairs ? pairs - start : group;
+          probe.frames[1] = frames_[2 * (spacing == Spacing::apart ? start + (i - start + size / 2) % size : i) + 1];
+          const Image second = read(probe.frames[1], camera);
+          for (size_t p = 0; p < second.area(); ++p) {
+            probe.level[p] = (probe.level[p] + second[p]) / 2;
+            probe.change[p] = (probe.change[p] - second[p]) / std::numbers::sqrt2_v<float>;
+          }
+        }
+        return visit(probe);
+      },
+      source_.region.size().area());
 }
 
 }  // namespace sparseloc

@@ -66,7 +66,7 @@ SeamFrame settle_seams(const std::vector<TileEstimates>& tiles, size_t frame, fl
 }  // namespace
 
 std::vector<std::vector<Tile>> cut_into_tiles(Rect region, int margin) {
-  // A block of such tiles takes about 100 MB, and its margins add a fifth to the work.
+  // A block of such tiles takes about 100 MB, and its margins add an eighth to the work.
   constexpr int kLongestSide = 256;
   const Size counts{divide_up(region.width, kLongestSide), divide_up(region.height, kLongestSide)};
   const auto edge = [](int index, int length, int count) { return index * length / count; };

@@ -67,17 +67,20 @@ TrackLocalizer::TrackLocalizer(const Calibration& calibration, const SolverOptio
       priors_(options.independent_frames ? calibration.tracks.value().for_lone_frames() : calibration.tracks.value()),
       bead_psf_(calibration.scenery.fiducials.empty() ? model_.psf : calibration.fiducial_psf()),
       preparer_(calibration.camera, calibration.scenery, model_.psf.sigma(), &bead_psf_, calibration.measures_depth()),
-      tiles_(cut_into_tiles(region, 3 * model_.psf.core().side() / 4)) {
+      tiles_(cut_into_tiles(region, model_.psf.core().side() / 2)) {
   const Psf grid_psf = calibration.grid_psf();
+  FrameSolver::Options start = options.for_grid();
+  // The sampler soon leaves its start, so a coarser grid does as well.
+  start.upsample = divide_up(start.upsample, 2);
   for (const std::vector<Tile>& row : tiles_) {
     for (const Tile& tile : row)
-      solvers_.try_emplace({tile.fitted.width, tile.fitted.height}, grid_psf, tile.fitted.size(), options.for_grid());
+      solvers_.try_emplace({tile.fitted.width, tile.fitted.height}, grid_psf, tile.fitted.size(), start);
   }
   if (!priors_.follows_tracks()) return;
   // A margin holds most of a track that crosses into it.
   const bool is_slow = priors_.mean_length() > 6;
   block_length_ = is_slow ? 34 : 50;
-  margin_ = is_slow ? 8 : 4;
+  margin_ = (is_slow ? 8 : 4) / (options.effort == Effort::quick ? 4 : 1);
 }
 
 std::vector<FrameEstimates> TrackLocalizer::fit(const FrameSource& movie, FrameRange block, FrameNumber shown) const {
@@ -160,7 +163,9 @@ TrackLocalizer::TileResult TrackLocalizer::fit_tile(const Tile& tile, std::span<
       bead.place.y += static_cast<float>(part.y);
     }
     frame.stats.blank_frames = given.is_blank ? 1 : 0;
-    if (!given.is_blank && !scenery.is_unresolved(number)) {
+    // A sparse tile has plenty of pixels, and a pass over them costs as much as its molecules do.
+    const bool is_looked_at = !sparse || number % 4 == 1;
+    if (is_looked_at && !given.is_blank && !scenery.is_unresolved(number)) {
       frame.stats.residual = fit.residual_sums(number - first, own);
       double& masked = frame.stats.residual.masked_pixels;
       masked = std::max(masked - static_cast<double>(given.padding), 0.0);

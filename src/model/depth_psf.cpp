@@ -40,6 +40,15 @@ int core_side(const PsfStack& stack, int focus) {
   return side;
 }
 
+/// Wider spots change less within a pixel. A table over depth has to fit in the cache, so it gets only as many as keep
+/// a straight line between two within 0.3% of the spot's top.
+int core_phases(const PsfStack& stack, int side) {
+  constexpr double kPerSigma = 6.5;
+  const int most = std::max(8 * kBlock / side, 2);
+  if (stack.planes.size() == 1) return most;
+  return std::clamp(static_cast<int>(std::ceil(kPerSigma * kFwhmPerSigma / stack.fwhm())), std::min(most, 4), most);
+}
+
 }  // namespace
 
 DepthPsf::DepthPsf(std::span<const PsfStack> stacks, Zones zones) {
@@ -50,8 +59,8 @@ DepthPsf::DepthPsf(std::span<const PsfStack> stacks, Zones zones) {
   z_step_nm_ = stack.z_step_nm;
   const int side = core_side(stack, static_cast<int>(focus_));
   const auto taper = [side](double offset) { return core_taper(offset, side); };
-  // Wider spots change less within a pixel.
-  core_ = PatchTable(stacks, zones, side, std::max(8 * kBlock / side, 2), taper);
+  core_ = PatchTable(stacks, zones, side, core_phases(stack, side), taper);
+  if (side == kBlock) heart_ = core_.middle(kHalfBlock, [](double offset) { return core_taper(offset, kHalfBlock); });
   if (stack.planes.size() > 1 || left_outside(stack, 0, side) > 1e-8) {
     const int tails_side = std::max(round_up(static_cast<int>(2 * stack.radius()), kBlock), side);
     tails_ = PatchTable(stacks, zones, tails_side, side == kBlock ? 2 : 1, taper, PatchTable::Part::outside);
@@ -62,6 +71,7 @@ DepthPsf::DepthPsf(std::span<const PsfStack> stacks, Zones zones) {
 DepthPsf DepthPsf::seen_from(Rect region) const {
   DepthPsf seen = *this;
   seen.core_ = core_.seen_from(region);
+  seen.heart_ = heart_.seen_from(region);
   seen.tails_ = tails_.seen_from(region);
   return seen;
 }
@@ -88,9 +98,13 @@ void DepthPsf::measure_responses(const PsfStack& stack) {
     const float to_shift =
         std::max(distance_to({0.75F + kShift, 0.75F, z}, 1), distance_to({0.75F, 0.75F + kShift, z}, 1));
     to_depth[plane] = distance_to({0.75F, 0.75F, std::min(z + 1, last_plane())}, 1) / to_light;
-    responses_[plane] = {std::ranges::max(stack.planes[plane]),  to_light,
-                         to_shift / square(kShift) / to_light,   0,
-                         static_cast<float>(stack.width(plane)), stack.brightest_offset(plane)};
+    responses_[plane] = {std::ranges::max(stack.planes[plane]),
+                         to_light,
+                         to_shift / square(kShift) / to_light,
+                         0,
+                         static_cast<float>(stack.width(plane)),
+                         heart_.empty() ? 1 : static_cast<float>(left_outside(stack, plane, kHalfBlock)),
+                         stack.brightest_offset(plane)};
   });
   const float focus_width = sigma();
   const auto scale = static_cast<float>(stack.fwhm() / kFwhmPerSigma / sigma());

@@ -19,6 +19,8 @@ struct Fiducial {
   /// Its measured image less the PSF, for each unit of light, centred on the middle pixel. It holds what makes a bead
   /// no molecule: its size, its colour, and any others that touch it.
   Image own_shape{};
+  /// How far its pixels stray from that image, beyond their noise; in the unit of `TrackPriors::lasting_error`.
+  float error = 0.025F;
 
   /// In the coordinates of `region`.
   Place at(FrameNumber frame, Rect region) const;

@@ -35,4 +35,29 @@ PatchTable::PatchTable(std::span<const PsfStack> stacks, Zones zones, int side, 
   });
 }
 
+PatchTable PatchTable::middle(int side, const Taper& taper) const {
+  const int patches = static_cast<int>(values_->size()) / (side_ * side_);
+  PatchTable part = *this;
+  part.side_ = side;
+  part.values_ = std::make_shared<AlignedVector<float>>(static_cast<size_t>(patches) * side * side);
+  Image kept({side, phases_ + 1});
+  for (int phase = 0; phase <= phases_; ++phase) {
+    for (int i = 0; i < side; ++i) {
+      const int pixel = i + 1 - side / 2;
+      kept(i, phase) = static_cast<float>(taper(pixel - static_cast<double>(phase) / phases_));
+    }
+  }
+  const int rim = (side_ - side) / 2;
+  float* value = part.values_->data();
+  for (int patch = 0; patch < patches; ++patch) {
+    const float* across = kept.row(patch % (phases_ + 1));
+    const float* down = kept.row(patch / (phases_ + 1) % (phases_ + 1));
+    for (int y = 0; y < side; ++y) {
+      const float* row = &(*values_)[(static_cast<size_t>(patch) * side_ + y + rim) * side_ + rim];
+      for (int x = 0; x < side; ++x) *value++ = row[x] * across[x] * down[y];
+    }
+  }
+  return part;
+}
+
 }  // namespace sparseloc

@@ -65,6 +65,9 @@ class PatchTable {
   PatchTable(std::span<const PsfStack> stacks, Zones zones, int side, int phases, const Taper& taper = {},
              Part part = Part::inside);
 
+  /// The middle `side` pixels of each patch, inside the taper.
+  PatchTable middle(int side, const Taper& taper) const;
+
   /// For places in the coordinates of `region`.
   PatchTable seen_from(Rect region) const {
     PatchTable seen = *this;
@@ -94,6 +97,15 @@ class PatchTable {
 
   void draw(Place place, PsfPatch& patch) const {
     kernels().blend_patch(cell(place, patch.corner), side_, patch.row(0));
+  }
+
+  /// Reads half as much of the table.
+  void draw_in_nearest_plane(Place place, PsfPatch& patch) const {
+    TableCell flat = cell(place, patch.corner);
+    if (flat.deep > 0.5F) flat.first += flat.plane_step;
+    flat.deep = 0;
+    flat.plane_step = 0;
+    kernels().blend_patch(flat, side_, patch.row(0));
   }
 
  private:

@@ -19,7 +19,7 @@ Image shown_pixels(const InputMovie& input, FrameNumber frame) {
 
 Image widefield(const InputMovie& input, FrameRange frames) {
   constexpr int kLongestSide = 384;
-  constexpr size_t kPixelBudget = size_t{32} << 20;
+  constexpr size_t kPixelBudget = size_t{16} << 20;
   const Size size = input.region().size();
   const int64_t count =
       std::min<int64_t>(frames.count(), std::clamp<int64_t>(static_cast<int64_t>(kPixelBudget / size.area()), 8, 200));

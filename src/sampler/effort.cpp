@@ -4,9 +4,17 @@ namespace sparseloc {
 
 SamplerOptions SamplerOptions::for_tracks(Effort effort) {
   switch (effort) {
-    case Effort::quick: return {.warm_up_rounds = 4, .sampling_sweeps = 12};
+    case Effort::quick:
+      // So few sweeps are better spent on the real likelihood.
+      return {.warm_up_rounds = 2,
+              .sweeps_per_round = 3,
+              .first_temper = 1,
+              .sampling_sweeps = 12,
+              .least_work = 0.7F,
+              .moves_per_molecule = 14,
+              .trajectory_steps = 12};
     case Effort::thorough: return {.warm_up_rounds = 12, .sweeps_per_round = 8, .sampling_sweeps = 160};
-    default: return {};
+    default: return {.warm_up_rounds = 7, .sampling_sweeps = 36, .least_work = 0.8F, .trajectory_steps = 18};
   }
 }
 

@@ -12,7 +12,7 @@ struct Names<Effort> {
   static constexpr std::array<std::string_view, 3> kNames{"quick", "normal", "thorough"};
 };
 
-/// The length of a chain, and what it reports. The defaults are for tracks at normal effort.
+/// The length of a chain, and what it reports.
 struct SamplerOptions {
   /// Each round of the warm-up ends by fitting the background, the weights and the expected density again.
   int warm_up_rounds = 8;
@@ -22,6 +22,8 @@ struct SamplerOptions {
   bool adapts_after_warm_up = true;
   /// Sweeps after the warm-up. The consensus is taken over at most `kMostSamples` of them.
   int sampling_sweeps = 40;
+  /// The share of the next two that tracks get where molecules are few.
+  float least_work = 1;
   /// Reversible-jump attempts in a sweep, for each molecule or track that has neighbours.
   int moves_per_molecule = 18;
   /// Leapfrog steps of a trajectory among neighbours.

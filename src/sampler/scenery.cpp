@@ -104,7 +104,6 @@ void FramePreparer::add_beads(const RawPart& raw, Rect part, Prepared& prepared)
   // A bead is so bright that the least error of its image would pass for molecules. As with a molecule, that error is
   // a small share of its top, and a large one of its halo. A shape that was measured on pixels also shifts badly,
   // if they are coarse.
-  constexpr float kLastingError = 0.025F;
   const auto own_shape_error = static_cast<float>(0.2 * std::min(std::pow(0.7 / psf_sigma_, 3), 1.0));
   FrameData& data = prepared.data;
   prepared.fiducials.resize(scenery_.fiducials.size());
@@ -134,8 +133,9 @@ void FramePreparer::add_beads(const RawPart& raw, Rect part, Prepared& prepared)
                                           static_cast<float>(lit.y + y) + 0.5F - fit.place.y);
         const float nearness = std::min(static_cast<float>(psf_sigma_) / distance, 0.5F);
         const float halo = 0.3F * peak * nearness * square(nearness);
-        data.extra_variance(p.x, p.y) += square(kLastingError) * peak * std::max({light(x, y), spread(x, y), halo}) +
-                                         square(own_shape_error) * own(x, y);
+        data.extra_variance(p.x, p.y) +=
+            square(scenery_.fiducials[bead].error) * peak * std::max({light(x, y), spread(x, y), halo}) +
+            square(own_shape_error) * own(x, y);
       }
     }
   }

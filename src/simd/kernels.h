@@ -99,7 +99,7 @@ struct FitWindow {
   float* residual;
   const float* weight;
   ptrdiff_t stride;
-  int side;  ///< A multiple of kBlock.
+  int side;  ///< A multiple of kHalfBlock.
 };
 
 struct Projection {

@@ -10,10 +10,15 @@ class PaddedImage {
  public:
   /// Kernels may reach `margin` pixels beyond each edge, rounded up to a whole block on the right. A row's right border
   /// is the next one's left.
-  PaddedImage(Size size, int margin)
-      : size_(size),
-        margin_(margin),
-        storage_({size.width + margin + kBlock, size.height + 2 * margin + 1 + margin / (size.width + kBlock)}) {}
+  PaddedImage(Size size, int margin) : PaddedImage(size, margin, Image(storage_size(size, margin))) {}
+  /// For a caller that sets the whole interior.
+  static PaddedImage unset(Size size, int margin) {
+    PaddedImage image(size, margin, Image::unset(storage_size(size, margin)));
+    float* from = image.storage_.row(0);
+    for (int y = 0; y < size.height; from = image.at(size.width, y++)) std::fill(from, image.at(0, y), 0.0F);
+    std::fill(from, image.storage_.row(image.storage_.height()), 0.0F);
+    return image;
+  }
   PaddedImage(const Image& image, int margin) : PaddedImage(image.size(), margin) {
     for (int y = 0; y < size_.height; ++y) std::copy_n(image.row(y), size_.width, at(0, y));
   }
@@ -25,6 +30,11 @@ class PaddedImage {
   Image interior() const { return storage_.crop({margin_, margin_, size_.width, size_.height}); }
 
  private:
+  PaddedImage(Size size, int margin, Image storage) : size_(size), margin_(margin), storage_(std::move(storage)) {}
+  static Size storage_size(Size size, int margin) {
+    return {size.width + margin + kBlock, size.height + 2 * margin + 1 + margin / (size.width + kBlock)};
+  }
+
   Size size_;
   int margin_;
   Image storage_;

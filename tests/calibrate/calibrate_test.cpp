@@ -2,7 +2,9 @@
 
 #include "calibrate/file/calibration_file.h"
 #include "calibrate/scene/fiducial_search.h"
+#include "calibrate/scene/map_detail.h"
 #include "core/error.h"
+#include "core/filters.h"
 #include "io/file/json.h"
 #include "support/places.h"
 #include "support/scenes.h"
@@ -91,6 +93,18 @@ TEST(SlowCalibration, InventsNoMapsFromAShortDenseMovie) {
   const Calibration calibration = TruthMovie({.frames = 24}).calibrate();
   EXPECT_TRUE(calibration.camera.maps.empty());
   EXPECT_TRUE(calibration.scenery.is_empty());
+}
+
+TEST(Calibration, TellsASpeckFromTheTraceOfAMolecule) {
+  const Image spot = clean_frame({128, 128}, 2.9, 0, {{40.5F, 70.5F, 300}});
+  const auto matters_with = [&](size_t lit_frames) {
+    TruthMovie movie({.size = spot.size(), .frames = 32, .molecules = 0});
+    for (size_t i = 0; i < lit_frames; ++i) add_scaled(movie.frames[i], spot, 32 / static_cast<float>(lit_frames));
+    return matters_in_most_frames(spot, 130, Sample(movie.source()), Camera(), 1.25);
+  };
+  EXPECT_TRUE(matters(spot, 130, 1.25));
+  EXPECT_TRUE(matters_with(32));
+  EXPECT_FALSE(matters_with(6));
 }
 
 TEST(Calibration, FindsHotPixelsAndClipping) {

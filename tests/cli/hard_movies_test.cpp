@@ -90,6 +90,13 @@ TEST_F(SlowHardMovies, RealDyesThatStayLitAndBleach) {
   EXPECT_GT(score_at(rows("out"), spots, 320).recall(), 95);
 }
 
+TEST_F(SlowHardMovies, AFewFramesOfAWideFieldTeachThePsf) {
+  simulate(
+      "--scene uniform --width 192 --height 192 --molecules 100 --photons 6000 --on-time 2 --frames 8 --depth 350 "
+      "--coma 0.15");
+  expect_right();
+}
+
 TEST_F(SlowHardMovies, BeadsAlone) {
   scene("--molecules 0 --fiducials 4 --frames 60");
   run_ok(localize("out"));

@@ -96,28 +96,69 @@ TEST(TrackPriors, GivesTheSlopesOfItsDensity) {
   }
 }
 
-TEST(BlockFit, OverlapsEqualPlainSumsOnEveryVectorTarget) {
+void expect_plain_sums(const PatchTable& table, BlockFit& fit) {
+  const int side = table.side();
+  std::array patches{PsfPatch(side), PsfPatch(side)};
+  table.draw({14.3F, 15.8F, 2.4F}, patches[0]);
+  table.draw({16.6F, 13.1F, 5.7F}, patches[1]);
+  const FitWindow window = fit.window(0, patches[0]);
+  double overlap = 0;
+  double on_residual = 0;
+  double on_itself = 0;
+  for (int y = 0; y < side; ++y) {
+    for (int x = 0; x < side; ++x) {
+      const double weighted = window.weight[y * window.stride + x] * patches[0].row(y)[x];
+      on_residual += weighted * window.residual[y * window.stride + x];
+      on_itself += weighted * patches[0].row(y)[x];
+      const Pixel other{x + patches[0].corner.x - patches[1].corner.x, y + patches[0].corner.y - patches[1].corner.y};
+      if (Rect{0, 0, side, side}.contains(other)) overlap += weighted * patches[1].row(other.y)[other.x];
+    }
+  }
+  EXPECT_NEAR(fit.overlap(0, patches[0], patches[1]) / overlap, 1, 1e-4);
+  const Projection seen = kernels().project_patch(patches[0].row(0), window);
+  EXPECT_NEAR(seen.on_residual / on_residual, 1, 1e-4);
+  EXPECT_NEAR(seen.on_itself / on_itself, 1, 1e-4);
+  EXPECT_NEAR(kernels().exchange_patch(patches[0].row(0), 0, patches[0].row(0), 90, window) /
+                  (90 * (45 * on_itself - on_residual)),
+              1, 1e-4);
+}
+
+TEST(BlockFit, KernelsEqualPlainSumsOnEveryVectorTarget) {
   const TrackModel model{DepthPsf(Pupil::ideal(2.8).stack(100, 9, 0.8)), {}, 100.0};
   for (const std::string& target : vector_targets()) {
+    SCOPED_TRACE(target);
     use_vector_target(target);
-    BlockFit fit(model, {{Image({30, 30}, 100)}});
+    BlockFit fit(model, {{clean_frame({30, 30}, 4, 100, {{13, 16, 900}})}});
     fit.update({}, {}, 1);
-    const int side = model.psf.core().side();
-    std::array patches{PsfPatch(side), PsfPatch(side)};
-    model.psf.core().draw({14.3F, 15.8F, 2.4F}, patches[0]);
-    model.psf.core().draw({16.6F, 13.1F, 5.7F}, patches[1]);
-    const FitWindow window = fit.window(0, patches[0]);
-    double expected = 0;
-    for (int y = 0; y < side; ++y) {
-      for (int x = 0; x < side; ++x) {
-        const Pixel other{x + patches[0].corner.x - patches[1].corner.x, y + patches[0].corner.y - patches[1].corner.y};
-        if (std::min(other.x, other.y) < 0 || std::max(other.x, other.y) >= side) continue;
-        expected += window.weight[y * window.stride + x] * patches[0].row(y)[x] * patches[1].row(other.y)[other.x];
-      }
-    }
-    EXPECT_NEAR(fit.overlap(0, patches[0], patches[1]) / expected, 1, 1e-4) << target;
+    expect_plain_sums(model.psf.core(), fit);
+    expect_plain_sums(model.psf.heart(), fit);
   }
   use_vector_target(vector_targets().front());
+}
+
+TEST(DepthPsf, ItsHeartIsTheMiddleOfItsCore) {
+  const DepthPsf psf(Pupil::ideal(2.8).stack(100, 9, 0.8));
+  PsfPatch core(psf.core().side());
+  PsfPatch heart(psf.heart().side());
+  Random random(1);
+  for (int trial = 0; trial < 50; ++trial) {
+    const Place place{20 * random.uniform(), 20 * random.uniform(), 8 * random.uniform()};
+    psf.core().draw(place, core);
+    psf.heart().draw(place, heart);
+    const Pixel shift{heart.corner.x - core.corner.x, heart.corner.y - core.corner.y};
+    for (int y = 0; y < heart.side(); ++y) {
+      for (int x = 0; x < heart.side(); ++x) {
+        const float whole = core.row(y + shift.y)[x + shift.x];
+        const float reach = std::max(std::abs(static_cast<float>(heart.corner.x + x) + 0.5F - place.x),
+                                     std::abs(static_cast<float>(heart.corner.y + y) + 0.5F - place.y));
+        // It fades to nothing at its rim, or a move across a pixel's edge would be a jump.
+        ASSERT_NEAR(heart.row(y)[x], reach < 2.6F ? whole : 0,
+                    reach < 2.6F   ? 1e-6
+                    : reach > 3.9F ? whole / 20
+                                   : whole + 1e-6);
+      }
+    }
+  }
 }
 
 }  // namespace

@@ -112,9 +112,12 @@ PixelSurvey survey_pixels(const Sample& sample, double ceiling) {
       if (i > 0 && frame[i - 1] == frame[i]) ++side_by_side;
     }
   };
-  parallel_in_order(static_cast<int>(sample.frames().size()), [&](size_t i) -> InOrderStep {
-    return [&, frame = unknown.usable_part(source.read(sample.frames()[i]), source.region)] { add(frame); };
-  });
+  parallel_in_order(
+      static_cast<int>(sample.frames().size()),
+      [&](size_t i) -> InOrderStep {
+        return [&, frame = unknown.usable_part(source.read(sample.frames()[i]), source.region)] { add(frame); };
+      },
+      source.region.size().area());
   // A 12 or 14-bit camera clips below its file's ceiling, and so may an amplifier. Noise never repeats its maximum
   // this often; a movie without noise or change would.
   const bool fills_bits = survey.brightest >= 255 && std::has_single_bit(static_cast<uint64_t>(survey.brightest) + 1);

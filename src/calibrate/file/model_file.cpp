@@ -149,6 +149,7 @@ Json scenery_to_json(const Scenery& scenery, int version) {
     if (version >= 3)
       entry.update({{"frames", {fiducial.frames.first, fiducial.frames.last}},
                     {"light", fiducial.light},
+                    {"error", fiducial.error},
                     {"own_shape", image_to_json(fiducial.own_shape)}});
     json["fiducials"].push_back(entry);
   }
@@ -186,6 +187,7 @@ Scenery scenery_from_json(const Json& json, size_t planes, int version) {
     if (version < 3) continue;
     fiducial.frames = frames_from_json(entry.at("frames"));
     fiducial.light = float_at(entry, "light", 0, 1e20);
+    if (entry.contains("error")) fiducial.error = float_at(entry, "error", 0, 1);
     const int side = image_from_json(entry.at("own_shape")).width();
     if (side % 2 == 0 || side > 301) fail("a bead's shape is {} pixels wide", side);
     fiducial.own_shape = map_from_json(entry.at("own_shape"), {0, 0, side, side});

@@ -19,11 +19,12 @@ constexpr double kPriorFloor = 0.005;
 
 /// Frames hardly tell a faint pair from one molecule, so plain EM would take hundreds of rounds to shed the tails that
 /// it started with. A slight sharpening sheds what the data do not insist on.
-constexpr double kSharpening = 1.1;
+constexpr double kLightSharpening = 1.2;
+constexpr double kDepthSharpening = 1.1;
 
 Histogram fit_lights(float low, const std::vector<float>& logs) {
   const double width = std::max(0.06, 0.8 * std::pow(static_cast<double>(logs.size()) + 1, -0.3));
-  return Histogram::fit(low, low + kLightSpan, kLightNodes, logs, {width, kSharpening, kPriorFloor});
+  return Histogram::fit(low, low + kLightSpan, kLightNodes, logs, {width, kLightSharpening, kPriorFloor});
 }
 
 bool is_near_noise(const Track& track, const BlockFit& fit) {
@@ -124,6 +125,7 @@ Chains::Chains(const Frames& frames, TrackModel first_model, TrackPriors first_p
       priors(std::move(first_priors)),
       preparer_(frames.preparer),
       region_(frames.source.region),
+      movie_frames_(frames.source.frames),
       stop_if_asked_(frames.source.stop_if_asked) {
   constexpr uint64_t kSeed = 0xca2;
   std::vector<Piece> pieces;
@@ -132,7 +134,7 @@ Chains::Chains(const Frames& frames, TrackModel first_model, TrackPriors first_p
     for (FrameNumber first = run.first; first <= run.last; first += length)
       pieces.push_back({part, {first, first + length - 1}});
   }
-  const FrameSolver solver(grid_psf, pieces.front().part.size(), {.rough = true});
+  const FrameSolver solver(grid_psf, pieces.front().part.size(), {.upsample = 2, .rough = true});
   chains_.resize(pieces.size());
   parallel_for(count(), [&](size_t i) {
     const auto& [part, run] = pieces[i];
@@ -190,7 +192,7 @@ void Chains::learn_priors(bool has_true_depths) {
     const double spread = quantile(counts.depths, 0.84) - quantile(counts.depths, 0.16);
     const double width = std::max(spread * 0.5 * std::pow(static_cast<double>(counts.depths.size()) + 1, -0.2), 0.6);
     priors.depth = Histogram::fit(0, last, static_cast<int>(last) + 1, counts.depths,
-                                  {width, has_true_depths ? 1 : kSharpening, 2 * kPriorFloor});
+                                  {width, has_true_depths ? 1 : kDepthSharpening, 2 * kPriorFloor});
     priors.haze_width = has_true_depths ? 0 : find_haze_width(*priors.depth, model.psf);
   }
   if (!priors.follows_tracks()) return;
@@ -198,7 +200,11 @@ void Chains::learn_priors(bool has_true_depths) {
   priors.rate = fit_lights(priors.rate.low(), counts.levels[2]);
   priors.stays_first = static_cast<float>(std::clamp(counts.taken[0] / counts.chances[0], 0.02, 0.98));
   priors.stays_later = static_cast<float>(std::clamp(counts.taken[1] / counts.chances[1], 0.02, 0.995));
-  priors.flicker = static_cast<float>(std::clamp(std::sqrt(counts.scatter / counts.freedom), 0.07, 0.7));
+  // In a crowd, a track often holds some light of a molecule that the chain has yet to find, which passes for flicker.
+  // A prior that allowed for that would keep those molecules hidden.
+  constexpr double kBorrowedInCrowd = 0.2;
+  const double own_share = 1 - kBorrowedInCrowd * crowdedness();
+  priors.flicker = static_cast<float>(std::clamp(own_share * std::sqrt(counts.scatter / counts.freedom), 0.07, 0.7));
 }
 
 void Chains::renew_maps(const std::function<bool(const Track&, BlockFit&)>& is_taken_over) {
@@ -244,6 +250,14 @@ double Chains::share_of_steps() const {
     }
   }
   return steps / ends;
+}
+
+double Chains::crowdedness() const {
+  // About three molecules in each square micrometre, where a spot's sigma is 120 nm.
+  constexpr double kFullCrowd = 0.04;
+  double sum = 0;
+  for (const auto& chain : chains_) sum += chain->sampler.crowding();
+  return std::min(sum / count() / kFullCrowd, 1.0);
 }
 
 int64_t Chains::tracks() const {

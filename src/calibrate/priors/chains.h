@@ -50,10 +50,14 @@ class Chains {
   /// Of the tracks that end, the share that is followed at once by another close by, beyond chance.
   double share_of_steps() const;
 
+  /// From zero where molecules are alone, to one where a chain is slow to tell them apart.
+  double crowdedness() const;
+
   int64_t tracks() const;
   int64_t rows() const;
   int count() const { return static_cast<int>(chains_.size()); }
   Rect region() const { return region_; }
+  int movie_frames() const { return movie_frames_; }
   const Piece& piece(int chain) const { return chains_[chain]->piece; }
   BlockFit& fit(int chain) { return chains_[chain]->fit; }
   const BlockFit& fit(int chain) const { return chains_[chain]->fit; }
@@ -75,6 +79,7 @@ class Chains {
 
   const FramePreparer& preparer_;
   Rect region_;
+  int movie_frames_;
   std::function<void()> stop_if_asked_;
   std::vector<std::unique_ptr<Chain>> chains_;
 };

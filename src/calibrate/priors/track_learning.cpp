@@ -14,7 +14,10 @@
 namespace sparseloc {
 namespace {
 
-constexpr SamplerOptions kLearningSweeps{.sweeps_per_round = 3, .trajectory_steps = 10};
+/// A sweep of a crowd costs many times as much, and shows the priors many times as many tracks.
+SamplerOptions learning_sweeps(const Chains& chains) {
+  return {.sweeps_per_round = chains.crowdedness() > 0.7 ? 2 : 3, .trajectory_steps = 10};
+}
 
 /// The frames to learn on, and how bright their molecules seem.
 struct LearningSet {
@@ -98,6 +101,7 @@ void run_rounds(Chains& chains, PupilFit* pupil, Scenery* scenery) {
   constexpr int kLeastRounds = 10;
   constexpr int kMostRounds = 30;
   constexpr int kLastRounds = 2;
+  constexpr int kMapRounds = 3;
   int rounds = kMostRounds;
   std::vector<double> rows;
   double stand_ins = 1;
@@ -106,16 +110,16 @@ void run_rounds(Chains& chains, PupilFit* pupil, Scenery* scenery) {
     if (round % 5 == 0)
       log_info("learning {}: round {} of at most {}",
                pupil != nullptr ? "the PSF over depth" : "how the molecules blink", round + 1, rounds);
-    chains.run_round(kLearningSweeps, round < std::ssize(kTempers) ? kTempers.at(round) : 1);
+    chains.run_round(learning_sweeps(chains), round < std::ssize(kTempers) ? kTempers.at(round) : 1);
     if (round < std::ssize(kTempers)) continue;
     chains.learn_priors(pupil == nullptr || chains.model.measures_depth);
     log_round(round, chains, pupil);
     rows.push_back(static_cast<double>(chains.rows()));
     if (round + kLastRounds >= rounds) continue;
     const bool has_settled = pupil == nullptr || pupil->step(chains);
-    if (scenery != nullptr && (round % 3 == 0 || (needs_map && round % 3 == 2))) {
+    if (scenery != nullptr && (round % kMapRounds == 0 || (needs_map && round % kMapRounds == 2))) {
       // While fewer and fewer rows stand in for background, the map is still gaining.
-      const double before = std::exchange(stand_ins, improve_background(chains, *scenery));
+      const double before = std::exchange(stand_ins, improve_background(chains, *scenery, round == kMapRounds));
       needs_map = stand_ins > 0.02 && stand_ins < 0.9 * before;
       log_debug("  {:.1f}% of the rows stood in for background", 100 * stand_ins);
     }
@@ -128,17 +132,20 @@ void run_rounds(Chains& chains, PupilFit* pupil, Scenery* scenery) {
 bool fits_as_well(const PsfStack& simple, Chains& chains) {
   constexpr int kTrialRounds = 4;
   const auto tracks = static_cast<double>(chains.tracks());
-  // The pupil has to pay for each track's depth, and for its own terms.
-  const double to_beat = chains.cost() + 0.5 * tracks + 2 * static_cast<double>(Pupil::kTerms);
+  // The pupil has to pay for each track's depth, and for its own terms. In a crowd it has to pay more, since a spot
+  // that may be wider also fits two molecules.
+  const double to_beat =
+      chains.cost() + (0.5 + 2 * chains.crowdedness()) * tracks + 2 * static_cast<double>(Pupil::kTerms);
   log_info("checking whether one PSF does as well");
   chains.model.psf = DepthPsf(simple);
   chains.priors.haze_width = 0;
   chains.priors.depth.reset();
   for (int round = 1; round <= kTrialRounds; ++round) {
-    chains.run_round(kLearningSweeps);
+    chains.run_round(learning_sweeps(chains));
     chains.learn_priors(false);
     const double excess = (chains.cost() - to_beat) / (tracks + 1);
     log_debug("it costs {:.2f} more for each track", excess);
+    if (excess < 0 && round > 1) return true;
     if (excess > 4 * (kTrialRounds - round)) return false;
   }
   return true;
@@ -159,7 +166,9 @@ Pupil first_pupil(double fwhm_pixels) {
 /// The priors, for frames alone if the molecules do not stay in place.
 TrackPriors final_priors(const Chains& chains) {
   constexpr float kLeastLength = 1.3F;
-  constexpr double kMostSteps = 0.3;
+  // A molecule that moves is fitted as tracks that overlap in time, and so gives two rows. Those that stay reach half
+  // of this.
+  constexpr double kMostSteps = 0.15;
   TrackPriors priors = chains.priors;
   if (!priors.follows_tracks()) return priors;
   const double steps = chains.share_of_steps();
@@ -181,7 +190,7 @@ Pupil at_likeliest_height(Pupil pupil, Chains::Frames frames, const Calibration&
     TrackModel tried = model;
     tried.psf = DepthPsf(pupil.stack(calibration.pixel_size_nm));
     Chains chains(frames, tried, priors_for(tried.psf), calibration.grid_psf());
-    for (const float temper : {0.1F, 0.3F, 1.0F, 1.0F}) chains.run_round(kLearningSweeps, temper);
+    for (const float temper : {0.1F, 0.3F, 1.0F, 1.0F}) chains.run_round(learning_sweeps(chains), temper);
     const double cost = chains.cost();
     log_debug("at {} um the cost is {:.0f}", micrometres, cost);
     if (cost < best.first) best = {cost, pupil};

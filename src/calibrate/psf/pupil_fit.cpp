@@ -112,18 +112,23 @@ class Mimicry {
   Grid<double> normal_;
 };
 
+/// The matrix, which costs the most and only sets the step's length, is taken from one in `stride` of the tracks.
 NormalEquations gather_equations(BlockFit& fit, const std::vector<Track>& tracks,
-                                 const std::vector<PatchTable>& derivatives, const PupilField& field, Rect part) {
+                                 const std::vector<PatchTable>& derivatives, const PupilField& field, Rect part,
+                                 int stride) {
   const int side = derivatives.front().side();
   const float plane_scale = (kDerivativePlanes - 1) / fit.model().psf.last_plane();
   std::vector<PsfPatch> patches(kTermCount, PsfPatch(side));
   AlignedVector<float> pull(static_cast<size_t>(side) * side);
   AlignedVector<float> weight(pull.size());
   NormalEquations equations;
+  int seen = stride / 2;
   for (const Track& track : tracks) {
     if (!fit.shows_centre_of(track)) continue;
     for (int term = 0; term < kTermCount; ++term)
-      derivatives[term].draw({track.place.x, track.place.y, track.place.z * plane_scale}, patches[term]);
+      derivatives[term].draw_in_nearest_plane({track.place.x, track.place.y, track.place.z * plane_scale},
+                                              patches[term]);
+    const float count = seen++ % stride == 0 ? static_cast<float>(stride) : 0;
     std::ranges::fill(weight, 1e-30F);
     for (int frame = track.frames.first; frame <= track.frames.last; ++frame) {
       const FitWindow under = fit.window(frame, patches[0]);
@@ -140,10 +145,10 @@ NormalEquations gather_equations(BlockFit& fit, const std::vector<Track>& tracks
     for (int a = 0; a < kTermCount; ++a) {
       const Projection projection = kernels().project_patch(patches[a].row(0), joint);
       local.pull[a] = projection.on_residual;
-      local.matrix(a, a) = projection.on_itself;
-      for (int b = 0; b < a; ++b)
+      local.matrix(a, a) = count * projection.on_itself;
+      for (int b = 0; b < a && count > 0; ++b)
         local.matrix(b, a) = local.matrix(a, b) =
-            kernels().overlap_patches(patches[a].row(0), patches[b].row(0), side, joint);
+            count * kernels().overlap_patches(patches[a].row(0), patches[b].row(0), side, joint);
     }
     add_at(field.shapes_at(static_cast<double>(track.place.x) + part.x, static_cast<double>(track.place.y) + part.y),
            local, equations);
@@ -236,9 +241,11 @@ bool PupilFit::step(Chains& chains) {
     const double shot = std::max(noise.slope * std::exp(chains.priors.any_frame.quantile(0.7F)), 1e-30);
     tabulate_derivatives(chains, static_cast<float>(std::min(noise.variance(level) / shot, 1.0)));
   }
+  constexpr int64_t kTracksForMatrix = 500;
+  const auto stride = static_cast<int>(std::max<int64_t>(chains.tracks() / kTracksForMatrix, 1));
   std::vector<NormalEquations> parts(chains.count());
   parallel_for(chains.count(), [&](int i) {
-    parts[i] = gather_equations(chains.fit(i), chains.tracks_of(i), derivatives_, field_, chains.piece(i).part);
+    parts[i] = gather_equations(chains.fit(i), chains.tracks_of(i), derivatives_, field_, chains.piece(i).part, stride);
   });
   NormalEquations all;
   for (const NormalEquations& part : parts) {

@@ -1,6 +1,7 @@
 #include "calibrate/scene/background_learning.h"
 
 #include "calibrate/scene/denoise.h"
+#include "calibrate/scene/map_detail.h"
 #include "calibrate/scene/motion.h"
 #include "calibrate/scene/static_light.h"
 #include "core/filters.h"
@@ -21,6 +22,9 @@ int count_epochs(const Sample& sample) {
       std::min(sample.source().frames / kFramesPerEpoch, static_cast<int>(sample.frames().size()) / kLeastSampled), 1,
       kMostEpochs);
 }
+
+/// Where molecules last a notable share of the movie, some place is always lit, and a spot in the mean may be one.
+bool spots_last(const Scenery& scenery, int frames) { return 40 * scenery.spot_frames > frames; }
 
 void set_drift(Trajectory drift, Rect region, BackgroundHistory& history) {
   double farthest = 0;
@@ -96,8 +100,10 @@ std::pair<Leftovers, Rect> leftovers_of(Chains& chains, int chain, const Scenery
 }
 
 /// Adds the leftovers to these maps; or makes a first one of them, if they matter.
-void absorb(const Leftovers& left, double psf_sigma, std::span<BackgroundHistory::Epoch> epochs, Scenery& scenery) {
-  const StaticLight light = left.sums.result(psf_sigma);
+void absorb(const Leftovers& left, double psf_sigma, int frames, std::span<BackgroundHistory::Epoch> epochs,
+            Scenery& scenery) {
+  StaticLight light = left.sums.result(psf_sigma);
+  if (spots_last(scenery, frames)) light.pass_over_spots({0, left.variance, left.variance}, psf_sigma);
   Image change = denoise(light.levels, light.weights);
   for (BackgroundHistory::Epoch& epoch : epochs) {
     add_scaled(epoch.levels, change);
@@ -108,7 +114,7 @@ void absorb(const Leftovers& left, double psf_sigma, std::span<BackgroundHistory
 }
 
 /// A first map holds some of a crowd's own light. If that is all it has, it only adds errors.
-bool needs_map(const Leftovers& left, double psf_sigma, const Scenery& scenery) {
+bool needs_map(const Leftovers& left, double psf_sigma, const Scenery& scenery, bool is_first) {
   // Any movie has a few faint molecules that linger.
   constexpr double kManyHanded = 0.07;
   if (scenery.beads_alone) return false;
@@ -117,19 +123,24 @@ bool needs_map(const Leftovers& left, double psf_sigma, const Scenery& scenery) 
   const std::vector<BackgroundHistory::Epoch>& epochs = scenery.background.epochs;
   for (const BackgroundHistory::Epoch& epoch : epochs)
     add_scaled(light.levels, epoch.levels, 1 / static_cast<float>(epochs.size()));
-  return matters(denoise(light.levels, light.weights), left.variance, psf_sigma);
+  // The molecules would make way for such a map, and so keep it up. It has to be clear, or else to come back by itself.
+  constexpr float kFirstMargin = 1.5F;
+  return matters(denoise(light.levels, light.weights), square(is_first ? kFirstMargin : 1) * left.variance, psf_sigma);
 }
 
 /// Returns the share of the rows that stood in for background.
 double refine_once(const Sample& sample, Calibration& calibration) {
   constexpr double kPixelsPerEpoch = 4e6;
   constexpr int kTileSide = 128;
+  // Only the sum of the molecules' light has to be right.
+  constexpr SamplerOptions kRoughFit{
+      .warm_up_rounds = 4, .sweeps_per_round = 2, .moves_per_molecule = 14, .trajectory_steps = 10};
   Scenery& scenery = calibration.scenery;
   const Rect region = scenery.region;
   const auto epochs = static_cast<int>(scenery.background.epochs.size());
   const int runs_per_epoch =
       std::clamp(static_cast<int>(kPixelsPerEpoch / static_cast<double>(kRunLength * region.size().area())), 2,
-                 epochs == 1 ? 12 : 6);
+                 epochs == 1 ? 8 : 6);
   const TrackModel model = calibration.track_model(std::nullopt);
   const DepthPsf bead_psf = calibration.fiducial_psf();
   const FramePreparer preparer(calibration.camera, scenery, model.psf.sigma(), &bead_psf, calibration.measures_depth());
@@ -146,7 +157,7 @@ double refine_once(const Sample& sample, Calibration& calibration) {
     parallel_in_order(static_cast<int>(pieces.size()), [&](size_t i) -> InOrderStep {
       Chains chains({sample.source(), preparer, {pieces[i]}}, model, calibration.tracks.value(),
                     calibration.grid_psf());
-      chains.warm_up(SamplerOptions::for_tracks(Effort::quick));
+      chains.warm_up(kRoughFit);
       std::vector<std::pair<Leftovers, Rect>> parts;
       parts.reserve(chains.count());
       for (int chain = 0; chain < chains.count(); ++chain) parts.push_back(leftovers_of(chains, chain, scenery));
@@ -155,7 +166,8 @@ double refine_once(const Sample& sample, Calibration& calibration) {
       };
     });
     if (all.variance > 0)
-      absorb(all, model.psf.sigma(), std::span(scenery.background.epochs).subspan(epoch, 1), scenery);
+      absorb(all, model.psf.sigma(), sample.source().frames, std::span(scenery.background.epochs).subspan(epoch, 1),
+             scenery);
     most = std::max(most, all.handed_rows / (all.rows + 1));
   }
   log_debug("{:.1f}% of the rows stood in for background", 100 * most);
@@ -170,18 +182,16 @@ BackgroundHistory first_background(const Sample& sample, const Camera& camera, c
   // Where nothing blinks, nothing tells a map from the spots on it.
   if (scenery.beads_alone) return {{}, scenery.region};
   set_drift(motion_of_beads(scenery.fiducials, sample), scenery.region, history);
-  // Where molecules last a notable share of the movie, some place is always lit.
-  const bool spots_last = 40 * scenery.spot_frames > sample.source().frames;
   const auto light_of = [&](const Sample& part) {
     StaticLight light = static_light_from_moments(held_still(part, history), camera, psf_sigma);
-    if (spots_last) light.pass_over_spots(camera.noise, psf_sigma);
+    if (spots_last(scenery, sample.source().frames)) light.pass_over_spots(camera.noise, psf_sigma);
     return light;
   };
   StaticLight whole = light_of(sample);
   Image map = denoise(whole.levels, whole.weights);
   const float variance = camera.noise.variance(quantile(map.values(), 0.5));
   // Beads always need a map, for their halos.
-  if (scenery.fiducials.empty() && !matters(map, variance, psf_sigma)) return history;
+  if (scenery.fiducials.empty() && !matters_in_most_frames(map, variance, sample, camera, psf_sigma)) return history;
   if (history.drift.knots.empty()) {
     set_drift(motion_of_background(sample.core(), camera, psf_sigma), scenery.region, history);
     if (!history.drift.knots.empty()) {
@@ -204,18 +214,18 @@ BackgroundHistory first_background(const Sample& sample, const Camera& camera, c
   return history;
 }
 
-double improve_background(Chains& chains, Scenery& scenery) {
+double improve_background(Chains& chains, Scenery& scenery, bool is_first) {
   Leftovers all{LeftoverSums(scenery.background.extent.size())};
   parallel_in_order(chains.count(), [&](int chain) -> InOrderStep {
     return [&all, part = leftovers_of(chains, chain, scenery)] { all.add(part.first, part.second); };
   });
   const double share = all.handed_rows / (all.rows + 1);
-  if (!needs_map(all, chains.model.psf.sigma(), scenery)) {
+  if (!needs_map(all, chains.model.psf.sigma(), scenery, is_first)) {
     if (!std::exchange(scenery.background, {{}, scenery.region}).epochs.empty())
       chains.renew_maps([](const Track&, BlockFit&) { return false; });
     return 0;
   }
-  absorb(all, chains.model.psf.sigma(), scenery.background.epochs, scenery);
+  absorb(all, chains.model.psf.sigma(), chains.movie_frames(), scenery.background.epochs, scenery);
   if (scenery.background.epochs.empty()) return 0;
   chains.renew_maps([&](const Track& track, BlockFit& fit) {
     return may_be_background(track, fit, chains.priors, scenery.spot_frames);

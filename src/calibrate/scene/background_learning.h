@@ -11,8 +11,8 @@ BackgroundHistory first_background(const Sample& sample, const Camera& camera, c
                                    double psf_sigma);
 
 /// Adds to the maps what the chains' molecules leave of their frames, and gives the chains the new ones.
-/// Returns the share of their rows that stood in for background.
-double improve_background(Chains& chains, Scenery& scenery);
+/// Returns the share of their rows that stood in for background. A map that `is_first` has to show more to be kept.
+double improve_background(Chains& chains, Scenery& scenery, bool is_first);
 
 /// The same over the whole region and for each stretch of a long movie, until few rows stand in for background.
 void refine_background(const Sample& sample, Calibration& calibration);

@@ -13,7 +13,8 @@ namespace {
 /// One bead in one frame.
 struct BeadSighting {
   FiducialFit fit;
-  Image rest;  ///< What the beads and the map leave around it, centred on it, for each unit of its light.
+  float level = 0;  ///< Of the background.
+  Image rest{};     ///< What the beads and the map leave around it, centred on it, for each unit of its light.
 };
 
 Rect window_around(Place place, int radius) {
@@ -33,7 +34,7 @@ class BeadViewer {
   BeadSighting look(size_t bead, FrameNumber frame, bool has_shape) const {
     const Scenery& scenery = calibration_.scenery;
     const RawPart raw = read(bead, frame);
-    BeadSighting seen{preparer_.fit_bead(raw, bead), {}};
+    BeadSighting seen{preparer_.fit_bead(raw, bead)};
     if (!seen.fit.is_seen) return seen;
     if (!has_shape) seen.fit.place = scenery.fiducials[bead].at(frame, {});
     // The shape takes over the usual blur.
@@ -50,7 +51,7 @@ class BeadViewer {
     }
     add_scaled(rest, scenery.background.at(frame, window, scenery.background.drift.at(frame)), -1);
     fill_missing(rest);
-    const float level = quantile(rest.values(), 0.4);
+    const float level = seen.level = quantile(rest.values(), 0.4);
     for (float& value : rest) value = (value - level) / seen.fit.light;
     // The same interpolation as draws the shape, the other way round.
     std::vector<double> columns(2 * radius + 1);
@@ -85,9 +86,7 @@ std::vector<FrameNumber> frames_showing(const Fiducial& bead, const Sample& samp
 }
 
 /// Adds the median of what is left, which passing molecules hardly touch, fading out towards the rim.
-void improve_shape(std::vector<BeadSighting> seen, Fiducial& bead) {
-  std::erase_if(seen, [](const BeadSighting& sighting) { return !sighting.fit.is_seen; });
-  if (seen.empty()) return;
+void improve_shape(const std::vector<BeadSighting>& seen, Fiducial& bead) {
   std::vector<float> values(seen.size());
   std::ranges::transform(seen, values.begin(), [](const BeadSighting& sighting) { return sighting.fit.light; });
   bead.light = quantile(values, 0.5);
@@ -101,6 +100,31 @@ void improve_shape(std::vector<BeadSighting> seen, Fiducial& bead) {
     }
   }
   round_values(shape, 1e-6);
+}
+
+/// From the scatter of the bead's bright pixels below their median, since passing molecules only add light.
+float measure_error(const std::vector<BeadSighting>& seen, const Fiducial& bead, const DepthPsf& psf,
+                    const NoiseModel& noise) {
+  // Noise hides an error this small.
+  constexpr double kLeastError = 0.006;
+  constexpr double kMostError = 0.05;
+  Image shape = bead.own_shape;
+  const float middle = static_cast<float>(shape.width()) / 2;
+  draw_spot(psf, {{middle, middle, bead.z}, 1}, shape);
+  const float peak = psf.at(bead.z).peak;
+  std::vector<float> values(seen.size());
+  std::ranges::transform(seen, values.begin(), &BeadSighting::level);
+  const float level = quantile(values, 0.5);
+  double excess = 0;
+  double scale = 1e-30;
+  for (size_t i = 0; i < shape.area(); ++i) {
+    if (shape[i] < 0.1F * peak) continue;
+    std::ranges::transform(seen, values.begin(), [i](const BeadSighting& sighting) { return sighting.rest[i]; });
+    excess += square(quantile(values, 0.5) - quantile(values, 0.16)) -
+              noise.variance(level + bead.light * shape[i]) / square(bead.light);
+    scale += peak * shape[i];
+  }
+  return static_cast<float>(std::min(std::hypot(kLeastError, std::sqrt(std::max(excess / scale, 0.0))), kMostError));
 }
 
 }  // namespace
@@ -131,7 +155,10 @@ void measure_fiducials(const Sample& sample, Calibration& calibration) {
       std::vector<BeadSighting> seen(frames.size());
       parallel_for(static_cast<int>(frames.size()),
                    [&](size_t i) { seen[i] = viewer.look(bead, frames[i], round + 1 == kRounds); });
-      improve_shape(std::move(seen), beads[bead]);
+      std::erase_if(seen, [](const BeadSighting& sighting) { return !sighting.fit.is_seen; });
+      if (seen.empty()) continue;
+      improve_shape(seen, beads[bead]);
+      if (round + 1 == kRounds) beads[bead].error = measure_error(seen, beads[bead], psf, calibration.camera.noise);
     }
   }
 }

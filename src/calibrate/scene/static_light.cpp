@@ -2,9 +2,7 @@
 
 #include "calibrate/scene/spots.h"
 #include "core/filters.h"
-#include "core/log.h"
 #include "core/numeric.h"
-#include "model/background.h"
 
 namespace sparseloc {
 namespace {
@@ -93,17 +91,6 @@ void StaticLight::pass_over_spots(const NoiseModel& noise, double psf_sigma) {
     marks[i] = blurred[i] - beneath[i] > spot_noise(noise.variance(beneath[i]), psf_sigma) ? 1 : 0;
   marks = blur(marks, 1.5 * psf_sigma);
   for (size_t i = 0; i < marks.area(); ++i) weights[i] = marks[i] > 0.05F ? 0 : weights[i];
-}
-
-bool matters(const Image& map, float variance, double psf_sigma) {
-  // In standard deviations of a faint molecule's light in one frame.
-  constexpr double kLeastToMatter = 2;
-  Image detail = map;
-  add_scaled(detail, smooth_background(map, Image(map.size(), 1 / variance), psf_sigma), -1);
-  const auto [lowest, highest] = std::ranges::minmax(blur(detail, psf_sigma));
-  const double significance = std::max(highest, -lowest) * std::sqrt(4 * kPi * square(psf_sigma) / variance);
-  log_debug("the background's detail reaches {:.1f} times the noise", significance);
-  return significance > kLeastToMatter;
 }
 
 StaticLight static_light_from_moments(const Sample& sample, const Camera& camera, double psf_sigma) {

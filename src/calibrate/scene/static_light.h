@@ -16,9 +16,6 @@ struct StaticLight {
   void pass_over_spots(const NoiseModel& noise, double psf_sigma);
 };
 
-/// Whether a map has detail that a smooth surface would miss, and that could pass for faint molecules.
-bool matters(const Image& map, float variance, double psf_sigma);
-
 /// Only blinking adds to a pixel's variance beyond the camera's noise. That excess, blurred a little, is in
 /// proportion to the molecules' share of the mean image, and the factor shows in the fine detail of both.
 StaticLight static_light_from_moments(const Sample& sample, const Camera& camera, double psf_sigma);

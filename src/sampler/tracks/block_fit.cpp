@@ -45,7 +45,8 @@ BlockFit::BlockFit(const TrackModel& model, std::vector<FrameData> frames, Crowd
     fill_in_the_scenery(data);
     FrameBackground background(data, model, crowding);
     data.beads = {};
-    frames_.push_back({std::move(data), std::move(used), std::move(background), {size, margin}, {size, margin}});
+    frames_.push_back({std::move(data), std::move(used), std::move(background), PaddedImage::unset(size, margin),
+                       PaddedImage::unset(size, margin)});
     Frame& frame = frames_.back();
     set_difference(frame.data.pixels, frame.background.image(), frame.residual);
     update_weights(frame, 0, 1);
@@ -211,6 +212,22 @@ SPARSELOC_WIDE void BlockFit::update_weights(Frame& frame, double shape_error, f
       const float level = pixels[x] - residual[x];
       weight[x] = temper * static_cast<float>(used[x]) /
                   (noise.variance(level) + extra[x] + std::abs(misfit[x]) + square(error * (level - background[x])));
+    }
+  }
+}
+
+void BlockFit::prefetch(const Track& track) const {
+  // By then, the first ones would be gone again.
+  constexpr int kMostFrames = 8;
+  const int half = model_.psf.core().side() / 2;
+  const Pixel centre{static_cast<int>(track.place.x), static_cast<int>(track.place.y)};
+  for (int frame = track.frames.first; frame <= std::min(track.frames.last, track.frames.first + kMostFrames);
+       ++frame) {
+    for (int y = centre.y - half; y <= centre.y + half; ++y) {
+      for (const PaddedImage* image : {&frames_[frame].residual, &frames_[frame].weight}) {
+        __builtin_prefetch(image->at(centre.x - half + 1, y), 0, 2);
+        __builtin_prefetch(image->at(centre.x + half - 1, y), 0, 2);
+      }
     }
   }
 }

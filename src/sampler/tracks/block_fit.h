@@ -56,6 +56,8 @@ class BlockFit {
     return {own.residual.at(patch.corner.x, patch.corner.y), own.weight.at(patch.corner.x, patch.corner.y),
             own.residual.stride(), patch.side()};
   }
+  /// Has the pixels under a track fetched, while other work goes on.
+  void prefetch(const Track& track) const;
   /// sum(weight * a * b).
   float overlap(int frame, const PsfPatch& a, const PsfPatch& b);
 

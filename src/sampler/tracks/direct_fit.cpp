@@ -103,14 +103,14 @@ float DirectFit::add(const Track& track, float sign) {
   return rise;
 }
 
-DirectFit::Result DirectFit::improve(Track& track, int steps, float least_light) {
+float DirectFit::improve(Track& track, int steps, float least_light) {
   // Beyond these, in pixels and in planes, a step is not to be trusted.
   const std::array<double, 3> longest{psf_.sigma() / 2, psf_.sigma() / 2, 3};
   const PatchTable& core = psf_.core();
   const int side = core.side();
   const std::array<double, 3> per_cell{static_cast<double>(core.phases()), static_cast<double>(core.phases()), 1};
   const Box domain = fit_.domain();
-  Result result;
+  float rise = 0;
   for (int step = 0;; ++step) {
     const TableCell cell = core.cell(track.place, patch_.corner);
     kernels().blend_patch(cell, side, patch_.row(0));
@@ -122,11 +122,14 @@ DirectFit::Result DirectFit::improve(Track& track, int steps, float least_light)
       const Projection seen = kernels().project_patch(patch_.row(0), under);
       float& light = track.light[frame];
       const float best = seen.on_itself > 0 ? std::max(light + seen.on_residual / seen.on_itself, least_light) : light;
-      result.rise += kernels().exchange_patch(patch_.row(0), light, patch_.row(0), best, under);
-      kernels().gather_pull(patch_.row(0), light = best, under, frame == track.frames.first, pull_.data());
+      rise += kernels().exchange_patch(patch_.row(0), light, patch_.row(0), best, under);
+      light = best;
+      if (step == steps) continue;
+      kernels().gather_pull(patch_.row(0), light, under, frame == track.frames.first, pull_.data());
       squares += square(light) * seen.on_itself;
       brightest = light > track.light[brightest] ? frame : brightest;
     }
+    if (step == steps) return rise;
     // The table is linear within a cell, so the patch one cell further on, less this one, is its slope.
     const FitWindow under = fit_.window(brightest, patch_);
     const double own = kernels().project_patch(patch_.row(0), under).on_itself + 1e-30;
@@ -149,8 +152,7 @@ DirectFit::Result DirectFit::improve(Track& track, int steps, float least_light)
     const auto deviation = [&](size_t axis) {
       return static_cast<float>(std::sqrt(std::max(covariance[axis][axis], 0.0)));
     };
-    result.deviation = {deviation(0), deviation(1), deviation(2)};
-    if (step == steps) return result;
+    deviation_ = {deviation(0), deviation(1), deviation(2)};
 
     const PatchSlopes push = kernels().patch_slopes(cell, side, pull_.data());
     const auto move = [&](float& at, size_t axis, float low, float high) {
@@ -159,11 +161,11 @@ DirectFit::Result DirectFit::improve(Track& track, int steps, float least_light)
           covariance[axis][2] * (push.by_deep + (usual_depth_ - track.place.z) / square(depth_spread_));
       at = std::clamp(at + static_cast<float>(std::clamp(wanted, -longest[axis], longest[axis])), low, high);
     };
-    result.rise += add(track, -1);
+    rise += add(track, -1);
     move(track.place.x, 0, domain.left, std::nextafter(domain.right, 0.0F));
     move(track.place.y, 1, domain.top, std::nextafter(domain.bottom, 0.0F));
     move(track.place.z, 2, 0, psf_.last_plane());
-    result.rise += add(track, 1);
+    rise += add(track, 1);
   }
 }
 

@@ -7,11 +7,6 @@ namespace sparseloc {
 /// Fits one track at a time by Gauss-Newton steps, with its frames and all other tracks held.
 class DirectFit {
  public:
-  struct Result {
-    Place deviation;  ///< The standard deviation of its place on each axis, were it alone.
-    float rise = 0;   ///< In minus the log-likelihood.
-  };
-
   /// Both must outlive this object.
   DirectFit(BlockFit& fit, const TrackPriors& priors);
 
@@ -22,7 +17,11 @@ class DirectFit {
   float add(const Track& track, float sign);
 
   /// Moves a track that is in the fit towards the likelihood's maximum. Its lights stay above `least_light`.
-  Result improve(Track& track, int steps, float least_light);
+  /// Returns the rise in minus the log-likelihood.
+  float improve(Track& track, int steps, float least_light);
+
+  /// The standard deviation of a track's place on each axis, were it alone, as its last step found it.
+  Place deviation() const { return deviation_; }
 
   /// Gives a track that is in the fit the faint frames at its ends that it more likely has than not, and no others.
   /// Returns the probabilities of its first and its last frame.
@@ -36,6 +35,7 @@ class DirectFit {
   const TrackPriors& priors_;
   float usual_depth_ = 0;  ///< This and the next stand in for the prior of the depth.
   float depth_spread_ = 1;
+  Place deviation_;
   const DepthPsf& psf_;
   PsfPatch patch_;
   std::array<PsfPatch, 3> slopes_;

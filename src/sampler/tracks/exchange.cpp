@@ -5,7 +5,7 @@
 namespace sparseloc {
 
 Exchange::Exchange(TrackBox& box)
-    : box_(box), broad_{}, drawn_{PsfPatch(box.psf.core().side()), PsfPatch(box.psf.core().side())} {
+    : box_(box), broad_{}, drawn_{PsfPatch(box.patches.side()), PsfPatch(box.patches.side())} {
   const Histogram& lights = box.priors.any_frame;
   const float typical = std::exp(lights.quantile(0.5F));
   broad_ = {typical, 1 / square(std::max(std::exp(lights.quantile(0.95F)) - typical, typical / 2))};
@@ -53,7 +53,7 @@ void Exchange::assign_slots() {
       new_.slots[i] = i;
       continue;
     }
-    box_.psf.core().draw(new_.tracks[i].place, drawn_[i]);
+    box_.patches.draw(new_.tracks[i].place, drawn_[i]);
     patches_[slot_count_] = &drawn_[i];
     new_.slots[i] = slot_count_++;
   }

@@ -50,10 +50,13 @@ bool is_plain(const Track& track, BlockFit& fit, std::span<const BirthHint> hint
 void add_direct_estimates(std::span<const Track> tracks, BlockFit& fit, const TrackPriors& priors, FrameSpan frames,
                           std::vector<std::vector<Estimate>>& estimates) {
   DirectFit direct(fit, priors);
-  for (Track track : tracks) {
+  for (size_t i = 0; i < tracks.size(); ++i) {
+    if (i + 1 < tracks.size()) fit.prefetch(tracks[i + 1]);
+    Track track = tracks[i];
     if (!track.frames.overlaps(frames)) continue;
     const std::array<float, 2> ends = direct.settle_ends(track);
-    const Place deviation = direct.improve(track, 1, fit.noise_of(track) / 2).deviation;
+    direct.improve(track, 1, fit.noise_of(track) / 2);
+    const Place deviation = direct.deviation();
     Estimate estimate{.molecule = {track.place.x, track.place.y, 0},
                       .uncertainty = std::sqrt((square(deviation.x) + square(deviation.y)) / 2),
                       .z = track.place.z,

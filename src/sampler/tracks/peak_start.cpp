@@ -3,7 +3,6 @@
 #include "core/filters.h"
 #include "core/numeric.h"
 #include "core/pairing.h"
-#include "core/wide.h"
 #include "sampler/tracks/direct_fit.h"
 
 namespace sparseloc {
@@ -11,12 +10,6 @@ namespace {
 
 /// Noise reaches this in about one of a million pixels.
 constexpr float kSureScore = 5;
-
-SPARSELOC_WIDE bool has_any_above(const float* values, int count, float limit) {
-  int found = 0;
-  for (int i = 0; i < count; ++i) found |= values[i] > limit ? 1 : 0;
-  return found != 0;
-}
 
 /// The top of the Gaussian through three values, from the middle one.
 float top_between(float before, float top, float after) {
@@ -71,15 +64,14 @@ std::vector<Peak> find_peaks(const BlockFit& fit, int frame, float least_score) 
   const auto at = [&](int x, int y) { return Rect::covering(score.size()).contains({x, y}) ? score(x, y) : 0; };
   std::vector<Peak> peaks;
   for (int y = 0; y < score.height(); ++y) {
-    for (int left = 0; left < score.width(); left += 64) {
-      const int right = std::min(left + 64, score.width());
-      if (!has_any_above(&score(left, y), right - left, least_score)) continue;
-      for (int x = left; x < right; ++x) {
-        const float top = score(x, y);
-        if (top <= least_score || top < at(x - 1, y) || top < at(x + 1, y) || !is_local_peak(score, {x, y})) continue;
-        peaks.push_back({static_cast<float>(x) + 0.5F + top_between(at(x - 1, y), top, at(x + 1, y)),
-                         static_cast<float>(y) + 0.5F + top_between(at(x, y - 1), top, at(x, y + 1)), top});
-      }
+    const auto next_above = [&](int x) {
+      return x + kernels().find_above(score.row(y) + x, score.width() - x, least_score);
+    };
+    for (int x = next_above(0); x < score.width(); x = next_above(x + 1)) {
+      const float top = score(x, y);
+      if (top < at(x - 1, y) || top < at(x + 1, y) || !is_local_peak(score, {x, y})) continue;
+      peaks.push_back({static_cast<float>(x) + 0.5F + top_between(at(x - 1, y), top, at(x + 1, y)),
+                       static_cast<float>(y) + 0.5F + top_between(at(x, y - 1), top, at(x, y + 1)), top});
     }
   }
   return peaks;
@@ -114,6 +106,7 @@ std::vector<Track> start_from_peaks(BlockFit& fit, const TrackPriors& priors) {
   std::vector<Track> tracks = link_peaks(fit);
   DirectFit direct(fit, priors);
   for (Track& track : tracks) {
+    if (&track != &tracks.back()) fit.prefetch((&track)[1]);
     const auto brightest = std::ranges::max_element(track.lights()) - track.lights().begin();
     track.place.z = direct.likeliest_depth(track.place, track.frames.first + static_cast<int>(brightest));
     track.light = {};

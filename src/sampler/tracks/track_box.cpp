@@ -13,7 +13,7 @@ void TrackBox::open(Box bounds) {
 }
 
 TrackBox::Member& TrackBox::append(const Track& track) {
-  if (keys_.size() == members_.size()) members_.push_back({{}, PsfPatch(psf.core().side())});
+  if (keys_.size() == members_.size()) members_.push_back({{}, PsfPatch(patches.side())});
   Member& member = members_[keys_.size()];
   member.track = track;
   keys_.push_back({track.place, track.frames});

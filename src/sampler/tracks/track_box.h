@@ -21,9 +21,16 @@ class TrackBox {
     float log_prior = 0;
   };
 
-  /// All must outlive this object. `density` is of the tracks that start in a frame.
-  TrackBox(BlockFit& block, const TrackPriors& track_priors, const MoleculeDensity& track_density, Random& source)
-      : fit(block), priors(track_priors), density(track_density), random(source), psf(block.model().psf) {}
+  /// All must outlive this object. `density` is of the tracks that start in a frame. `moving` is the part of the PSF
+  /// that follows every move.
+  TrackBox(BlockFit& block, const PatchTable& moving, const TrackPriors& track_priors,
+           const MoleculeDensity& track_density, Random& source)
+      : fit(block),
+        priors(track_priors),
+        density(track_density),
+        random(source),
+        psf(block.model().psf),
+        patches(moving) {}
 
   /// Starts on another box, which is empty.
   void open(Box bounds);
@@ -71,6 +78,7 @@ class TrackBox {
   const MoleculeDensity& density;
   Random& random;
   const DepthPsf& psf;
+  const PatchTable& patches;
 
  private:
   /// What a search needs of a member, packed closely.

@@ -210,10 +210,14 @@ std::vector<std::vector<Estimate>> TrackSamples::consensus(FrameSpan frames, con
 std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit& fit, FrameSpan frames,
                                                  const SamplerOptions& options) {
   sampler.warm_up(options);
+  // The tracks have settled by now.
+  constexpr float kSettledShare = 0.6F;
+  SamplerOptions sampling = options;
+  sampling.least_work *= kSettledShare;
   TrackSamples samples;
   const int thinning = divide_up(options.sampling_sweeps, SamplerOptions::kMostSamples);
   for (int sweep = 1; sweep <= options.sampling_sweeps; ++sweep) {
-    sampler.sweep(options);
+    sampler.sweep(sampling);
     if (sweep % thinning == 0) samples.add(sampler.tracks());
   }
   // A track is judged by its frames beyond those that are wanted too.

@@ -6,10 +6,10 @@ namespace sparseloc {
 namespace {
 
 /// How far the anchor lies from its track: in pixels, in planes, and in the logarithm of the light.
-constexpr float kAnchorPixels = 1;
+constexpr float kAnchorPixels = 0.8F;
 constexpr float kAnchorPlanes = 3;
 constexpr float kAnchorLevel = 0.25F;
-/// The longest leapfrog step of a lone track, as a share of its precision. It shrinks with this power of a group's
+/// The longest leapfrog step of a lone track, as a share of its precision. It shrinks with this power of a knot's
 /// size.
 constexpr float kBoldness = 1.05F;
 constexpr float kGroupExponent = 0.2F;
@@ -33,20 +33,57 @@ void advance_within(float& position, float& momentum, float step, float low, flo
 }  // namespace
 
 TrackDynamics::TrackDynamics(TrackBox& box)
-    : box_(box), spare_(box.psf.core().side()), pull_(static_cast<size_t>(square(box.psf.core().side()))) {}
+    : box_(box), spare_(box.patches.side()), pull_(static_cast<size_t>(square(box.patches.side()))) {}
+
+/// From zero for tracks that hardly feel each other, to one for those that share their light.
+float TrackDynamics::closeness(const Anchored& a, const Anchored& b) {
+  // In widths of their spots.
+  constexpr float kApart = 3.6F;
+  constexpr float kTight = 1.6F;
+  if (!box_[a.member].track.frames.overlaps(box_[b.member].track.frames)) return 0;
+  const float width = (box_.psf.at(a.anchor.z).width + box_.psf.at(b.anchor.z).width) / 2;
+  const float gap =
+      std::sqrt(square(a.anchor.x - b.anchor.x) + square(a.anchor.y - b.anchor.y)) - box_.psf.lobe_distance();
+  return std::clamp((kApart - gap / width) / (kApart - kTight), 0.0F, 1.0F);
+}
 
 void TrackDynamics::run(std::span<const int> group, int steps) {
-  if (group.empty()) return;
-  while (bodies_.size() < group.size()) bodies_.emplace_back(spare_.side());
-  const std::span bodies = std::span(bodies_).first(group.size());
+  constexpr float kLoneSteps = 3;
+  Random& random = box_.random;
+  anchored_.clear();
+  for (const int member : group) {
+    const Place place = box_[member].track.place;
+    anchored_.push_back({member,
+                         {place.x + kAnchorPixels * random.normal(), place.y + kAnchorPixels * random.normal(),
+                          box_.psf.has_depth() ? place.z + kAnchorPlanes * random.normal() : 0}});
+  }
+  // A knot grows at the front of those that are left.
+  for (std::span<Anchored> rest = anchored_; !rest.empty();) {
+    size_t count = 1;
+    float tightest = 0;
+    for (size_t i = 0; i < count; ++i) {
+      for (size_t other = i + 1; other < rest.size(); ++other) {
+        const float close = closeness(rest[i], rest[other]);
+        tightest = std::max(tightest, close);
+        if (close > 0 && other >= count) std::swap(rest[count++], rest[other]);
+      }
+    }
+    run_knot(rest.first(count), static_cast<int>(std::lerp(kLoneSteps, static_cast<float>(steps), tightest)));
+    rest = rest.subspan(count);
+  }
+}
+
+void TrackDynamics::run_knot(std::span<const Anchored> knot, int steps) {
+  while (bodies_.size() < knot.size()) bodies_.emplace_back(spare_.side());
+  const std::span bodies = std::span(bodies_).first(knot.size());
   // The errors of many bodies add up. A length that varies keeps stiff directions from coming back to their start.
   const float boldness =
-      (0.5F + 0.5F * box_.random.uniform()) * kBoldness / std::pow(static_cast<float>(group.size()), kGroupExponent);
+      (0.5F + 0.5F * box_.random.uniform()) * kBoldness / std::pow(static_cast<float>(knot.size()), kGroupExponent);
   steps = (2 * steps + box_.random.below(2 * steps + 1) + 1) / 3;
   double rise = 0;
-  for (size_t i = 0; i < group.size(); ++i) {
-    launch(bodies[i], box_[group[i]], boldness);
-    rise -= own_energy(bodies[i]) - box_[group[i]].log_prior;
+  for (size_t i = 0; i < knot.size(); ++i) {
+    launch(bodies[i], knot[i], boldness);
+    rise -= own_energy(bodies[i]) - box_[knot[i].member].log_prior;
   }
   for (int step = 0; step < steps; ++step) {
     for (Body& body : bodies) kick(body, step == 0 ? 0.5F : 1);
@@ -58,8 +95,8 @@ void TrackDynamics::run(std::span<const int> group, int steps) {
   }
   const bool accepted = rise < -std::log(box_.random.uniform());
 
-  for (size_t i = 0; i < group.size(); ++i) {
-    TrackBox::Member& member = box_[group[i]];
+  for (size_t i = 0; i < knot.size(); ++i) {
+    TrackBox::Member& member = box_[knot[i].member];
     if (!accepted) {
       replace(bodies[i].track, bodies[i].patch, member.track, member.patch);
       continue;
@@ -67,25 +104,25 @@ void TrackDynamics::run(std::span<const int> group, int steps) {
     member.track = bodies[i].track;
     member.log_prior = box_.log_prior(member.track);
     std::swap(member.patch, bodies[i].patch);
-    box_.refresh(group[i]);
+    box_.refresh(knot[i].member);
   }
 }
 
 /// Each step is a share of the precision that the track would have alone, at its anchor.
-void TrackDynamics::launch(Body& body, const TrackBox::Member& member, float boldness) {
+void TrackDynamics::launch(Body& body, const Anchored& anchored, float boldness) {
+  const TrackBox::Member& member = box_[anchored.member];
   Random& random = box_.random;
   const Track& track = body.track = member.track;
   const bool has_depth = box_.psf.has_depth();
   body.patch = member.patch;
-  body.cell = box_.psf.core().cell(track.place, body.patch.corner);
+  body.cell = box_.patches.cell(track.place, body.patch.corner);
   body.momentum = {random.normal(), random.normal(), has_depth ? random.normal() : 0};
-  body.anchor = {track.place.x + kAnchorPixels * random.normal(), track.place.y + kAnchorPixels * random.normal(),
-                 has_depth ? track.place.z + kAnchorPlanes * random.normal() : 0};
+  body.anchor = anchored.anchor;
   body.anchor_level = std::log(mean_square_light(track)) / 2 + kAnchorLevel * random.normal();
   box_.priors.log_density(track.lights(), &body.prior_slope[track.frames.first]);
 
   const Box domain = box_.fit.domain();
-  box_.psf.core().draw(
+  box_.patches.draw(
       {std::clamp(body.anchor.x, domain.left, domain.right), std::clamp(body.anchor.y, domain.top, domain.bottom),
        std::clamp(body.anchor.z, 0.0F, box_.psf.last_plane())},
       spare_);
@@ -118,7 +155,7 @@ void TrackDynamics::kick(Body& body, float share) {
         share * body.light_step[frame] * (force + body.prior_slope[frame] - anchor_pull * light);
   }
   const PatchSlopes slopes = kernels().patch_slopes(body.cell, spare_.side(), pull_.data());
-  const auto phases = static_cast<float>(box_.psf.core().phases());
+  const auto phases = static_cast<float>(box_.patches.phases());
   const Place place = track.place;
   const Tangent density = box_.density.at(place.x, place.y);
   body.momentum.x +=
@@ -141,7 +178,7 @@ float TrackDynamics::drift(Body& body) {
   advance_within(moved.place.y, body.momentum.y, body.step.y, bounds.top, bounds.bottom);
   advance_within(moved.place.z, body.momentum.z, body.step.z, 0, box_.psf.last_plane());
   drift_lights(body, moved);
-  body.cell = box_.psf.core().cell(moved.place, spare_.corner);
+  body.cell = box_.patches.cell(moved.place, spare_.corner);
   kernels().blend_patch(body.cell, spare_.side(), spare_.row(0));
   const float rise = replace(body.track, body.patch, moved, spare_);
   body.track = moved;

@@ -9,11 +9,12 @@ namespace sparseloc {
 ///
 /// Each step should suit its track's depth and light, but must not depend on them, or a trajectory could not be
 /// reversed. So it depends on an anchor, drawn at random near the track, whose density joins the energy.
+/// The anchors also decide which tracks are so close that they have to move together.
 class TrackDynamics {
  public:
   explicit TrackDynamics(TrackBox& box);
 
-  /// Tries one trajectory of about `steps` steps on these members of the box.
+  /// Tries one trajectory for each knot among these members of the box. The tightest get about `steps` steps.
   void run(std::span<const int> group, int steps);
 
  private:
@@ -35,7 +36,15 @@ class TrackDynamics {
     Lights prior_slope{};
   };
 
-  void launch(Body& body, const TrackBox::Member& member, float boldness);
+  /// A member of the box, with its anchor.
+  struct Anchored {
+    int member;
+    Place anchor;
+  };
+
+  float closeness(const Anchored& a, const Anchored& b);
+  void run_knot(std::span<const Anchored> knot, int steps);
+  void launch(Body& body, const Anchored& anchored, float boldness);
   void kick(Body& body, float share);
   float drift(Body& body);
   void drift_lights(Body& body, Track& moved) const;
@@ -43,6 +52,7 @@ class TrackDynamics {
   static double own_energy(const Body& body);
 
   TrackBox& box_;
+  std::vector<Anchored> anchored_;
   std::vector<Body> bodies_;
   PsfPatch spare_;
   AlignedVector<float> pull_;

@@ -74,15 +74,15 @@ Found overlapping(FrameSpan frames, TrackBox& box, Place place, float reach, int
 
 TrackMoves::TrackMoves(TrackBox& box) : box_(box), random_(box.random), exchange_(box) {
   const auto add = [&](void (TrackMoves::*move)(), size_t count) { menu_.insert(menu_.end(), count, move); };
-  add(&TrackMoves::split_or_merge, 5);
+  add(&TrackMoves::split_or_merge, 4);
   add(&TrackMoves::birth_or_death, 2);
   add(&TrackMoves::swap_ends, 1);
   if (box.psf.has_depth()) add(&TrackMoves::jump_in_depth, 1);
   if (box.psf.has_lobes()) add(&TrackMoves::turn_about_lobe, 2);
   if (box.fit.frames() == 1) return;
   add(&TrackMoves::extend_or_trim, 5);
-  add(&TrackMoves::take_over_or_hand_back, 5);
-  add(&TrackMoves::cut_or_join, 3);
+  add(&TrackMoves::take_over_or_hand_back, 3);
+  add(&TrackMoves::cut_or_join, 2);
 }
 
 void TrackMoves::run(int count, std::span<const BirthHint> hints) {

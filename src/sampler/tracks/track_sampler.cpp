@@ -18,9 +18,19 @@ TrackSampler::TrackSampler(BlockFit& fit, std::vector<Track> tracks, const Track
 namespace {
 
 /// Molecules in a frame for each square of the PSF's sigma, beyond which the work on a pixel stops growing.
-constexpr double kMostCrowding = 0.05;
+constexpr double kMostCrowding = 0.045;
 /// Beyond this, tracks are so entangled that each needs more work.
-constexpr double kSlowMixing = 0.02;
+constexpr double kSlowMixing = 0.0115;
+
+/// The share of the usual moves and steps that each track gets.
+float work_for(double crowding, const TrackModel& model, double least) {
+  constexpr double kLeastInCrowd = 0.4;
+  // A depth that shows only in the spot's shape is easily traded for a neighbour's light.
+  constexpr double kLeastForDepth = 1.3;
+  if (model.measures_depth && !model.psf.has_lobes()) least = std::max(least, kLeastForDepth);
+  return static_cast<float>(
+      std::clamp(kMostCrowding / (crowding + 1e-9), kLeastInCrowd, std::max(crowding / kSlowMixing, least)));
+}
 
 }  // namespace
 
@@ -45,12 +55,11 @@ void TrackSampler::adapt(float temper) {
   double rows = 0;
   for (const Track& track : tracks_) rows += track.frames.length();
   crowding_ = rows / fit_.frames() * square(fit_.model().psf.sigma()) / static_cast<double>(fit_.size().area());
-  work_scale_ =
-      static_cast<float>(std::clamp(kMostCrowding / (crowding_ + 1e-9), 0.4, std::max(crowding_ / kSlowMixing, 1.0)));
   const std::vector<bool> is_alone = find_isolated(tracks_, fit_.model().psf);
   if (fit_.crowding() == Crowding::sparse) {
     DirectFit direct(fit_, priors_);
     for (size_t i = 0; i < tracks_.size(); ++i) {
+      if (i + 1 < tracks_.size()) fit_.prefetch(tracks_[i + 1]);
       if (!is_alone[i]) continue;
       direct.improve(tracks_[i], 1, fit_.noise_of(tracks_[i]) / 2);
       direct.settle_ends(tracks_[i]);
@@ -128,9 +137,21 @@ std::vector<std::vector<int>> TrackSampler::groups_of(TrackBox& box) {
   return groups;
 }
 
+/// In a crowd, the neighbours' light and its noise drown a spot's outskirts, and what one move takes from them the next
+/// gives back. There they can wait for the next `adapt`, as the tails always do.
+const PatchTable& TrackSampler::moving_part() const {
+  constexpr double kLeastCrowding = 0.01;
+  constexpr float kMostLeftOut = 0.02F;
+  const DepthPsf& psf = fit_.model().psf;
+  const auto left_out = [&](float share) {
+    return psf.at(priors_.depth ? priors_.depth->quantile(share) : 0).beyond_heart;
+  };
+  return crowding_ > kLeastCrowding && std::max(left_out(0.1F), left_out(0.9F)) < kMostLeftOut ? psf.heart()
+                                                                                               : psf.core();
+}
+
 void TrackSampler::sweep(const SamplerOptions& options) {
-  constexpr float kBoxSigmas = 10;
-  constexpr int kLoneSteps = 3;
+  constexpr float kBoxSigmas = 8;
   constexpr float kHintShare = 0.25F;
   const Tiling tiling(
       fit_.domain(), kBoxSigmas * std::max(fit_.model().psf.sigma(), 1.0F) + fit_.model().psf.lobe_distance(), random_);
@@ -141,7 +162,8 @@ void TrackSampler::sweep(const SamplerOptions& options) {
   for (const BirthHint& hint : hints_) hints[tiling.index_of(hint)].push_back(hint);
   for (const Track& track : tracks_) inside[tiling.index_of(track.place)].push_back(&track);
 
-  TrackBox box(fit_, priors_, density_, random_);
+  const float work = work_for(crowding_, fit_.model(), options.least_work);
+  TrackBox box(fit_, moving_part(), priors_, density_, random_);
   TrackDynamics dynamics(box);
   TrackMoves moves(box);
   std::vector<Track> swept;
@@ -151,17 +173,14 @@ void TrackSampler::sweep(const SamplerOptions& options) {
     box.open(tiling.box(i));
     for (const Track* track : inside[i]) {
       TrackBox::Member& member = box.append(*track);
-      box.psf.core().draw(track->place, member.patch);
+      box.patches.draw(track->place, member.patch);
       member.log_prior = box.log_prior(*track);
     }
     for (const std::vector<int>& group : groups_of(box))
-      dynamics.run(group, group.size() == 1
-                              ? kLoneSteps
-                              : static_cast<int>(static_cast<float>(options.trajectory_steps) * work_scale_));
+      dynamics.run(group, static_cast<int>(static_cast<float>(options.trajectory_steps) * work));
     // A box that was empty still gets a few moves, to find what the start missed.
     const float share = std::max(effort[i] + kHintShare * static_cast<float>(hints[i].size()), kHintShare);
-    moves.run(static_cast<int>(std::ceil(static_cast<float>(options.moves_per_molecule) * work_scale_ * share)),
-              hints[i]);
+    moves.run(static_cast<int>(std::ceil(static_cast<float>(options.moves_per_molecule) * work * share)), hints[i]);
     for (int member = 0; member < box.size(); ++member) swept.push_back(box[member].track);
   }
   tracks_ = std::move(swept);
@@ -187,8 +206,6 @@ void TrackSampler::warm_up(const SamplerOptions& options) {
     for (int i = 0; i < options.sweeps_per_round; ++i) sweep(options);
   }
   if (options.adapts_after_warm_up) adapt();
-  constexpr double kLeastWork = 0.6;
-  work_scale_ *= static_cast<float>(std::clamp(crowding_ / kSlowMixing, kLeastWork, 1.0));
 }
 
 }  // namespace sparseloc

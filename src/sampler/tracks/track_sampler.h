@@ -22,7 +22,7 @@ class TrackSampler {
 
   void sweep(const SamplerOptions& options);
 
-  /// Runs the rounds of the warm-up. Later sweeps do less where there is no crowd, since its tracks have settled.
+  /// Runs the rounds of the warm-up.
   void warm_up(const SamplerOptions& options);
 
   /// Call `adapt` before the next sweep.
@@ -33,6 +33,8 @@ class TrackSampler {
   }
 
   const TrackPriors& priors() const { return priors_; }
+  /// Molecules in a frame for each square of the PSF's sigma, at the last `adapt`.
+  double crowding() const { return crowding_; }
   /// Those in the chain.
   const std::vector<Track>& tracks() const { return tracks_; }
   /// Those that `adapt` has taken out of it, in a sparse block.
@@ -49,6 +51,7 @@ class TrackSampler {
   void drop_ruled_out();
   void find_hints(float temper);
   void share_out_effort(const std::vector<bool>& is_alone);
+  const PatchTable& moving_part() const;
   std::vector<std::vector<int>> groups_of(TrackBox& box);
 
   BlockFit& fit_;
@@ -58,8 +61,7 @@ class TrackSampler {
   std::vector<Track> tracks_;
   std::vector<Track> set_aside_;
   bool has_swept_ = false;  ///< Since the last `adapt`; only then does the residual belong to the tracks.
-  float work_scale_ = 1;    ///< Scales the moves and the trajectories with how crowded the block is.
-  double crowding_ = 0;     ///< Molecules in a frame for each square of the PSF's sigma.
+  double crowding_ = 0;
   std::vector<Demand> demands_;
   std::vector<BirthHint> hints_;
 };

@@ -62,7 +62,7 @@ void merge_twins(std::vector<Track>& tracks, BlockFit& fit, const TrackPriors& p
       double rise = direct.add(a, -1);
       rise += direct.add(b, -1);
       rise += direct.add(whole, 1);
-      rise += direct.improve(whole, kSteps, fit.noise_of(whole)).rise;
+      rise += direct.improve(whole, kSteps, fit.noise_of(whole));
       // The two are a sample, which lies above the best fit by a half for each thing that is free.
       if (rise + (whole.frames.length() + 3) / 2.0 + prior_for_two < 0 &&
           std::isfinite(priors.log_density(whole.lights()))) {
