@@ -2,18 +2,37 @@
 #include <set>
 
 #include "benchmarks/bench.h"
+#include "io/movie/movie.h"
 #include "io/table/table_reader.h"
+#include "io/tiff/tiff_writer.h"
 #include "support/scenes.h"
 
 namespace sparseloc::testing {
 namespace {
 
-/// The scene of the survey's `camera-512`, on a field of any size.
-std::string camera_movie(Bench& bench, int side, int frames) {
+/// The scene of the survey's `camera-512`.
+std::string camera_movie(Bench& bench) {
   return bench.simulate(
-      fmt::format("--scene uniform --width {0} --height {0} --frames {1} --molecules {2} --on-time 4 --photons 4000 "
-                  "--background 100 --depth 200 --fwhm 260",
-                  side, frames, 150 * square(side / 512)));
+      "--scene uniform --width 512 --height 512 --frames 1000 --molecules 150 --on-time 4 --photons 4000 "
+      "--background 100 --depth 200 --fwhm 260");
+}
+
+/// A wider field of the same scene: different stretches of that movie, side by side.
+std::string mosaic(const Bench& bench, const std::string& source, int side, int frames) {
+  const Movie small({source});
+  const int across = side / 512;
+  TiffWriter writer(bench / "mosaic.tif", {{side, side}, frames, TiffWriter::Type::uint16, 100});
+  Image page({side, side});
+  for (int frame = 0; frame < frames; ++frame) {
+    for (int part = 0; part < square(across); ++part) {
+      const Image pixels = small.read(1 + frame + part * (1000 - frames) / (square(across) - 1));
+      for (int y = 0; y < 512; ++y)
+        std::copy_n(pixels.row(y), 512, &page(part % across * 512, part / across * 512 + y));
+    }
+    writer.add_page(page);
+  }
+  writer.commit();
+  return bench / "mosaic.tif";
 }
 
 /// Tiles of a 512x512 field meet on its two middle lines.
@@ -51,7 +70,7 @@ void bench_camera(Bench& bench) {
   Bench::heading("A camera's whole field", {"Measure", "Figure"});
   // scripts/benchmark.sh has the survey make its own movie, where it can.
   const char* surveyed = std::getenv("SPARSELOC_CAMERA_512");
-  const std::string folder = surveyed != nullptr ? surveyed : camera_movie(bench, 512, 1000);
+  const std::string folder = surveyed != nullptr ? surveyed : camera_movie(bench);
   const std::vector<Localization> truth = read_table(folder + "/truth.csv").rows;
   Bench::Run base;
   for (const auto& [effort, most_units, least] : {std::tuple("quick", 80, 96.0), {"normal", 160, 97.5}}) {
@@ -61,16 +80,19 @@ void bench_camera(Bench& bench) {
          fmt::format("{} in {:.1f} s, at J100 {}", bench.at_most(base.units, most_units), base.outcome.wall_seconds,
                      bench.at_least(score_at(read_table(bench / "out").rows, truth, 100).jaccard(), least))});
   }
-  const double on_two = bench.localize(folder + "/movie.tif", "--pixel-size 100 --threads 2").outcome.wall_seconds;
-  Bench::row({"Two threads against one", bench.at_least(base.outcome.wall_seconds / on_two, 1.85, 2)});
-  for (const auto& [side, frames] : {std::pair(1024, 250), {2048, 250}}) {
-    const Bench::Run run =
-        bench.localize(camera_movie(bench, side, frames) + "/movie.tif", side == 2048 ? "--threads 2" : "--threads 1");
-    Bench::row({fmt::format("{0}×{0}, {1} frames: cost per pixel, relative; peak MB", side, frames),
-                bench.at_most(run.units / square(side / 512) / base.units, 1.15, 2) + "; " +
-                    bench.at_most(run.outcome.peak_megabytes, 1000)});
+  const Bench::Run on_two = bench.localize(folder + "/movie.tif", "--pixel-size 100 --threads 2");
+  Bench::row(
+      {"Two threads against one", bench.at_least(base.outcome.wall_seconds / on_two.outcome.wall_seconds, 1.85, 2)});
+  for (const int side : {1024, 2048}) {
+    const Bench::Run run = bench.localize(mosaic(bench, folder + "/movie.tif", side, 250), "--threads 2");
+    Bench::row({fmt::format("{0}×{0}, 250 frames, two threads: cost per pixel, relative; peak MB", side),
+                bench.at_most(run.outcome.cpu_seconds / run.frames / square(side / 512) /
+                                  (on_two.outcome.cpu_seconds / on_two.frames),
+                              1.15, 2) +
+                    "; " + bench.at_most(run.outcome.peak_megabytes, 1000)});
   }
-  const std::string own = camera_movie(bench, 512, 1000);
+  // Only our own truth says which rows are one molecule.
+  const std::string own = surveyed != nullptr ? camera_movie(bench) : folder;
   bench.localize(own + "/movie.tif", "");
   seams(bench, read_table(bench / "out").rows, read_table(own + "/truth.csv").rows);
 }

@@ -17,6 +17,15 @@ void bench_real(Bench& bench) {
                 shown("within_uncertainty_percent"), shown("precision_nm"), shown("stated_uncertainty_nm"),
                 shown("moving_share", 100)});
   }
+  Bench::heading("Real movies in 3D, each with its one bead", {"Movie", "Rows", "Residual", "CPU seconds"});
+  for (const auto& [name, pixel_nm, step_nm] : {std::tuple("double-helix", 159, 50), {"tetrapod", 110, 100}}) {
+    const std::string stem = data_dir() / "real" / name;
+    const Bench::Run run = bench.localize(
+        stem + ".tif", fmt::format("--pixel-size {} --beads {}-bead.tif --z-step {}", pixel_nm, stem, step_nm));
+    Bench::row({fmt::format("`{}`", name), run.record.at("molecules").dump(),
+                bench.at_most(run.record.at("residual").at("on_molecules"), 1.45, 2),
+                fmt::format("{:.0f}", run.outcome.cpu_seconds)});
+  }
 }
 
 }  // namespace sparseloc::testing

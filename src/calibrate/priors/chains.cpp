@@ -125,7 +125,6 @@ Chains::Chains(const Frames& frames, TrackModel first_model, TrackPriors first_p
       priors(std::move(first_priors)),
       preparer_(frames.preparer),
       region_(frames.source.region),
-      movie_frames_(frames.source.frames),
       stop_if_asked_(frames.source.stop_if_asked) {
   constexpr uint64_t kSeed = 0xca2;
   std::vector<Piece> pieces;

@@ -57,7 +57,6 @@ class Chains {
   int64_t rows() const;
   int count() const { return static_cast<int>(chains_.size()); }
   Rect region() const { return region_; }
-  int movie_frames() const { return movie_frames_; }
   const Piece& piece(int chain) const { return chains_[chain]->piece; }
   BlockFit& fit(int chain) { return chains_[chain]->fit; }
   const BlockFit& fit(int chain) const { return chains_[chain]->fit; }
@@ -79,7 +78,6 @@ class Chains {
 
   const FramePreparer& preparer_;
   Rect region_;
-  int movie_frames_;
   std::function<void()> stop_if_asked_;
   std::vector<std::unique_ptr<Chain>> chains_;
 };

@@ -9,8 +9,12 @@ namespace sparseloc {
 namespace {
 
 /// The weights of a quadratic fit around `z_nm`, which smooths noise away and leaves the PSF's own curve.
-std::vector<double> smoothing_weights(const BeadView& view, double z_nm) {
-  const double width = std::max(45.0, 0.6 * view.raw_step_nm);
+std::vector<double> smoothing_weights(const BeadView& view, double z_nm, size_t beads) {
+  // In nm. The first takes 0.3% from the fastest change that an objective can give, and the second 2%, which is less
+  // than the noise of one bead does.
+  constexpr double kUsualWidth = 45;
+  constexpr double kWidthForOne = 70;
+  const double width = std::max({kUsualWidth, kWidthForOne / std::sqrt(beads), 0.6 * view.raw_step_nm});
   Grid<double> normal({3, 3});
   std::vector<double> weights(view.raw_planes());
   const auto offset = [&](int plane) { return (view.raw_z_nm(plane) - z_nm) / width; };
@@ -24,7 +28,7 @@ std::vector<double> smoothing_weights(const BeadView& view, double z_nm) {
   return weights;
 }
 
-void align(BeadView& view, const StackLayout& layout) {
+void align(BeadView& view, const StackLayout& layout, size_t beads) {
   std::vector<double> columns;
   std::vector<double> rows;
   for (int i = -layout.radius; i <= layout.radius; ++i) {
@@ -35,7 +39,7 @@ void align(BeadView& view, const StackLayout& layout) {
   for (int plane = 0; plane < layout.planes; ++plane) {
     const double z = layout.z_nm(plane) + view.bead->z_nm;
     if (std::abs(z) > -view.raw_z_nm(0) + 1e-6) continue;
-    const std::vector<double> weights = smoothing_weights(view, z);
+    const std::vector<double> weights = smoothing_weights(view, z, beads);
     Image smoothed(view.rect.size());
     for (int raw = 0; raw < view.raw_planes(); ++raw) {
       if (weights[raw] != 0) add_scaled(smoothed, view.raw[raw], static_cast<float>(weights[raw]));
@@ -126,7 +130,7 @@ void recentre(std::vector<BeadView>& views, const Planes& mean, const StackLayou
 Planes align_all(std::vector<BeadView>& views, const StackLayout& layout, bool by_median) {
   constexpr int kRounds = 6;
   for (int round = 0;; ++round) {
-    parallel_for(static_cast<int>(views.size()), [&](size_t i) { align(views[i], layout); });
+    parallel_for(static_cast<int>(views.size()), [&](size_t i) { align(views[i], layout, views.size()); });
     Planes mean = combine(views, layout, by_median);
     if (round == kRounds) return mean;
     parallel_for(static_cast<int>(views.size()), [&](size_t i) { register_bead(views[i], mean, layout); });

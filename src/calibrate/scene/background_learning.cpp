@@ -99,18 +99,27 @@ std::pair<Leftovers, Rect> leftovers_of(Chains& chains, int chain, const Scenery
   return {std::move(left), place};
 }
 
-/// Adds the leftovers to these maps; or makes a first one of them, if they matter.
-void absorb(const Leftovers& left, double psf_sigma, int frames, std::span<BackgroundHistory::Epoch> epochs,
+/// What the leftovers would add to a map.
+Image change_by(const Leftovers& left, double psf_sigma) {
+  const StaticLight light = left.sums.result(psf_sigma);
+  return denoise(light.levels, light.weights);
+}
+
+/// A dim molecule that lasts is lit early or late, and background is there at both times.
+void keep_what_both_show(const Image& early, const Image& late, Image& change) {
+  for (size_t i = 0; i < change.area(); ++i)
+    change[i] = std::min(change[i], std::max(2 * std::min(early[i], late[i]), 0.0F));
+}
+
+/// Adds a change to these maps; or makes a first one of it, if it matters.
+void absorb(Image change, float variance, double psf_sigma, std::span<BackgroundHistory::Epoch> epochs,
             Scenery& scenery) {
-  StaticLight light = left.sums.result(psf_sigma);
-  if (spots_last(scenery, frames)) light.pass_over_spots({0, left.variance, left.variance}, psf_sigma);
-  Image change = denoise(light.levels, light.weights);
   for (BackgroundHistory::Epoch& epoch : epochs) {
     add_scaled(epoch.levels, change);
-    epoch.levels = as_stored(std::move(epoch.levels), left.variance);
+    epoch.levels = as_stored(std::move(epoch.levels), variance);
   }
-  if (epochs.empty() && matters(change, left.variance, psf_sigma))
-    scenery.background.epochs = {{1, as_stored(std::move(change), left.variance)}};
+  if (epochs.empty() && matters(change, variance, psf_sigma))
+    scenery.background.epochs = {{1, as_stored(std::move(change), variance)}};
 }
 
 /// A first map holds some of a crowd's own light. If that is all it has, it only adds errors.
@@ -138,9 +147,12 @@ double refine_once(const Sample& sample, Calibration& calibration) {
   Scenery& scenery = calibration.scenery;
   const Rect region = scenery.region;
   const auto epochs = static_cast<int>(scenery.background.epochs.size());
+  const bool lasting = spots_last(scenery, sample.source().frames);
   const int runs_per_epoch =
       std::clamp(static_cast<int>(kPixelsPerEpoch / static_cast<double>(kRunLength * region.size().area())), 2,
-                 epochs == 1 ? 8 : 6);
+                 epochs > 1 ? 6
+                 : lasting  ? 12
+                            : 8);
   const TrackModel model = calibration.track_model(std::nullopt);
   const DepthPsf bead_psf = calibration.fiducial_psf();
   const FramePreparer preparer(calibration.camera, scenery, model.psf.sigma(), &bead_psf, calibration.measures_depth());
@@ -153,7 +165,8 @@ double refine_once(const Sample& sample, Calibration& calibration) {
           pieces.push_back({Rect{x, y, kTileSide, kTileSide}.grown(4).within(region), run});
       }
     }
-    Leftovers all{LeftoverSums(scenery.background.extent.size())};
+    const Leftovers none{LeftoverSums(scenery.background.extent.size())};
+    std::array halves{none, none};
     parallel_in_order(static_cast<int>(pieces.size()), [&](size_t i) -> InOrderStep {
       Chains chains({sample.source(), preparer, {pieces[i]}}, model, calibration.tracks.value(),
                     calibration.grid_psf());
@@ -161,13 +174,19 @@ double refine_once(const Sample& sample, Calibration& calibration) {
       std::vector<std::pair<Leftovers, Rect>> parts;
       parts.reserve(chains.count());
       for (int chain = 0; chain < chains.count(); ++chain) parts.push_back(leftovers_of(chains, chain, scenery));
-      return [&all, parts = std::move(parts)] {
-        for (const auto& [left, place] : parts) all.add(left, place);
+      const bool is_late = pieces[i].run.first >= pieces[pieces.size() / 2].run.first;
+      return [&half = halves.at(is_late ? 1 : 0), parts = std::move(parts)] {
+        for (const auto& [left, place] : parts) half.add(left, place);
       };
     });
-    if (all.variance > 0)
-      absorb(all, model.psf.sigma(), sample.source().frames, std::span(scenery.background.epochs).subspan(epoch, 1),
-             scenery);
+    Leftovers all = halves[0];
+    all.add(halves[1], Rect::covering(scenery.background.extent.size()));
+    if (!(all.variance > 0)) continue;
+    const double sigma = model.psf.sigma();
+    Image change = change_by(all, sigma);
+    if (lasting && halves[0].variance > 0)
+      keep_what_both_show(change_by(halves[0], sigma), change_by(halves[1], sigma), change);
+    absorb(std::move(change), all.variance, sigma, std::span(scenery.background.epochs).subspan(epoch, 1), scenery);
     most = std::max(most, all.handed_rows / (all.rows + 1));
   }
   log_debug("{:.1f}% of the rows stood in for background", 100 * most);
@@ -225,7 +244,8 @@ double improve_background(Chains& chains, Scenery& scenery, bool is_first) {
       chains.renew_maps([](const Track&, BlockFit&) { return false; });
     return 0;
   }
-  absorb(all, chains.model.psf.sigma(), chains.movie_frames(), scenery.background.epochs, scenery);
+  absorb(change_by(all, chains.model.psf.sigma()), all.variance, chains.model.psf.sigma(), scenery.background.epochs,
+         scenery);
   if (scenery.background.epochs.empty()) return 0;
   chains.renew_maps([&](const Track& track, BlockFit& fit) {
     return may_be_background(track, fit, chains.priors, scenery.spot_frames);
