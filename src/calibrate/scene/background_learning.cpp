@@ -58,6 +58,12 @@ bool may_be_background(const Track& track, BlockFit& fit, const TrackPriors& pri
   // One that also lasts far longer than plain spots do need not be as faint.
   const bool outlasts = evidence.length > 4 * std::max(spot_frames, 2.0);
   const TrackKind kind = kind_of(evidence, priors);
+  // Where molecules linger too, lingering says nothing, and a plain spot has to be far fainter than they are.
+  constexpr double kLingering = 14;
+  constexpr float kPlain = 5;
+  if (spot_frames > kLingering && kind != TrackKind::haze && share > kFaintShare / 2 &&
+      evidence.light > kPlain * fit.noise_of(track))
+    return false;
   return (evidence.length >= std::min(3, fit.frames()) && share < (outlasts ? 2 : 1) * kFaintShare) ||
          kind == TrackKind::stand_in || (evidence.length >= 3 && kind == TrackKind::haze);
 }
@@ -147,12 +153,9 @@ double refine_once(const Sample& sample, Calibration& calibration) {
   Scenery& scenery = calibration.scenery;
   const Rect region = scenery.region;
   const auto epochs = static_cast<int>(scenery.background.epochs.size());
-  const bool lasting = spots_last(scenery, sample.source().frames);
   const int runs_per_epoch =
       std::clamp(static_cast<int>(kPixelsPerEpoch / static_cast<double>(kRunLength * region.size().area())), 2,
-                 epochs > 1 ? 6
-                 : lasting  ? 12
-                            : 8);
+                 epochs == 1 ? 8 : 6);
   const TrackModel model = calibration.track_model(std::nullopt);
   const DepthPsf bead_psf = calibration.fiducial_psf();
   const FramePreparer preparer(calibration.camera, scenery, model.psf.sigma(), &bead_psf, calibration.measures_depth());
@@ -184,7 +187,7 @@ double refine_once(const Sample& sample, Calibration& calibration) {
     if (!(all.variance > 0)) continue;
     const double sigma = model.psf.sigma();
     Image change = change_by(all, sigma);
-    if (lasting && halves[0].variance > 0)
+    if (spots_last(scenery, sample.source().frames) && halves[0].variance > 0)
       keep_what_both_show(change_by(halves[0], sigma), change_by(halves[1], sigma), change);
     absorb(std::move(change), all.variance, sigma, std::span(scenery.background.epochs).subspan(epoch, 1), scenery);
     most = std::max(most, all.handed_rows / (all.rows + 1));
