@@ -182,6 +182,10 @@ void Chains::learn_priors(bool has_true_depths) {
       if (!is_near_noise(*track, fit(i)) || ++doubtful % 2 == 0) counts.add(*track, fit(i).frames());
     }
   }
+  // In a crowd, a track often holds some light of a molecule that the chain has yet to find. That passes for a lasting
+  // error of the PSF, and for flicker, and a model that allowed for those would keep the molecule hidden.
+  const double crowd = crowdedness();
+  error.tracks.excess *= square(1 - square(crowd));
   error.apply_to(priors);
   std::erase_if(counts.any_frame, [&](float level) { return level < priors.any_frame.low(); });
   priors.any_frame = fit_lights(priors.any_frame.low(), counts.any_frame);
@@ -199,10 +203,8 @@ void Chains::learn_priors(bool has_true_depths) {
   priors.rate = fit_lights(priors.rate.low(), counts.levels[2]);
   priors.stays_first = static_cast<float>(std::clamp(counts.taken[0] / counts.chances[0], 0.02, 0.98));
   priors.stays_later = static_cast<float>(std::clamp(counts.taken[1] / counts.chances[1], 0.02, 0.995));
-  // In a crowd, a track often holds some light of a molecule that the chain has yet to find, which passes for flicker.
-  // A prior that allowed for that would keep those molecules hidden.
   constexpr double kBorrowedInCrowd = 0.2;
-  const double own_share = 1 - kBorrowedInCrowd * crowdedness();
+  const double own_share = 1 - kBorrowedInCrowd * crowd;
   priors.flicker = static_cast<float>(std::clamp(own_share * std::sqrt(counts.scatter / counts.freedom), 0.07, 0.7));
 }
 

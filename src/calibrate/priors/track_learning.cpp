@@ -135,7 +135,7 @@ bool fits_as_well(const PsfStack& simple, Chains& chains) {
   // The pupil has to pay for each track's depth, and for its own terms. In a crowd it has to pay more, since a spot
   // that may be wider also fits two molecules.
   const double to_beat =
-      chains.cost() + (0.5 + 2 * chains.crowdedness()) * tracks + 2 * static_cast<double>(Pupil::kTerms);
+      chains.cost() + (0.5 + 3 * chains.crowdedness()) * tracks + 2 * static_cast<double>(Pupil::kTerms);
   log_info("checking whether one PSF does as well");
   chains.model.psf = DepthPsf(simple);
   chains.priors.haze_width = 0;

@@ -142,7 +142,10 @@ std::vector<std::vector<int>> TrackSampler::groups_of(TrackBox& box) {
 const PatchTable& TrackSampler::moving_part() const {
   constexpr double kLeastCrowding = 0.01;
   constexpr float kMostLeftOut = 0.02F;
+  // Where the PSF is further off than this, neighbours have to make up for it on the outskirts too.
+  constexpr double kMostShapeError = 0.03;
   const DepthPsf& psf = fit_.model().psf;
+  if (priors_.shape_error > kMostShapeError) return psf.core();
   const auto left_out = [&](float share) {
     return psf.at(priors_.depth ? priors_.depth->quantile(share) : 0).beyond_heart;
   };
