@@ -1,7 +1,6 @@
 #include "analysis/link.h"
 
 #include <map>
-#include <numeric>
 #include <unordered_map>
 
 #include "analysis/frames.h"
@@ -51,37 +50,57 @@ struct Joined {
 
 /// Which rows are the last of their track, or have none.
 std::vector<bool> find_track_ends(const std::vector<Localization>& rows) {
-  std::vector<uint32_t> order(rows.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::sort(order, {}, [&](uint32_t i) { return std::pair(rows[i].track, i); });
-  std::vector<bool> is_last(rows.size());
-  for (size_t i = 0; i < order.size(); ++i) {
-    const int64_t track = rows[order[i]].track;
-    is_last[order[i]] = track == kNoTrack || i + 1 == order.size() || rows[order[i + 1]].track != track;
+  // A table may fill the memory, so the tracks are sorted a share at a time.
+  constexpr int64_t kShares = 7;
+  std::vector<bool> is_last(rows.size(), true);
+  std::vector<uint32_t> order;
+  for (int64_t share = 0; share < kShares; ++share) {
+    order.clear();
+    for (uint32_t i = 0; i < rows.size(); ++i) {
+      if (rows[i].track != kNoTrack && std::abs(rows[i].track % kShares) == share) order.push_back(i);
+    }
+    std::ranges::sort(order, {}, [&](uint32_t i) { return std::pair(rows[i].track, i); });
+    for (size_t i = 1; i < order.size(); ++i) is_last[order[i - 1]] = rows[order[i - 1]].track != rows[order[i]].track;
   }
   return is_last;
 }
 
-/// Returns the last frame of each merged row.
-std::vector<FrameNumber> merge_in_place(std::vector<Localization>& rows) {
+/// How many frames each merged row goes on after its first. Nearly all fit in a byte.
+class Spans {
+ public:
+  explicit Spans(size_t rows) : short_(rows) {}
+
+  void set(size_t row, int frames) {
+    short_[row] = static_cast<uint8_t>(std::min(frames, kLong));
+    if (frames >= kLong) long_[row] = frames;
+  }
+  int of(size_t row) const { return short_[row] < kLong ? short_[row] : long_.at(row); }
+
+ private:
+  static constexpr int kLong = 255;
+
+  std::vector<uint8_t> short_;
+  std::map<size_t, int> long_;
+};
+
+Spans merge_in_place(std::vector<Localization>& rows) {
   const std::vector<bool> is_last = find_track_ends(rows);
-  std::vector<FrameNumber> ends;
-  ends.reserve(std::ranges::count(is_last, true));
+  Spans spans(std::ranges::count(is_last, true));
+  size_t written = 0;
   std::unordered_map<int64_t, Joined> open;
   for (size_t i = 0; i < rows.size(); ++i) {
     const Localization& row = rows[i];
     if (const auto entry = open.find(row.track); entry != open.end()) {
       absorb(rows[entry->second.row], entry->second.weights, row, false);
-      ends[entry->second.row] = row.frame;
+      spans.set(entry->second.row, row.frame - rows[entry->second.row].frame);
       if (is_last[i]) open.erase(entry);
       continue;
     }
-    if (!is_last[i]) open.emplace(row.track, Joined{ends.size(), weights_of(row)});
-    ends.push_back(row.frame);
-    rows[ends.size() - 1] = row;
+    if (!is_last[i]) open.emplace(row.track, Joined{written, weights_of(row)});
+    rows[written++] = row;
   }
-  rows.resize(ends.size());
-  return ends;
+  rows.resize(written);
+  return spans;
 }
 
 /// Depth is less precise than position; where its uncertainty is not stated, about this many times.
@@ -96,7 +115,7 @@ bool depths_agree(const Localization& a, const Localization& b, double distance_
 void merge_tracks(std::vector<Localization>& rows) { merge_in_place(rows); }
 
 void link_appearances(std::vector<Localization>& rows, double distance_nm) {
-  const std::vector<FrameNumber> ends = merge_in_place(rows);
+  const Spans spans = merge_in_place(rows);
   // Joined rows overwrite the start of the table, which reading has already left behind.
   size_t written = 0;
   std::map<FrameNumber, std::vector<Joined>> by_end;
@@ -116,13 +135,13 @@ void link_appearances(std::vector<Localization>& rows, double distance_nm) {
     };
     std::vector<bool> joined(appearances.size());
     for (const Pair& pair : pair_greedily(places, places_of(appearances), distance_nm, is_allowed)) {
-      Joined& one = by_end[ends[first + pair.second]].emplace_back(waiting[pair.first]);
+      Joined& one = by_end[frame + spans.of(first + pair.second)].emplace_back(waiting[pair.first]);
       absorb(rows[one.row], one.weights, appearances[pair.second], true);
       joined[pair.second] = true;
     }
     for (size_t i = 0; i < appearances.size(); ++i) {
       if (joined[i]) continue;
-      by_end[ends[first + i]].push_back({written, weights_of(appearances[i])});
+      by_end[frame + spans.of(first + i)].push_back({written, weights_of(appearances[i])});
       rows[written++] = appearances[i];
     }
   }

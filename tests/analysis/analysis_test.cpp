@@ -107,6 +107,18 @@ TEST(Link, DoesNotCountATracksRowsAsIndependent) {
   EXPECT_EQ(rows[0].photons, 2000);
 }
 
+TEST(Link, JoinsWhatFollowsATrackOfAnyLength) {
+  for (const FrameNumber last : {2, 255, 256, 257, 70'000}) {
+    std::vector<Localization> rows{{.frame = 1, .photons = 1, .track = 3},
+                                   {.frame = last, .photons = 1, .track = 3},
+                                   {.frame = last + 1, .photons = 1, .track = 4},
+                                   {.frame = last + 3, .photons = 1, .track = 5}};
+    link_appearances(rows, 50);
+    ASSERT_EQ(rows.size(), 2U) << last;
+    EXPECT_EQ(rows[0].photons, 3);
+  }
+}
+
 TEST(Link, MergesTracksThatInterleaveAndPause) {
   Random random(1);
   std::vector<Localization> rows;

@@ -50,13 +50,15 @@ Image as_stored(Image map, float variance) {
 
 /// A molecule that is lit for a whole frame has the usual brightness, so a faint track that lingers is more likely a
 /// fault of the map. If it is a molecule after all, it is one of few, and the mean hardly shows it.
-bool may_be_background(const Track& track, BlockFit& fit, const TrackPriors& priors, double spot_frames) {
+bool may_be_background(const Track& track, BlockFit& fit, const Chains& chains, double spot_frames) {
+  const TrackPriors& priors = chains.priors;
   // Of a bright molecule's light, since such tracks may be most of those that the priors were fitted to.
   constexpr float kFaintShare = 0.3F;
   const TrackEvidence evidence = evidence_of(track, fit);
   const float share = evidence.light / std::exp(priors.any_frame.quantile(0.87F));
-  // One that also lasts far longer than plain spots do need not be as faint.
-  const bool outlasts = evidence.length > 4 * std::max(spot_frames, 2.0);
+  // One that also lasts far longer than plain spots do need not be as faint; but in a crowd, molecules may take turns
+  // at one place.
+  const bool outlasts = evidence.length > 4 * std::max(spot_frames, 2.0) && chains.crowdedness() < 1;
   const TrackKind kind = kind_of(evidence, priors);
   // Where molecules linger too, lingering says nothing, and a plain spot has to be far fainter than they are.
   constexpr double kLingering = 14;
@@ -95,7 +97,7 @@ std::pair<Leftovers, Rect> leftovers_of(Chains& chains, int chain, const Scenery
   std::vector<Image> handed(fit.frames(), Image(part.size()));
   for (const Track& track : chains.tracks_of(chain)) {
     left.rows += track.frames.length();
-    if (!fit.shows_centre_of(track) || !may_be_background(track, fit, chains.priors, scenery.spot_frames)) continue;
+    if (!fit.shows_centre_of(track) || !may_be_background(track, fit, chains, scenery.spot_frames)) continue;
     left.handed_rows += track.frames.length() >= std::min(3, fit.frames()) ? track.frames.length() : 0;
     for (int frame = track.frames.first; frame <= track.frames.last; ++frame)
       draw_spot(fit.model().psf, {track.place, track.light[frame]}, handed[frame]);
@@ -250,9 +252,8 @@ double improve_background(Chains& chains, Scenery& scenery, bool is_first) {
   absorb(change_by(all, chains.model.psf.sigma()), all.variance, chains.model.psf.sigma(), scenery.background.epochs,
          scenery);
   if (scenery.background.epochs.empty()) return 0;
-  chains.renew_maps([&](const Track& track, BlockFit& fit) {
-    return may_be_background(track, fit, chains.priors, scenery.spot_frames);
-  });
+  chains.renew_maps(
+      [&](const Track& track, BlockFit& fit) { return may_be_background(track, fit, chains, scenery.spot_frames); });
   return share;
 }
 
