@@ -126,6 +126,20 @@ TEST_F(SlowHardMovies, ACrowdedStartIsNamedAndLeftOut) {
   EXPECT_FALSE(rows("all").empty());
 }
 
+TEST_F(SlowHardMovies, ACrowdedStartThatClipsIsLeftOutToo) {
+  scene("--photons 30000 --gain 10");
+  const Frames crowd = TruthMovie({.size = {56, 56},
+                                   .frames = 12,
+                                   .molecules = 1500,
+                                   .photons = 30000,
+                                   .background = 0,
+                                   .gain = 10,
+                                   .offset = 0})
+                           .frames;
+  change_frames([&](Image& frame, int number) { add_scaled(frame, number <= 12 ? crowd[number - 1] : Image()); });
+  EXPECT_EQ(expect_right("", 75).at("unresolved_frames"), Json::parse("[[1, 12]]"));
+}
+
 TEST_F(SlowHardMovies, TilesLeaveNoSeamAndNoTraceOfThreads) {
   scene("--width 264 --height 96 --molecules 14 --frames 110 --depth 200");
   expect_right("--threads 2");

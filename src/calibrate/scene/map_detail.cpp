@@ -40,7 +40,7 @@ bool matters_in_most_frames(const Image& map, float variance, const Sample& samp
                             double psf_sigma) {
   // Traces are rarer than one in this many pixels.
   constexpr size_t kPixelsPerTrace = 10'000;
-  constexpr size_t kLooks = 32;
+  constexpr int kLooks = 32;
   const std::vector<Pixel> places = find_notable_detail(map, variance, psf_sigma);
   if (places.empty() || places.size() > map.area() / kPixelsPerTrace) return !places.empty();
   const auto shape_at = [&](const Image& image, Pixel p) {
@@ -51,11 +51,12 @@ bool matters_in_most_frames(const Image& map, float variance, const Sample& samp
   const auto dot = [](const Image& a, const Image& b) {
     return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
   };
-  const std::vector<FrameNumber>& frames = sample.frames();
-  const size_t looks = std::min(kLooks, frames.size());
+  // Others than the sample's own, where there are any, since the noise of those has shaped the map.
+  const std::vector<FrameRange> frames = sample.runs(kLooks, 1);
+  const size_t looks = frames.size();
   std::vector<std::vector<double>> shares(places.size(), std::vector<double>(looks));
   parallel_for(static_cast<int>(looks), [&](size_t look) {
-    const Image frame = sample.read(frames[look * frames.size() / looks], camera);
+    const Image frame = sample.read(frames[look].first, camera);
     for (size_t i = 0; i < places.size(); ++i) {
       const Image shape = shape_at(map, places[i]);
       shares[i][look] = dot(shape_at(frame, places[i]), shape) / (dot(shape, shape) + 1e-30);

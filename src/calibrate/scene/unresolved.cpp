@@ -93,6 +93,10 @@ std::vector<FrameRange> find_unresolved(const Sample& sample, const Camera& came
   std::ranges::transform(usual, usual_levels.begin(),
                          [&](FrameNumber frame) { return crowd_level(read(frame), psf_sigma); });
   const float usual_level = quantile(usual_levels, 0.5);
+  // The camera clips a crowd of bright molecules before it reaches that excess.
+  constexpr float kLeastSpotsToClip = 4;
+  spot_height = std::min(spot_height, static_cast<float>(camera.saturation - usual_level) / kLeastSpotsToClip);
+  if (!(spot_height > 0)) return {};
   const auto is_crowded = [&](FrameNumber frame) {
     const Image pixels = read(frame);
     const float excess = crowd_level(pixels, psf_sigma) - usual_level;
