@@ -75,7 +75,7 @@ pybind11::array to_array(const Table& table) {
       const double scale = std::pow(10.0, spec.decimals);
       const double value = value_of(row, spec.column);
       const bool is_float = std::holds_alternative<float Localization::*>(spec.column);
-      const double rounded = std::nearbyint(value * scale) / scale;
+      const double rounded = std::round(value * scale) / scale;
       spec.decimals == 0
           ? put(static_cast<int64_t>(value))
           : put(is_float && (table.files.empty() || static_cast<float>(rounded) == value) ? rounded : value);
