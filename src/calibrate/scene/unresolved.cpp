@@ -100,8 +100,7 @@ std::vector<FrameRange> find_unresolved(const Sample& sample, const Camera& came
   const auto is_crowded = [&](FrameNumber frame) {
     const Image pixels = read(frame);
     const float excess = crowd_level(pixels, psf_sigma) - usual_level;
-    // An even flash of background has no grain, and hides nothing unless it clips.
-    if (excess > 0.95 * (camera.saturation - usual_level)) return true;
+    // An even flash of background has no grain, and hides nothing.
     return excess > kMostExcess * spot_height &&
            quantile(band_pass(pixels, psf_sigma).values(), 0.98) > kBandPassGain * spot_height;
   };
