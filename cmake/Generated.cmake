@@ -14,7 +14,7 @@ function(sparseloc_embed_viewer target)
   target_include_directories(${target} PRIVATE ${PROJECT_BINARY_DIR}/generated)
 endfunction()
 
-# Only `source` is compiled again after a commit.
+# A header carries it, since a changed compiler flag would rebuild the whole library after each commit.
 function(sparseloc_stamp_commit source)
   set(commit unknown)
   find_package(Git QUIET)
@@ -28,6 +28,6 @@ function(sparseloc_stamp_commit source)
       endif()
     endif()
   endif()
-  set_source_files_properties(${source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
-                                                   COMPILE_DEFINITIONS SPARSELOC_COMMIT="${commit}")
+  file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/generated/core/commit.h CONTENT "#define SPARSELOC_COMMIT \"@commit@\"\n" @ONLY)
+  set_source_files_properties(${source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 endfunction()
