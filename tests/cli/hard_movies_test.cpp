@@ -128,16 +128,22 @@ TEST_F(SlowHardMovies, ACrowdedStartIsNamedAndLeftOut) {
 
 TEST_F(SlowHardMovies, ACrowdedStartThatClipsIsLeftOutToo) {
   scene("--photons 30000 --gain 10");
-  const Frames crowd = TruthMovie({.size = {56, 56},
-                                   .frames = 12,
-                                   .molecules = 1500,
-                                   .photons = 30000,
-                                   .background = 0,
-                                   .gain = 10,
-                                   .offset = 0})
-                           .frames;
-  change_frames([&](Image& frame, int number) { add_scaled(frame, number <= 12 ? crowd[number - 1] : Image()); });
-  EXPECT_EQ(expect_right("", 75).at("unresolved_frames"), Json::parse("[[1, 12]]"));
+  Frames crowd = TruthMovie({.size = {56, 56},
+                             .frames = 12,
+                             .molecules = 1500,
+                             .photons = 30000,
+                             .background = 0,
+                             .gain = 10,
+                             .offset = 0})
+                     .frames;
+  const auto expect_left_out = [&] {
+    change_frames([&](Image& frame, int number) { add_scaled(frame, number <= 12 ? crowd[number - 1] : Image()); });
+    EXPECT_EQ(expect_right("", 75).at("unresolved_frames"), Json::parse("[[1, 12]]"));
+  };
+  expect_left_out();
+  // Now the first frames are so bright that nothing is left of their grain.
+  for (int i = 0; i < 12; ++i) crowd[i] = i < 3 ? Image({56, 56}, 60'000) : Image();
+  expect_left_out();
 }
 
 TEST_F(SlowHardMovies, TilesLeaveNoSeamAndNoTraceOfThreads) {

@@ -97,11 +97,11 @@ std::vector<FrameRange> find_unresolved(const Sample& sample, const Camera& came
   constexpr float kLeastSpotsToClip = 4;
   spot_height = std::min(spot_height, static_cast<float>(camera.saturation - usual_level) / kLeastSpotsToClip);
   if (!(spot_height > 0)) return {};
+  const auto excess_of = [&](const Image& pixels) { return crowd_level(pixels, psf_sigma) - usual_level; };
   const auto is_crowded = [&](FrameNumber frame) {
     const Image pixels = read(frame);
-    const float excess = crowd_level(pixels, psf_sigma) - usual_level;
     // An even flash of background has no grain, and hides nothing.
-    return excess > kMostExcess * spot_height &&
+    return excess_of(pixels) > kMostExcess * spot_height &&
            quantile(band_pass(pixels, psf_sigma).values(), 0.98) > kBandPassGain * spot_height;
   };
 
@@ -119,6 +119,8 @@ std::vector<FrameRange> find_unresolved(const Sample& sample, const Camera& came
     const FrameNumber latest = std::min(gap.last + 5 * gap.count() + 5, frames);
     while (gap.last < latest && (tail.glows(gap.last + 1) || (gap.last + 1 < latest && tail.glows(gap.last + 2))))
       ++gap.last;
+    // The densest frames of a crowd may clip all over, and so lose their grain.
+    while (gap.first > earliest && excess_of(read(gap.first - 1)) > kMostExcess * spot_height) --gap.first;
     if (gap.first == earliest && !gaps.empty()) {
       gaps.back().last = gap.last;
     } else {
