@@ -7,15 +7,29 @@ SamplerOptions SamplerOptions::for_tracks(Effort effort) {
     case Effort::quick:
       // So few sweeps are better spent on the real likelihood.
       return {.warm_up_rounds = 2,
-              .sweeps_per_round = 3,
+              .sweeps_per_round = 4,
               .first_temper = 1,
-              .sampling_sweeps = 12,
-              .least_work = 0.7F,
+              .sampling_sweeps = 8,
+              .least_work = 0.6F,
               .moves_per_molecule = 14,
               .trajectory_steps = 12};
     case Effort::thorough: return {.warm_up_rounds = 12, .sweeps_per_round = 8, .sampling_sweeps = 160};
-    default: return {.warm_up_rounds = 7, .sampling_sweeps = 36, .least_work = 0.8F, .trajectory_steps = 18};
+    default:
+      // Many light sweeps mix better than few heavy ones, since each has new boxes.
+      return {.warm_up_rounds = 10,
+              .sampling_sweeps = 46,
+              .least_work = 0.8F,
+              .slow_mixing = 0.0065,
+              .moves_per_molecule = 12,
+              .trajectory_steps = 12};
   }
+}
+
+SamplerOptions SamplerOptions::for_depth_from_shape(Effort effort) {
+  SamplerOptions options = for_tracks(effort);
+  options.warm_up_rounds += options.warm_up_rounds / 2;
+  options.sampling_sweeps *= 2;
+  return options;
 }
 
 SamplerOptions SamplerOptions::for_sparse_tracks(Effort effort) {

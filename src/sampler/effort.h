@@ -22,8 +22,10 @@ struct SamplerOptions {
   bool adapts_after_warm_up = true;
   /// Sweeps after the warm-up. The consensus is taken over at most `kMostSamples` of them.
   int sampling_sweeps = 40;
-  /// The share of the next two that tracks get where molecules are few.
+  /// The share of the moves and the steps that tracks get where molecules are few.
   float least_work = 1;
+  /// Beyond so many molecules in a frame for each square of the PSF's sigma, they are entangled, and each gets more.
+  double slow_mixing = 0.0115;
   /// Reversible-jump attempts in a sweep, for each molecule or track that has neighbours.
   int moves_per_molecule = 18;
   /// Leapfrog steps of a trajectory among neighbours.
@@ -36,6 +38,9 @@ struct SamplerOptions {
   static constexpr int kMostSamples = 40;
 
   static SamplerOptions for_tracks(Effort effort);
+  /// A depth that shows only in the spot's shape is easily traded for a neighbour's light, which takes longer to
+  /// settle.
+  static SamplerOptions for_depth_from_shape(Effort effort);
   /// Where each round costs more than all its sweeps, and the few tracks in the chain soon settle.
   static SamplerOptions for_sparse_tracks(Effort effort);
   /// For the sampler of lone frames with one PSF, which does not temper, and sets its own trajectories.

@@ -19,17 +19,12 @@ namespace {
 
 /// Molecules in a frame for each square of the PSF's sigma, beyond which the work on a pixel stops growing.
 constexpr double kMostCrowding = 0.045;
-/// Beyond this, tracks are so entangled that each needs more work.
-constexpr double kSlowMixing = 0.0115;
 
 /// The share of the usual moves and steps that each track gets.
-float work_for(double crowding, const TrackModel& model, double least) {
+float work_for(double crowding, const SamplerOptions& options) {
   constexpr double kLeastInCrowd = 0.4;
-  // A depth that shows only in the spot's shape is easily traded for a neighbour's light.
-  constexpr double kLeastForDepth = 1.3;
-  if (model.measures_depth && !model.psf.has_lobes()) least = std::max(least, kLeastForDepth);
-  return static_cast<float>(
-      std::clamp(kMostCrowding / (crowding + 1e-9), kLeastInCrowd, std::max(crowding / kSlowMixing, least)));
+  const double wanted = std::max<double>(crowding / options.slow_mixing, options.least_work);
+  return static_cast<float>(std::clamp(kMostCrowding / (crowding + 1e-9), kLeastInCrowd, wanted));
 }
 
 }  // namespace
@@ -165,7 +160,7 @@ void TrackSampler::sweep(const SamplerOptions& options) {
   for (const BirthHint& hint : hints_) hints[tiling.index_of(hint)].push_back(hint);
   for (const Track& track : tracks_) inside[tiling.index_of(track.place)].push_back(&track);
 
-  const float work = work_for(crowding_, fit_.model(), options.least_work);
+  const float work = work_for(crowding_, options);
   TrackBox box(fit_, moving_part(), priors_, density_, random_);
   TrackDynamics dynamics(box);
   TrackMoves moves(box);
