@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "core/numeric.h"
+#include "core/parallel.h"
 #include "core/wide.h"
 
 namespace sparseloc {
@@ -151,13 +152,15 @@ Image filter_separable(const Image& image, std::span<const float> taps) {
   const int width = image.width();
   const int reach = std::min(radius, width - 1);
   Image result = Image::unset(image.size());
-  std::vector<float> line(width + 2 * static_cast<size_t>(reach));
-  for (int y = 0; y < image.height(); ++y) {
-    const int above = std::min(radius, y);
-    const int below = std::min(radius, image.height() - 1 - y);
-    combine_lines(taps.subspan(radius - above, above + below + 1), image.row(y - above), width, &line[reach], width);
-    combine_lines(taps.subspan(radius - reach, 2 * reach + 1), line.data(), 1, result.row(y), width);
-  }
+  parallel_bands(image.height(), image.area(), [&](int first, int end) {
+    std::vector<float> line(width + 2 * static_cast<size_t>(reach));
+    for (int y = first; y < end; ++y) {
+      const int above = std::min(radius, y);
+      const int below = std::min(radius, image.height() - 1 - y);
+      combine_lines(taps.subspan(radius - above, above + below + 1), image.row(y - above), width, &line[reach], width);
+      combine_lines(taps.subspan(radius - reach, 2 * reach + 1), line.data(), 1, result.row(y), width);
+    }
+  });
   return result;
 }
 

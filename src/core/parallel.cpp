@@ -28,6 +28,16 @@ void parallel_both(const std::function<void()>& first, const std::function<void(
   parallel_for(2, [&](int task) { task == 0 ? first() : second(); });
 }
 
+void parallel_bands(int rows, size_t pixels, const std::function<void(int, int)>& body) {
+  constexpr size_t kLeastToShare = 200'000;
+  constexpr int kBand = 32;
+  if (pixels < kLeastToShare) return body(0, rows);
+  // While it waits, this thread must not take up another whole image.
+  tbb::this_task_arena::isolate([&] {
+    parallel_for((rows + kBand - 1) / kBand, [&](int band) { body(band * kBand, std::min((band + 1) * kBand, rows)); });
+  });
+}
+
 void parallel_in_order(int count, const std::function<InOrderStep(int)>& work, size_t pixels) {
   constexpr size_t kPixelsPerThread = size_t{1} << 20;
   const size_t items_per_thread = std::clamp<size_t>(kPixelsPerThread / (pixels + 1), 1, 6);

@@ -17,6 +17,10 @@ void parallel_for(int count, const std::function<void(int)>& body);
 /// Calls both, at once if there are threads for it.
 void parallel_both(const std::function<void()>& first, const std::function<void()>& second);
 
+/// Calls `body(first, end)` for bands that together hold each of `rows` rows once; several at once if the rows have
+/// enough `pixels` in all to be worth sharing.
+void parallel_bands(int rows, size_t pixels, const std::function<void(int first, int end)>& body);
+
 /// The last step of one item of `parallel_in_order`.
 using InOrderStep = std::function<void()>;
 

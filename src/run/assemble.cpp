@@ -2,6 +2,7 @@
 
 #include "calibrate/file/calibration_file.h"
 #include "core/numeric.h"
+#include "core/parallel.h"
 #include "io/file/result_files.h"
 #include "localize/diagnosis.h"
 #include "run/journal.h"
@@ -46,15 +47,31 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
   ReportExtras extras;
   RowPatterns patterns(calibration.psf.sigma_nm(), record.extent.frames.count(), calibration.scenery.spot_frames);
   FrameStats stats;
+  // Frames wait for one another, until their rows are worth sharing between two threads.
+  constexpr size_t kBatchRows = 8192;
+  std::vector<std::vector<Localization>> waiting;
+  size_t waiting_rows = 0;
+  const auto write_rows = [&] {
+    for (const std::vector<Localization>& rows : waiting) {
+      for (const Localization& row : rows) writer.add(row);
+    }
+  };
+  const auto find_patterns = [&] {
+    if (!calibration.priors && !calibration.tracks) return;
+    for (const std::vector<Localization>& rows : waiting) patterns.add(rows);
+  };
+  const auto flush = [&] {
+    parallel_both(write_rows, find_patterns);
+    waiting.clear();
+    waiting_rows = 0;
+  };
   for (const RunPart& part : parts) {
     const File rows(part.files.finished_rows(), File::Mode::read);
     const JournalExtent extent = read_journal(rows, part.frames, [&](const FrameResult& result) {
-      for (const Localization& row : result.rows) {
-        require_finite(row, columns);
-        writer.add(row);
-      }
+      for (const Localization& row : result.rows) require_finite(row, columns);
       for (const Localization& row : result.fiducials) writer.add_fiducial(row);
-      if (calibration.priors || calibration.tracks) patterns.add(result.rows);
+      waiting_rows += waiting.emplace_back(result.rows).size() + 1;
+      if (waiting_rows >= kBatchRows) flush();
       stats += result.stats;
     });
     if (extent.frames != part.frames.count()) {
@@ -63,6 +80,7 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
     }
     if (std::filesystem::exists(part.files.views())) extras.views = read_views(part.files.views());
   }
+  flush();
   const int frames = record.extent.frames.count();
   Warnings warnings;
   diagnose(stats, patterns, frames, calibration, warnings,

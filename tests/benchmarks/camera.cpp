@@ -2,6 +2,7 @@
 #include <set>
 
 #include "benchmarks/bench.h"
+#include "core/numeric.h"
 #include "io/movie/movie.h"
 #include "io/table/table_reader.h"
 #include "io/tiff/tiff_writer.h"
@@ -80,16 +81,29 @@ void bench_camera(Bench& bench) {
          fmt::format("{} in {:.1f} s, at J100 {}", bench.at_most(base.units, most_units), base.outcome.wall_seconds,
                      bench.at_least(score_at(read_table(bench / "out").rows, truth, 100).jaccard(), least))});
   }
-  const Bench::Run on_two = bench.localize(folder + "/movie.tif", "--pixel-size 100 --threads 2");
-  Bench::row(
-      {"Two threads against one", bench.at_least(base.outcome.wall_seconds / on_two.outcome.wall_seconds, 1.85, 2)});
+  const auto on = [&](int threads) {
+    return bench.localize(folder + "/movie.tif", fmt::format("--pixel-size 100 --threads {}", threads));
+  };
+  // A ratio of two runs has the noise of both, so it is the median of several, taken in turn.
+  constexpr int kRepeats = 5;
+  std::vector<double> gains;
+  for (int repeat = 0; repeat < kRepeats; ++repeat) {
+    const double alone = on(1).outcome.wall_seconds;
+    gains.push_back(alone / on(2).outcome.wall_seconds);
+  }
+  Bench::row({"Two threads against one", bench.at_least(quantile(gains, 0.5), 1.85, 2)});
   for (const int side : {1024, 2048}) {
-    const Bench::Run run = bench.localize(mosaic(bench, folder + "/movie.tif", side, 250), "--threads 2");
+    const std::string wide = mosaic(bench, folder + "/movie.tif", side, 250);
+    const auto per_frame = [](const Bench::Run& run) { return run.outcome.cpu_seconds / run.frames; };
+    std::vector<double> costs;
+    double megabytes = 0;
+    for (int repeat = 0; repeat < (side == 1024 ? kRepeats : 1); ++repeat) {
+      const Bench::Run run = bench.localize(wide, "--threads 2");
+      costs.push_back(per_frame(run) / square(side / 512) / per_frame(on(2)));
+      megabytes = std::max(megabytes, run.outcome.peak_megabytes);
+    }
     Bench::row({fmt::format("{0}×{0}, 250 frames, two threads: cost per pixel, relative; peak MB", side),
-                bench.at_most(run.outcome.cpu_seconds / run.frames / square(side / 512) /
-                                  (on_two.outcome.cpu_seconds / on_two.frames),
-                              1.15, 2) +
-                    "; " + bench.at_most(run.outcome.peak_megabytes, 1000)});
+                bench.at_most(quantile(costs, 0.5), 1.15, 2) + "; " + bench.at_most(megabytes, 1000)});
   }
   // Only our own truth says which rows are one molecule.
   const std::string own = surveyed != nullptr ? camera_movie(bench) : folder;

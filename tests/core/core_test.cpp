@@ -118,6 +118,20 @@ TEST(LinearAlgebra, FitsAnExponential) {
   EXPECT_NEAR(parameters[1], 0.4, 1e-4);
 }
 
+TEST(Parallel, BandsHoldEachRowOnce) {
+  for (const int rows : {0, 1, 32, 1001}) {
+    for (const size_t pixels : {100, 1'000'000}) {
+      std::vector<int> visits(rows);
+      with_threads(3, [&] {
+        parallel_bands(rows, pixels, [&](int first, int end) {
+          for (int row = first; row < end; ++row) ++visits.at(row);
+        });
+      });
+      EXPECT_EQ(visits, std::vector<int>(rows, 1));
+    }
+  }
+}
+
 TEST(Parallel, FinishesItemsInOrder) {
   std::vector<int> finished;
   with_threads(5, [&] {

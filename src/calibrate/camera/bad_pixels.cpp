@@ -42,14 +42,15 @@ std::vector<Pixel> find_hot_pixels(PixelMoments moments, size_t frames) {
     return std::sqrt(quantile(moments.scatter.crop(around).values(), rank) / static_cast<float>(frames - 1));
   };
   const float chance = 1 / std::sqrt(static_cast<float>(frames));
+  const float least_deviation = std::sqrt(std::ranges::min(moments.scatter) / static_cast<float>(frames - 1));
+  const auto spikes = [&](const Image& image, double rank, float deviations) {
+    return find_spikes(
+        image, [&](Pixel p, float) { return deviation_near(p, rank) * deviations; }, least_deviation * deviations);
+  };
   // Beyond chance in the mean, and enough to matter in one frame.
-  std::vector<Pixel> hot = find_spikes(
-      moments.mean, [&](Pixel p, float) { return deviation_near(p, 0.5) * (1 + 7 * chance); }, 0);
+  std::vector<Pixel> hot = spikes(moments.mean, 0.5, 1 + 7 * chance);
   // Beside a structure, molecules hide a defect in the mean, but not at the pixels' darkest moments.
-  for (const Pixel p : find_spikes(
-           moments.least, [&](Pixel q, float) { return deviation_near(q, 0.2) * (2 + 8 * chance); }, 0)) {
-    hot.push_back(p);
-  }
+  for (const Pixel p : spikes(moments.least, 0.2, 2 + 8 * chance)) hot.push_back(p);
   std::ranges::sort(hot, {}, [](Pixel p) { return std::pair(p.y, p.x); });
   hot.erase(std::unique(hot.begin(), hot.end()), hot.end());
   return hot;

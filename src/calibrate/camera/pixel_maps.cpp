@@ -111,6 +111,13 @@ Image learn_offsets(StaticLight light, double frame_variance, double mean_varian
 
 /// Keeps each excess as far as it is beyond chance; nothing if too few are for the camera to have a pattern.
 Image credible_excess(const Image& measured, const Image& errors, double frame_variance) {
+  constexpr float kSure = 5;
+  const auto shows_pattern = [&](const Image& excess) {
+    double sure = 0;
+    for (size_t i = 0; i < excess.area(); ++i) sure += errors[i] > 0 && excess[i] / errors[i] > kSure + 2 ? 1 : 0;
+    return sure >= 2 + 0.001 * static_cast<double>(excess.area());
+  };
+  if (!shows_pattern(measured)) return {};
   // What molecules leave is shared by neighbours, and a noisy pixel stands alone.
   Image excess = measured;
   for (int y = 0; y < excess.height(); ++y) {
@@ -120,14 +127,11 @@ Image credible_excess(const Image& measured, const Image& errors, double frame_v
       excess(x, y) -= 4 * std::max(quantile(near, 0.6) - errors(x, y), 0.0F);
     }
   }
-  constexpr float kSure = 5;
-  double sure = 0;
+  if (!shows_pattern(excess)) return {};
   for (size_t i = 0; i < excess.area(); ++i) {
     const float score = errors[i] > 0 ? excess[i] / errors[i] : 0;
-    sure += score > kSure + 2 ? 1 : 0;
     excess[i] = score > 0 ? excess[i] * static_cast<float>(logistic(3 * (score - kSure + 2))) : 0;
   }
-  if (sure < 2 + 0.001 * static_cast<double>(excess.area())) return {};
   round_values(excess, frame_variance / 10);
   return excess;
 }
