@@ -24,6 +24,7 @@ Progress::Progress(int done, int total)
     : start_(done),
       done_(done),
       total_(total),
+      workers_(std::min(thread_count(), available_cores())),
       on_terminal_(::isatty(STDERR_FILENO) != 0 && is_logged(LogLevel::info)),
       shown_done_(done) {}
 
@@ -35,7 +36,7 @@ void Progress::advance(double frame_seconds) {
   ++done_;
   work_seconds_ += frame_seconds;
   // Frames come in bursts, a block for each thread, so the work that they took is a steadier guide than the clock.
-  const double left = work_seconds_ / (done_ - start_) * (total_ - done_) / std::min(thread_count(), available_cores());
+  const double left = work_seconds_ / (done_ - start_) * (total_ - done_) / workers_;
   if (!has_forecast_ && (stopwatch_.seconds() > 0.3 || 20 * (done_ - start_) >= total_ - start_)) {
     has_forecast_ = true;
     log_info("localizing {} frames will take about {}", total_ - start_, clock_time(stopwatch_.seconds() + left));

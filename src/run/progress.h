@@ -20,6 +20,7 @@ class Progress {
   int start_;
   int done_;
   int total_;
+  int workers_;
   bool on_terminal_;
   Stopwatch stopwatch_;
   double shown_seconds_ = 0;

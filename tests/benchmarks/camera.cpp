@@ -73,19 +73,25 @@ void bench_camera(Bench& bench) {
   const char* surveyed = std::getenv("SPARSELOC_CAMERA_512");
   const std::string folder = surveyed != nullptr ? surveyed : camera_movie(bench);
   const std::vector<Localization> truth = read_table(folder + "/truth.csv").rows;
-  Bench::Run base;
+  // A shared machine slows some runs, so each figure is the median of several.
+  constexpr int kRepeats = 5;
   for (const auto& [effort, most_units, least] : {std::tuple("quick", 80, 96.0), {"normal", 160, 97.5}}) {
-    base = bench.localize(folder + "/movie.tif", fmt::format("--pixel-size 100 --threads 1 --effort {}", effort));
-    Bench::row(
-        {fmt::format("512×512, 1,000 frames, `--effort {}`, FFT units a frame", effort),
-         fmt::format("{} in {:.1f} s, at J100 {}", bench.at_most(base.units, most_units), base.outcome.wall_seconds,
-                     bench.at_least(score_at(read_table(bench / "out").rows, truth, 100).jaccard(), least))});
+    std::vector<double> units;
+    std::vector<double> seconds;
+    for (int repeat = 0; repeat < kRepeats; ++repeat) {
+      const Bench::Run run =
+          bench.localize(folder + "/movie.tif", fmt::format("--pixel-size 100 --threads 1 --effort {}", effort));
+      units.push_back(run.units);
+      seconds.push_back(run.outcome.wall_seconds);
+    }
+    Bench::row({fmt::format("512×512, 1,000 frames, `--effort {}`, FFT units a frame", effort),
+                fmt::format("{} in {:.1f} s, at J100 {}", bench.at_most(quantile(units, 0.5), most_units),
+                            quantile(seconds, 0.5),
+                            bench.at_least(score_at(read_table(bench / "out").rows, truth, 100).jaccard(), least))});
   }
   const auto on = [&](int threads) {
     return bench.localize(folder + "/movie.tif", fmt::format("--pixel-size 100 --threads {}", threads));
   };
-  // A ratio of two runs has the noise of both, so it is the median of several, taken in turn.
-  constexpr int kRepeats = 5;
   std::vector<double> gains;
   for (int repeat = 0; repeat < kRepeats; ++repeat) {
     const double alone = on(1).outcome.wall_seconds;

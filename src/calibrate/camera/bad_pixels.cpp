@@ -125,6 +125,7 @@ PixelSurvey survey_pixels(const Sample& sample, double ceiling) {
   if ((fills_bits && at_brightest >= 2) || (sample.has_differences() && at_brightest >= 12 && side_by_side >= 4)) {
     survey.saturation = survey.brightest;
   }
+  survey.mean = moments.mean;
   for (const Pixel hot : find_hot_pixels(std::move(moments), sample.frames().size())) {
     survey.hot_pixels.push_back({hot.x + source.region.x, hot.y + source.region.y});
   }

@@ -11,6 +11,7 @@ struct PixelSurvey {
   double saturation = Camera::kLargestValue;  ///< Where the values pile up at the top, if they do.
   std::vector<Pixel> hot_pixels;              ///< In the full frame.
   std::optional<float> padding{};             ///< As in `Camera`.
+  Image mean{};                               ///< Over the sampled frames.
 };
 
 /// `ceiling` is the largest value that the file could hold.

@@ -151,7 +151,7 @@ void survey_again(const Sample& sample, const CalibrationOptions& options, Calib
   camera.banding = measure_banding(sample.core(), camera);
   if (options.dark || camera.maps.region.encloses(sample.source().region)) return;
   camera.maps = {};
-  camera.maps = learn_pixel_maps(sample, camera, measure_quiet_pixels(sample, camera));
+  camera.maps = learn_pixel_maps(sample, camera, survey.mean, measure_quiet_pixels(sample, camera));
 }
 
 }  // namespace
@@ -167,7 +167,7 @@ void estimate_camera(const Sample& sample, const CalibrationOptions& options, Ca
   if (fit && !options.dark) {
     camera.noise = line_through(*fit, shows_gain(fit) ? fit->slope : 0);
     quiet = measure_quiet_pixels(sample, camera);
-    camera.maps = learn_pixel_maps(sample, camera, quiet);
+    camera.maps = learn_pixel_maps(sample, camera, survey.mean, quiet);
     if (!camera.maps.empty()) {
       fit = fit_noise(sample.core(), camera);
       quiet = {};

@@ -72,6 +72,28 @@ void take_stripes(bool columns, Image& levels, Image& offsets) {
   }
 }
 
+/// The variance of what single pixels have of their own, noise included.
+double pixel_variance(const Image& levels) {
+  const Image chequer = filter_separable(levels, std::array{1.0F, -4.0F, 6.0F, -4.0F, 1.0F});
+  std::vector<float> squares =
+      chequer.crop(Rect::covering(chequer.size()).grown(-2).clipped_to(chequer.size())).values();
+  for (float& value : squares) value = square(value / 70);
+  return quantile(std::move(squares), 0.5) / kSquaredNormalMedian;
+}
+
+/// What noise of this variance can put into the stripes of a mean, and into its single pixels beyond that variance.
+double stripes_by_chance(bool columns, const Image& mean, double variance) {
+  return 8 * variance / (columns ? mean.height() : mean.width());
+}
+double pattern_by_chance(double variance) { return 0.7 * variance; }
+
+bool may_have_offsets(const Image& mean, double variance) {
+  const auto has_stripes = [&](bool columns) {
+    return stripe_variance(columns, mean) > stripes_by_chance(columns, mean, variance);
+  };
+  return pixel_variance(mean) - variance > pattern_by_chance(variance) || has_stripes(false) || has_stripes(true);
+}
+
 Image learn_offsets(StaticLight light, double frame_variance, double mean_variance) {
   // A weaker pattern is lost in the noise of even a long track.
   const double least = 0.01 * frame_variance;
@@ -79,15 +101,11 @@ Image learn_offsets(StaticLight light, double frame_variance, double mean_varian
   // The plain mean decides, since nothing that came through the optics is as fine as a pattern.
   Image& plain = light.with_molecules;
   for (const bool columns : {true, false}) {
-    if (stripe_variance(columns, plain) > least + 8 * mean_variance / (columns ? plain.height() : plain.width()))
+    if (stripe_variance(columns, plain) > least + stripes_by_chance(columns, plain, mean_variance))
       take_stripes(columns, light.levels, offsets);
   }
-  const Image chequer = filter_separable(plain, std::array{1.0F, -4.0F, 6.0F, -4.0F, 1.0F});
-  std::vector<float> squares =
-      chequer.crop(Rect::covering(chequer.size()).grown(-2).clipped_to(chequer.size())).values();
-  for (float& value : squares) value = square(value / 70);
-  const double pattern = quantile(std::move(squares), 0.5) / kSquaredNormalMedian - mean_variance;
-  if (pattern > least + 0.7 * mean_variance) {
+  const double pattern = pixel_variance(plain) - mean_variance;
+  if (pattern > least + pattern_by_chance(mean_variance)) {
     Image weights = light.weights;
     for (float& weight : weights) weight /= 1 + weight * static_cast<float>(pattern);
     // Near molecules the static light is unsure, but only in what is as broad as a spot.
@@ -109,15 +127,16 @@ Image learn_offsets(StaticLight light, double frame_variance, double mean_varian
   return is_featureless(offsets) ? Image() : offsets;
 }
 
+constexpr float kSureScore = 5;
+
+bool has_noisy_pixels(const Image& excess, const Image& errors) {
+  double sure = 0;
+  for (size_t i = 0; i < excess.area(); ++i) sure += errors[i] > 0 && excess[i] / errors[i] > kSureScore + 2 ? 1 : 0;
+  return sure >= 2 + 0.001 * static_cast<double>(excess.area());
+}
+
 /// Keeps each excess as far as it is beyond chance; nothing if too few are for the camera to have a pattern.
 Image credible_excess(const Image& measured, const Image& errors, double frame_variance) {
-  constexpr float kSure = 5;
-  const auto shows_pattern = [&](const Image& excess) {
-    double sure = 0;
-    for (size_t i = 0; i < excess.area(); ++i) sure += errors[i] > 0 && excess[i] / errors[i] > kSure + 2 ? 1 : 0;
-    return sure >= 2 + 0.001 * static_cast<double>(excess.area());
-  };
-  if (!shows_pattern(measured)) return {};
   // What molecules leave is shared by neighbours, and a noisy pixel stands alone.
   Image excess = measured;
   for (int y = 0; y < excess.height(); ++y) {
@@ -127,10 +146,10 @@ Image credible_excess(const Image& measured, const Image& errors, double frame_v
       excess(x, y) -= 4 * std::max(quantile(near, 0.6) - errors(x, y), 0.0F);
     }
   }
-  if (!shows_pattern(excess)) return {};
+  if (!has_noisy_pixels(excess, errors)) return {};
   for (size_t i = 0; i < excess.area(); ++i) {
     const float score = errors[i] > 0 ? excess[i] / errors[i] : 0;
-    excess[i] = score > 0 ? excess[i] * static_cast<float>(logistic(3 * (score - kSure + 2))) : 0;
+    excess[i] = score > 0 ? excess[i] * static_cast<float>(logistic(3 * (score - kSureScore + 2))) : 0;
   }
   round_values(excess, frame_variance / 10);
   return excess;
@@ -195,18 +214,23 @@ QuietPixels measure_quiet_pixels(const Sample& sample, const Camera& camera) {
   return quiet;
 }
 
-PixelMaps learn_pixel_maps(const Sample& sample, const Camera& camera, const QuietPixels& quiet) {
+PixelMaps learn_pixel_maps(const Sample& sample, const Camera& camera, const Image& mean, const QuietPixels& quiet) {
   // The PSF is not known yet, and a usual one does for telling where molecules are.
   constexpr double kUsualSigma = 1.2;
   const Rect region = sample.source().region;
   if (!sample.has_differences() || sample.frames().size() < kLeastMapFrames ||
       std::min(region.width, region.height) < 8)
     return {};
+  // The molecules' photons add to the noise of the mean too.
+  const auto noise_in = [&](const Image& levels) {
+    return camera.noise.variance(quantile(levels.values(), 0.5)) / static_cast<double>(sample.frames().size());
+  };
+  // Most cameras have no pattern, which shows without another pass over the frames.
+  if (!has_noisy_pixels(quiet.excess_variance, quiet.excess_error) && !may_have_offsets(mean, noise_in(mean)))
+    return {};
   StaticLight light = static_light_from_moments(sample, camera, kUsualSigma);
   const double variance = camera.noise.variance(quantile(light.levels.values(), 0.5));
-  // The molecules' photons add to the noise of the mean too.
-  const double mean_variance =
-      camera.noise.variance(quantile(light.with_molecules.values(), 0.5)) / static_cast<double>(sample.frames().size());
+  const double mean_variance = noise_in(light.with_molecules);
   PixelMaps maps{region, learn_offsets(std::move(light), variance, mean_variance),
                  credible_excess(quiet.excess_variance, quiet.excess_error, variance)};
   return maps.empty() ? PixelMaps() : maps;

@@ -17,8 +17,9 @@ struct QuietPixels {
 QuietPixels measure_quiet_pixels(const Sample& sample, const Camera& camera);
 
 /// An sCMOS camera's fixed pattern, as far as the movie shows one: what is finer in its static light than anything
-/// that came through the optics, and the pixels that are noisier than their level explains.
-PixelMaps learn_pixel_maps(const Sample& sample, const Camera& camera, const QuietPixels& quiet);
+/// that came through the optics, and the pixels that are noisier than their level explains. `mean` is that of
+/// the sampled frames.
+PixelMaps learn_pixel_maps(const Sample& sample, const Camera& camera, const Image& mean, const QuietPixels& quiet);
 
 struct DarkCalibration {
   PixelMaps maps;

@@ -59,7 +59,7 @@ Image TiffReader::read_page(uint64_t directory, Rect part) {
       if (shared.size().area() == 0) continue;
       const auto wanted = static_cast<tmsize_t>(row_bytes * (tiled ? block.height : stored.height));
       handle_->check((tiled ? TIFFReadEncodedTile : TIFFReadEncodedStrip)(tiff, number, bytes.get(), wanted) == wanted);
-      if (image.empty()) image = Image(part.size());
+      if (image.empty()) image = Image::unset(part.size());
       for (int y = shared.y; y < shared.bottom(); ++y)
         format_.type.convert(&bytes[(y - top) * row_bytes + (shared.x - left) * format_.type.bytes()], shared.width,
                              &image(shared.x - part.x, y - part.y));
