@@ -19,7 +19,7 @@ SamplerOptions SamplerOptions::for_tracks(Effort effort) {
       return {.warm_up_rounds = 10,
               .sampling_sweeps = 46,
               .least_work = 0.8F,
-              .slow_mixing = 0.0065,
+              .tangled_work = 1.77,
               .moves_per_molecule = 12,
               .trajectory_steps = 12};
   }

@@ -24,8 +24,8 @@ struct SamplerOptions {
   int sampling_sweeps = 40;
   /// The share of the moves and the steps that tracks get where molecules are few.
   float least_work = 1;
-  /// Beyond so many molecules in a frame for each square of the PSF's sigma, they are entangled, and each gets more.
-  double slow_mixing = 0.0115;
+  /// How many times as many they get where they are entangled.
+  double tangled_work = 1;
   /// Reversible-jump attempts in a sweep, for each molecule or track that has neighbours.
   int moves_per_molecule = 18;
   /// Leapfrog steps of a trajectory among neighbours.

@@ -23,7 +23,11 @@ constexpr double kMostCrowding = 0.045;
 /// The share of the usual moves and steps that each track gets.
 float work_for(double crowding, const SamplerOptions& options) {
   constexpr double kLeastInCrowd = 0.4;
-  const double wanted = std::max<double>(crowding / options.slow_mixing, options.least_work);
+  // Beyond this, tracks are so entangled that each needs more work.
+  constexpr double kSlowMixing = 0.0115;
+  const double tangle = crowding / kSlowMixing;
+  const double wanted = std::max<double>(tangle * std::clamp(options.tangled_work * tangle, 1.0, options.tangled_work),
+                                         options.least_work);
   return static_cast<float>(std::clamp(kMostCrowding / (crowding + 1e-9), kLeastInCrowd, wanted));
 }
 
