@@ -14,7 +14,7 @@ namespace sparseloc::testing {
 
 double fft_unit_seconds() {
   constexpr size_t kSide = 256;
-  constexpr int kRepeats = 200;
+  constexpr int kTransforms = 200;
   float* input = fftwf_alloc_real(kSide * kSide);
   fftwf_complex* output = fftwf_alloc_complex(kSide * (kSide / 2 + 1));
   fftwf_plan plan = fftwf_plan_dft_r2c_2d(kSide, kSide, input, output, FFTW_MEASURE);
@@ -22,8 +22,8 @@ double fft_unit_seconds() {
   std::vector<double> times;
   for (int batch = 0; batch < 7; ++batch) {
     const std::clock_t start = std::clock();
-    for (int i = 0; i < kRepeats; ++i) fftwf_execute(plan);
-    times.push_back(static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC / kRepeats);
+    for (int i = 0; i < kTransforms; ++i) fftwf_execute(plan);
+    times.push_back(static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC / kTransforms);
   }
   fftwf_destroy_plan(plan);
   fftwf_free(input);
@@ -41,6 +41,15 @@ Bench::Run Bench::localize(const std::string& movie, const std::string& options)
   // A child starts with its parent's peak memory, so large tables stay unread.
   if (run.record.at("molecules") < 100'000) run.table = read_table(dir_ / "out");
   return run;
+}
+
+double Bench::gain_of_two_threads(const std::string& movie) {
+  std::vector<double> gains(kRepeats);
+  for (double& gain : gains) {
+    gain = localize(movie, "--pixel-size 100 --threads 1").outcome.wall_seconds;
+    gain /= localize(movie, "--pixel-size 100 --threads 2").outcome.wall_seconds;
+  }
+  return quantile(gains, 0.5);
 }
 
 Bench::Entry Bench::challenge(const std::string& movie, bool with_beads, const std::string& options) {

@@ -10,6 +10,9 @@
 
 namespace sparseloc::testing {
 
+/// A shared machine slows some runs, so a figure that is near its target is the median of this many.
+inline constexpr int kRepeats = 5;
+
 /// Runs the program as a user would, and prints Markdown tables in which each figure stands beside its target.
 class Bench {
  public:
@@ -23,6 +26,8 @@ class Bench {
 
   /// Localizes into the folder "out".
   Run localize(const std::string& movie, const std::string& options);
+  /// How many times as fast two threads are as one, on a movie with a pixel of 100 nm.
+  double gain_of_two_threads(const std::string& movie);
   /// Localizes a movie of the SMLM Challenge 2016, with its bead stack if asked to, and scores it by that one's rule.
   struct Entry {
     Run run;

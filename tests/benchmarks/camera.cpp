@@ -73,8 +73,6 @@ void bench_camera(Bench& bench) {
   const char* surveyed = std::getenv("SPARSELOC_CAMERA_512");
   const std::string folder = surveyed != nullptr ? surveyed : camera_movie(bench);
   const std::vector<Localization> truth = read_table(folder + "/truth.csv").rows;
-  // A shared machine slows some runs, so each figure is the median of several.
-  constexpr int kRepeats = 5;
   for (const auto& [effort, most_units, least] : {std::tuple("quick", 80, 96.0), {"normal", 160, 97.5}}) {
     std::vector<double> units;
     std::vector<double> seconds;
@@ -89,15 +87,7 @@ void bench_camera(Bench& bench) {
                             quantile(seconds, 0.5),
                             bench.at_least(score_at(read_table(bench / "out").rows, truth, 100).jaccard(), least))});
   }
-  const auto on = [&](int threads) {
-    return bench.localize(folder + "/movie.tif", fmt::format("--pixel-size 100 --threads {}", threads));
-  };
-  std::vector<double> gains;
-  for (int repeat = 0; repeat < kRepeats; ++repeat) {
-    const double alone = on(1).outcome.wall_seconds;
-    gains.push_back(alone / on(2).outcome.wall_seconds);
-  }
-  Bench::row({"Two threads against one", bench.at_least(quantile(gains, 0.5), 1.85, 2)});
+  Bench::row({"Two threads against one", bench.at_least(bench.gain_of_two_threads(folder + "/movie.tif"), 1.85, 2)});
   for (const int side : {1024, 2048}) {
     const std::string wide = mosaic(bench, folder + "/movie.tif", side, 250);
     const auto per_frame = [](const Bench::Run& run) { return run.outcome.cpu_seconds / run.frames; };
@@ -105,7 +95,8 @@ void bench_camera(Bench& bench) {
     double megabytes = 0;
     for (int repeat = 0; repeat < (side == 1024 ? kRepeats : 1); ++repeat) {
       const Bench::Run run = bench.localize(wide, "--threads 2");
-      costs.push_back(per_frame(run) / square(side / 512) / per_frame(on(2)));
+      costs.push_back(per_frame(run) / square(side / 512) /
+                      per_frame(bench.localize(folder + "/movie.tif", "--pixel-size 100 --threads 2")));
       megabytes = std::max(megabytes, run.outcome.peak_megabytes);
     }
     Bench::row({fmt::format("{0}×{0}, 250 frames, two threads: cost per pixel, relative; peak MB", side),

@@ -15,13 +15,11 @@ void on_the_challenge(Bench& bench) {
                 fmt::format("{} in {:.0f} s, at efficiency {}",
                             most_units > 0 ? bench.at_most(run.units, most_units) : fmt::format("{:.0f}", run.units),
                             run.outcome.wall_seconds, bench.at_least(scores.at("efficiency"), least_efficiency))});
-    return run.outcome.wall_seconds;
   };
   row("quick", 45, 63);
-  const double on_one = row("normal", 75, 68);
-  const double on_two = bench.challenge("hd-2d", false, "--threads 2").run.outcome.wall_seconds;
+  row("normal", 75, 68);
   Bench::row({"The same on two threads against one",
-              fmt::format("{} in {:.0f} s", bench.at_least(on_one / on_two, 1.85, 2), on_two)});
+              bench.at_least(bench.gain_of_two_threads(data_dir() / "challenge-2016/hd-2d.tif"), 1.85, 2)});
   row("thorough", 0, 62);
   Bench::row({"`hd-astigmatic` with its beads, FFT units a frame",
               bench.at_most(bench.challenge("hd-astigmatic", true, "--threads 1").run.units, 300)});
