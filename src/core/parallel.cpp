@@ -9,6 +9,7 @@
 #include <algorithm>
 #include <optional>
 
+#include "core/image.h"
 #include "core/machine.h"
 
 namespace sparseloc {
@@ -34,7 +35,7 @@ void parallel_bands(int rows, size_t pixels, const std::function<void(int, int)>
   if (pixels < kLeastToShare) return body(0, rows);
   // While it waits, this thread must not take up another whole image.
   tbb::this_task_arena::isolate([&] {
-    parallel_for((rows + kBand - 1) / kBand, [&](int band) { body(band * kBand, std::min((band + 1) * kBand, rows)); });
+    parallel_for(divide_up(rows, kBand), [&](int band) { body(band * kBand, std::min((band + 1) * kBand, rows)); });
   });
 }
 

@@ -9,13 +9,13 @@
 namespace sparseloc {
 namespace {
 
-/// A bead that is larger than a molecule, or flickers, can leave light that passes for one.
 SamplerOptions chain_for(const TrackModel& model, bool is_sparse, Effort effort) {
   if (is_sparse) return SamplerOptions::for_sparse_tracks(effort);
   return model.measures_depth && !model.psf.has_lobes() ? SamplerOptions::for_depth_from_shape(effort)
                                                         : SamplerOptions::for_tracks(effort);
 }
 
+/// A bead that is larger than a molecule, or flickers, can leave light that passes for one.
 bool is_on_a_bead(Molecule molecule, std::span<const FiducialFit> beads, float psf_sigma) {
   return std::ranges::any_of(beads, [&](const FiducialFit& bead) {
     return bead.is_seen && std::hypot(molecule.x - bead.place.x, molecule.y - bead.place.y) < 1.5F * psf_sigma;
