@@ -25,26 +25,36 @@ std::pair<Image, Image> against_neighbours(const Image& image) {
   return {std::move(own), std::move(around)};
 }
 
-/// The variance of what whole columns, or whole rows, share at the finest scale.
-double stripe_variance(bool columns, const Image& levels) {
-  constexpr std::array kTaps{1.0F, -4.0F, 6.0F, -4.0F, 1.0F};
-  const int count = (columns ? levels.width() : levels.height()) - static_cast<int>(kTaps.size()) + 1;
+/// The variance of what whole columns, or whole rows, share in the differences of this order between them.
+double shared_variance(bool columns, const Image& levels, int order) {
+  std::vector<float> taps{1};
+  for (int i = 0; i < order; ++i)
+    taps.push_back(taps.back() * static_cast<float>(i - order) / static_cast<float>(i + 1));
+  const double gain = std::inner_product(taps.begin(), taps.end(), taps.begin(), 0.0);
+  const int count = (columns ? levels.width() : levels.height()) - order;
   std::vector<double> squares;
   std::vector<float> line(columns ? levels.height() : levels.width());
   for (int i = 0; i < count; ++i) {
     for (int j = 0; j < std::ssize(line); ++j) {
       line[j] = 0;
-      for (int t = 0; t < std::ssize(kTaps); ++t)
-        line[j] += kTaps.at(t) * (columns ? levels(i + t, j) : levels(j, i + t));
+      for (int t = 0; t <= order; ++t) line[j] += taps[t] * (columns ? levels(i + t, j) : levels(j, i + t));
     }
-    squares.push_back(square(quantile(line, 0.5)) / 70);
+    squares.push_back(square(quantile(line, 0.5)) / gain);
   }
   return quantile(std::move(squares), 0.5) / kSquaredNormalMedian;
 }
 
-/// Moves the offsets that whole columns, or whole rows, share from `levels` to `offsets`.
-void take_stripes(bool columns, Image& levels, Image& offsets) {
+/// The variance of the lines' own offsets. A bright filament that runs along them is shared too; but from one order
+/// of differences to a higher, light that came through the optics loses more than half, and offsets nothing.
+double stripe_variance(bool columns, const Image& levels) {
+  const double finest = shared_variance(columns, levels, 12);
+  return std::min(finest, 2 * finest - shared_variance(columns, levels, 8));
+}
+
+/// Moves the offsets that whole columns, or whole rows, share from `light` to `offsets`. `variance` is theirs.
+void take_stripes(bool columns, double variance, StaticLight& light, Image& offsets) {
   constexpr int kBroadest = 12;
+  Image& levels = light.levels;
   const int count = columns ? levels.width() : levels.height();
   const auto line = [&](int i) { return columns ? Rect{i, 0, 1, levels.height()} : Rect{0, i, levels.width(), 1}; };
 
@@ -63,6 +73,14 @@ void take_stripes(bool columns, Image& levels, Image& offsets) {
   }
   Image stripes({count, 1});
   for (int i = 0; i < count; ++i) stripes[i] = quantile(detail.crop(line(i)).values(), 0.5);
+  // Along a filament the static light is unsure, but only in what is as broad as a spot.
+  constexpr int kBlurs = 4;
+  Image fine = stripes;
+  for (int round = 0; round < kBlurs; ++round) add_scaled(fine, blur(fine, 1), -1);
+  for (int i = 0; i < count; ++i) {
+    const double sureness = variance * quantile(light.weights.crop(line(i)).values(), 0.75);
+    stripes[i] = std::lerp(fine[i], stripes[i], static_cast<float>(sureness / (1 + sureness)));
+  }
 
   for (int y = 0; y < levels.height(); ++y) {
     for (int x = 0; x < levels.width(); ++x) {
@@ -101,8 +119,9 @@ Image learn_offsets(StaticLight light, double frame_variance, double mean_varian
   // The plain mean decides, since nothing that came through the optics is as fine as a pattern.
   Image& plain = light.with_molecules;
   for (const bool columns : {true, false}) {
-    if (stripe_variance(columns, plain) > least + stripes_by_chance(columns, plain, mean_variance))
-      take_stripes(columns, light.levels, offsets);
+    const double stripes = stripe_variance(columns, plain);
+    if (stripes > least + stripes_by_chance(columns, plain, mean_variance))
+      take_stripes(columns, stripes, light, offsets);
   }
   const double pattern = pixel_variance(plain) - mean_variance;
   if (pattern > least + pattern_by_chance(mean_variance)) {
