@@ -10,6 +10,8 @@ namespace sparseloc {
 namespace {
 
 constexpr int kTileSide = 64;
+/// In pixels. A spot's clipped top is narrower.
+constexpr int kWideGap = 8;
 
 Image hann_window(Size size) {
   const auto weight = [](int i, int length) { return square(std::sin(kPi * (i + 0.5) / length)); };
@@ -32,7 +34,7 @@ std::vector<int> tile_starts(int length, int side) {
 /// Adds a tile's power, with its two upper quadrants folded together.
 void add_tile(Image tile, const Image& window, const Fft& fft, Grid<double>& power) {
   const double mean = std::inner_product(tile.begin(), tile.end(), window.begin(), 0.0) /
-                      std::accumulate(window.begin(), window.end(), 0.0);
+                      std::accumulate(window.begin(), window.end(), 1e-30);
   for (size_t i = 0; i < tile.area(); ++i) tile[i] = (tile[i] - static_cast<float>(mean)) * window[i];
   const Spectrum spectrum = fft.forward(tile);
   for (int y = 0; y < power.height(); ++y) {
@@ -50,6 +52,17 @@ int longest_gap(const Image& image) {
   int run = 0;
   for (const float value : image) longest = std::max(longest, run = std::isnan(value) ? run + 1 : 0);
   return longest;
+}
+
+/// Filling in a wide gap, such as a bead's mask, smears the spots on its rim, which would give the PSF wings. So the
+/// window falls smoothly to zero there.
+Image around_gaps(Image window, const Image& tile) {
+  constexpr double kRimPixels = 4;
+  Image known(tile.size());
+  for (size_t i = 0; i < tile.area(); ++i) known[i] = std::isnan(tile[i]) ? 0 : 1;
+  known = blur(known, kRimPixels);
+  for (size_t i = 0; i < tile.area(); ++i) window[i] *= square(std::max(2 * known[i] - 1, 0.0F));
+  return window;
 }
 
 }  // namespace
@@ -71,9 +84,11 @@ PowerSpectrum measure_power_spectrum(const Sample& sample, const Camera& camera,
     for (const int top : tile_starts(frame.height, tile.height)) {
       for (const int left : tile_starts(frame.width, tile.width)) {
         Image part = probe.change.crop({left, top, tile.width, tile.height});
-        const bool intact = longest_gap(part) < 2;
+        const int gap = longest_gap(part);
+        const bool intact = gap < 2;
+        const Image tapered = gap < kWideGap ? Image() : around_gaps(window, part);
         fill_missing(part);
-        add_tile(std::move(part), window, fft, intact ? sums.intact : sums.all);
+        add_tile(std::move(part), tapered.empty() ? window : tapered, fft, intact ? sums.intact : sums.all);
         ++sums.tiles;
         sums.intact_tiles += intact ? 1 : 0;
       }
