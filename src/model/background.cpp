@@ -80,6 +80,31 @@ SPARSELOC_WIDE Image darkest_in_cells(const Image& image, const Image& backgroun
   return darkest;
 }
 
+Image transposed(const Image& image) {
+  Image result = Image::unset({image.height(), image.width()});
+  for (int y = 0; y < image.height(); ++y) {
+    for (int x = 0; x < image.width(); ++x) result(y, x) = image(x, y);
+  }
+  return result;
+}
+
+/// The median of five along each column. It passes over a spot, which lies in two cells, and keeps slopes and edges.
+SPARSELOC_WIDE Image medians_down(const Image& image) {
+  Image medians = Image::unset(image.size());
+  for (int y = 0; y < image.height(); ++y) {
+    const auto row = [&](int step) { return image.row(std::clamp(y + step, 0, image.height() - 1)); };
+    const std::array near{row(-2), row(-1), row(0), row(1), row(2)};
+    float* __restrict median = medians.row(y);
+    for (int x = 0; x < image.width(); ++x) {
+      // Neither the least nor the greatest of four can be the median of five.
+      const float one = std::max(std::min(near[0][x], near[1][x]), std::min(near[3][x], near[4][x]));
+      const float other = std::min(std::max(near[0][x], near[1][x]), std::max(near[3][x], near[4][x]));
+      median[x] = std::max(std::min(one, other), std::min(std::max(one, other), near[2][x]));
+    }
+  }
+  return medians;
+}
+
 }  // namespace
 
 int surface_cell_side(double psf_sigma) { return std::max(2, static_cast<int>(std::lround(3.2 * psf_sigma))); }
@@ -101,26 +126,8 @@ Image cell_means(const Image& image, int side) {
 }
 
 Image usual_levels(const Image& frame, int side) {
-  // Patches of this many cells hold a whole spot.
-  constexpr int kCells = 3;
-  const Image means = cell_means(frame, kCells * side);
-  // The middle of three along each axis passes over a spot or two, and keeps slopes.
-  const auto middles = [](const Image& image, Pixel step) {
-    Image result = image;
-    for (int y = 0; y < image.height(); ++y) {
-      for (int x = 0; x < image.width(); ++x) {
-        const auto at = [&](int steps) {
-          const Pixel p{x + steps * step.x, y + steps * step.y};
-          return Rect::covering(image.size()).contains(p) ? image(p.x, p.y) : -INFINITY;
-        };
-        result(x, y) = std::clamp(at(0), std::min(at(-1), at(1)), std::max(at(-1), at(1)));
-        if (std::isinf(result(x, y))) result(x, y) = at(0);
-      }
-    }
-    return result;
-  };
-  const Image usual = middles(middles(middles(means, {1, 0}), {0, 1}), {1, 1});
-  return enlarge(usual, {divide_up(frame.width(), side), divide_up(frame.height(), side)}, kCells);
+  // Coarser cells would cut across a cell's edge, and leave bumps there that pass for molecules.
+  return medians_down(transposed(medians_down(transposed(cell_means(frame, side)))));
 }
 
 Image surface_through(const Image& levels, Size size, int side) { return enlarge(sharpen(levels), size, side); }
