@@ -1,6 +1,7 @@
 #include "sampler/tracks/block_fit.h"
 
 #include <numeric>
+#include <utility>
 
 #include "core/filters.h"
 #include "core/numeric.h"
@@ -131,13 +132,10 @@ void BlockFit::draw(int index, std::span<const Lit> lit, const Allowance& allowa
 
 void BlockFit::follow_drift(std::span<Track> tracks) {
   constexpr int kLeastLength = 4;
-  // In pixels a frame. A faster molecule is a chain of short tracks.
-  constexpr double kFastest = 0.03;
   const PatchTable& core = model_.psf.core();
   PsfPatch patch(core.side());
   AlignedVector<float> pull(static_cast<size_t>(square(core.side())));
-  Point push;
-  double information = 0;
+  std::vector<BlockDrift::Hint> hints;
   for (const Track& track : tracks) {
     if (track.frames.length() < kLeastLength || !shows_centre_of(track)) continue;
     const TableCell cell = core.cell(track.place, patch.corner);
@@ -145,6 +143,7 @@ void BlockFit::follow_drift(std::span<Track> tracks) {
     const float middle = static_cast<float>(track.frames.first + track.frames.last) / 2;
     const float sharpness = model_.psf.at(track.place.z).to_shift *
                             kernels().project_patch(patch.row(0), window(static_cast<int>(middle), patch)).on_itself;
+    double information = 0;
     for (int frame = track.frames.first; frame <= track.frames.last; ++frame) {
       const float lever = track.light[frame] * (static_cast<float>(frame) - middle);
       kernels().gather_pull(patch.row(0), lever, window(frame, patch), frame == track.frames.first, pull.data());
@@ -152,24 +151,19 @@ void BlockFit::follow_drift(std::span<Track> tracks) {
       information += 1.5 * square(lever) * sharpness;
     }
     const PatchSlopes slopes = kernels().patch_slopes(cell, core.side(), pull.data());
-    push = {push.x + core.phases() * slopes.by_right, push.y + core.phases() * slopes.by_down};
+    const auto phases = static_cast<double>(core.phases());
+    hints.push_back({time_of(middle), {phases * slopes.by_right, phases * slopes.by_down}, information});
   }
-  if (!(information > 0)) return;
-  Point wanted{velocity_.x + push.x / information, velocity_.y + push.y / information};
-  const double speed = std::hypot(wanted.x, wanted.y);
-  // Noise alone gives a score of about two.
-  const double score = square(speed) * information;
-  const double kept = score > 9 ? (1 - 2 / score) * std::min(kFastest / speed, 1.0) : 0;
-  wanted = {kept * wanted.x, kept * wanted.y};
+  const BlockDrift before = std::exchange(drift_, drift_.improved(hints));
   for (Track& track : tracks) {
-    const double time = (track.frames.first + track.frames.last - (frames() - 1)) / 2.0;
-    const auto move = [&](float& at, double step, float low, float high) {
-      at = std::clamp(at - static_cast<float>(step * time), low, std::nextafter(high, low));
+    const double time = time_of(static_cast<float>(track.frames.first + track.frames.last) / 2);
+    const auto move = [&](float& at, double Point::*axis, float low, float high) {
+      at = std::clamp(at - static_cast<float>(drift_.at(time).*axis - before.at(time).*axis), low,
+                      std::nextafter(high, low));
     };
-    move(track.place.x, wanted.x - velocity_.x, domain_.left, domain_.right);
-    move(track.place.y, wanted.y - velocity_.y, domain_.top, domain_.bottom);
+    move(track.place.x, &Point::x, domain_.left, domain_.right);
+    move(track.place.y, &Point::y, domain_.top, domain_.bottom);
   }
-  velocity_ = wanted;
 }
 
 bool BlockFit::shows_centre_of(const Track& track) const {

@@ -3,6 +3,7 @@
 #include "model/imaging_model.h"
 #include "model/track_priors.h"
 #include "sampler/tracks/block_background.h"
+#include "sampler/tracks/block_drift.h"
 
 namespace sparseloc {
 
@@ -41,14 +42,11 @@ class BlockFit {
     frames_[frame].background.set_map(std::move(map));
   }
 
-  /// Measures the velocity that long tracks share, and moves each track to where it is in the block's middle. To be
+  /// Measures the motion that long tracks share, and moves each track to where it is in the block's middle. To be
   /// followed by an `update`, which draws each frame's share of that motion.
   void follow_drift(std::span<Track> tracks);
   /// How far a molecule is in `frame` from its track's place.
-  Point drift_at(float frame) const {
-    const double time = frame - (frames() - 1) / 2.0;
-    return {velocity_.x * time, velocity_.y * time};
-  }
+  Point drift_at(float frame) const { return drift_.at(time_of(frame)); }
 
   /// Beyond the frame the weights are zero. A patch may be up to twice as large as the core.
   FitWindow window(int frame, const PsfPatch& patch) {
@@ -126,6 +124,7 @@ class BlockFit {
     bool has_tails;
   };
 
+  double time_of(float frame) const { return frame - (frames() - 1) / 2.0; }
   int needed_margin() const;
   void draw(int index, std::span<const Lit> lit, const Allowance& allowance);
   bool is_in_view(const Track& track, const PsfPatch& core) const;
@@ -137,7 +136,7 @@ class BlockFit {
   int margin_;  ///< Of the padded images.
   std::vector<Frame> frames_;
   PaddedImage misfit_{Size(), 0};  ///< The variance that the lasting error adds to the frame being drawn.
-  Point velocity_;                 ///< In pixels a frame.
+  BlockDrift drift_;
 };
 
 }  // namespace sparseloc
