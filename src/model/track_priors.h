@@ -27,8 +27,9 @@ struct TrackPriors {
   /// standard deviation, relative to the geometric mean of its light and the brightest pixel's.
   double lasting_error = 0;
   double shift_error = 0;  ///< How far the PSF's error moves a molecule, in widths of its spot.
-  /// Spots from this width on, in pixels, are light from too far out of focus to be placed. Zero if there is none.
+  /// Spots from this width on, in pixels, are light from too far out of focus to be placed. Zero sets no limit.
   float haze_width = 0;
+  bool has_haze = false;  ///< Whether much light comes from there.
 
   bool follows_tracks() const { return stays_first > 0; }
   /// In frames.

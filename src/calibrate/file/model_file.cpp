@@ -73,7 +73,8 @@ Json tracks_to_json(const TrackPriors& priors, int version) {
   if (version >= 3)
     json.update({{"lasting_error", priors.lasting_error},
                  {"shift_error", priors.shift_error},
-                 {"haze_width", priors.haze_width}});
+                 {"haze_width", priors.haze_width},
+                 {"has_haze", priors.has_haze}});
   return json;
 }
 
@@ -95,6 +96,7 @@ TrackPriors tracks_from_json(const Json& json, size_t planes, int version) {
   priors.lasting_error = version >= 3 ? number_at(json, "lasting_error", 0, 1) : 0;
   priors.shift_error = version >= 3 ? number_at(json, "shift_error", 0, 2) : shift_in_version_2(priors.shape_error);
   priors.haze_width = version >= 3 ? float_at(json, "haze_width", 0, 1000) : 0;
+  priors.has_haze = json.value("has_haze", priors.haze_width > 0);
   if (planes == 1) return priors;
   priors.depth = histogram_from_json(json.at("depth"));
   if (priors.depth->low() != 0 || priors.depth->high() != static_cast<float>(planes - 1))

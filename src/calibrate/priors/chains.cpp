@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "calibrate/priors/haze.h"
 #include "calibrate/priors/psf_error.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
@@ -33,25 +34,13 @@ bool is_near_noise(const Track& track, const BlockFit& fit) {
   return std::inner_product(lights.begin(), lights.end(), lights.begin(), 0.0F) < square(kSigmas * fit.noise_of(track));
 }
 
-/// Light from beyond the PSF's planes piles up in the outermost, apart from the molecules. Returns the width of a spot
-/// in the valley between the two; zero if the depths only fall off towards the ends.
-float find_haze_width(const Histogram& depth, const DepthPsf& psf) {
-  const std::vector<float>& levels = depth.levels();
-  const auto last = static_cast<int>(levels.size()) - 1;
-  const float mean = std::accumulate(levels.begin(), levels.end(), 0.0F) / static_cast<float>(levels.size());
-  float width = 0;
-  for (const bool is_upper : {false, true}) {
-    const auto plane = [&](int from_end) { return is_upper ? last - from_end : from_end; };
-    float pile = 0;
-    for (int i = 0; i <= last / 8; ++i) pile = std::max(pile, levels[plane(i)]);
-    int valley = last / 8;
-    for (int i = valley; i <= last / 3; ++i) valley = levels[plane(i)] < 0.9F * levels[plane(valley)] ? i : valley;
-    if (pile < 1.3F * levels[plane(valley)] + 0.02F * mean) continue;
-    const float there = psf.width(static_cast<float>(plane(valley)));
-    width = width > 0 ? std::min(width, there) : there;
-  }
-  // A spot that is hardly wider than one in focus can be placed.
-  return width > 0 ? std::max(width, 2 * psf.sigma()) : 0;
+/// A spot whose top the camera clips still shows its light on its flanks. Without those, the priors would end at the
+/// camera's limit, and every brighter molecule would be taken for several.
+bool is_well_seen(const Track& track, BlockFit& fit) {
+  constexpr float kClear = 20;
+  const Box frame{0, 0, static_cast<float>(fit.size().width), static_cast<float>(fit.size().height)};
+  return fit.shows_centre_of(track) ||
+         (frame.contains(track.place.x, track.place.y) && evidence_of(track, fit).significance > kClear);
 }
 
 /// What the priors are fitted to.
@@ -166,7 +155,7 @@ void Chains::learn_priors(bool has_true_depths) {
   parallel_for(count(), [&](int i) {
     for (const Track& track : tracks_of(i)) {
       // Of those beyond an edge we see too little. Haze has its place in the priors, or it would take the molecules'.
-      if (fit(i).shows_centre_of(track) && kind_of(evidence_of(track, fit(i)), priors) != TrackKind::stand_in)
+      if (is_well_seen(track, fit(i)) && kind_of(evidence_of(track, fit(i)), priors) != TrackKind::stand_in)
         molecules[i].push_back(&track);
     }
     errors[i] = measure_psf_error(fit(i), molecules[i]);
@@ -196,7 +185,7 @@ void Chains::learn_priors(bool has_true_depths) {
     const double width = std::max(spread * 0.5 * std::pow(static_cast<double>(counts.depths.size()) + 1, -0.2), 0.6);
     priors.depth = Histogram::fit(0, last, static_cast<int>(last) + 1, counts.depths,
                                   {width, has_true_depths ? 1 : kDepthSharpening, 2 * kPriorFloor});
-    priors.haze_width = has_true_depths ? 0 : find_haze_width(*priors.depth, model.psf);
+    if (!has_true_depths) learn_haze(model.psf, priors);
   }
   if (!priors.follows_tracks()) return;
   priors.pair = fit_lights(priors.pair.low(), counts.levels[1]);

@@ -139,6 +139,7 @@ bool fits_as_well(const PsfStack& simple, Chains& chains) {
   log_info("checking whether one PSF does as well");
   chains.model.psf = DepthPsf(simple);
   chains.priors.haze_width = 0;
+  chains.priors.has_haze = false;
   chains.priors.depth.reset();
   for (int round = 1; round <= kTrialRounds; ++round) {
     chains.run_round(learning_sweeps(chains));

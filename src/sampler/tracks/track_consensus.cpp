@@ -126,13 +126,13 @@ void link_across_cuts(const std::vector<Estimate>& before, std::vector<Estimate>
 }
 
 /// Takes the probability from the estimates that are not of molecules, or that the pixels hardly show.
-void rule_out(std::vector<std::vector<Estimate>>& frames, const TrackPriors& priors) {
+void rule_out(std::vector<std::vector<Estimate>>& frames, const TrackPriors& priors, float psf_sigma) {
   // The faint end of a track is vouched for by its other frames, as long as its pixels are not left out.
   constexpr float kLeastShown = 0.75F;
   for (const std::vector<Estimate*>& track : tracks_among(frames)) {
     const Estimate& best = *std::ranges::max(track, {}, &Estimate::significance);
-    const TrackKind kind =
-        kind_of({static_cast<int>(track.size()), best.width, best.molecule.light, best.significance}, priors);
+    const TrackKind kind = kind_of(
+        {static_cast<int>(track.size()), best.width, best.molecule.light, best.significance, psf_sigma}, priors);
     for (Estimate* estimate : track) {
       if (kind != TrackKind::molecule || estimate->significance < kLeastShown) estimate->probability = 0;
     }
@@ -233,7 +233,7 @@ std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit
       molecule = {molecule.x + static_cast<float>(drift.x), molecule.y + static_cast<float>(drift.y), molecule.light};
     }
   }
-  rule_out(found, sampler.priors());
+  rule_out(found, sampler.priors(), fit.model().psf.sigma());
   std::vector<std::vector<Estimate>> result(found.begin() + (frames.first - seen.first),
                                             found.end() - (seen.last - frames.last));
   for (Estimate& estimate : result.front()) estimate.forerunner = -1;

@@ -18,6 +18,7 @@ struct TrackEvidence {
   float width = 0;         ///< Of its spot.
   float light = 0;         ///< In its brightest frame.
   float significance = 0;  ///< There, as `BlockFit` gives it.
+  float focus_width = 1;   ///< Of a spot in focus.
 };
 
 TrackEvidence evidence_of(const Track& track, BlockFit& fit);
