@@ -20,6 +20,7 @@ SamplerOptions SamplerOptions::for_tracks(Effort effort) {
               .sampling_sweeps = 46,
               .least_work = 0.8F,
               .tangled_work = 1.77,
+              .steady_work = 2.5,
               .moves_per_molecule = 12,
               .trajectory_steps = 12};
   }

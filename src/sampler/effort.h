@@ -26,6 +26,8 @@ struct SamplerOptions {
   float least_work = 1;
   /// How many times as many they get where they are entangled.
   double tangled_work = 1;
+  /// The same, at most, where the molecules hardly flicker.
+  double steady_work = 1;
   /// Reversible-jump attempts in a sweep, for each molecule or track that has neighbours.
   int moves_per_molecule = 18;
   /// Leapfrog steps of a trajectory among neighbours.

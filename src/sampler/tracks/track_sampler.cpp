@@ -8,27 +8,40 @@
 #include "sampler/tracks/isolation.h"
 #include "sampler/tracks/lobe_search.h"
 #include "sampler/tracks/track_dynamics.h"
+#include "sampler/tracks/track_kind.h"
 #include "sampler/tracks/twins.h"
 
 namespace sparseloc {
 
 TrackSampler::TrackSampler(BlockFit& fit, std::vector<Track> tracks, const TrackPriors& priors, Random random)
-    : fit_(fit), priors_(priors), random_(random), tracks_(std::move(tracks)) {}
+    : fit_(fit),
+      priors_(priors),
+      random_(random),
+      tracks_(std::move(tracks)),
+      // A start from peaks is drawn already. Its drift has to be known before a sweep explains that with twins.
+      are_tracks_drawn_(fit.crowding() == Crowding::sparse) {}
 
 namespace {
 
-/// Molecules in a frame for each square of the PSF's sigma, beyond which the work on a pixel stops growing.
-constexpr double kMostCrowding = 0.045;
+/// Molecules in a frame for each square of the PSF's sigma, from which they are a crowd.
+constexpr double kLeastCrowding = 0.01;
+/// The same, beyond which the work on a pixel stops growing.
+constexpr double kMostCrowding = 0.054;
 
 /// The share of the usual moves and steps that each track gets.
-float work_for(double crowding, const SamplerOptions& options) {
-  constexpr double kLeastInCrowd = 0.4;
+float work_for(double crowding, const TrackPriors& priors, const SamplerOptions& options) {
+  // With less, a crowd hardly moves.
+  constexpr double kLeastInCrowd = 0.9;
   // Beyond this, tracks are so entangled that each needs more work.
   constexpr double kSlowMixing = 0.0115;
+  // A move that shares out light anew has to meet each track's rate within the flicker, so steadier molecules refuse
+  // more of them.
+  constexpr double kUsualFlicker = 0.2;
+  const double steadiness = priors.follows_tracks() ? kUsualFlicker / priors.flicker : 1;
+  const double least = options.least_work * std::clamp(steadiness, 1.0, options.steady_work);
   const double tangle = crowding / kSlowMixing;
-  const double wanted = std::max<double>(tangle * std::clamp(options.tangled_work * tangle, 1.0, options.tangled_work),
-                                         options.least_work);
-  return static_cast<float>(std::clamp(kMostCrowding / (crowding + 1e-9), kLeastInCrowd, wanted));
+  const double wanted = std::max(tangle * std::clamp(options.tangled_work * tangle, 1.0, options.tangled_work), least);
+  return static_cast<float>(std::min(std::max(kMostCrowding / (crowding + 1e-9), kLeastInCrowd), wanted));
 }
 
 }  // namespace
@@ -38,8 +51,9 @@ void TrackSampler::adapt(float temper) {
   tracks_.insert(tracks_.end(), set_aside_.begin(), set_aside_.end());
   set_aside_.clear();
   drop_ruled_out();
-  if (std::exchange(has_swept_, false)) {
-    merge_twins(tracks_, fit_, priors_, density_);
+  if (std::exchange(are_tracks_drawn_, false)) {
+    // In a crowd, brief twins are often real, and only the chain weighs them rightly.
+    merge_twins(tracks_, fit_, priors_, density_, crowding_ > kLeastCrowding ? 6 : 3);
     fit_.follow_drift(tracks_);
   }
   fit_.update(
@@ -54,6 +68,7 @@ void TrackSampler::adapt(float temper) {
   double rows = 0;
   for (const Track& track : tracks_) rows += track.frames.length();
   crowding_ = rows / fit_.frames() * square(fit_.model().psf.sigma()) / static_cast<double>(fit_.size().area());
+  moves_hearts_ = are_outskirts_drowned();
   const std::vector<bool> is_alone = find_isolated(tracks_, fit_.model().psf);
   if (fit_.crowding() == Crowding::sparse) {
     DirectFit direct(fit_, priors_);
@@ -136,24 +151,25 @@ std::vector<std::vector<int>> TrackSampler::groups_of(TrackBox& box) {
   return groups;
 }
 
-/// In a crowd, the neighbours' light and its noise drown a spot's outskirts, and what one move takes from them the next
-/// gives back. There they can wait for the next `adapt`, as the tails always do.
-const PatchTable& TrackSampler::moving_part() const {
-  constexpr double kLeastCrowding = 0.01;
-  constexpr float kMostLeftOut = 0.02F;
+/// In a crowd, a spot's outskirts can wait for the next `adapt`, as the tails always do, as long as the noise drowns
+/// the error that those of all its neighbours add up to.
+bool TrackSampler::are_outskirts_drowned() {
   // Where the PSF is further off than this, neighbours have to make up for it on the outskirts too.
   constexpr double kMostShapeError = 0.03;
+  constexpr double kNeighbourSigmas = 3;
+  constexpr double kMostChiSquare = 1.5;
+  constexpr size_t kLooks = 64;
   const DepthPsf& psf = fit_.model().psf;
-  if (priors_.shape_error > kMostShapeError) return psf.core();
-  const auto left_out = [&](float share) {
-    return psf.at(priors_.depth ? priors_.depth->quantile(share) : 0).beyond_heart;
-  };
-  return crowding_ > kLeastCrowding && std::max(left_out(0.1F), left_out(0.9F)) < kMostLeftOut ? psf.heart()
-                                                                                               : psf.core();
+  if (psf.heart().empty() || crowding_ <= kLeastCrowding || priors_.shape_error > kMostShapeError) return false;
+  std::vector<float> chi_squares;
+  for (size_t i = 0; i < tracks_.size(); i += tracks_.size() / kLooks + 1)
+    chi_squares.push_back(square(evidence_of(tracks_[i], fit_).significance) * psf.at(tracks_[i].place.z).beyond_heart);
+  const double neighbours = std::max(kPi * square(kNeighbourSigmas) * crowding_, 1.0);
+  return neighbours * quantile(std::move(chi_squares), 0.5) < kMostChiSquare;
 }
 
 void TrackSampler::sweep(const SamplerOptions& options) {
-  constexpr float kBoxSigmas = 8;
+  constexpr float kBoxSigmas = 11;
   constexpr float kHintShare = 0.25F;
   const Tiling tiling(
       fit_.domain(), kBoxSigmas * std::max(fit_.model().psf.sigma(), 1.0F) + fit_.model().psf.lobe_distance(), random_);
@@ -164,8 +180,8 @@ void TrackSampler::sweep(const SamplerOptions& options) {
   for (const BirthHint& hint : hints_) hints[tiling.index_of(hint)].push_back(hint);
   for (const Track& track : tracks_) inside[tiling.index_of(track.place)].push_back(&track);
 
-  const float work = work_for(crowding_, options);
-  TrackBox box(fit_, moving_part(), priors_, density_, random_);
+  const float work = work_for(crowding_, priors_, options);
+  TrackBox box(fit_, moves_hearts_ ? fit_.model().psf.heart() : fit_.model().psf.core(), priors_, density_, random_);
   TrackDynamics dynamics(box);
   TrackMoves moves(box);
   std::vector<Track> swept;
@@ -186,7 +202,7 @@ void TrackSampler::sweep(const SamplerOptions& options) {
     for (int member = 0; member < box.size(); ++member) swept.push_back(box[member].track);
   }
   tracks_ = std::move(swept);
-  has_swept_ = true;
+  are_tracks_drawn_ = true;
 }
 
 void TrackSampler::warm_up(const SamplerOptions& options) {

@@ -29,7 +29,7 @@ class TrackSampler {
   template <typename Predicate>
   void drop_if(Predicate is_unwanted) {
     std::erase_if(tracks_, is_unwanted);
-    has_swept_ = false;
+    are_tracks_drawn_ = false;
   }
 
   const TrackPriors& priors() const { return priors_; }
@@ -51,7 +51,7 @@ class TrackSampler {
   void drop_ruled_out();
   void find_hints(float temper);
   void share_out_effort(const std::vector<bool>& is_alone);
-  const PatchTable& moving_part() const;
+  bool are_outskirts_drowned();
   std::vector<std::vector<int>> groups_of(TrackBox& box);
 
   BlockFit& fit_;
@@ -60,7 +60,9 @@ class TrackSampler {
   MoleculeDensity density_;
   std::vector<Track> tracks_;
   std::vector<Track> set_aside_;
-  bool has_swept_ = false;  ///< Since the last `adapt`; only then does the residual belong to the tracks.
+  bool moves_hearts_ = false;  ///< Or else whole cores.
+  /// Whether the residual belongs to the tracks, as it does after a sweep.
+  bool are_tracks_drawn_;
   double crowding_ = 0;
   std::vector<Demand> demands_;
   std::vector<BirthHint> hints_;

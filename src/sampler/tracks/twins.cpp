@@ -8,9 +8,6 @@
 namespace sparseloc {
 namespace {
 
-/// Shorter tracks merge well enough by themselves.
-constexpr int kLeastSharedFrames = 6;
-
 Track merged(const Track& a, const Track& b) {
   const float share = b.total_light() / (a.total_light() + b.total_light());
   Track whole{
@@ -37,14 +34,15 @@ double log_prior_of(const Track& track, const BlockFit& fit, const TrackPriors& 
 
 }  // namespace
 
-void merge_twins(std::vector<Track>& tracks, BlockFit& fit, const TrackPriors& priors, const MoleculeDensity& density) {
+void merge_twins(std::vector<Track>& tracks, BlockFit& fit, const TrackPriors& priors, const MoleculeDensity& density,
+                 int least_shared) {
   constexpr int kSteps = 3;
   const float sigma = fit.model().psf.sigma();
   // About how much room a twin's place and the logarithm of its rate have, given the pixels.
   const double room = 2 * kPi * square(0.3 * sigma) * 0.3;
   std::vector<Track*> long_ones;
   for (Track& track : tracks) {
-    if (track.frames.length() >= kLeastSharedFrames) long_ones.push_back(&track);
+    if (track.frames.length() >= least_shared) long_ones.push_back(&track);
   }
   std::ranges::stable_sort(long_ones, {}, [](const Track* track) { return track->place.x; });
   DirectFit direct(fit, priors);
@@ -53,8 +51,7 @@ void merge_twins(std::vector<Track>& tracks, BlockFit& fit, const TrackPriors& p
     for (auto second = first + 1; second != long_ones.end() && (*second)->place.x < a.place.x + sigma; ++second) {
       Track& b = **second;
       const FrameSpan shared{std::max(a.frames.first, b.frames.first), std::min(a.frames.last, b.frames.last)};
-      if (shared.length() < kLeastSharedFrames || std::hypot(a.place.x - b.place.x, a.place.y - b.place.y) > sigma)
-        continue;
+      if (shared.length() < least_shared || std::hypot(a.place.x - b.place.x, a.place.y - b.place.y) > sigma) continue;
       Track whole = merged(a, b);
       const double prior_for_two = log_prior_of(a, fit, priors) + log_prior_of(b, fit, priors) +
                                    std::log(density.at(a.place.x, a.place.y).value * room) -
