@@ -1,11 +1,15 @@
 #include <gmock/gmock.h>
 
+#include "calibrate/camera/camera_fit.h"
 #include "calibrate/file/calibration_file.h"
+#include "calibrate/priors/haze.h"
+#include "calibrate/psf/psf_fit.h"
 #include "calibrate/scene/fiducial_search.h"
 #include "calibrate/scene/map_detail.h"
 #include "core/error.h"
 #include "core/filters.h"
 #include "io/file/json.h"
+#include "support/moments.h"
 #include "support/places.h"
 #include "support/scenes.h"
 
@@ -93,6 +97,87 @@ TEST(SlowCalibration, InventsNoMapsFromAShortDenseMovie) {
   const Calibration calibration = TruthMovie({.frames = 24}).calibrate();
   EXPECT_TRUE(calibration.camera.maps.empty());
   EXPECT_TRUE(calibration.scenery.is_empty());
+}
+
+TEST(Calibration, TellsUprightFilamentsFromTheOffsetsOfColumns) {
+  constexpr Size kSize{32, 32};
+  TruthMovie movie({.size = kSize, .frames = 60, .molecules = 0});
+  Random random(1);
+  for (Image& frame : movie.frames) {
+    std::vector<Molecule> lit;
+    for (const float x : {4.2F, 10.5F, 16.9F, 21.3F, 27.6F}) {
+      for (int i = 0; i < 6; ++i) lit.push_back({x, 32 * random.uniform(), 4000});
+    }
+    const Image light = clean_frame(kSize, 2.9, 0, lit);
+    for (size_t i = 0; i < frame.area(); ++i)
+      frame[i] += 2 * (light[i] + std::sqrt(std::abs(light[i])) * random.normal());
+  }
+  const auto offsets = [&] {
+    Calibration calibration;
+    Warnings warnings;
+    estimate_camera(Sample(movie.source()), {}, calibration, warnings);
+    return calibration.camera.maps.offset;
+  };
+  EXPECT_TRUE(offsets().empty());
+  for (Image& frame : movie.frames) {
+    for (size_t i = 0; i < frame.area(); ++i) frame[i] += i % 2 == 0 ? 10 : -10;
+  }
+  const Image stripes = offsets();
+  ASSERT_FALSE(stripes.empty());
+  Moments errors;
+  for (size_t i = 0; i < stripes.area(); ++i) errors.add(stripes[i] - (i % 2 == 0 ? 10.0 : -10.0));
+  EXPECT_LT(std::sqrt(errors.variance()), 5);
+}
+
+TEST(Calibration, TheMasksOfBeadsGiveThePsfNoWings) {
+  TruthMovie movie({.structure = {Scene::uniform}, .molecules = 30});
+  for (Image& frame : movie.frames) {
+    for (int y = 0; y < frame.height(); ++y) {
+      for (int x = 0; x < frame.width(); ++x) {
+        if (std::min(std::hypot(x - 20, y - 22), std::hypot(x - 44, y - 36)) < 11) frame(x, y) = NAN;
+      }
+    }
+  }
+  const PsfFits fits =
+      fit_psf(measure_power_spectrum(Sample(movie.source()), Camera(), Sample::Spacing::adjacent), 100).value();
+  const Psf truth({PsfShape::gaussian, kScene.fwhm_nm}, 100);
+  EXPECT_NEAR(Psf(fits.radial.model, 100).light_in_square(0, 0, 5), truth.light_in_square(0, 0, 5), 0.03);
+}
+
+TEST(SlowCalibration, LearnsTheBrightnessBeyondWhereTheCameraClips) {
+  TruthMovie movie({.structure = {Scene::uniform},
+                    .size = {48, 48},
+                    .molecules = 4,
+                    .photons = 20'000,
+                    .spread = 0.5,
+                    .on_time = 4,
+                    .flicker = 0.15});
+  // A molecule of the median brightness just reaches this.
+  for (Image& frame : movie.frames)
+    std::ranges::transform(frame, frame.begin(), [](float value) { return std::min(value, 4095.0F); });
+  const Histogram rates = movie.calibrate({.offset = 100, .gain = 2}).tracks.value().rate;
+  EXPECT_NEAR(rates.quantile(0.84F), std::log(2 * 20'000) + 0.5, 0.2);
+}
+
+TEST(Calibration, HazeEndsAtTheFootOfItsPile) {
+  const DepthPsf psf(Pupil::ideal(2.4).stack(100));
+  const auto with_pile = [&](float height) {
+    // The molecules' own depths thin out slowly towards the focus.
+    std::vector<float> levels(Pupil::kPlanes);
+    for (int i = 0; i < Pupil::kPlanes; ++i) {
+      const auto plane = static_cast<float>(i);
+      levels[i] = 1 - 0.015F * plane + height * std::exp(-plane / 2);
+    }
+    const Histogram depth(0, psf.last_plane(), levels);
+    TrackPriors priors{depth, depth, depth, depth, depth};
+    learn_haze(psf, priors);
+    return priors;
+  };
+  EXPECT_FALSE(with_pile(0).has_haze);
+  EXPECT_GT(with_pile(0).haze_width, 3 * psf.sigma());
+  EXPECT_TRUE(with_pile(4).has_haze);
+  EXPECT_GT(with_pile(4).haze_width, psf.width(8));
+  EXPECT_LT(with_pile(4).haze_width, psf.width(3));
 }
 
 TEST(Calibration, TellsASpeckFromTheTraceOfAMolecule) {

@@ -66,6 +66,17 @@ TEST_F(SlowHardMovies, MoleculesThatStayLitOrAreVeryBright) {
   expect_right();
 }
 
+TEST_F(SlowHardMovies, BrightMoleculesThatDriftInASparseFieldStayWhole) {
+  scene("--width 128 --height 96 --photons 12000 --on-time 15 --frames 100 --drift 200");
+  expect_right();
+}
+
+TEST_F(SlowHardMovies, ABrightCrowdLeavesOnlyNoise) {
+  scene("--scene filaments --width 24 --height 24 --molecules 30 --photons 8000 --psf airy --fwhm 310 --frames 60");
+  run_ok(localize("out", "--gain 2 --offset 100"));
+  EXPECT_LT(Json::parse(contents("out/run.json")).at("residual").at("on_molecules"), 1.2);
+}
+
 TEST_F(SlowHardMovies, RealDyesThatStayLitAndBleach) {
   const Path real = data_dir() / "real/bleaching.tif";
   if (!exists(real)) GTEST_SKIP() << real << " is absent";

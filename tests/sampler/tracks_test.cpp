@@ -2,7 +2,10 @@
 
 #include <numeric>
 
+#include "core/filters.h"
+#include "model/background.h"
 #include "model/pupil.h"
+#include "sampler/tracks/track_kind.h"
 #include "sampler/tracks/track_sampler.h"
 #include "support/moments.h"
 #include "support/scenes.h"
@@ -134,6 +137,30 @@ TEST(BlockFit, KernelsEqualPlainSumsOnEveryVectorTarget) {
     expect_plain_sums(model.psf.heart(), fit);
   }
   use_vector_target(vector_targets().front());
+}
+
+TEST(SparseBackground, FollowsACellsEdgeAndPassesOverASpot) {
+  constexpr Size kSize{64, 64};
+  constexpr int kCellSide = 4;
+  Image glow(kSize);
+  for (int y = 0; y < kSize.height; ++y) {
+    for (int x = 0; x < kSize.width; ++x) glow(x, y) = static_cast<float>(20 + 20 * logistic((x + 0.3 * y - 38) / 1.5));
+  }
+  Image frame = clean_frame(kSize, 2.9, 0, {{12, 12, 3000}, {50.5F, 41.5F, 3000}});
+  add_scaled(frame, glow);
+  Image error = surface_through(usual_levels(frame, kCellSide), kSize, kCellSide);
+  add_scaled(error, glow, -1);
+  // A tenth of the step.
+  EXPECT_THAT(error.values(), ::testing::Each(::testing::FloatNear(0, 2)));
+}
+
+TEST(TrackKind, AWideSpotNeedsMoreEvidenceThanASharpOne) {
+  const Histogram lights = bell(5, 9, 7, 0.4F);
+  const TrackPriors priors{lights, lights, lights, lights};
+  const auto kind = [&](float width, float significance) { return kind_of({1, width, 1000, significance, 1}, priors); };
+  EXPECT_EQ(kind(1, 4), TrackKind::molecule);
+  EXPECT_EQ(kind(2.5F, 4), TrackKind::stand_in);
+  EXPECT_EQ(kind(2.5F, 7), TrackKind::molecule);
 }
 
 TEST(DepthPsf, ItsHeartIsTheMiddleOfItsCore) {
