@@ -260,12 +260,18 @@ double improve_background(Chains& chains, Scenery& scenery, bool is_first) {
 void refine_background(const Sample& sample, Calibration& calibration) {
   constexpr int kMostPasses = 6;
   constexpr double kFew = 0.02;
+  constexpr double kMany = 0.05;
   log_info("learning the background");
-  double before = INFINITY;
+  double share = INFINITY;
   for (int pass = 0; pass < kMostPasses; ++pass) {
-    const double share = refine_once(sample, calibration);
-    if (share <= kFew || share > 0.8 * std::exchange(before, share)) return;
+    const double before = std::exchange(share, refine_once(sample, calibration));
+    if (share <= kFew || share > 0.8 * before) break;
   }
+  if (share < kMany) return;
+  // A map that holds a crowd's own light fits at one time only, and no refining mends that. A blank one may do better.
+  Calibration afresh = calibration;
+  for (BackgroundHistory::Epoch& epoch : afresh.scenery.background.epochs) epoch.levels = Image(epoch.levels.size());
+  if (refine_once(sample, afresh) < share) calibration = std::move(afresh);
 }
 
 bool needs_refining(const std::vector<Piece>& pieces, const Scenery& scenery) {
