@@ -4,6 +4,7 @@
 #include "calibrate/file/calibration_file.h"
 #include "calibrate/priors/haze.h"
 #include "calibrate/psf/psf_fit.h"
+#include "calibrate/scene/background_learning.h"
 #include "calibrate/scene/fiducial_search.h"
 #include "calibrate/scene/map_detail.h"
 #include "core/error.h"
@@ -157,6 +158,18 @@ TEST(SlowCalibration, LearnsTheBrightnessBeyondWhereTheCameraClips) {
     std::ranges::transform(frame, frame.begin(), [](float value) { return std::min(value, 4095.0F); });
   const Histogram rates = movie.calibrate({.offset = 100, .gain = 2}).tracks.value().rate;
   EXPECT_NEAR(rates.quantile(0.84F), std::log(2 * 20'000) + 0.5, 0.2);
+}
+
+TEST(SlowCalibration, DropsAMapThatHoldsOnlyTheLightOfADriftingCrowd) {
+  const TruthMovie movie(
+      {.size = {32, 32}, .frames = 120, .molecules = 8, .photons = 10'000, .on_time = 3, .drift_nm = 400});
+  Calibration calibration = movie.calibrate();
+  Image crowd(movie.frames.front().size());
+  for (size_t i = 0; i < 30; ++i) add_scaled(crowd, movie.frames[i], 0.02F);
+  calibration.scenery.background = {{{1, crowd}}, calibration.scenery.region};
+  refine_background(Sample(movie.source()), calibration);
+  const auto range = [](const Image& map) { return std::ranges::max(map) - std::ranges::min(map); };
+  EXPECT_LT(range(calibration.scenery.background.epochs.at(0).levels), 0.25 * range(crowd));
 }
 
 TEST(Calibration, HazeEndsAtTheFootOfItsPile) {
