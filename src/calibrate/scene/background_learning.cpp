@@ -145,8 +145,13 @@ bool needs_map(const Leftovers& left, double psf_sigma, const Scenery& scenery, 
   return matters(denoise(light.levels, light.weights), square(is_first ? kFirstMargin : 1) * left.variance, psf_sigma);
 }
 
-/// Returns the share of the rows that stood in for background.
-double refine_once(const Sample& sample, Calibration& calibration) {
+/// What a pass found with the map as it was.
+struct Refined {
+  double rows = 0;
+  double share = 0;  ///< Of the rows that stood in for background, in the worst epoch.
+};
+
+Refined refine_once(const Sample& sample, Calibration& calibration) {
   constexpr double kPixelsPerEpoch = 4e6;
   constexpr int kTileSide = 128;
   // Only the sum of the molecules' light has to be right.
@@ -161,7 +166,7 @@ double refine_once(const Sample& sample, Calibration& calibration) {
   const TrackModel model = calibration.track_model(std::nullopt);
   const DepthPsf bead_psf = calibration.fiducial_psf();
   const FramePreparer preparer(calibration.camera, scenery, model.psf.sigma(), &bead_psf, calibration.measures_depth());
-  double most = 0;
+  Refined refined;
   for (int epoch = 0; epoch < epochs; ++epoch) {
     std::vector<Piece> pieces;
     for (const FrameRange run : sample.stretch(epoch, epochs).runs(runs_per_epoch, kRunLength)) {
@@ -192,10 +197,10 @@ double refine_once(const Sample& sample, Calibration& calibration) {
     if (spots_last(scenery, sample.source().frames) && halves[0].variance > 0)
       keep_what_both_show(change_by(halves[0], sigma), change_by(halves[1], sigma), change);
     absorb(std::move(change), all.variance, sigma, std::span(scenery.background.epochs).subspan(epoch, 1), scenery);
-    most = std::max(most, all.handed_rows / (all.rows + 1));
+    refined = {refined.rows + all.rows, std::max(refined.share, all.handed_rows / (all.rows + 1))};
   }
-  log_debug("{:.1f}% of the rows stood in for background", 100 * most);
-  return most;
+  log_debug("{:.1f}% of {} rows stood in for background", 100 * refined.share, refined.rows);
+  return refined;
 }
 
 }  // namespace
@@ -262,16 +267,18 @@ void refine_background(const Sample& sample, Calibration& calibration) {
   constexpr double kFew = 0.02;
   constexpr double kMany = 0.05;
   log_info("learning the background");
-  double share = INFINITY;
+  Refined last{0, INFINITY};
   for (int pass = 0; pass < kMostPasses; ++pass) {
-    const double before = std::exchange(share, refine_once(sample, calibration));
-    if (share <= kFew || share > 0.8 * before) break;
+    const Refined before = std::exchange(last, refine_once(sample, calibration));
+    if (last.share <= kFew || last.share > 0.8 * before.share) break;
   }
-  if (share < kMany) return;
+  if (last.share < kMany) return;
   // A map that holds a crowd's own light fits at one time only, and no refining mends that. A blank one may do better.
   Calibration afresh = calibration;
   for (BackgroundHistory::Epoch& epoch : afresh.scenery.background.epochs) epoch.levels = Image(epoch.levels.size());
-  if (refine_once(sample, afresh) < share) calibration = std::move(afresh);
+  // Without its map, a bright cell passes for many ordinary molecules, none of which stands out.
+  const Refined blank = refine_once(sample, afresh);
+  if (blank.share < last.share && blank.rows < last.rows) calibration = std::move(afresh);
 }
 
 bool needs_refining(const std::vector<Piece>& pieces, const Scenery& scenery) {
