@@ -1,7 +1,7 @@
 #pragma once
 
 #include "option.h"
-#include "run/request.h"
+#include "run/input/request.h"
 
 namespace sparseloc::cli {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "option.h"
-#include "run/input_movie.h"
+#include "run/input/input_movie.h"
 
 // Options that the commands which read a movie share.
 namespace sparseloc::cli {

@@ -1,7 +1,7 @@
 #include "analysis/challenge.h"
 #include "analysis/frames.h"
 #include "command.h"
-#include "run/run_record.h"
+#include "run/store/run_record.h"
 #include "table_options.h"
 
 namespace sparseloc::cli {

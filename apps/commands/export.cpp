@@ -1,7 +1,7 @@
 #include "command.h"
 #include "io/table/picasso.h"
 #include "io/table/table_writer.h"
-#include "run/run_record.h"
+#include "run/store/run_record.h"
 #include "table_options.h"
 
 namespace sparseloc::cli {

@@ -8,12 +8,12 @@
 #include "calibrate/psf/bead_stack.h"
 #include "calibrate/psf/psf_fit.h"
 #include "core/names.h"
-#include "model/camera.h"
-#include "model/priors.h"
-#include "model/pupil_field.h"
-#include "model/track_priors.h"
-#include "sampler/scenery.h"
-#include "sampler/tracks/track_model.h"
+#include "model/camera/camera.h"
+#include "model/priors/priors.h"
+#include "model/priors/track_priors.h"
+#include "model/psf/pupil_field.h"
+#include "sampler/forward/scenery.h"
+#include "sampler/forward/track_model.h"
 
 namespace sparseloc {
 

@@ -4,7 +4,7 @@
 #include <functional>
 #include <string>
 
-#include "model/camera.h"
+#include "model/camera/camera.h"
 #include "model/frame_source.h"
 
 namespace sparseloc {

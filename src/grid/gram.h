@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "grid/fine_grid.h"
-#include "model/axis_profiles.h"
+#include "model/psf/axis_profiles.h"
 
 namespace sparseloc {
 

@@ -5,7 +5,7 @@
 #include <mutex>
 
 #include "grid/gram.h"
-#include "model/psf.h"
+#include "model/psf/psf.h"
 
 namespace sparseloc {
 

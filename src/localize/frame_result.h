@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "core/localization.h"
-#include "sampler/frame_data.h"
+#include "sampler/forward/frame_data.h"
 
 namespace sparseloc {
 

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "sampler/consensus.h"
+#include "sampler/consensus/consensus.h"
 
 namespace sparseloc {
 

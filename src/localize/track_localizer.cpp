@@ -2,9 +2,9 @@
 
 #include "core/parallel.h"
 #include "core/stopwatch.h"
-#include "sampler/tracks/peak_start.h"
-#include "sampler/tracks/track_consensus.h"
-#include "sampler/tracks/track_start.h"
+#include "sampler/consensus/track_consensus.h"
+#include "sampler/start/peak_start.h"
+#include "sampler/start/track_start.h"
 
 namespace sparseloc {
 namespace {

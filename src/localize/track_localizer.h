@@ -6,7 +6,7 @@
 #include "localize/frame_result.h"
 #include "localize/solver_options.h"
 #include "localize/tiles.h"
-#include "sampler/tracks/block_fit.h"
+#include "sampler/forward/block_fit.h"
 
 namespace sparseloc {
 

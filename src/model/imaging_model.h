@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "model/axis_profiles.h"
-#include "model/camera.h"
+#include "model/camera/camera.h"
+#include "model/psf/axis_profiles.h"
 
 namespace sparseloc {
 

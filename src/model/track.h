@@ -3,7 +3,7 @@
 #include <array>
 #include <span>
 
-#include "model/patch_table.h"
+#include "model/psf/patch_table.h"
 
 namespace sparseloc {
 

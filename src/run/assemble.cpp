@@ -5,8 +5,8 @@
 #include "core/parallel.h"
 #include "io/file/result_files.h"
 #include "localize/diagnosis.h"
-#include "run/journal.h"
-#include "run/result_folder.h"
+#include "run/store/journal.h"
+#include "run/store/result_folder.h"
 
 namespace sparseloc {
 namespace {

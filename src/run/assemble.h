@@ -1,8 +1,8 @@
 #pragma once
 
 #include "io/table/table.h"
-#include "run/manifest.h"
-#include "run/request.h"
+#include "run/input/request.h"
+#include "run/store/manifest.h"
 
 namespace sparseloc {
 

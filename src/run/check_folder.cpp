@@ -2,8 +2,8 @@
 
 #include "calibrate/file/calibration_file.h"
 #include "io/file/result_files.h"
-#include "run/result_folder.h"
-#include "run/settings.h"
+#include "run/input/settings.h"
+#include "run/store/result_folder.h"
 
 namespace sparseloc {
 

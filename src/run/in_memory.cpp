@@ -4,7 +4,7 @@
 #include "localize/diagnosis.h"
 #include "localize/frame_range.h"
 #include "run/assemble.h"
-#include "run/new_record.h"
+#include "run/store/new_record.h"
 
 namespace sparseloc {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "io/table/table.h"
-#include "run/request.h"
+#include "run/input/request.h"
 
 namespace sparseloc {
 

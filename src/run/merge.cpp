@@ -4,8 +4,8 @@
 #include "core/text.h"
 #include "io/file/result_files.h"
 #include "run/assemble.h"
-#include "run/result_folder.h"
-#include "run/run_record.h"
+#include "run/store/result_folder.h"
+#include "run/store/run_record.h"
 
 namespace sparseloc {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "io/file/json.h"
-#include "run/request.h"
+#include "run/input/request.h"
 
 namespace sparseloc {
 

@@ -9,7 +9,7 @@
 #include "core/stopwatch.h"
 #include "io/file/result_files.h"
 #include "run/register.h"
-#include "run/result_folder.h"
+#include "run/store/result_folder.h"
 
 namespace sparseloc {
 namespace {

@@ -4,7 +4,7 @@
 #include "core/filters.h"
 #include "core/numeric.h"
 #include "io/file/json.h"
-#include "model/camera.h"
+#include "model/camera/camera.h"
 #include "render/shift_page.h"
 
 namespace sparseloc {

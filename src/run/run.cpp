@@ -4,8 +4,8 @@
 #include "io/file/result_files.h"
 #include "run/assemble.h"
 #include "run/merge.h"
-#include "run/new_record.h"
-#include "run/result_folder.h"
+#include "run/store/new_record.h"
+#include "run/store/result_folder.h"
 #include "run/stream.h"
 
 namespace sparseloc {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "run/request.h"
+#include "run/input/request.h"
 
 namespace sparseloc {
 

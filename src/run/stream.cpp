@@ -4,9 +4,9 @@
 #include "core/parallel.h"
 #include "localize/frame_range.h"
 #include "render/views.h"
-#include "run/journal.h"
 #include "run/progress.h"
-#include "run/run_record.h"
+#include "run/store/journal.h"
+#include "run/store/run_record.h"
 
 namespace sparseloc {
 namespace {

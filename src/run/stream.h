@@ -1,7 +1,7 @@
 #pragma once
 
-#include "run/manifest.h"
-#include "run/request.h"
+#include "run/input/request.h"
+#include "run/store/manifest.h"
 
 namespace sparseloc {
 

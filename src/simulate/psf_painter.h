@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/image.h"
-#include "model/psf_model.h"
+#include "model/psf/psf_model.h"
 
 namespace sparseloc {
 

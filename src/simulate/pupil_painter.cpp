@@ -4,7 +4,7 @@
 
 #include "core/filters.h"
 #include "core/numeric.h"
-#include "model/psf_model.h"
+#include "model/psf/psf_model.h"
 
 namespace sparseloc {
 namespace {

@@ -8,7 +8,7 @@
 #include "core/numeric.h"
 #include "core/text.h"
 #include "io/table/table_reader.h"
-#include "run/run_record.h"
+#include "run/store/run_record.h"
 
 namespace sparseloc::testing {
 

@@ -2,7 +2,7 @@
 #include <thread>
 
 #include "cli/program.h"
-#include "run/result_folder.h"
+#include "run/store/result_folder.h"
 #include "support/movies.h"
 #include "support/scenes.h"
 #include "support/tiff_builder.h"

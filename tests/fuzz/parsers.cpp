@@ -10,10 +10,10 @@
 #include "io/table/table_reader.h"
 #include "localize/localizer.h"
 #include "render/views.h"
-#include "run/journal.h"
-#include "run/manifest.h"
 #include "run/register.h"
-#include "run/run_record.h"
+#include "run/store/journal.h"
+#include "run/store/manifest.h"
+#include "run/store/run_record.h"
 #include "support/places.h"
 
 namespace sparseloc::testing {

@@ -4,7 +4,7 @@
 #include <complex>
 
 #include "core/numeric.h"
-#include "model/pupil.h"
+#include "model/psf/pupil.h"
 
 namespace sparseloc::testing {
 namespace {

@@ -3,10 +3,10 @@
 #include <numeric>
 
 #include "core/filters.h"
-#include "model/background.h"
-#include "model/pupil.h"
-#include "sampler/tracks/track_kind.h"
-#include "sampler/tracks/track_sampler.h"
+#include "model/psf/pupil.h"
+#include "model/scene/background.h"
+#include "sampler/consensus/track_kind.h"
+#include "sampler/track_sampler.h"
 #include "support/moments.h"
 #include "support/scenes.h"
 

@@ -8,9 +8,9 @@
 #include "core/filters.h"
 #include "core/log.h"
 #include "core/parallel.h"
+#include "sampler/forward/scenery.h"
 #include "sampler/frames/refine.h"
 #include "sampler/frames/sampler.h"
-#include "sampler/scenery.h"
 
 namespace sparseloc {
 namespace {

@@ -6,8 +6,8 @@
 #include "calibrate/priors/psf_error.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
-#include "sampler/tracks/track_kind.h"
-#include "sampler/tracks/track_start.h"
+#include "sampler/consensus/track_kind.h"
+#include "sampler/start/track_start.h"
 
 namespace sparseloc {
 namespace {

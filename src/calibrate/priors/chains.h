@@ -2,8 +2,8 @@
 
 #include "calibrate/sample.h"
 #include "grid/frame_solver.h"
-#include "sampler/scenery.h"
-#include "sampler/tracks/track_sampler.h"
+#include "sampler/forward/scenery.h"
+#include "sampler/track_sampler.h"
 
 namespace sparseloc {
 

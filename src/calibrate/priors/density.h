@@ -1,7 +1,7 @@
 #pragma once
 
 #include "calibrate/sample.h"
-#include "model/priors.h"
+#include "model/priors/priors.h"
 
 namespace sparseloc {
 

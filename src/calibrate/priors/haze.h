@@ -1,7 +1,7 @@
 #pragma once
 
-#include "model/depth_psf.h"
-#include "model/track_priors.h"
+#include "model/priors/track_priors.h"
+#include "model/psf/depth_psf.h"
 
 namespace sparseloc {
 

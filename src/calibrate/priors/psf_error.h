@@ -1,6 +1,6 @@
 #pragma once
 
-#include "sampler/tracks/block_fit.h"
+#include "sampler/forward/block_fit.h"
 
 namespace sparseloc {
 

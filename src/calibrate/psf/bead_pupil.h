@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "model/pupil.h"
+#include "model/psf/pupil.h"
 
 namespace sparseloc {
 

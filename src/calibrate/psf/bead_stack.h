@@ -3,7 +3,7 @@
 #include "calibrate/sample.h"
 #include "core/log.h"
 #include "core/names.h"
-#include "model/psf_stack.h"
+#include "model/psf/psf_stack.h"
 
 namespace sparseloc {
 

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "calibrate/psf/power_spectrum.h"
-#include "model/psf_model.h"
+#include "model/psf/psf_model.h"
 
 namespace sparseloc {
 

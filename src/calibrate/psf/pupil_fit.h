@@ -1,7 +1,7 @@
 #pragma once
 
 #include "calibrate/priors/chains.h"
-#include "model/pupil_field.h"
+#include "model/psf/pupil_field.h"
 
 namespace sparseloc {
 

@@ -8,7 +8,7 @@
 #include "core/log.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
-#include "sampler/tracks/track_kind.h"
+#include "sampler/consensus/track_kind.h"
 
 namespace sparseloc {
 namespace {

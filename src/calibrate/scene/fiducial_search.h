@@ -1,7 +1,7 @@
 #pragma once
 
 #include "calibrate/scene/spot_census.h"
-#include "sampler/scenery.h"
+#include "sampler/forward/scenery.h"
 
 namespace sparseloc {
 

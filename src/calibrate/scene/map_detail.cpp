@@ -6,7 +6,7 @@
 #include "core/log.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
-#include "model/background.h"
+#include "model/scene/background.h"
 
 namespace sparseloc {
 namespace {

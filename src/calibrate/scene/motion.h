@@ -3,7 +3,7 @@
 #include <span>
 
 #include "calibrate/sample.h"
-#include "model/fiducial.h"
+#include "model/scene/fiducial.h"
 
 namespace sparseloc {
 

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "model/camera.h"
+#include "model/camera/camera.h"
 
 namespace sparseloc {
 

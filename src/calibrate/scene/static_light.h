@@ -1,7 +1,7 @@
 #pragma once
 
 #include "calibrate/sample.h"
-#include "sampler/tracks/block_fit.h"
+#include "sampler/forward/block_fit.h"
 
 namespace sparseloc {
 

@@ -2,7 +2,7 @@
 
 #include <random>
 
-#include "model/priors.h"
+#include "model/priors/priors.h"
 #include "sampler/frames/frame_fit.h"
 
 namespace sparseloc {

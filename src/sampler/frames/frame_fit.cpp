@@ -4,7 +4,7 @@
 #include <limits>
 
 #include "core/filters.h"
-#include "model/background.h"
+#include "model/scene/background.h"
 
 namespace sparseloc {
 namespace {

@@ -5,7 +5,7 @@
 #include "core/aligned.h"
 #include "grid/frame_solver.h"
 #include "model/imaging_model.h"
-#include "sampler/frame_data.h"
+#include "sampler/forward/frame_data.h"
 #include "simd/padded_image.h"
 
 namespace sparseloc {

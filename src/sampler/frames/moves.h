@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "core/random.h"
-#include "model/priors.h"
+#include "model/priors/priors.h"
 #include "sampler/frames/frame_fit.h"
 
 namespace sparseloc {

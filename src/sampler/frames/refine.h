@@ -1,7 +1,7 @@
 #pragma once
 
-#include "model/priors.h"
-#include "sampler/consensus.h"
+#include "model/priors/priors.h"
+#include "sampler/consensus/consensus.h"
 #include "sampler/effort.h"
 #include "sampler/frames/frame_fit.h"
 

@@ -1,0 +1,119 @@
+#include "model/camera/camera.h"
+
+#include <array>
+#include <cmath>
+
+#include "core/filters.h"
+#include "core/wide.h"
+
+namespace sparseloc {
+namespace {
+
+/// The four pixels at `distance` along the axes, sorted. Those beyond an edge are mirrored, and NaN is left out.
+std::vector<float> cross_around(const Image& image, Pixel p, int distance) {
+  std::vector<float> values;
+  const Rect frame = Rect::covering(image.size());
+  for (const auto& [dx, dy] : std::array<Pixel, 4>{{{distance, 0}, {-distance, 0}, {0, distance}, {0, -distance}}}) {
+    const Pixel other = frame.contains({p.x + dx, p.y + dy}) ? Pixel{p.x + dx, p.y + dy} : Pixel{p.x - dx, p.y - dy};
+    if (frame.contains(other) && !std::isnan(image(other.x, other.y))) values.push_back(image(other.x, other.y));
+  }
+  std::sort(values.begin(), values.end());
+  return values;
+}
+
+bool is_spike(const Image& image, Pixel p, const std::function<float(Pixel, float)>& threshold, float steepness) {
+  const std::vector<float> near = cross_around(image, p, 1);
+  const std::vector<float> far = cross_around(image, p, 2);
+  if (near.size() < 3 || far.empty()) return false;
+  // One neighbour may be hot too.
+  const float level = near[near.size() - 2];
+  const float excess = image(p.x, p.y) - level;
+  // A spot lifts its neighbours above their surroundings too. One that is centred outside the frame is steeper.
+  const bool at_edge = !Rect::covering(image.size()).grown(-1).contains(p);
+  return excess > threshold(p, level) && excess > (at_edge ? 2.7F : 1.0F) * steepness * (level - far.front());
+}
+
+}  // namespace
+
+SPARSELOC_WIDE std::vector<Pixel> find_spikes(const Image& image, const std::function<float(Pixel, float)>& threshold,
+                                              float least_threshold, float steepness) {
+  std::vector<Pixel> spikes;
+  const int last_x = image.width() - 1;
+  const int last_y = image.height() - 1;
+  if (last_x < 2 || last_y < 2) return spikes;
+  std::vector<float> excess(image.width());
+  for (int y = 0; y <= last_y; ++y) {
+    const float* row = image.row(y);
+    const float* above = image.row(y > 0 ? y - 1 : 1);
+    const float* below = image.row(y < last_y ? y + 1 : y - 1);
+    // A spike stands above both of its neighbours along at least one axis.
+    const auto over = [&](int x, float left, float right) {
+      const float beside = left < right ? right : left;
+      const float along = above[x] < below[x] ? below[x] : above[x];
+      return row[x] - (along < beside ? along : beside);
+    };
+    for (int x = 1; x < last_x; ++x) excess[x] = over(x, row[x - 1], row[x + 1]);
+    excess[0] = over(0, row[1], row[1]);
+    excess[last_x] = over(last_x, row[last_x - 1], row[last_x - 1]);
+    int suspects = 0;
+    for (const float value : excess) suspects += value <= least_threshold ? 0 : 1;
+    for (int x = 0; suspects > 0; ++x) {
+      if (excess[x] <= least_threshold) continue;
+      --suspects;
+      if (is_spike(image, {x, y}, threshold, steepness)) spikes.push_back({x, y});
+    }
+  }
+  return spikes;
+}
+
+int64_t mask_margins(Image& frame, float value) {
+  int64_t count = 0;
+  const auto run_in = [&](Pixel p, Pixel step) {
+    for (; Rect::covering(frame.size()).contains(p); p = {p.x + step.x, p.y + step.y}) {
+      float& pixel = frame(p.x, p.y);
+      if (pixel < value || pixel > value) return;
+      count += pixel == value ? 1 : 0;
+      pixel = NAN;
+    }
+  };
+  for (int y = 0; y < frame.height(); ++y) {
+    run_in({0, y}, {1, 0});
+    run_in({frame.width() - 1, y}, {-1, 0});
+  }
+  for (int x = 0; x < frame.width(); ++x) {
+    run_in({x, 0}, {0, 1});
+    run_in({x, frame.height() - 1}, {0, -1});
+  }
+  return count;
+}
+
+SPARSELOC_WIDE Image Camera::usable_part(Image part, Rect region, int64_t* padded) const {
+  const int64_t margins = padding ? mask_margins(part, *padding) : 0;
+  if (padded != nullptr) *padded = margins;
+  const auto low = static_cast<float>(lowest);
+  const auto high = static_cast<float>(saturation);
+  for (float& value : part) value = value > low ? (value < high ? value : NAN) : NAN;
+  if (!maps.offset.empty() && maps.region.encloses(region))
+    add_scaled(part, maps.offset.crop(region.relative_to(maps.region)), -1);
+  for (const Pixel hot : hot_pixels) {
+    if (region.contains(hot)) part(hot.x - region.x, hot.y - region.y) = NAN;
+  }
+  return part;
+}
+
+SPARSELOC_WIDE void Camera::mask_spikes(Image& frame, double psf_sigma) const {
+  constexpr float kSigmas = 7;
+  const auto threshold = [&](Pixel /*pixel*/, float level) { return kSigmas * std::sqrt(noise.variance(level)); };
+  // No pixel's threshold is lower than the darkest one's, which lets most be passed over at a glance.
+  std::vector<float> darkest(frame.width(), static_cast<float>(saturation));
+  for (int y = 0; y < frame.height(); ++y) {
+    const float* row = frame.row(y);
+    for (size_t x = 0; x < darkest.size(); ++x) darkest[x] = row[x] < darkest[x] ? row[x] : darkest[x];
+  }
+  // Coarse pixels make the PSF itself steep.
+  const auto steepness = static_cast<float>(std::max(3.0, 2.2 * std::exp(1 / (2 * psf_sigma * psf_sigma + 1.0 / 6))));
+  for (const Pixel spike : find_spikes(frame, threshold, threshold({}, std::ranges::min(darkest)), steepness))
+    frame(spike.x, spike.y) = NAN;
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,171 @@
+#include "model/scene/background.h"
+
+#include <limits>
+#include <numeric>
+
+#include "core/filters.h"
+#include "core/numeric.h"
+#include "core/wide.h"
+
+namespace sparseloc {
+namespace {
+
+/// A surface on the grid of cells, improved step by step against weighted sums of the pixels in each.
+class CellSurface {
+ public:
+  CellSurface(Image sums, Image weights)
+      : excess_(std::move(sums)), weights_(std::move(weights)), levels_(weights_.size()) {
+    const double total_weight = std::accumulate(weights_.begin(), weights_.end(), 0.0);
+    const double mean = total_weight > 0 ? std::accumulate(excess_.begin(), excess_.end(), 0.0) / total_weight : 0;
+    add(Image(levels_.size(), static_cast<float>(mean)), 1);
+  }
+
+  /// Adds what is left at the scale of `sigma` cells, shrunk by the share of it that noise would explain.
+  void add_detail(double sigma, int repeats, double noise_allowance) {
+    const std::vector<float> taps = gaussian_taps(sigma);
+    const Image local_weight = filter_separable(weights_, taps);
+    const auto freedom = [&](int cells) { return 1 + cells / (std::sqrt(2 * kPi) * sigma); };
+    const double by_chance = noise_allowance * freedom(levels_.width()) * freedom(levels_.height());
+    // Repeating a blur on what it left over removes most of its bias at slopes and humps.
+    for (int repeat = 0; repeat < repeats; ++repeat) {
+      Image detail = filter_separable(excess_, taps);
+      for (size_t i = 0; i < detail.area(); ++i) detail[i] /= local_weight[i] + 1e-30F;
+      const double explained = std::inner_product(detail.begin(), detail.end(), excess_.begin(), 0.0);
+      if (explained <= by_chance) return;
+      add(detail, static_cast<float>(1 - by_chance / explained));
+    }
+  }
+
+  const Image& levels() const { return levels_; }
+
+ private:
+  void add(const Image& detail, float share) {
+    for (size_t i = 0; i < detail.area(); ++i) {
+      levels_[i] += share * detail[i];
+      excess_[i] -= share * detail[i] * weights_[i];
+    }
+  }
+
+  Image excess_;  ///< The weighted sum of value - level in each cell.
+  Image weights_;
+  Image levels_;
+};
+
+/// Straight lines between cell means cut the tops off humps; this raises the nodes to make up for it.
+Image sharpen(const Image& levels) {
+  Image nodes = levels;
+  for (int y = 0; y < levels.height(); ++y) {
+    for (int x = 0; x < levels.width(); ++x) {
+      if (x > 0 && x + 1 < levels.width()) nodes(x, y) += (2 * levels(x, y) - levels(x - 1, y) - levels(x + 1, y)) / 8;
+      if (y > 0 && y + 1 < levels.height()) nodes(x, y) += (2 * levels(x, y) - levels(x, y - 1) - levels(x, y + 1)) / 8;
+    }
+  }
+  return nodes;
+}
+
+/// The darkest value of `image - background` in each cell.
+SPARSELOC_WIDE Image darkest_in_cells(const Image& image, const Image& background, int side) {
+  Image darkest({divide_up(image.width(), side), divide_up(image.height(), side)});
+  std::vector<float> line(image.width());
+  for (int row = 0; row < darkest.height(); ++row) {
+    std::fill(line.begin(), line.end(), std::numeric_limits<float>::max());
+    for (int y = row * side; y < std::min((row + 1) * side, image.height()); ++y) {
+      for (size_t x = 0; x < line.size(); ++x) line[x] = std::min(line[x], image.row(y)[x] - background.row(y)[x]);
+    }
+    for (int column = 0, left = 0; left < image.width(); ++column, left += side) {
+      darkest(column, row) =
+          *std::min_element(line.begin() + left, line.begin() + std::min(left + side, image.width()));
+    }
+  }
+  return darkest;
+}
+
+Image transposed(const Image& image) {
+  Image result = Image::unset({image.height(), image.width()});
+  for (int y = 0; y < image.height(); ++y) {
+    for (int x = 0; x < image.width(); ++x) result(y, x) = image(x, y);
+  }
+  return result;
+}
+
+/// The median of five along each column. It passes over a spot, which lies in two cells, and keeps slopes and edges.
+SPARSELOC_WIDE Image medians_down(const Image& image) {
+  Image medians = Image::unset(image.size());
+  for (int y = 0; y < image.height(); ++y) {
+    const auto row = [&](int step) { return image.row(std::clamp(y + step, 0, image.height() - 1)); };
+    const std::array near{row(-2), row(-1), row(0), row(1), row(2)};
+    float* __restrict median = medians.row(y);
+    for (int x = 0; x < image.width(); ++x) {
+      // Neither the least nor the greatest of four can be the median of five.
+      const float one = std::max(std::min(near[0][x], near[1][x]), std::min(near[3][x], near[4][x]));
+      const float other = std::min(std::max(near[0][x], near[1][x]), std::max(near[3][x], near[4][x]));
+      median[x] = std::max(std::min(one, other), std::min(std::max(one, other), near[2][x]));
+    }
+  }
+  return medians;
+}
+
+}  // namespace
+
+int surface_cell_side(double psf_sigma) { return std::max(2, static_cast<int>(std::lround(3.2 * psf_sigma))); }
+
+Image smooth_levels(Image sums, Image weights, double noise_allowance) {
+  CellSurface surface(std::move(sums), std::move(weights));
+  for (const double sigma : {4.0, 2.0, 1.0}) surface.add_detail(sigma, 3, noise_allowance);
+  return surface.levels();
+}
+
+Image cell_means(const Image& image, int side) {
+  Image means = sum_blocks(image, side);
+  for (int y = 0; y < means.height(); ++y) {
+    const int rows = std::min(side, image.height() - y * side);
+    for (int x = 0; x < means.width(); ++x)
+      means(x, y) /= static_cast<float>(rows * std::min(side, image.width() - x * side));
+  }
+  return means;
+}
+
+Image usual_levels(const Image& frame, int side) {
+  // Coarser cells would cut across a cell's edge, and leave bumps there that pass for molecules.
+  return medians_down(transposed(medians_down(transposed(cell_means(frame, side)))));
+}
+
+Image surface_through(const Image& levels, Size size, int side) { return enlarge(sharpen(levels), size, side); }
+
+Image smooth_background(const Image& values, const Image& weights, double psf_sigma, double noise_allowance) {
+  const int side = surface_cell_side(psf_sigma);
+  Image weighted = values;
+  for (size_t i = 0; i < weighted.area(); ++i) weighted[i] *= weights[i];
+  return surface_through(smooth_levels(sum_blocks(weighted, side), sum_blocks(weights, side), noise_allowance),
+                         values.size(), side);
+}
+
+Image lower_envelope(const Image& frame, const NoiseModel& noise, double psf_sigma) {
+  constexpr int kRounds = 4;
+  const int side = 2 * surface_cell_side(psf_sigma);
+  const double blur_sigma = std::max(0.6 * psf_sigma, 0.6);
+  const Image smoothed = blur(frame, blur_sigma);
+  // The darkest of a cell's blurred pixels lies about this many of a raw pixel's standard deviations too low.
+  const auto dip = static_cast<float>(2.7 / std::sqrt(4 * kPi * square(blur_sigma)));
+  Image background(frame.size());
+  Image levels = darkest_in_cells(smoothed, background, side);
+  // On a slope the darkest pixel is at a cell's lower edge, so each round looks again with the slope taken out.
+  for (int round = 0; round < kRounds; ++round) {
+    Image sums = round == 0 ? Image(levels.size()) : darkest_in_cells(smoothed, background, side);
+    Image weights(levels.size());
+    for (size_t i = 0; i < sums.area(); ++i) {
+      const float deviation = std::sqrt(noise.variance(levels[i]));
+      const float excess = sums[i] + dip * deviation;
+      // A cell that stays far above the surface has no gap between its molecules.
+      weights[i] = 1 / (square(deviation) + 0.5F * square(std::max(excess, 0.0F)));
+      sums[i] = (levels[i] + excess) * weights[i];
+    }
+    CellSurface surface(std::move(sums), std::move(weights));
+    for (const double sigma : {2.0, 0.7}) surface.add_detail(sigma, 3, 0.02);
+    levels = surface.levels();
+    background = surface_through(levels, frame.size(), side);
+  }
+  return background;
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,117 @@
+#include "run/store/result_folder.h"
+
+#include "calibrate/file/calibration_file.h"
+#include "core/parallel.h"
+#include "core/stopwatch.h"
+#include "io/file/result_files.h"
+#include "render/picture.h"
+#include "run/store/run_record.h"
+
+namespace sparseloc {
+namespace {
+
+Path cleared(Path folder) {
+  remove_unfinished_files(folder);
+  return folder;
+}
+
+}  // namespace
+
+std::unique_ptr<File> take_lock(const Path& lock_file, const std::string& what) {
+  auto lock = std::make_unique<File>(lock_file, File::Mode::update);
+  if (!lock->try_lock()) fail("another sparseloc is already working on {}; wait for it, or stop it", what);
+  return lock;
+}
+
+void check_no_results(const Path& folder, bool force) {
+  for (const char* name : kResultFiles) check_overwrite(folder / name, force);
+}
+
+std::optional<Calibration> calibration_of_result(const Path& folder, const std::optional<RunRecord>& source) {
+  const std::string own = std::string("run-") + kCalibrationFile;
+  const Json named = source ? source->details.value("calibration_file", Json()) : Json();
+  const Path file = folder / (named.is_string() ? Path(named.get<std::string>()).filename()
+                                                : Path(std::filesystem::exists(folder / own) ? own : kCalibrationFile));
+  return std::filesystem::is_regular_file(file) ? std::optional(read_calibration(file)) : std::nullopt;
+}
+
+ResultWriter::ResultWriter(Path folder, const RunExtent& extent, ColumnSet columns, const OtherColumns* others)
+    : folder_(cleared(std::move(folder))),
+      has_z_(columns.has(&Localization::z_nm)),
+      table_(folder_ / kTableFile, columns, others),
+      canvas_(extent.field, extent.image_pixel_nm, has_z_),
+      summary_(extent.frames, has_z_),
+      viewer_(extent.field, extent.frames, columns),
+      frc_(extent.frames) {}
+
+void ResultWriter::add_fiducial(const Localization& row) {
+  if (!fiducials_) {
+    ColumnSet columns{&Localization::frame,   &Localization::x_nm,           &Localization::y_nm,
+                      &Localization::photons, &Localization::uncertainty_nm, &Localization::track};
+    if (has_z_) columns.add(&Localization::z_nm);
+    fiducials_.emplace(folder_ / kFiducialsFile, columns);
+  }
+  fiducials_->add(row);
+}
+
+void ResultWriter::add(const Localization& row) {
+  constexpr size_t kBatch = 8192;
+  waiting_.push_back(row);
+  if (waiting_.size() == kBatch) flush();
+}
+
+void ResultWriter::flush() {
+  const auto write_rows = [&] {
+    for (const Localization& row : waiting_) table_.add(row);
+  };
+  const auto count_rows = [&] {
+    for (const Localization& row : waiting_) {
+      const Localization written = as_written(row);
+      canvas_.count(written);
+      summary_.add(written);
+      viewer_.add(written);
+      frc_.add(written);
+    }
+  };
+  parallel_both(write_rows, count_rows);
+  waiting_.clear();
+}
+
+void ResultWriter::commit_table() {
+  flush();
+  for (const char* name : kResultFiles) {
+    if (name != std::string_view(kTableFile)) std::filesystem::remove(folder_ / name);
+  }
+  // A check of the earlier result says nothing of this one.
+  for (const char* name : {kCheckFile, kCheckPage}) std::filesystem::remove(folder_ / name);
+  table_.commit();
+  if (fiducials_) fiducials_->commit();
+}
+
+void ResultWriter::finish(RunRecord record, ReportExtras extras) {
+  constexpr int kLongestPreviewSide = 4096;
+  if (rows() == 0) {
+    const std::string note = "the table has no molecules, so the image is empty";
+    log_line(LogLevel::warning, note);
+    record.warn({note});
+  }
+  record.describe_in(extras);
+  const auto write_report = [&] {
+    const Stopwatch stopwatch;
+    const FrcCurve frc = frc_.curve();
+    write_file(folder_ / kReportFile, make_report(summary_, viewer_, canvas_, frc, extras));
+    record.details["frc_resolution_nm"] = frc.resolution_nm ? Json(*frc.resolution_nm) : Json();
+    record.details["timings"]["report_seconds"] = stopwatch.seconds();
+  };
+  const auto write_images = [&] {
+    write_tiff(folder_ / kImageFile, {&canvas_, 1});
+    write_file(folder_ / kPreviewFile,
+               encode_png(colour_picture(canvas_.image(), canvas_.pixel_nm(), kLongestPreviewSide)));
+    if (extras.views) write_views(folder_ / kViewsFile, *extras.views);
+  };
+  parallel_both(write_report, write_images);
+  record.details["molecules"] = rows();
+  write_file(folder_ / kRunFile, to_text(record.to_json()));
+}
+
+}  // namespace sparseloc

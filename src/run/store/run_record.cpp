@@ -1,0 +1,92 @@
+#include "run/store/run_record.h"
+
+#include "core/version.h"
+#include "io/file/result_files.h"
+
+namespace sparseloc {
+namespace {
+
+/// New keys need no new version, since readers pass over those that they do not know.
+constexpr int kRecordVersion = 1;
+constexpr double kFarthestNm = 1e11;
+
+std::string display(const Json& value) {
+  if (value.is_string()) return value.get<std::string>();
+  return value.is_number_float() ? fmt::format("{:.6g}", value.get<double>()) : value.dump();
+}
+
+}  // namespace
+
+RunRecord RunRecord::begin(const std::vector<std::string>& command_line, const std::vector<Path>& inputs) {
+  const Json details{{"format_version", kRecordVersion},
+                     {"version", SPARSELOC_VERSION},
+                     {"commit", built_commit()},
+                     {"command_line", command_line},
+                     {"inputs", std::vector<std::string>(inputs.begin(), inputs.end())},
+                     {"warnings", Json::array()},
+                     {"parameters", Json::object()}};
+  // The round trip mends names that are not UTF-8.
+  return {{}, {}, Json::parse(to_text(details))};
+}
+
+RunRecord RunRecord::from_json(const Json& json) {
+  const int first = integer_at(json, "first_frame", 1, kLastFrameNumber);
+  const Json& image = json.at("image");
+  const Field field{
+      {number_at(image, "x_nm", -kFarthestNm, kFarthestNm), number_at(image, "y_nm", -kFarthestNm, kFarthestNm)},
+      number_at(image, "width_nm", 0, kFarthestNm),
+      number_at(image, "height_nm", 0, kFarthestNm)};
+  RunRecord record{{{first, integer_at(json, "last_frame", first, kLastFrameNumber)},
+                    field,
+                    number_at(image, "pixel_size_nm", 1e-4, kFarthestNm)},
+                   json.at("warnings").get<std::vector<std::string>>(),
+                   json};
+  ReportExtras unused;
+  record.describe_in(unused);
+  return record;
+}
+
+Json RunRecord::to_json() const {
+  Json json = details;
+  json["warnings"] = warnings;
+  json["frames"] = extent.frames.count();
+  json["first_frame"] = extent.frames.first;
+  json["last_frame"] = extent.frames.last;
+  json["image"] = {{"pixel_size_nm", extent.image_pixel_nm},
+                   {"x_nm", extent.field.corner.x},
+                   {"y_nm", extent.field.corner.y},
+                   {"width_nm", extent.field.width},
+                   {"height_nm", extent.field.height}};
+  return json;
+}
+
+void RunRecord::set_parameter(const std::string& name, const Json& value, Origin origin) {
+  details["parameters"][name] = {{"value", value}, {"origin", name_of(origin)}};
+}
+
+void RunRecord::describe_in(ReportExtras& extras) const {
+  const Json& inputs = details.at("inputs");
+  extras.title = inputs.at(0).get<std::string>();
+  if (inputs.size() > 1) extras.title += fmt::format(" and {} more", inputs.size() - 1);
+  extras.warnings = warnings;
+  extras.notes = details.value("notes", std::vector<std::string>());
+  for (const auto& [name, entry] : details.at("parameters").items())
+    extras.parameters.push_back({name, display(entry.at("value")), entry.at("origin").get<std::string>()});
+}
+
+RunRecord read_record(const Path& path) { return read_json_file(path, kRecordVersion, RunRecord::from_json); }
+
+Path result_folder_of(const Path& table_or_folder) {
+  std::error_code ignored;
+  if (std::filesystem::is_directory(table_or_folder, ignored)) return table_or_folder;
+  if (table_or_folder.filename() != kTableFile) return {};
+  return table_or_folder.has_parent_path() ? table_or_folder.parent_path() : ".";
+}
+
+std::optional<RunRecord> record_of_table(const Path& table_or_folder) {
+  const Path folder = result_folder_of(table_or_folder);
+  if (folder.empty() || !std::filesystem::exists(folder / kRunFile)) return std::nullopt;
+  return read_record(folder / kRunFile);
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,76 @@
+#include "sampler/consensus/isolation.h"
+
+#include <numeric>
+
+#include "core/numeric.h"
+#include "sampler/consensus/track_kind.h"
+#include "sampler/forward/direct_fit.h"
+
+namespace sparseloc {
+namespace {
+
+/// Spots that lie further apart hardly sway each other's place.
+float reach_of(const DepthPsf& psf) { return 4 * psf.sigma() + psf.lobe_distance(); }
+
+}  // namespace
+
+std::vector<bool> find_isolated(std::span<const Track> tracks, const DepthPsf& psf) {
+  struct Key {
+    Place place;
+    FrameSpan frames;
+    size_t index;
+  };
+  const float reach = reach_of(psf);
+  std::vector<Key> keys;
+  keys.reserve(tracks.size());
+  for (const Track& track : tracks) keys.push_back({track.place, track.frames, keys.size()});
+  std::ranges::sort(keys, {}, [](const Key& key) { return key.place.x; });
+  std::vector<bool> is_alone(tracks.size(), true);
+  for (auto key = keys.begin(); key != keys.end(); ++key) {
+    const FrameSpan around{key->frames.first - 1, key->frames.last + 1};
+    for (auto other = key + 1; other != keys.end() && other->place.x - key->place.x < reach; ++other) {
+      if (std::abs(other->place.y - key->place.y) < reach && around.overlaps(other->frames))
+        is_alone[key->index] = is_alone[other->index] = false;
+    }
+  }
+  return is_alone;
+}
+
+bool is_plain(const Track& track, BlockFit& fit, std::span<const BirthHint> hints) {
+  constexpr float kClear = 8;
+  const float reach = reach_of(fit.model().psf);
+  for (auto hint = std::ranges::lower_bound(hints, track.frames.first - 1, {}, &BirthHint::frame);
+       hint != hints.end() && hint->frame <= track.frames.last + 1; ++hint) {
+    if (square(hint->x - track.place.x) + square(hint->y - track.place.y) < square(reach)) return false;
+  }
+  // Over depth, the two sides of the focus may both fit, which only a chain shows.
+  return !fit.model().measures_depth && evidence_of(track, fit).significance > kClear;
+}
+
+void add_direct_estimates(std::span<const Track> tracks, BlockFit& fit, const TrackPriors& priors, FrameSpan frames,
+                          std::vector<std::vector<Estimate>>& estimates) {
+  DirectFit direct(fit, priors);
+  for (size_t i = 0; i < tracks.size(); ++i) {
+    if (i + 1 < tracks.size()) fit.prefetch(tracks[i + 1]);
+    Track track = tracks[i];
+    if (!track.frames.overlaps(frames)) continue;
+    const std::array<float, 2> ends = direct.settle_ends(track);
+    direct.improve(track, 1, fit.noise_of(track) / 2);
+    const Place deviation = direct.deviation();
+    Estimate estimate{.molecule = {track.place.x, track.place.y, 0},
+                      .uncertainty = std::sqrt((square(deviation.x) + square(deviation.y)) / 2),
+                      .z = track.place.z,
+                      .z_uncertainty = deviation.z,
+                      .width = fit.model().psf.width(track.place.z)};
+    for (int frame = std::max(track.frames.first, frames.first); frame <= std::min(track.frames.last, frames.last);
+         ++frame) {
+      estimate.molecule.light = track.light[frame];
+      estimate.probability = frame == track.frames.first ? ends[0] : frame == track.frames.last ? ends[1] : 1;
+      std::vector<Estimate>& all = estimates[frame - frames.first];
+      all.push_back(estimate);
+      estimate.forerunner = static_cast<int>(all.size()) - 1;
+    }
+  }
+}
+
+}  // namespace sparseloc

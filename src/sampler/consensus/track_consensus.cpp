@@ -1,0 +1,260 @@
+#include "sampler/consensus/track_consensus.h"
+
+#include <map>
+#include <utility>
+
+#include "core/numeric.h"
+#include "core/pairing.h"
+#include "sampler/consensus/isolation.h"
+#include "sampler/consensus/track_kind.h"
+
+namespace sparseloc {
+namespace {
+
+struct Spread {
+  float mean;
+  float variance;  ///< Of the mean's error.
+};
+
+/// A chain that has not been everywhere shows too little spread, and its mean is off by as much again. Each is about
+/// three times the square of half the difference between its halves (compare Gelman and Rubin 1992).
+Spread spread_of(std::span<const Place> places, float Place::*axis) {
+  const auto mean_of = [&](std::span<const Place> part) {
+    double sum = 0;
+    for (const Place& place : part) sum += place.*axis;
+    return sum / static_cast<double>(part.size());
+  };
+  const double mean = mean_of(places);
+  const size_t half = places.size() / 2;
+  if (half == 0) return {static_cast<float>(mean), 0};
+  double scatter = 0;
+  for (const Place& place : places) scatter += square(place.*axis - mean);
+  const double gap = (mean_of(places.first(half)) - mean_of(places.last(half))) / 2;
+  return {static_cast<float>(mean), static_cast<float>(scatter / static_cast<double>(places.size()) + 6 * square(gap))};
+}
+
+double distance_between(const Estimate& a, const Estimate& b) {
+  return std::hypot(a.molecule.x - b.molecule.x, a.molecule.y - b.molecule.y);
+}
+
+/// Links each estimate to the one in the frame before that is in its track in most of the samples that have both.
+void link_by_votes(const Members& before, const Members& now, std::vector<Estimate>& estimates) {
+  if (before.empty() || now.empty()) return;
+  const size_t samples = now.front().size();
+  std::vector<std::vector<int>> owners(samples);
+  for (size_t i = 0; i < before.size(); ++i) {
+    for (size_t sample = 0; sample < samples; ++sample) {
+      const int track = before[i][sample];
+      if (track < 0) continue;
+      if (track >= std::ssize(owners[sample])) owners[sample].resize(track + 1, -1);
+      owners[sample][track] = static_cast<int>(i);
+    }
+  }
+  std::vector<bool> taken(before.size());
+  for (size_t i = 0; i < now.size(); ++i) {
+    std::map<int, int> votes;
+    for (size_t sample = 0; sample < samples; ++sample) {
+      const int track = now[i][sample];
+      if (track >= 0 && track < std::ssize(owners[sample]) && owners[sample][track] >= 0)
+        ++votes[owners[sample][track]];
+    }
+    for (const auto& [other, count] : votes) {
+      int both = 0;
+      for (size_t sample = 0; sample < samples; ++sample)
+        both += now[i][sample] >= 0 && before[other][sample] >= 0 ? 1 : 0;
+      if (2 * count <= both || taken[other]) continue;
+      taken[other] = true;
+      estimates[i].forerunner = other;
+    }
+  }
+}
+
+/// The estimates of each track, in order of frame.
+std::vector<std::vector<Estimate*>> tracks_among(std::vector<std::vector<Estimate>>& frames) {
+  std::vector<std::vector<Estimate*>> tracks;
+  std::vector<size_t> before;
+  for (std::vector<Estimate>& estimates : frames) {
+    std::vector<size_t> now;
+    for (Estimate& estimate : estimates) {
+      now.push_back(estimate.forerunner >= 0 ? before[estimate.forerunner] : tracks.size());
+      if (estimate.forerunner < 0) tracks.emplace_back();
+      tracks[now.back()].push_back(&estimate);
+    }
+    before = std::move(now);
+  }
+  return tracks;
+}
+
+/// Gives the estimates of each track their mean place and uncertainty, weighted by their light.
+void share_places(std::vector<std::vector<Estimate>>& frames) {
+  for (const std::vector<Estimate*>& track : tracks_among(frames)) {
+    const auto share = [&](auto field) {
+      double sum = 0;
+      double total = 0;
+      for (Estimate* estimate : track) {
+        const double weight = estimate->molecule.light * square(estimate->probability);
+        sum += weight * field(*estimate);
+        total += weight;
+      }
+      for (Estimate* estimate : track) field(*estimate) = static_cast<float>(sum / total);
+    };
+    share([](Estimate& e) -> float& { return e.molecule.x; });
+    share([](Estimate& e) -> float& { return e.molecule.y; });
+    for (float Estimate::*field : {&Estimate::uncertainty, &Estimate::z, &Estimate::z_uncertainty, &Estimate::width})
+      share([field](Estimate& e) -> float& { return e.*field; });
+  }
+}
+
+/// Drift within a bright track can make the sampler cut it. One that starts where another has just ended, far closer
+/// than molecules meet by chance, is the same molecule.
+void link_across_cuts(const std::vector<Estimate>& before, std::vector<Estimate>& now, float psf_sigma) {
+  constexpr double kReachSigmas = 0.15;
+  std::vector<Point> ends(before.size());
+  std::vector<Point> starts(now.size());
+  std::ranges::transform(before, ends.begin(), [](const Estimate& e) { return Point{e.molecule.x, e.molecule.y}; });
+  std::ranges::transform(now, starts.begin(), [](const Estimate& e) { return Point{e.molecule.x, e.molecule.y}; });
+  std::vector<bool> taken(before.size());
+  for (const Estimate& estimate : now) {
+    if (estimate.forerunner >= 0) taken[estimate.forerunner] = true;
+  }
+  for (const Pair& pair : pair_greedily(ends, starts, kReachSigmas * psf_sigma)) {
+    Estimate& start = now[pair.second];
+    const Estimate& end = before[pair.first];
+    const bool same_depth = std::abs(start.z - end.z) <= 1 + 3 * (start.z_uncertainty + end.z_uncertainty);
+    if (start.forerunner < 0 && !taken[pair.first] && same_depth) start.forerunner = static_cast<int>(pair.first);
+  }
+}
+
+/// Takes the probability from the estimates that are not of molecules, or that the pixels hardly show.
+void rule_out(std::vector<std::vector<Estimate>>& frames, const TrackPriors& priors, float psf_sigma) {
+  // The faint end of a track is vouched for by its other frames, as long as its pixels are not left out.
+  constexpr float kLeastShown = 0.75F;
+  for (const std::vector<Estimate*>& track : tracks_among(frames)) {
+    const Estimate& best = *std::ranges::max(track, {}, &Estimate::significance);
+    const TrackKind kind = kind_of(
+        {static_cast<int>(track.size()), best.width, best.molecule.light, best.significance, psf_sigma}, priors);
+    for (Estimate* estimate : track) {
+      if (kind != TrackKind::molecule || estimate->significance < kLeastShown) estimate->probability = 0;
+    }
+  }
+}
+
+}  // namespace
+
+void TrackSamples::add(const std::vector<Track>& tracks) {
+  Sample& sample = samples_.emplace_back();
+  sample.tracks.reserve(tracks.size());
+  for (const Track& track : tracks) {
+    sample.tracks.push_back({track.place, static_cast<int16_t>(track.frames.first),
+                             static_cast<int16_t>(track.frames.last), static_cast<uint32_t>(sample.lights.size())});
+    sample.lights.insert(sample.lights.end(), track.lights().begin(), track.lights().end());
+  }
+  sample.lights.shrink_to_fit();
+}
+
+std::vector<Estimate> TrackSamples::frame_consensus(int frame, const DepthPsf& psf, double radius,
+                                                    Members& members) const {
+  std::vector<std::vector<Molecule>> molecules(samples_.size());
+  std::vector<std::vector<int>> tracks(samples_.size());
+  for (size_t s = 0; s < samples_.size(); ++s) {
+    for (int i = 0; i < std::ssize(samples_[s].tracks); ++i) {
+      const Entry& entry = samples_[s].tracks[i];
+      if (frame < entry.first || frame > entry.last) continue;
+      molecules[s].push_back(
+          {entry.place.x, entry.place.y, samples_[s].lights[entry.first_light + frame - entry.first]});
+      tracks[s].push_back(i);
+    }
+  }
+  std::vector<Estimate> estimates = find_consensus(molecules, radius, &members);
+  for (size_t i = 0; i < estimates.size(); ++i) {
+    std::vector<Place> places;
+    float widths = 0;
+    for (size_t s = 0; s < samples_.size(); ++s) {
+      int& member = members[i][s];
+      if (member < 0) continue;
+      member = tracks[s][member];
+      widths += psf.width(places.emplace_back(samples_[s].tracks[member].place).z);
+    }
+    const Spread depth = spread_of(places, &Place::z);
+    estimates[i].uncertainty =
+        std::sqrt((spread_of(places, &Place::x).variance + spread_of(places, &Place::y).variance) / 2);
+    estimates[i].z = depth.mean;
+    estimates[i].z_uncertainty = std::sqrt(depth.variance);
+    estimates[i].width = widths / static_cast<float>(places.size());
+  }
+  return estimates;
+}
+
+std::vector<std::vector<Estimate>> TrackSamples::consensus(FrameSpan frames, const DepthPsf& psf,
+                                                           const SamplerOptions& options) const {
+  std::vector<std::vector<Estimate>> result;
+  Members before;
+  for (int frame = frames.first; frame <= frames.last; ++frame) {
+    Members now;
+    result.push_back(frame_consensus(frame, psf, options.match_sigmas * psf.sigma(), now));
+    link_by_votes(before, now, result.back());
+    // Where samples disagree on which track is which, two frames' means can lie too far apart to be one molecule.
+    for (Estimate& estimate : result.back()) {
+      if (estimate.forerunner < 0) continue;
+      const Estimate& other = result[result.size() - 2][estimate.forerunner];
+      if (distance_between(estimate, other) > 1.5 * std::hypot(estimate.uncertainty, other.uncertainty))
+        estimate.forerunner = -1;
+    }
+    before = std::move(now);
+  }
+  share_places(result);
+  for (size_t i = 1; i < result.size(); ++i) link_across_cuts(result[i - 1], result[i], psf.sigma());
+  return result;
+}
+
+std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit& fit, FrameSpan frames,
+                                                 const SamplerOptions& options) {
+  sampler.warm_up(options);
+  // The tracks have settled by now.
+  constexpr float kSettledShare = 0.6F;
+  SamplerOptions sampling = options;
+  sampling.least_work *= kSettledShare;
+  TrackSamples samples;
+  const int thinning = divide_up(options.sampling_sweeps, SamplerOptions::kMostSamples);
+  for (int sweep = 1; sweep <= options.sampling_sweeps; ++sweep) {
+    sampler.sweep(sampling);
+    if (sweep % thinning == 0) samples.add(sampler.tracks());
+  }
+  // A track is judged by its frames beyond those that are wanted too.
+  constexpr int kBeyond = 2;
+  const FrameSpan seen{std::max(frames.first - kBeyond, 0), std::min(frames.last + kBeyond, fit.frames() - 1)};
+  std::vector<std::vector<Estimate>> found = samples.consensus(seen, fit.model().psf, options);
+  add_direct_estimates(sampler.set_aside(), fit, sampler.priors(), seen, found);
+  for (int frame = seen.first; frame <= seen.last; ++frame) {
+    const Point drift = fit.drift_at(static_cast<float>(frame));
+    for (Estimate& estimate : found[frame - seen.first]) {
+      Molecule& molecule = estimate.molecule;
+      estimate.significance = fit.significance(frame, {molecule.x, molecule.y, estimate.z}, molecule.light);
+      molecule = {molecule.x + static_cast<float>(drift.x), molecule.y + static_cast<float>(drift.y), molecule.light};
+    }
+  }
+  rule_out(found, sampler.priors(), fit.model().psf.sigma());
+  std::vector<std::vector<Estimate>> result(found.begin() + (frames.first - seen.first),
+                                            found.end() - (seen.last - frames.last));
+  for (Estimate& estimate : result.front()) estimate.forerunner = -1;
+  keep_estimates(
+      result, [&](Estimate& estimate, int) { return estimate.probability > 0 && bring_inside(estimate, fit.size()); });
+  return result;
+}
+
+void keep_estimates(std::vector<std::vector<Estimate>>& frames,
+                    const std::function<bool(Estimate&, int frame)>& is_kept) {
+  std::vector<int> renumbered;
+  for (int frame = 0; frame < std::ssize(frames); ++frame) {
+    const std::vector<int> before = std::exchange(renumbered, {});
+    std::vector<Estimate> kept;
+    for (Estimate& estimate : frames[frame]) {
+      if (estimate.forerunner >= 0) estimate.forerunner = before[estimate.forerunner];
+      renumbered.push_back(is_kept(estimate, frame) ? static_cast<int>(kept.size()) : -1);
+      if (renumbered.back() >= 0) kept.push_back(estimate);
+    }
+    frames[frame] = std::move(kept);
+  }
+}
+
+}  // namespace sparseloc

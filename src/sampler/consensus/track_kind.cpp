@@ -1,0 +1,33 @@
+#include "sampler/consensus/track_kind.h"
+
+namespace sparseloc {
+
+TrackEvidence evidence_of(const Track& track, BlockFit& fit) {
+  const std::span<const float> lights = track.lights();
+  const auto brightest = std::ranges::max_element(lights);
+  const int frame = track.frames.first + static_cast<int>(brightest - lights.begin());
+  return {track.frames.length(), fit.model().psf.width(track.place.z), *brightest,
+          fit.significance(frame, track.place, *brightest), fit.model().psf.sigma()};
+}
+
+TrackKind kind_of(const TrackEvidence& track, const TrackPriors& priors) {
+  // Errors that last do not average out, so a track has to stand out in a single frame, however long it is.
+  constexpr float kLeastSignificance = 3;
+  // A molecule that is lit for a whole frame is seldom this much dimmer than the rest, so it takes clear evidence.
+  // One that is lit for less may be far dimmer, and is only in doubt where the edges of haze pass for such.
+  constexpr float kFaintShare = 0.3F;
+  constexpr float kBriefShare = 0.12F;
+  constexpr float kClearSignificance = 8;
+  if (priors.haze_width > 0 && track.width >= priors.haze_width) return TrackKind::haze;
+  const bool is_odd = track.light < (track.length >= 3 ? kFaintShare
+                                     : priors.has_haze ? kBriefShare
+                                                       : 0) *
+                                        priors.typical_light();
+  // The background's errors are broad, so they pass for a wide spot more easily than for a sharp one.
+  constexpr float kWide = 1.4F;
+  const float widening = std::clamp(track.width / (kWide * track.focus_width), 1.0F, 2.0F);
+  return track.significance < (is_odd ? kClearSignificance : widening * kLeastSignificance) ? TrackKind::stand_in
+                                                                                            : TrackKind::molecule;
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,61 @@
+#pragma once
+
+#include "sampler/moves/track_box.h"
+
+namespace sparseloc {
+
+/// Hamiltonian Monte Carlo (Duane et al. 1987) on the places and lights of a group of tracks, with their frames fixed.
+/// A trajectory is accepted with the probability min(1, exp(-the rise in energy)).
+///
+/// Each step should suit its track's depth and light, but must not depend on them, or a trajectory could not be
+/// reversed. So it depends on an anchor, drawn at random near the track, whose density joins the energy.
+/// The anchors also decide which tracks are so close that they have to move together.
+class TrackDynamics {
+ public:
+  explicit TrackDynamics(TrackBox& box);
+
+  /// Tries one trajectory for each knot among these members of the box. The tightest get about `steps` steps.
+  void run(std::span<const int> group, int steps);
+
+ private:
+  using Lights = std::array<float, kMostBlockFrames>;
+
+  /// Momenta are in units in which the mass is one, and the steps convert from those.
+  struct Body {
+    explicit Body(int side) : patch(side) {}
+
+    Track track;
+    PsfPatch patch;
+    TableCell cell{};
+    Place momentum;
+    Place step;
+    Place anchor;
+    float anchor_level = 0;  ///< For the logarithm of the root mean square light.
+    Lights light_momentum{};
+    Lights light_step{};
+    Lights prior_slope{};
+  };
+
+  /// A member of the box, with its anchor.
+  struct Anchored {
+    int member;
+    Place anchor;
+  };
+
+  float closeness(const Anchored& a, const Anchored& b);
+  void run_knot(std::span<const Anchored> knot, int steps);
+  void launch(Body& body, const Anchored& anchored, float boldness);
+  void kick(Body& body, float share);
+  float drift(Body& body);
+  void drift_lights(Body& body, Track& moved) const;
+  float replace(const Track& from, const PsfPatch& from_patch, const Track& to, const PsfPatch& to_patch);
+  static double own_energy(const Body& body);
+
+  TrackBox& box_;
+  std::vector<Anchored> anchored_;
+  std::vector<Body> bodies_;
+  PsfPatch spare_;
+  AlignedVector<float> pull_;
+};
+
+}  // namespace sparseloc

@@ -1,0 +1,163 @@
+#include "sampler/forward/block_background.h"
+
+#include <numeric>
+#include <utility>
+
+#include "core/filters.h"
+#include "core/wide.h"
+#include "model/scene/background.h"
+
+namespace sparseloc {
+namespace {
+
+/// Defocused molecules look much like bumps of background, so the background gets only what is clearly beyond noise.
+constexpr double kBackgroundAllowance = 1.5;
+
+/// Over each cell: the sum of the weights, and of weight * residual.
+SPARSELOC_WIDE void sum_cells(const PaddedImage& residual, const PaddedImage& weight, int side, Image& sums,
+                              Image& weights) {
+  const Size size = residual.size();
+  std::vector<float> lines(2 * static_cast<size_t>(sums.width()) * side);
+  float* __restrict line_sums = lines.data();
+  float* __restrict line_weights = &lines[lines.size() / 2];
+  for (int row = 0; row < sums.height(); ++row) {
+    std::fill_n(line_sums, size.width, 0.0F);
+    std::fill_n(line_weights, size.width, 0.0F);
+    for (int y = row * side; y < std::min((row + 1) * side, size.height); ++y) {
+      const float* r = residual.at(0, y);
+      const float* w = weight.at(0, y);
+      for (int x = 0; x < size.width; ++x) {
+        line_sums[x] += w[x] * r[x];
+        line_weights[x] += w[x];
+      }
+    }
+    for (int column = 0, x = 0; column < sums.width(); ++column, x += side) {
+      sums(column, row) = std::accumulate(line_sums + x, line_sums + x + side, 0.0F);
+      weights(column, row) = std::accumulate(line_weights + x, line_weights + x + side, 0.0F);
+    }
+  }
+}
+
+}  // namespace
+
+FrameBackground::FrameBackground(const FrameData& frame, const TrackModel& model, Crowding crowding)
+    : side_(surface_cell_side(model.psf.sigma())) {
+  const Size size = frame.pixels.size();
+  if (model.fixed_background) {
+    image_ = Image(size, static_cast<float>(*model.fixed_background));
+  } else {
+    map_ = frame.map;
+    const double sigma = model.psf.sigma();
+    const auto levels_under = [&](const Image& image) {
+      return crowding == Crowding::sparse ? usual_levels(image, side_)
+                                          : cell_means(lower_envelope(image, model.noise, sigma), side_);
+    };
+    if (map_) {
+      Image rest = without_beads(frame);
+      add_scaled(rest, map_->levels(), -1);
+      factors_ = map_->fit_beneath(rest, surface_through(levels_under(rest), size, side_), model.noise);
+      map_->add_to(rest, 0, {-factors_[0], -factors_[1], -factors_[2]});
+      levels_ = levels_under(rest);
+    } else {
+      levels_ = frame.beads.empty() && frame.extra_variance.empty() ? levels_under(frame.pixels)
+                                                                    : levels_under(without_beads(frame));
+    }
+    sums_ = weights_ = Image(levels_.size());
+    image_ = surface_through(levels_, size, side_);
+    if (map_) map_->add_to(image_, 1, factors_);
+  }
+  add_scaled(image_, frame.beads);
+}
+
+void FrameBackground::set_map(std::shared_ptr<const BackgroundMap> map) {
+  Image change(image_.size());
+  if (map_) map_->add_to(change, -1, {-factors_[0], -factors_[1], -factors_[2]});
+  map_ = std::move(map);
+  if (map_) map_->add_to(change, 1, factors_);
+  // Maps count from their darkest place, so the surface has to give way by as much as the new one is higher.
+  const auto rise =
+      static_cast<float>(std::accumulate(change.begin(), change.end(), 0.0) / static_cast<double>(change.area()));
+  for (float& level : levels_) level -= rise;
+  for (size_t i = 0; i < change.area(); ++i) image_[i] += change[i] - rise;
+}
+
+SPARSELOC_WIDE void FrameBackground::add(const Image& change, PaddedImage& residual) {
+  const int width = change.width();
+  for (int y = 0; y < change.height(); ++y) {
+    const float* more = change.row(y);
+    float* __restrict level = image_.row(y);
+    float* __restrict rest = residual.at(0, y);
+    for (int x = 0; x < width; ++x) {
+      level[x] += more[x];
+      rest[x] -= more[x];
+    }
+  }
+}
+
+/// Each line's shift is its weighted mean, shrunk by the share of it that noise would explain.
+void FrameBackground::fit_bands(PaddedImage& residual, const PaddedImage& weight, float temper,
+                                const Banding& banding) {
+  const Size size = image_.size();
+  for (const bool by_row : {true, false}) {
+    const double variance = by_row ? banding.rows : banding.columns;
+    if (variance == 0) continue;
+    std::vector<float>& shifts = by_row ? row_shifts_ : column_shifts_;
+    shifts.resize(by_row ? size.height : size.width);
+    const auto stiffness = static_cast<float>(temper / variance);
+    std::vector<float> steps(shifts.size());
+    std::vector<float> weights(shifts.size(), stiffness);
+    for (int y = 0; y < size.height; ++y) {
+      for (int x = 0; x < size.width; ++x) {
+        steps[by_row ? y : x] += *weight.at(x, y) * *residual.at(x, y);
+        weights[by_row ? y : x] += *weight.at(x, y);
+      }
+    }
+    for (size_t i = 0; i < shifts.size(); ++i) shifts[i] += steps[i] = (steps[i] - stiffness * shifts[i]) / weights[i];
+    Image change(size);
+    for (int y = 0; y < size.height; ++y) {
+      for (int x = 0; x < size.width; ++x) change(x, y) = steps[by_row ? y : x];
+    }
+    add(change, residual);
+  }
+}
+
+void FrameBackground::measure(PaddedImage& residual, const PaddedImage& weight, float temper, const Banding& banding) {
+  fit_bands(residual, weight, temper, banding);
+  if (map_) {
+    BackgroundMap::Factors step = map_->refit(factors_, residual.at(0, 0), weight.at(0, 0), residual.stride());
+    const BackgroundMap::Factors before = std::exchange(factors_, step);
+    for (size_t i = 0; i < step.size(); ++i) step[i] -= before[i];
+    Image change(image_.size());
+    map_->add_to(change, 0, step);
+    add(change, residual);
+  }
+  sum_cells(residual, weight, side_, sums_, weights_);
+  for (size_t i = 0; i < sums_.area(); ++i) {
+    weights_[i] /= temper;
+    sums_[i] = sums_[i] / temper + weights_[i] * levels_[i];
+  }
+}
+
+Image FrameBackground::shared_levels(std::span<const FrameBackground* const> frames) {
+  Image sums(frames.front()->sums_.size());
+  Image weights(sums.size());
+  for (const FrameBackground* frame : frames) {
+    add_scaled(sums, frame->sums_);
+    add_scaled(weights, frame->weights_);
+  }
+  return smooth_levels(std::move(sums), std::move(weights), kBackgroundAllowance);
+}
+
+void FrameBackground::fit_surface(const Image& shared, bool has_own, PaddedImage& residual) {
+  Image levels = shared;
+  if (has_own) {
+    for (size_t i = 0; i < sums_.area(); ++i) sums_[i] -= weights_[i] * shared[i];
+    add_scaled(levels, smooth_levels(sums_, weights_, kBackgroundAllowance));
+  }
+  Image step = levels;
+  add_scaled(step, levels_, -1);
+  levels_ = std::move(levels);
+  add(surface_through(step, image_.size(), side_), residual);
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,48 @@
+#pragma once
+
+#include "sampler/forward/frame_data.h"
+#include "sampler/forward/track_model.h"
+#include "simd/padded_image.h"
+
+namespace sparseloc {
+
+/// Whether a frame is mostly empty, which allows shortcuts.
+enum class Crowding { sparse, dense };
+
+/// One frame's background: its beads, its fit of the map, a smooth surface, and the readout's bands. Each is improved
+/// from the residual that the others leave.
+class FrameBackground {
+ public:
+  /// A first one, from the dark gaps between the molecules. The frame's own gaps must be filled.
+  FrameBackground(const FrameData& frame, const TrackModel& model, Crowding crowding);
+
+  const Image& image() const { return image_; }
+  const BackgroundMap* map() const { return map_.get(); }
+  /// The residual has to be drawn again after this.
+  void set_map(std::shared_ptr<const BackgroundMap> map);
+
+  /// Fits the map and the bands, and measures what the smooth surface should be. `weight` holds `temper` times the
+  /// inverse variances.
+  void measure(PaddedImage& residual, const PaddedImage& weight, float temper, const Banding& banding);
+
+  /// The surface that measured frames share.
+  static Image shared_levels(std::span<const FrameBackground* const> frames);
+  /// Takes the `shared` surface, and with `has_own` adds what this frame clearly has beyond it.
+  void fit_surface(const Image& shared, bool has_own, PaddedImage& residual);
+
+ private:
+  void add(const Image& change, PaddedImage& residual);
+  void fit_bands(PaddedImage& residual, const PaddedImage& weight, float temper, const Banding& banding);
+
+  int side_;  ///< Of the surface's cells.
+  std::shared_ptr<const BackgroundMap> map_;
+  BackgroundMap::Factors factors_{};
+  Image image_;
+  Image levels_;  ///< Of the surface, by cell, like the next two.
+  Image sums_;    ///< Of weight * (the surface + the residual).
+  Image weights_;
+  std::vector<float> row_shifts_;
+  std::vector<float> column_shifts_;
+};
+
+}  // namespace sparseloc

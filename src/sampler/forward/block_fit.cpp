@@ -1,0 +1,332 @@
+#include "sampler/forward/block_fit.h"
+
+#include <numeric>
+#include <utility>
+
+#include "core/filters.h"
+#include "core/numeric.h"
+#include "core/wide.h"
+
+namespace sparseloc {
+namespace {
+
+/// Pixels that are left out still enter the blurs that find the background, so they are made to follow what is known.
+void fill_in_the_scenery(FrameData& data) {
+  if (!data.map && data.beads.empty()) return fill_missing(data.pixels);
+  Image known = data.map ? data.map->levels() : Image(data.pixels.size());
+  add_scaled(known, data.beads);
+  Image rest = data.pixels;
+  add_scaled(rest, known, -1);
+  fill_missing(rest);
+  for (size_t i = 0; i < rest.area(); ++i)
+    data.pixels[i] = std::isnan(data.pixels[i]) ? rest[i] + known[i] : data.pixels[i];
+}
+
+SPARSELOC_WIDE void set_difference(const Image& a, const Image& b, PaddedImage& difference) {
+  for (int y = 0; y < a.height(); ++y)
+    std::transform(a.row(y), a.row(y + 1), b.row(y), difference.at(0, y), std::minus<>());
+}
+
+void add_patch(const PsfPatch& patch, float light, PaddedImage& image) {
+  kernels().add_patch(patch.row(0), patch.side(), light, image.at(patch.corner.x, patch.corner.y), image.stride());
+}
+
+}  // namespace
+
+BlockFit::BlockFit(const TrackModel& model, std::vector<FrameData> frames, Crowding crowding)
+    : model_(model), crowding_(crowding) {
+  const Size size = frames.front().pixels.size();
+  const float overhang = (model.psf.has_depth() ? 2.5F : 1.5F) * model.psf.sigma() + model.psf.lobe_distance() / 4;
+  domain_ = {-overhang, -overhang, static_cast<float>(size.width) + overhang,
+             static_cast<float>(size.height) + overhang};
+  const int margin = margin_ = needed_margin();
+  misfit_ = {size, margin};
+  for (FrameData& data : frames) {
+    Grid<char> used = known_pixels(data.pixels);
+    fill_in_the_scenery(data);
+    FrameBackground background(data, model, crowding);
+    data.beads = {};
+    frames_.push_back({std::move(data), std::move(used), std::move(background), PaddedImage::unset(size, margin),
+                       PaddedImage::unset(size, margin)});
+    Frame& frame = frames_.back();
+    set_difference(frame.data.pixels, frame.background.image(), frame.residual);
+    update_weights(frame, 0, 1);
+  }
+}
+
+int BlockFit::needed_margin() const {
+  return std::max(model_.psf.tails().side() / 2, model_.psf.core().side()) + static_cast<int>(-domain_.left) + 2;
+}
+
+void BlockFit::make_room() {
+  if (needed_margin() <= margin_) return;
+  margin_ = needed_margin();
+  misfit_ = {size(), margin_};
+  for (Frame& frame : frames_) {
+    for (PaddedImage* image : {&frame.residual, &frame.weight}) *image = {image->interior(), margin_};
+  }
+}
+
+void BlockFit::update(std::span<const Track> tracks, const Allowance& allowance, float temper) {
+  const DepthPsf& psf = model_.psf;
+  std::vector<const Track*> by_start;
+  for (const Track& track : tracks) by_start.push_back(&track);
+  std::ranges::stable_sort(by_start, {}, [](const Track* track) { return track->frames.first; });
+  auto next = by_start.begin();
+  // Those beyond `count` are kept for their memory.
+  std::vector<Lit> lit;
+  size_t count = 0;
+  std::vector<const FrameBackground*> backgrounds;
+  // One frame at a time, so that it stays in the cache.
+  for (int index = 0; index < frames(); ++index) {
+    for (size_t i = count; i-- > 0;) {
+      if (lit[i].track->frames.last < index) std::swap(lit[i], lit[--count]);
+    }
+    for (; next != by_start.end() && (*next)->frames.first == index; ++next) {
+      if (count == lit.size())
+        lit.push_back({nullptr, PsfPatch(psf.core().side()), PsfPatch(psf.tails().side()), false});
+      Lit& one = lit[count++];
+      one.track = *next;
+      psf.core().draw(one.track->place, one.core);
+      // Only the core keeps a track's light in check. Where that is hidden, tails could grow without bound.
+      one.has_tails = !psf.tails().empty() && is_in_view(*one.track, one.core);
+      if (one.has_tails) psf.tails().draw(one.track->place, one.tails);
+    }
+    Frame& frame = frames_[index];
+    draw(index, std::span(lit).first(count), allowance);
+    update_weights(frame, allowance.shape_error, temper);
+    if (!model_.fixed_background) frame.background.measure(frame.residual, frame.weight, temper, model_.banding);
+    backgrounds.push_back(&frame.background);
+  }
+  if (model_.fixed_background) return;
+  const Image shared = FrameBackground::shared_levels(backgrounds);
+  for (Frame& frame : frames_) frame.background.fit_surface(shared, frames() > 1, frame.residual);
+}
+
+void BlockFit::draw(int index, std::span<const Lit> lit, const Allowance& allowance) {
+  // Beyond this, a molecule's own allowance would hide it.
+  constexpr float kMostError = 0.1F;
+  Frame& frame = frames_[index];
+  set_difference(frame.data.pixels, frame.background.image(), frame.residual);
+  for (int y = 0; y < size().height; ++y) std::fill_n(misfit_.at(0, y), size().width, 0.0F);
+  const Point drift = drift_at(static_cast<float>(index));
+  PsfPatch moved(model_.psf.core().side());
+  for (const auto& [track, core, tails, has_tails] : lit) {
+    const float light = track->light[index];
+    const Place place = track->place;
+    const bool has_moved = drift.x != 0 || drift.y != 0;
+    if (has_moved)
+      model_.psf.core().draw({place.x + static_cast<float>(drift.x), place.y + static_cast<float>(drift.y), place.z},
+                             moved);
+    add_patch(has_moved ? moved : core, -light, frame.residual);
+    if (has_tails) add_patch(tails, -light, frame.residual);
+    if (allowance.lasting_error == 0) continue;
+    // The same error in n frames weighs as much as n times its variance in each.
+    const float length = std::max(static_cast<float>(track->frames.length()), allowance.usual_length);
+    const float variance = std::min(length * static_cast<float>(square(allowance.lasting_error)), square(kMostError)) *
+                           square(light) * model_.psf.at(place.z).peak;
+    add_patch(core, variance, misfit_);
+    if (has_tails) add_patch(tails, variance, misfit_);
+  }
+}
+
+void BlockFit::follow_drift(std::span<Track> tracks) {
+  constexpr int kLeastLength = 4;
+  const PatchTable& core = model_.psf.core();
+  PsfPatch patch(core.side());
+  AlignedVector<float> pull(static_cast<size_t>(square(core.side())));
+  std::vector<BlockDrift::Hint> hints;
+  for (const Track& track : tracks) {
+    if (track.frames.length() < kLeastLength || !shows_centre_of(track)) continue;
+    const TableCell cell = core.cell(track.place, patch.corner);
+    kernels().blend_patch(cell, core.side(), patch.row(0));
+    const float middle = static_cast<float>(track.frames.first + track.frames.last) / 2;
+    const float sharpness = model_.psf.at(track.place.z).to_shift *
+                            kernels().project_patch(patch.row(0), window(static_cast<int>(middle), patch)).on_itself;
+    double information = 0;
+    for (int frame = track.frames.first; frame <= track.frames.last; ++frame) {
+      const float lever = track.light[frame] * (static_cast<float>(frame) - middle);
+      kernels().gather_pull(patch.row(0), lever, window(frame, patch), frame == track.frames.first, pull.data());
+      // A spot's flanks, which show its place, are less noisy than its top.
+      information += 1.5 * square(lever) * sharpness;
+    }
+    const PatchSlopes slopes = kernels().patch_slopes(cell, core.side(), pull.data());
+    const auto phases = static_cast<double>(core.phases());
+    hints.push_back({time_of(middle), {phases * slopes.by_right, phases * slopes.by_down}, information});
+  }
+  const BlockDrift before = std::exchange(drift_, drift_.improved(hints));
+  for (Track& track : tracks) {
+    const double time = time_of(static_cast<float>(track.frames.first + track.frames.last) / 2);
+    const auto move = [&](float& at, double Point::*axis, float low, float high) {
+      at = std::clamp(at - static_cast<float>(drift_.at(time).*axis - before.at(time).*axis), low,
+                      std::nextafter(high, low));
+    };
+    move(track.place.x, &Point::x, domain_.left, domain_.right);
+    move(track.place.y, &Point::y, domain_.top, domain_.bottom);
+  }
+}
+
+bool BlockFit::shows_centre_of(const Track& track) const {
+  const Pixel centre{static_cast<int>(std::floor(track.place.x)), static_cast<int>(std::floor(track.place.y))};
+  return Rect::covering(size()).contains(centre) &&
+         std::all_of(frames_.begin() + track.frames.first, frames_.begin() + track.frames.last + 1,
+                     [&](const Frame& frame) { return frame.used(centre.x, centre.y) != 0; });
+}
+
+bool BlockFit::is_in_view(const Track& track, const PsfPatch& core) const {
+  constexpr float kLeastShare = 0.2F;
+  if (shows_centre_of(track)) return true;
+  const Rect lit = Rect{core.corner.x, core.corner.y, core.side(), core.side()}.clipped_to(size());
+  for (int frame = track.frames.first; frame <= track.frames.last; ++frame) {
+    float share = 0;
+    for (int y = lit.y; y < lit.bottom(); ++y) {
+      for (int x = lit.x; x < lit.right(); ++x)
+        share += static_cast<float>(frames_[frame].used(x, y)) * core.row(y - core.corner.y)[x - core.corner.x];
+    }
+    if (share < kLeastShare) return false;
+  }
+  return true;
+}
+
+SPARSELOC_WIDE void BlockFit::update_weights(Frame& frame, double shape_error, float temper) const {
+  const NoiseModel noise = model_.noise;
+  const auto error = static_cast<float>(shape_error);
+  const int width = frame.used.width();
+  const std::vector<float> none(width);
+  for (int y = 0; y < frame.used.height(); ++y) {
+    const float* pixels = frame.data.pixels.row(y);
+    const float* residual = frame.residual.at(0, y);
+    const float* background = frame.background.image().row(y);
+    const float* misfit = misfit_.at(0, y);
+    const float* extra = frame.data.extra_variance.empty() ? none.data() : frame.data.extra_variance.row(y);
+    const char* used = frame.used.row(y);
+    float* __restrict weight = frame.weight.at(0, y);
+    SPARSELOC_INDEPENDENT
+    for (int x = 0; x < width; ++x) {
+      const float level = pixels[x] - residual[x];
+      weight[x] = temper * static_cast<float>(used[x]) /
+                  (noise.variance(level) + extra[x] + std::abs(misfit[x]) + square(error * (level - background[x])));
+    }
+  }
+}
+
+void BlockFit::prefetch(const Track& track) const {
+  // By then, the first ones would be gone again.
+  constexpr int kMostFrames = 8;
+  const int half = model_.psf.core().side() / 2;
+  const Pixel centre{static_cast<int>(track.place.x), static_cast<int>(track.place.y)};
+  for (int frame = track.frames.first; frame <= std::min(track.frames.last, track.frames.first + kMostFrames);
+       ++frame) {
+    for (int y = centre.y - half; y <= centre.y + half; ++y) {
+      for (const PaddedImage* image : {&frames_[frame].residual, &frames_[frame].weight}) {
+        __builtin_prefetch(image->at(centre.x - half + 1, y), 0, 2);
+        __builtin_prefetch(image->at(centre.x + half - 1, y), 0, 2);
+      }
+    }
+  }
+}
+
+float BlockFit::overlap(int frame, const PsfPatch& a, const PsfPatch& b) {
+  const int across = a.corner.x - b.corner.x;
+  const int down = a.corner.y - b.corner.y;
+  if (std::max(std::abs(across), std::abs(down)) >= a.side()) return 0;
+  FitWindow under = window(frame, a);
+  under.weight += std::max(-down, 0) * under.stride;
+  return kernels().overlap_patches(a.row(std::max(-down, 0)), b.row(std::max(down, 0)) + across,
+                                   a.side() - std::abs(down), under);
+}
+
+float BlockFit::background_at(int frame, float x, float y) const {
+  const Image& image = background(frame);
+  return image(std::clamp(static_cast<int>(x), 0, image.width() - 1),
+               std::clamp(static_cast<int>(y), 0, image.height() - 1));
+}
+
+float BlockFit::noise_of(const Track& track) const {
+  const auto [x, y, z] = track.place;
+  return model_.light_noise(background_at(track.frames.first, x, y)) * model_.psf.width(z) / model_.psf.sigma();
+}
+
+float BlockFit::significance(int frame, Place place, float light) {
+  PsfPatch patch(model_.psf.core().side());
+  model_.psf.core().draw(place, patch);
+  return light * std::sqrt(kernels().project_patch(patch.row(0), window(frame, patch)).on_itself);
+}
+
+Image BlockFit::signal(int frame) const {
+  const Frame& own = frames_[frame];
+  Image signal = own.data.pixels;
+  add_scaled(signal, own.background.image(), -1);
+  return signal;
+}
+
+double BlockFit::typical_noise(int frame) const {
+  const Image& pixels = frames_[frame].data.pixels;
+  double sum = 0;
+  for (const float value : pixels) sum += model_.noise.variance(value);
+  return std::sqrt(sum / static_cast<double>(pixels.area()));
+}
+
+SPARSELOC_WIDE Image BlockFit::whitened_residual(int frame) const {
+  const Frame& own = frames_[frame];
+  Image whitened = Image::unset(size());
+  for (int y = 0; y < whitened.height(); ++y) {
+    const float* residual = own.residual.at(0, y);
+    const float* weight = own.weight.at(0, y);
+    float* __restrict value = whitened.row(y);
+    for (int x = 0; x < whitened.width(); ++x) value[x] = residual[x] * std::sqrt(weight[x]);
+  }
+  return whitened;
+}
+
+Image BlockFit::matched_residual(int frame) const {
+  std::vector<float> taps = gaussian_taps(model_.psf.sigma() * (model_.psf.has_depth() ? 1.3 : 1), 1.9);
+  float energy = 0;
+  for (const float tap : taps) energy += square(tap);
+  for (float& tap : taps) tap /= std::sqrt(energy);
+  return filter_separable(whitened_residual(frame), taps);
+}
+
+Image BlockFit::normalized_residual(int frame) const {
+  Image normalized(size());
+  for_each_used_pixel(frame, [&](const PixelFit& fit) {
+    normalized(fit.pixel.x, fit.pixel.y) = fit.residual / std::sqrt(fit.variance);
+  });
+  return normalized;
+}
+
+SPARSELOC_WIDE ResidualSums BlockFit::residual_sums(int frame, Rect part) const {
+  const Frame& own = frames_[frame];
+  const NoiseModel noise = model_.noise;
+  // By column, so that the compiler can use vectors: pixels and squares, of all and of the lit ones.
+  Image columns({part.width, 5});
+  float* __restrict pixels = columns.row(0);
+  float* __restrict squares = columns.row(1);
+  float* __restrict lit_pixels = columns.row(2);
+  float* __restrict lit_squares = columns.row(3);
+  for (int y = part.y; y < part.bottom(); ++y) {
+    const float* data = &own.data.pixels(part.x, y);
+    const float* residual = own.residual.at(part.x, y);
+    const float* background = &own.background.image()(part.x, y);
+    const float* extra = own.data.extra_variance.empty() ? columns.row(4) : &own.data.extra_variance(part.x, y);
+    const char* used = &own.used(part.x, y);
+    SPARSELOC_INDEPENDENT
+    for (int x = 0; x < part.width; ++x) {
+      const float level = data[x] - residual[x];
+      const float variance = noise.variance(level) + extra[x];
+      const auto counted = static_cast<float>(used[x]);
+      const float lit = ResidualSums::is_lit(level - background[x], variance) ? counted : 0;
+      pixels[x] += counted;
+      lit_pixels[x] += lit;
+      const float chi_square = square(residual[x]) / variance;
+      squares[x] += counted * chi_square;
+      lit_squares[x] += lit * chi_square;
+    }
+  }
+  const auto total = [&](int row) { return std::accumulate(columns.row(row), columns.row(row + 1), 0.0); };
+  const ResidualSums sums{total(2), total(3), total(0) - total(2), total(1) - total(3),
+                          static_cast<double>(part.size().area()) - total(0)};
+  return sums;
+}
+
+}  // namespace sparseloc

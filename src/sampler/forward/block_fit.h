@@ -1,0 +1,142 @@
+#pragma once
+
+#include "model/imaging_model.h"
+#include "model/priors/track_priors.h"
+#include "sampler/forward/block_background.h"
+#include "sampler/forward/block_drift.h"
+
+namespace sparseloc {
+
+/// Consecutive frames, their backgrounds, and what is left of them after a set of tracks.
+///
+/// As in `FrameFit`, the likelihood is Gaussian, with weights that follow the fitted level between sweeps. They
+/// allow for the PSF's error as well as for the camera's noise.
+class BlockFit {
+ public:
+  /// `model` must outlive this object. It may be changed before an `update`.
+  BlockFit(const TrackModel& model, std::vector<FrameData> frames, Crowding crowding = Crowding::dense);
+
+  const TrackModel& model() const { return model_; }
+  Crowding crowding() const { return crowding_; }
+  int frames() const { return static_cast<int>(frames_.size()); }
+  Size size() const { return frames_.front().data.pixels.size(); }
+  /// Where molecules may be: the frame, and a rim from which their light leaks in.
+  Box domain() const { return domain_; }
+
+  /// How wrong the PSF may be; see `TrackPriors`.
+  struct Allowance {
+    double shape_error = 0;
+    double lasting_error = 0;
+    float usual_length = 1;  ///< Of a track, in frames.
+  };
+
+  /// To be called when the PSF has changed, since its patches may have grown.
+  void make_room();
+
+  /// Draws all the light of `tracks` afresh, and fits the backgrounds and the weights to it.
+  /// `temper` below one flattens the likelihood.
+  void update(std::span<const Track> tracks, const Allowance& allowance, float temper);
+  const BackgroundMap* map(int frame) const { return frames_[frame].background.map(); }
+  /// To be followed by an `update`.
+  void set_map(int frame, std::shared_ptr<const BackgroundMap> map) {
+    frames_[frame].background.set_map(std::move(map));
+  }
+
+  /// Measures the motion that long tracks share, and moves each track to where it is in the block's middle. To be
+  /// followed by an `update`, which draws each frame's share of that motion.
+  void follow_drift(std::span<Track> tracks);
+  /// How far a molecule is in `frame` from its track's place.
+  Point drift_at(float frame) const { return drift_.at(time_of(frame)); }
+
+  /// Beyond the frame the weights are zero. A patch may be up to twice as large as the core.
+  FitWindow window(int frame, const PsfPatch& patch) {
+    Frame& own = frames_[frame];
+    return {own.residual.at(patch.corner.x, patch.corner.y), own.weight.at(patch.corner.x, patch.corner.y),
+            own.residual.stride(), patch.side()};
+  }
+  /// Has the pixels under a track fetched, while other work goes on.
+  void prefetch(const Track& track) const;
+  /// sum(weight * a * b).
+  float overlap(int frame, const PsfPatch& a, const PsfPatch& b);
+
+  /// Whether the pixel under a track is in the frame, and used, all along it.
+  bool shows_centre_of(const Track& track) const;
+
+  const Image& background(int frame) const { return frames_[frame].background.image(); }
+  float background_at(int frame, float x, float y) const;
+  /// The standard deviation of a faint track's light in one frame.
+  float noise_of(const Track& track) const;
+  /// How many standard deviations this much light stands above the noise, and the errors of all other light.
+  float significance(int frame, Place place, float light);
+  /// The frame less its background; pixels that are left out are filled in from their neighbours.
+  Image signal(int frame) const;
+  /// The standard deviation of a typical pixel.
+  double typical_noise(int frame) const;
+  /// In standard deviations, with all that is allowed for.
+  Image whitened_residual(int frame) const;
+  /// The residual under a filter that matches a spot, in its own standard deviations.
+  Image matched_residual(int frame) const;
+
+  struct PixelFit {
+    Pixel pixel;
+    float residual;
+    float light;     ///< Of molecules.
+    float variance;  ///< Of the noise.
+    float weight;
+  };
+
+  template <typename Visit>
+  void for_each_used_pixel(int frame, Visit visit) const {
+    const Frame& own = frames_[frame];
+    for (int y = 0; y < own.used.height(); ++y) {
+      for (int x = 0; x < own.used.width(); ++x) {
+        if (own.used(x, y) == 0) continue;
+        const float residual = *own.residual.at(x, y);
+        const float level = own.data.pixels(x, y) - residual;
+        const float extra = own.data.extra_variance.empty() ? 0 : own.data.extra_variance(x, y);
+        visit(PixelFit{{x, y},
+                       residual,
+                       level - own.background.image()(x, y),
+                       model_.noise.variance(level) + extra,
+                       *own.weight.at(x, y)});
+      }
+    }
+  }
+
+  /// In units of the camera's noise, and zero at the pixels that are left out.
+  Image normalized_residual(int frame) const;
+  ResidualSums residual_sums(int frame, Rect part) const;
+
+ private:
+  struct Frame {
+    FrameData data;
+    Grid<char> used;
+    FrameBackground background;
+    PaddedImage residual;
+    PaddedImage weight;
+  };
+
+  /// A track with its patches, while its frames are drawn.
+  struct Lit {
+    const Track* track;
+    PsfPatch core;
+    PsfPatch tails;
+    bool has_tails;
+  };
+
+  double time_of(float frame) const { return frame - (frames() - 1) / 2.0; }
+  int needed_margin() const;
+  void draw(int index, std::span<const Lit> lit, const Allowance& allowance);
+  bool is_in_view(const Track& track, const PsfPatch& core) const;
+  void update_weights(Frame& frame, double shape_error, float temper) const;
+
+  const TrackModel& model_;
+  Crowding crowding_;
+  Box domain_;
+  int margin_;  ///< Of the padded images.
+  std::vector<Frame> frames_;
+  PaddedImage misfit_{Size(), 0};  ///< The variance that the lasting error adds to the frame being drawn.
+  BlockDrift drift_;
+};
+
+}  // namespace sparseloc

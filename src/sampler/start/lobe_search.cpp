@@ -1,0 +1,105 @@
+#include "sampler/start/lobe_search.h"
+
+#include <numeric>
+
+#include "core/filters.h"
+#include "core/numeric.h"
+#include "sampler/forward/direct_fit.h"
+
+namespace sparseloc {
+namespace {
+
+Size padded_size(const BlockFit& fit) {
+  const int rim = fit.model().psf.core().side() / 2;
+  return {Fft::fast_length(fit.size().width + rim), Fft::fast_length(fit.size().height + rim)};
+}
+
+}  // namespace
+
+LobeSearch::LobeSearch(const BlockFit& fit) : fit_(fit), fft_(padded_size(fit)) {
+  // Neighbouring templates are this alike, so that one of them gets most of any molecule's score.
+  constexpr float kAlike = 0.8F;
+  const DepthPsf& psf = fit.model().psf;
+  const Size size = fft_.size();
+  PsfPatch patch(psf.core().side());
+  Image last(size);
+  for (int plane = 1; plane < static_cast<int>(psf.last_plane()); ++plane) {
+    psf.core().draw({0.5F, 0.5F, static_cast<float>(plane)}, patch);
+    Image shape(size);
+    for (int y = 0; y < patch.side(); ++y) {
+      for (int x = 0; x < patch.side(); ++x)
+        shape((patch.corner.x + x + patch.side() * size.width) % size.width,
+              (patch.corner.y + y + patch.side() * size.height) % size.height) += patch.row(y)[x];
+    }
+    const float length = std::sqrt(std::inner_product(shape.begin(), shape.end(), shape.begin(), 1e-30F));
+    for (float& value : shape) value /= length;
+    if (std::inner_product(shape.begin(), shape.end(), last.begin(), 0.0F) > kAlike) continue;
+    templates_.emplace_back(static_cast<float>(plane), fft_.forward(shape));
+    last = std::move(shape);
+  }
+}
+
+std::vector<Peak> LobeSearch::find(int frame, float least_score) const {
+  const Spectrum seen = fft_.forward(fit_.whitened_residual(frame).crop(Rect::covering(fft_.size()), 0));
+  Image best(fit_.size(), -INFINITY);
+  Image depths(fit_.size());
+  for (const auto& [depth, shape] : templates_) {
+    Spectrum product = Spectrum::unset(seen.size());
+    for (size_t i = 0; i < seen.area(); ++i) {
+      const std::complex<float> a = seen[i];
+      const std::complex<float> b = shape[i];
+      product[i] = {a.real() * b.real() + a.imag() * b.imag(), a.imag() * b.real() - a.real() * b.imag()};
+    }
+    const Image score = fft_.inverse(std::move(product));
+    for (int y = 0; y < best.height(); ++y) {
+      for (int x = 0; x < best.width(); ++x) {
+        depths(x, y) = score(x, y) > best(x, y) ? depth : depths(x, y);
+        best(x, y) = std::max(score(x, y), best(x, y));
+      }
+    }
+  }
+  std::vector<Peak> peaks;
+  for (int y = 0; y < best.height(); ++y) {
+    for (int x = 0; x < best.width(); ++x) {
+      if (best(x, y) > least_score && is_local_peak(best, {x, y}))
+        peaks.push_back({static_cast<float>(x) + 0.5F, static_cast<float>(y) + 0.5F, best(x, y), depths(x, y)});
+    }
+  }
+  std::ranges::stable_sort(peaks, std::greater<>(), &Peak::score);
+  return peaks;
+}
+
+std::vector<std::vector<Track>> pursue_lobes(BlockFit& fit, const TrackPriors& priors) {
+  constexpr int kMostRounds = 8;
+  constexpr float kLeastScore = 6;
+  const DepthPsf& psf = fit.model().psf;
+  // One lobe alone gives a score too, so of peaks that could share a lobe only the highest is taken in a round.
+  const float reach = (psf.has_lobes() ? psf.lobe_distance() : psf.ring_radius()) + 2 * psf.sigma();
+  const LobeSearch search(fit);
+  DirectFit direct(fit, priors);
+  std::vector<std::vector<Track>> frames(fit.frames());
+  for (int frame = 0; frame < fit.frames(); ++frame) {
+    std::vector<Track>& found = frames[frame];
+    for (int round = 0; round < kMostRounds; ++round) {
+      const std::vector<Peak> peaks = search.find(frame, kLeastScore);
+      const size_t before = found.size();
+      for (auto peak = peaks.begin(); peak != peaks.end(); ++peak) {
+        if (std::any_of(peaks.begin(), peak,
+                        [&](const Peak& higher) { return std::hypot(higher.x - peak->x, higher.y - peak->y) < reach; }))
+          continue;
+        Track track{{peak->x, peak->y, peak->z}, {frame, frame}};
+        direct.improve(track, 2, fit.noise_of(track));
+        found.push_back(track);
+        // What is left of a halo, or of a background that was set too low, is far fainter than a molecule.
+        if (track.light[frame] > 0.2F * priors.typical_light()) continue;
+        direct.add(track, -1);
+        found.pop_back();
+      }
+      if (found.size() == before) break;
+    }
+    for (Track& track : found) direct.improve(track, 1, fit.noise_of(track));
+  }
+  return frames;
+}
+
+}  // namespace sparseloc

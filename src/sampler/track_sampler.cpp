@@ -1,0 +1,229 @@
+#include "sampler/track_sampler.h"
+
+#include <utility>
+
+#include "core/numeric.h"
+#include "sampler/consensus/isolation.h"
+#include "sampler/consensus/track_kind.h"
+#include "sampler/dynamics/track_dynamics.h"
+#include "sampler/forward/direct_fit.h"
+#include "sampler/moves/twins.h"
+#include "sampler/start/lobe_search.h"
+#include "sampler/tiling.h"
+
+namespace sparseloc {
+
+TrackSampler::TrackSampler(BlockFit& fit, std::vector<Track> tracks, const TrackPriors& priors, Random random)
+    : fit_(fit),
+      priors_(priors),
+      random_(random),
+      tracks_(std::move(tracks)),
+      // A start from peaks is drawn already. Its drift has to be known before a sweep explains that with twins.
+      are_tracks_drawn_(fit.crowding() == Crowding::sparse) {}
+
+namespace {
+
+/// Molecules in a frame for each square of the PSF's sigma, from which they are a crowd.
+constexpr double kLeastCrowding = 0.01;
+/// The same, beyond which the work on a pixel stops growing.
+constexpr double kMostCrowding = 0.054;
+
+/// The share of the usual moves and steps that each track gets.
+float work_for(double crowding, const TrackPriors& priors, const SamplerOptions& options) {
+  // With less, a crowd hardly moves.
+  constexpr double kLeastInCrowd = 0.9;
+  // Beyond this, tracks are so entangled that each needs more work.
+  constexpr double kSlowMixing = 0.0115;
+  // A move that shares out light anew has to meet each track's rate within the flicker, so steadier molecules refuse
+  // more of them.
+  constexpr double kUsualFlicker = 0.2;
+  const double steadiness = priors.follows_tracks() ? kUsualFlicker / priors.flicker : 1;
+  const double least = options.least_work * std::clamp(steadiness, 1.0, options.steady_work);
+  const double tangle = crowding / kSlowMixing;
+  const double wanted = std::max(tangle * std::clamp(options.tangled_work * tangle, 1.0, options.tangled_work), least);
+  return static_cast<float>(std::min(std::max(kMostCrowding / (crowding + 1e-9), kLeastInCrowd), wanted));
+}
+
+}  // namespace
+
+void TrackSampler::adapt(float temper) {
+  fit_.make_room();
+  tracks_.insert(tracks_.end(), set_aside_.begin(), set_aside_.end());
+  set_aside_.clear();
+  drop_ruled_out();
+  if (std::exchange(are_tracks_drawn_, false)) {
+    // In a crowd, brief twins are often real, and only the chain weighs them rightly.
+    merge_twins(tracks_, fit_, priors_, density_, crowding_ > kLeastCrowding ? 6 : 3);
+    fit_.follow_drift(tracks_);
+  }
+  fit_.update(
+      tracks_,
+      {priors_.shape_error, priors_.lasting_error, std::min(priors_.mean_length(), static_cast<float>(fit_.frames()))},
+      temper);
+  std::vector<Molecule> places;
+  places.reserve(tracks_.size());
+  for (const Track& track : tracks_) places.push_back({track.place.x, track.place.y, 0});
+  const double starts = fit_.frames() - 1.0 + priors_.mean_length();
+  density_ = MoleculeDensity::fit(priors_.density, places, fit_.domain().area() * starts);
+  double rows = 0;
+  for (const Track& track : tracks_) rows += track.frames.length();
+  crowding_ = rows / fit_.frames() * square(fit_.model().psf.sigma()) / static_cast<double>(fit_.size().area());
+  moves_hearts_ = are_outskirts_drowned();
+  const std::vector<bool> is_alone = find_isolated(tracks_, fit_.model().psf);
+  if (fit_.crowding() == Crowding::sparse) {
+    DirectFit direct(fit_, priors_);
+    for (size_t i = 0; i < tracks_.size(); ++i) {
+      if (i + 1 < tracks_.size()) fit_.prefetch(tracks_[i + 1]);
+      if (!is_alone[i]) continue;
+      direct.improve(tracks_[i], 1, fit_.noise_of(tracks_[i]) / 2);
+      direct.settle_ends(tracks_[i]);
+    }
+  }
+  find_hints(temper);
+  share_out_effort(is_alone);
+}
+
+/// A track that the prior rules out could never move again.
+void TrackSampler::drop_ruled_out() {
+  for (Track& track : tracks_) track.place.z = std::min(track.place.z, fit_.model().psf.last_plane());
+  std::erase_if(tracks_, [&](const Track& track) {
+    return !std::isfinite(priors_.log_density(track.lights()) + priors_.log_weight(track.frames, fit_.frames()));
+  });
+}
+
+/// A track with no neighbour has few other explanations, and gets few moves. So does one beyond the frame's edge,
+/// which is only there to account for its light.
+void TrackSampler::share_out_effort(const std::vector<bool>& is_alone) {
+  constexpr float kIsolatedShare = 0.3F;
+  constexpr float kFaint = 8;
+  const Rect frame = Rect::covering(fit_.size());
+  const std::vector<BirthHint> peaks = hints_;
+  const std::vector<Track> all = std::exchange(tracks_, {});
+  demands_.clear();
+  for (size_t i = 0; i < all.size(); ++i) {
+    const Track& track = all[i];
+    const auto [x, y, z] = track.place;
+    if (fit_.crowding() == Crowding::sparse && is_alone[i] && is_plain(track, fit_, peaks)) {
+      set_aside_.push_back(track);
+      continue;
+    }
+    if (!std::isfinite(priors_.log_density(track.lights()))) {
+      DirectFit(fit_, priors_).add(track, -1);
+      continue;
+    }
+    tracks_.push_back(track);
+    const bool is_inside = frame.contains({static_cast<int>(std::floor(x)), static_cast<int>(std::floor(y))});
+    demands_.push_back({x, y, is_inside && !is_alone[i] ? 1 : kIsolatedShare});
+    // A faint track may be noise that needs a way out.
+    if (track.frames.length() == 1 && track.total_light() < kFaint * fit_.noise_of(track))
+      hints_.push_back({x, y, track.frames.first});
+  }
+}
+
+/// Peaks of the residual may be molecules that are missing.
+void TrackSampler::find_hints(float temper) {
+  constexpr float kLeastPeak = 3.2F;
+  // In a sparse field of bright molecules, noise explains any lower peak better than a new molecule does.
+  constexpr float kLeastAmongBright = 4.5F;
+  float least = kLeastPeak;
+  if (fit_.crowding() == Crowding::sparse) {
+    const float noise =
+        fit_.model().light_noise(fit_.background_at(0, fit_.domain().right / 2, fit_.domain().bottom / 2));
+    least = std::clamp(0.4F * priors_.typical_light() / noise, kLeastPeak, kLeastAmongBright);
+  }
+  hints_.clear();
+  std::optional<LobeSearch> lobes;
+  if (fit_.model().psf.has_lobes()) lobes.emplace(fit_);
+  least *= std::sqrt(temper);
+  for (int frame = 0; frame < fit_.frames(); ++frame) {
+    for (const Peak& peak : lobes ? lobes->find(frame, least) : find_peaks(fit_, frame, least))
+      hints_.push_back({peak.x, peak.y, frame});
+  }
+}
+
+/// Tracks whose middles fall in the same few frames move together. Trajectories do not change that.
+std::vector<std::vector<int>> TrackSampler::groups_of(TrackBox& box) {
+  const int slab = static_cast<int>(std::lround(2 * priors_.mean_length())) + 2;
+  const int shift = random_.below(slab);
+  std::vector<std::vector<int>> groups((2 * fit_.frames() + shift) / slab + 1);
+  for (int i = 0; i < box.size(); ++i)
+    groups[(box[i].track.frames.first + box[i].track.frames.last + shift) / slab].push_back(i);
+  return groups;
+}
+
+/// In a crowd, a spot's outskirts can wait for the next `adapt`, as the tails always do, as long as the noise drowns
+/// the error that those of all its neighbours add up to.
+bool TrackSampler::are_outskirts_drowned() {
+  // Where the PSF is further off than this, neighbours have to make up for it on the outskirts too.
+  constexpr double kMostShapeError = 0.03;
+  constexpr double kNeighbourSigmas = 3;
+  constexpr double kMostChiSquare = 1.5;
+  constexpr size_t kLooks = 64;
+  const DepthPsf& psf = fit_.model().psf;
+  if (psf.heart().empty() || crowding_ <= kLeastCrowding || priors_.shape_error > kMostShapeError) return false;
+  std::vector<float> chi_squares;
+  for (size_t i = 0; i < tracks_.size(); i += tracks_.size() / kLooks + 1)
+    chi_squares.push_back(square(evidence_of(tracks_[i], fit_).significance) * psf.at(tracks_[i].place.z).beyond_heart);
+  const double neighbours = std::max(kPi * square(kNeighbourSigmas) * crowding_, 1.0);
+  return neighbours * quantile(std::move(chi_squares), 0.5) < kMostChiSquare;
+}
+
+void TrackSampler::sweep(const SamplerOptions& options) {
+  constexpr float kBoxSigmas = 11;
+  constexpr float kHintShare = 0.25F;
+  const Tiling tiling(
+      fit_.domain(), kBoxSigmas * std::max(fit_.model().psf.sigma(), 1.0F) + fit_.model().psf.lobe_distance(), random_);
+  std::vector<float> effort(tiling.count());
+  std::vector<std::vector<BirthHint>> hints(tiling.count());
+  std::vector<std::vector<const Track*>> inside(tiling.count());
+  for (const Demand& demand : demands_) effort[tiling.index_of(demand)] += demand.share;
+  for (const BirthHint& hint : hints_) hints[tiling.index_of(hint)].push_back(hint);
+  for (const Track& track : tracks_) inside[tiling.index_of(track.place)].push_back(&track);
+
+  const float work = work_for(crowding_, priors_, options);
+  TrackBox box(fit_, moves_hearts_ ? fit_.model().psf.heart() : fit_.model().psf.core(), priors_, density_, random_);
+  TrackDynamics dynamics(box);
+  TrackMoves moves(box);
+  std::vector<Track> swept;
+  swept.reserve(tracks_.size() + tracks_.size() / 8);
+  for (size_t i = 0; i < tiling.count(); ++i) {
+    if (fit_.crowding() == Crowding::sparse && inside[i].empty() && hints[i].empty()) continue;
+    box.open(tiling.box(i));
+    for (const Track* track : inside[i]) {
+      TrackBox::Member& member = box.append(*track);
+      box.patches.draw(track->place, member.patch);
+      member.log_prior = box.log_prior(*track);
+    }
+    for (const std::vector<int>& group : groups_of(box))
+      dynamics.run(group, static_cast<int>(static_cast<float>(options.trajectory_steps) * work));
+    // A box that was empty still gets a few moves, to find what the start missed.
+    const float share = std::max(effort[i] + kHintShare * static_cast<float>(hints[i].size()), kHintShare);
+    moves.run(static_cast<int>(std::ceil(static_cast<float>(options.moves_per_molecule) * work * share)), hints[i]);
+    for (int member = 0; member < box.size(); ++member) swept.push_back(box[member].track);
+  }
+  tracks_ = std::move(swept);
+  are_tracks_drawn_ = true;
+}
+
+void TrackSampler::warm_up(const SamplerOptions& options) {
+  // The brighter the molecules, the deeper the traps, so the chain starts where they are only this clear.
+  constexpr float kFirstScore = 10;
+  const TrackModel& model = fit_.model();
+  const float light = priors_.typical_light();
+  const float noise = model.light_noise(fit_.background_at(0, fit_.domain().right / 2, fit_.domain().bottom / 2));
+  const float variance = square(noise) + static_cast<float>(model.noise.slope) * light;
+  const float first_temper =
+      std::clamp(square(kFirstScore / light) * variance, options.first_temper / 20, options.first_temper);
+  const int more_rounds =
+      options.warm_up_rounds > 1 ? static_cast<int>(std::log2(options.first_temper / first_temper)) : 0;
+  const int tempered_rounds = options.warm_up_rounds / 2 + more_rounds;
+  for (int round = 0; round < options.warm_up_rounds + more_rounds; ++round) {
+    adapt(round < tempered_rounds
+              ? std::pow(first_temper, 1 - static_cast<float>(round) / static_cast<float>(tempered_rounds))
+              : 1);
+    for (int i = 0; i < options.sweeps_per_round; ++i) sweep(options);
+  }
+  if (options.adapts_after_warm_up) adapt();
+}
+
+}  // namespace sparseloc

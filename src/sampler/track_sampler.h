@@ -1,0 +1,71 @@
+#pragma once
+
+#include "sampler/effort.h"
+#include "sampler/moves/track_moves.h"
+
+namespace sparseloc {
+
+/// A Markov chain over the tracks of one block of frames. A sweep works through small boxes, which shift at random so
+/// that none of their borders lasts. In each, `TrackDynamics` moves the tracks, and then `TrackMoves` changes their
+/// number and their frames; the headers of those two give each acceptance ratio.
+class TrackSampler {
+ public:
+  /// `fit` and `priors` must outlive this object. Call `adapt` before the first sweep.
+  TrackSampler(BlockFit& fit, std::vector<Track> tracks, const TrackPriors& priors, Random random);
+
+  /// Fits the background, the weights and the expected density to the current tracks, and shares out the effort of
+  /// later sweeps among them. To be called again after the model or the priors change.
+  void adapt(float temper = 1);
+
+  /// Replaces the density that `adapt` found.
+  void set_density(MoleculeDensity density) { density_ = density; }
+
+  void sweep(const SamplerOptions& options);
+
+  /// Runs the rounds of the warm-up.
+  void warm_up(const SamplerOptions& options);
+
+  /// Call `adapt` before the next sweep.
+  template <typename Predicate>
+  void drop_if(Predicate is_unwanted) {
+    std::erase_if(tracks_, is_unwanted);
+    are_tracks_drawn_ = false;
+  }
+
+  const TrackPriors& priors() const { return priors_; }
+  /// Molecules in a frame for each square of the PSF's sigma, at the last `adapt`.
+  double crowding() const { return crowding_; }
+  /// Those in the chain.
+  const std::vector<Track>& tracks() const { return tracks_; }
+  /// Those that `adapt` has taken out of it, in a sparse block.
+  const std::vector<Track>& set_aside() const { return set_aside_; }
+
+ private:
+  /// Where a track was at the last `adapt`, and how much of a full share of the moves it gets.
+  struct Demand {
+    float x;
+    float y;
+    float share;
+  };
+
+  void drop_ruled_out();
+  void find_hints(float temper);
+  void share_out_effort(const std::vector<bool>& is_alone);
+  bool are_outskirts_drowned();
+  std::vector<std::vector<int>> groups_of(TrackBox& box);
+
+  BlockFit& fit_;
+  const TrackPriors& priors_;
+  Random random_;
+  MoleculeDensity density_;
+  std::vector<Track> tracks_;
+  std::vector<Track> set_aside_;
+  bool moves_hearts_ = false;  ///< Or else whole cores.
+  /// Whether the residual belongs to the tracks, as it does after a sweep.
+  bool are_tracks_drawn_;
+  double crowding_ = 0;
+  std::vector<Demand> demands_;
+  std::vector<BirthHint> hints_;
+};
+
+}  // namespace sparseloc
