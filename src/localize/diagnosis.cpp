@@ -48,7 +48,7 @@ void diagnose_patterns(const RowPatterns& patterns, const Calibration& calibrati
                        Warnings& warnings) {
   constexpr double kMostShare = 0.08;
   const double limit = kMostShare + 2 / std::sqrt(static_cast<double>(patterns.rows()) + 1);
-  log_debug("{:.1f}% of the rows crowd, and {:.1f}% never blink", 100 * patterns.crowding_share(),
+  log_debug("{:.1f}% of the rows crowd, and {:.1f}% never blink", 100 * patterns.satellite_share(),
             100 * patterns.steady_share());
   if (const auto [share, distance_nm] = patterns.pairing(); share > 2.5 * limit && !calibration.beads) {
     warnings.add(
@@ -56,10 +56,10 @@ void diagnose_patterns(const RowPatterns& patterns, const Calibration& calibrati
         "a z-stack of beads with --beads",
         distance_nm / 1000);
   }
-  if (patterns.crowding_share() > limit) {
+  if (patterns.satellite_share() > limit) {
     warnings.add(
         "{:.0f}% of the rows are faint ones that crowd around brighter ones, and are probably false; likely {}",
-        100 * patterns.crowding_share(), likely_psf_cause(calibration));
+        100 * patterns.satellite_share(), likely_psf_cause(calibration));
   }
   if (patterns.steady_share() > limit) {
     warnings.add("{:.0f}% of the rows lie where the light never blinks, and are probably false; likely {}",

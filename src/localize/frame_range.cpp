@@ -21,8 +21,8 @@ std::vector<bool> lasting_rows(const Block& block) {
   std::vector<bool> lasting;
   for (const FrameResult& result : block) {
     std::vector<bool> now;
-    for (const int forerunner : result.forerunners)
-      now.push_back(forerunner >= 0 ? lasting[forerunner] : forerunner == FrameResult::kFromEarlierBlock);
+    for (const int previous_row : result.previous_rows)
+      now.push_back(previous_row >= 0 ? lasting[previous_row] : previous_row == FrameResult::kFromEarlierBlock);
     lasting = std::move(now);
   }
   return lasting;
@@ -39,9 +39,9 @@ class TrackNumbers {
     const std::vector<Localization>* before = nullptr;
     for (FrameResult& result : block) {
       for (size_t i = 0; i < result.rows.size(); ++i) {
-        const int forerunner = result.forerunners[i];
-        result.rows[i].track = forerunner >= 0 && before != nullptr
-                                   ? (*before)[forerunner].track
+        const int previous_row = result.previous_rows[i];
+        result.rows[i].track = previous_row >= 0 && before != nullptr
+                                   ? (*before)[previous_row].track
                                    : result.frame * per_frame_ + static_cast<int64_t>(i) + 1;
       }
       if (before == nullptr) carry_over(result);
@@ -63,11 +63,11 @@ class TrackNumbers {
     const auto is_same = [&](const Pair& pair) {
       const Localization& a = last_rows_[pair.first];
       const Localization& b = first.rows[pair.second];
-      return first.forerunners[pair.second] == FrameResult::kFromEarlierBlock &&
+      return first.previous_rows[pair.second] == FrameResult::kFromEarlierBlock &&
              std::hypot(a.x_nm - b.x_nm, a.y_nm - b.y_nm) <
                  0.15 * a.sigma_nm + 2.5 * std::hypot(a.uncertainty_nm, b.uncertainty_nm);
     };
-    if (std::ranges::count(first.forerunners, FrameResult::kFromEarlierBlock) == 0) return;
+    if (std::ranges::count(first.previous_rows, FrameResult::kFromEarlierBlock) == 0) return;
     for (const Pair& pair : pair_greedily(places(last_rows_), places(first.rows), kFarthestNm, is_same)) {
       if (!barred_[pair.first]) first.rows[pair.second].track = last_rows_[pair.first].track;
     }

@@ -24,7 +24,7 @@ struct FrameStats {
 };
 
 struct FrameResult {
-  /// Values of `forerunners` that are not indices.
+  /// Values of `previous_rows` that are not indices.
   static constexpr int kStartsHere = -1;
   static constexpr int kFromEarlierBlock = -2;
 
@@ -33,7 +33,7 @@ struct FrameResult {
   std::vector<Localization> fiducials;  ///< Their `track` is the bead's number.
   FrameStats stats;
   /// For each row, the index of the same molecule in the frame before, until the tracks have their numbers.
-  std::vector<int> forerunners;
+  std::vector<int> previous_rows;
   Image residual;  ///< In units of the noise, if it was asked for.
 };
 

@@ -21,11 +21,11 @@ void sort_rows(FrameResult& result, std::vector<int>& moved) {
   std::ranges::stable_sort(order, {}, [&](int i) { return std::pair(result.rows[i].y_nm, result.rows[i].x_nm); });
   const std::vector<int> earlier = std::exchange(moved, order);
   const std::vector<Localization> rows = result.rows;
-  const std::vector<int> forerunners = result.forerunners;
+  const std::vector<int> previous_rows = result.previous_rows;
   for (size_t i = 0; i < order.size(); ++i) {
-    const int forerunner = forerunners[order[i]];
+    const int previous_row = previous_rows[order[i]];
     result.rows[i] = rows[order[i]];
-    result.forerunners[i] = forerunner >= 0 ? earlier[forerunner] : forerunner;
+    result.previous_rows[i] = previous_row >= 0 ? earlier[previous_row] : previous_row;
     moved[order[i]] = static_cast<int>(i);
   }
 }
@@ -72,9 +72,9 @@ std::vector<FrameResult> Localizer::fit_block(const FrameSource& movie, FrameRan
     result.frame = frames.first + static_cast<int>(i);
     for (const Estimate& estimate : found[i].molecules) {
       result.rows.push_back(to_row(estimate, result.frame));
-      result.forerunners.push_back(estimate.forerunner < 0 ? FrameResult::kStartsHere
-                                   : i == 0                ? FrameResult::kFromEarlierBlock
-                                                           : estimate.forerunner);
+      result.previous_rows.push_back(estimate.previous_row < 0 ? FrameResult::kStartsHere
+                                     : i == 0                  ? FrameResult::kFromEarlierBlock
+                                                               : estimate.previous_row);
     }
     add_fiducials(found[i].fiducials, result);
     result.stats = found[i].stats;

@@ -65,7 +65,7 @@ void RowPatterns::add(std::span<const Localization> rows) {
     const Frame& before = recent_.front();
     rows_ += std::ssize(rows);
     for (const Localization& row : rows)
-      crowding_ += (has_brighter_neighbour(row, rows) ? 1 : 0) - (has_brighter_neighbour(row, before.rows) ? 1 : 0);
+      satellites_ += (has_brighter_neighbour(row, rows) ? 1 : 0) - (has_brighter_neighbour(row, before.rows) ? 1 : 0);
     for (const Localization& row : rows) {
       count_pairs(row, rows, 1);
       count_pairs(row, before.rows, -1);
@@ -84,8 +84,8 @@ void RowPatterns::add(std::span<const Localization> rows) {
   recent_.push_back(std::move(now));
 }
 
-double RowPatterns::crowding_share() const {
-  return static_cast<double>(crowding_) / static_cast<double>(std::max<int64_t>(rows_, 1));
+double RowPatterns::satellite_share() const {
+  return static_cast<double>(satellites_) / static_cast<double>(std::max<int64_t>(rows_, 1));
 }
 
 double RowPatterns::steady_share() const {

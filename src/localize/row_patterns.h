@@ -20,7 +20,7 @@ class RowPatterns {
   void add(std::span<const Localization> rows);
 
   /// The share of rows that lie beside a much brighter one, beyond chance. A PSF that is too simple makes those.
-  double crowding_share() const;
+  double satellite_share() const;
 
   /// The share of rows in places whose light changes far less than that of blinking molecules would. A background
   /// that is too simple makes those.
@@ -66,7 +66,7 @@ class RowPatterns {
   std::unordered_map<uint64_t, Change> changes_;
   int64_t frames_ = 0;
   int64_t rows_ = 0;
-  int64_t crowding_ = 0;
+  int64_t satellites_ = 0;
 };
 
 }  // namespace sparseloc

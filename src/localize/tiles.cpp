@@ -94,11 +94,11 @@ std::vector<std::vector<Estimate>> join_tiles(const std::vector<TileEstimates>& 
       for (size_t i = now.starts[tile]; i < now.starts[tile + 1]; ++i) {
         if (now.stands_for[i] != static_cast<int>(i)) continue;
         rows[i] = static_cast<int>(joined[frame].size());
-        int& forerunner = joined[frame].emplace_back(now.estimates[i]).forerunner;
-        if (forerunner < 0) continue;
-        const int kept = before.stands_for[before.starts[tile] + forerunner];
-        forerunner = kept < 0 || is_continued[rows_before[kept]] ? -1 : rows_before[kept];
-        if (forerunner >= 0) is_continued[forerunner] = true;
+        int& previous_row = joined[frame].emplace_back(now.estimates[i]).previous_row;
+        if (previous_row < 0) continue;
+        const int kept = before.stands_for[before.starts[tile] + previous_row];
+        previous_row = kept < 0 || is_continued[rows_before[kept]] ? -1 : rows_before[kept];
+        if (previous_row >= 0) is_continued[previous_row] = true;
       }
     }
     before = std::move(now);

@@ -29,22 +29,22 @@ void put_beads_in_place(std::span<const FrameEstimates> frames, float psf_sigma,
   keep_estimates(estimates, [&](const Estimate& estimate, int frame) {
     return !is_on_a_bead(estimate.molecule, frames[frame].fiducials, psf_sigma);
   });
-  std::vector<int> forerunners;
+  std::vector<int> previous_rows;
   for (size_t frame = 0; frame < frames.size(); ++frame) {
     const std::vector<FiducialFit>& beads = frames[frame].fiducials;
-    forerunners.resize(beads.size(), -1);
+    previous_rows.resize(beads.size(), -1);
     for (size_t i = 0; i < beads.size(); ++i) {
-      const int forerunner = std::exchange(forerunners[i], -1);
+      const int previous_row = std::exchange(previous_rows[i], -1);
       const auto piece = std::ranges::find_if(pieces[frame], [&](const Estimate& one) {
         return is_on_a_bead(one.molecule, {&beads[i], 1}, psf_sigma);
       });
       if (piece == pieces[frame].end()) continue;
-      forerunners[i] = static_cast<int>(estimates[frame].size());
+      previous_rows[i] = static_cast<int>(estimates[frame].size());
       Estimate& whole = estimates[frame].emplace_back(*piece);
       whole.molecule = {beads[i].place.x, beads[i].place.y, beads[i].light};
       whole.uncertainty = beads[i].uncertainty;
       whole.probability = 1;
-      whole.forerunner = forerunner;
+      whole.previous_row = previous_row;
     }
   }
 }
@@ -137,7 +137,7 @@ TrackLocalizer::TileResult TrackLocalizer::fit_tile(const Tile& tile, std::span<
   const TrackModel model = model_.seen_from(part);
   const TrackPriors priors = priors_.seen_from(part);
   const bool sparse = is_sparse(model, data);
-  BlockFit fit(model, std::move(data), sparse ? Crowding::sparse : Crowding::dense);
+  BlockFit fit(model, std::move(data), sparse ? BlockKind::sparse : BlockKind::dense);
   const uint64_t stream =
       2 * (static_cast<uint64_t>(part.y - region_.y) << 20 | static_cast<uint64_t>(part.x - region_.x));
   const FrameSolver& solver = solvers_.at({part.width, part.height});

@@ -32,7 +32,7 @@ class TrackLocalizer {
   const DepthPsf& bead_psf() const { return bead_psf_; }
   const TrackPriors& priors() const { return priors_; }
 
-  /// For each frame of `block`. In its first, a forerunner only says that the track began earlier.
+  /// For each frame of `block`. In its first, a previous row only says that the track began earlier.
   std::vector<FrameEstimates> fit(const FrameSource& movie, FrameRange block, FrameNumber shown) const;
 
  private:

@@ -88,7 +88,7 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
   record.warn(warnings.lines());
   record.details.update(
       {{"residual", {{"on_molecules", stats.residual.lit_mean()}, {"between_molecules", stats.residual.dark_mean()}}},
-       {"suspect_rows", {{"crowding", patterns.crowding_share()}, {"never_blinking", patterns.steady_share()}}},
+       {"suspect_rows", {{"crowding", patterns.satellite_share()}, {"never_blinking", patterns.steady_share()}}},
        {"blank_frames", std::llround(stats.blank_frames)},
        {"unconverged_frames", std::llround(stats.unconverged_frames)},
        {"identity", manifest.identity.settings},

@@ -19,7 +19,7 @@ TrackSampler::TrackSampler(BlockFit& fit, std::vector<Track> tracks, const Track
       random_(random),
       tracks_(std::move(tracks)),
       // A start from peaks is drawn already. Its drift has to be known before a sweep explains that with twins.
-      are_tracks_drawn_(fit.crowding() == Crowding::sparse) {}
+      are_tracks_drawn_(fit.kind() == BlockKind::sparse) {}
 
 namespace {
 
@@ -68,9 +68,9 @@ void TrackSampler::adapt(float temper) {
   double rows = 0;
   for (const Track& track : tracks_) rows += track.frames.length();
   crowding_ = rows / fit_.frames() * square(fit_.model().psf.sigma()) / static_cast<double>(fit_.size().area());
-  moves_hearts_ = are_outskirts_drowned();
+  moves_inner_cores_ = are_rims_below_noise();
   const std::vector<bool> is_alone = find_isolated(tracks_, fit_.model().psf);
-  if (fit_.crowding() == Crowding::sparse) {
+  if (fit_.kind() == BlockKind::sparse) {
     DirectFit direct(fit_, priors_);
     for (size_t i = 0; i < tracks_.size(); ++i) {
       if (i + 1 < tracks_.size()) fit_.prefetch(tracks_[i + 1]);
@@ -103,7 +103,7 @@ void TrackSampler::share_out_effort(const std::vector<bool>& is_alone) {
   for (size_t i = 0; i < all.size(); ++i) {
     const Track& track = all[i];
     const auto [x, y, z] = track.place;
-    if (fit_.crowding() == Crowding::sparse && is_alone[i] && is_plain(track, fit_, peaks)) {
+    if (fit_.kind() == BlockKind::sparse && is_alone[i] && is_plain(track, fit_, peaks)) {
       set_aside_.push_back(track);
       continue;
     }
@@ -126,7 +126,7 @@ void TrackSampler::find_hints(float temper) {
   // In a sparse field of bright molecules, noise explains any lower peak better than a new molecule does.
   constexpr float kLeastAmongBright = 4.5F;
   float least = kLeastPeak;
-  if (fit_.crowding() == Crowding::sparse) {
+  if (fit_.kind() == BlockKind::sparse) {
     const float noise =
         fit_.model().light_noise(fit_.background_at(0, fit_.domain().right / 2, fit_.domain().bottom / 2));
     least = std::clamp(0.4F * priors_.typical_light() / noise, kLeastPeak, kLeastAmongBright);
@@ -151,19 +151,20 @@ std::vector<std::vector<int>> TrackSampler::groups_of(TrackBox& box) {
   return groups;
 }
 
-/// In a crowd, a spot's outskirts can wait for the next `adapt`, as the tails always do, as long as the noise drowns
+/// In a crowd, the rim of a core can wait for the next `adapt`, as the tails always do, as long as the noise drowns
 /// the error that those of all its neighbours add up to.
-bool TrackSampler::are_outskirts_drowned() {
-  // Where the PSF is further off than this, neighbours have to make up for it on the outskirts too.
+bool TrackSampler::are_rims_below_noise() {
+  // Where the PSF is further off than this, neighbours have to make up for it on the rims too.
   constexpr double kMostShapeError = 0.03;
   constexpr double kNeighbourSigmas = 3;
   constexpr double kMostChiSquare = 1.5;
   constexpr size_t kLooks = 64;
   const DepthPsf& psf = fit_.model().psf;
-  if (psf.heart().empty() || crowding_ <= kLeastCrowding || priors_.shape_error > kMostShapeError) return false;
+  if (psf.inner_core().empty() || crowding_ <= kLeastCrowding || priors_.shape_error > kMostShapeError) return false;
   std::vector<float> chi_squares;
   for (size_t i = 0; i < tracks_.size(); i += tracks_.size() / kLooks + 1)
-    chi_squares.push_back(square(evidence_of(tracks_[i], fit_).significance) * psf.at(tracks_[i].place.z).beyond_heart);
+    chi_squares.push_back(square(evidence_of(tracks_[i], fit_).significance) *
+                          psf.at(tracks_[i].place.z).beyond_inner_core);
   const double neighbours = std::max(kPi * square(kNeighbourSigmas) * crowding_, 1.0);
   return neighbours * quantile(std::move(chi_squares), 0.5) < kMostChiSquare;
 }
@@ -181,13 +182,14 @@ void TrackSampler::sweep(const SamplerOptions& options) {
   for (const Track& track : tracks_) inside[tiling.index_of(track.place)].push_back(&track);
 
   const float work = work_for(crowding_, priors_, options);
-  TrackBox box(fit_, moves_hearts_ ? fit_.model().psf.heart() : fit_.model().psf.core(), priors_, density_, random_);
+  TrackBox box(fit_, moves_inner_cores_ ? fit_.model().psf.inner_core() : fit_.model().psf.core(), priors_, density_,
+               random_);
   TrackDynamics dynamics(box);
   TrackMoves moves(box);
   std::vector<Track> swept;
   swept.reserve(tracks_.size() + tracks_.size() / 8);
   for (size_t i = 0; i < tiling.count(); ++i) {
-    if (fit_.crowding() == Crowding::sparse && inside[i].empty() && hints[i].empty()) continue;
+    if (fit_.kind() == BlockKind::sparse && inside[i].empty() && hints[i].empty()) continue;
     box.open(tiling.box(i));
     for (const Track* track : inside[i]) {
       TrackBox::Member& member = box.append(*track);

@@ -51,7 +51,7 @@ class TrackSampler {
   void drop_ruled_out();
   void find_hints(float temper);
   void share_out_effort(const std::vector<bool>& is_alone);
-  bool are_outskirts_drowned();
+  bool are_rims_below_noise();
   std::vector<std::vector<int>> groups_of(TrackBox& box);
 
   BlockFit& fit_;
@@ -60,7 +60,7 @@ class TrackSampler {
   MoleculeDensity density_;
   std::vector<Track> tracks_;
   std::vector<Track> set_aside_;
-  bool moves_hearts_ = false;  ///< Or else whole cores.
+  bool moves_inner_cores_ = false;  ///< Or else whole cores.
   /// Whether the residual belongs to the tracks, as it does after a sweep.
   bool are_tracks_drawn_;
   double crowding_ = 0;

@@ -134,7 +134,7 @@ TEST(BlockFit, KernelsEqualPlainSumsOnEveryVectorTarget) {
     BlockFit fit(model, {{clean_frame({30, 30}, 4, 100, {{13, 16, 900}})}});
     fit.update({}, {}, 1);
     expect_plain_sums(model.psf.core(), fit);
-    expect_plain_sums(model.psf.heart(), fit);
+    expect_plain_sums(model.psf.inner_core(), fit);
   }
   use_vector_target(vector_targets().front());
 }
@@ -163,23 +163,23 @@ TEST(TrackKind, AWideSpotNeedsMoreEvidenceThanASharpOne) {
   EXPECT_EQ(kind(2.5F, 7), TrackKind::molecule);
 }
 
-TEST(DepthPsf, ItsHeartIsTheMiddleOfItsCore) {
+TEST(DepthPsf, ItsInnerCoreIsTheMiddleOfItsCore) {
   const DepthPsf psf(Pupil::ideal(2.8).stack(100, 9, 0.8));
   PsfPatch core(psf.core().side());
-  PsfPatch heart(psf.heart().side());
+  PsfPatch inner_core(psf.inner_core().side());
   Random random(1);
   for (int trial = 0; trial < 50; ++trial) {
     const Place place{20 * random.uniform(), 20 * random.uniform(), 8 * random.uniform()};
     psf.core().draw(place, core);
-    psf.heart().draw(place, heart);
-    const Pixel shift{heart.corner.x - core.corner.x, heart.corner.y - core.corner.y};
-    for (int y = 0; y < heart.side(); ++y) {
-      for (int x = 0; x < heart.side(); ++x) {
+    psf.inner_core().draw(place, inner_core);
+    const Pixel shift{inner_core.corner.x - core.corner.x, inner_core.corner.y - core.corner.y};
+    for (int y = 0; y < inner_core.side(); ++y) {
+      for (int x = 0; x < inner_core.side(); ++x) {
         const float whole = core.row(y + shift.y)[x + shift.x];
-        const float reach = std::max(std::abs(static_cast<float>(heart.corner.x + x) + 0.5F - place.x),
-                                     std::abs(static_cast<float>(heart.corner.y + y) + 0.5F - place.y));
+        const float reach = std::max(std::abs(static_cast<float>(inner_core.corner.x + x) + 0.5F - place.x),
+                                     std::abs(static_cast<float>(inner_core.corner.y + y) + 0.5F - place.y));
         // It fades to nothing at its rim, or a move across a pixel's edge would be a jump.
-        ASSERT_NEAR(heart.row(y)[x], reach < 2.6F ? whole : 0,
+        ASSERT_NEAR(inner_core.row(y)[x], reach < 2.6F ? whole : 0,
                     reach < 2.6F   ? 1e-6
                     : reach > 3.9F ? whole / 20
                                    : whole + 1e-6);

@@ -60,7 +60,8 @@ DepthPsf::DepthPsf(std::span<const PsfStack> stacks, Zones zones) {
   const int side = core_side(stack, static_cast<int>(focus_));
   const auto taper = [side](double offset) { return core_taper(offset, side); };
   core_ = PatchTable(stacks, zones, side, core_phases(stack, side), taper);
-  if (side == kBlock) heart_ = core_.middle(kHalfBlock, [](double offset) { return core_taper(offset, kHalfBlock); });
+  if (side == kBlock)
+    inner_core_ = core_.middle(kHalfBlock, [](double offset) { return core_taper(offset, kHalfBlock); });
   if (stack.planes.size() > 1 || left_outside(stack, 0, side) > 1e-8) {
     const int tails_side = std::max(round_up(static_cast<int>(2 * stack.radius()), kBlock), side);
     tails_ = PatchTable(stacks, zones, tails_side, side == kBlock ? 2 : 1, taper, PatchTable::Part::outside);
@@ -71,7 +72,7 @@ DepthPsf::DepthPsf(std::span<const PsfStack> stacks, Zones zones) {
 DepthPsf DepthPsf::seen_from(Rect region) const {
   DepthPsf seen = *this;
   seen.core_ = core_.seen_from(region);
-  seen.heart_ = heart_.seen_from(region);
+  seen.inner_core_ = inner_core_.seen_from(region);
   seen.tails_ = tails_.seen_from(region);
   return seen;
 }
@@ -103,7 +104,7 @@ void DepthPsf::measure_responses(const PsfStack& stack) {
                          to_shift / square(kShift) / to_light,
                          0,
                          static_cast<float>(stack.width(plane)),
-                         heart_.empty() ? 1 : static_cast<float>(left_outside(stack, plane, kHalfBlock)),
+                         inner_core_.empty() ? 1 : static_cast<float>(left_outside(stack, plane, kHalfBlock)),
                          stack.brightest_offset(plane)};
   });
   const float focus_width = sigma();

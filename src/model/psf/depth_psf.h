@@ -12,11 +12,11 @@ class DepthPsf {
   struct Response {
     float peak;  ///< The brightest pixel's share of the light.
     float to_light;
-    float to_shift;      ///< For a pixel, along the sharper axis. This and the next are relative to `to_light`.
-    float to_depth;      ///< For a plane; the largest nearby.
-    float width;         ///< In pixels: FWHM / 2.355 in focus, and in proportion to the best Gaussian's elsewhere.
-    float beyond_heart;  ///< The share of `to_light` that the heart leaves out.
-    Point top;           ///< From the molecule to its brightest place.
+    float to_shift;           ///< For a pixel, along the sharper axis. This and the next are relative to `to_light`.
+    float to_depth;           ///< For a plane; the largest nearby.
+    float width;              ///< In pixels: FWHM / 2.355 in focus, and in proportion to the best Gaussian's elsewhere.
+    float beyond_inner_core;  ///< The share of `to_light` that the inner core leaves out.
+    Point top;                ///< From the molecule to its brightest place.
   };
 
   explicit DepthPsf(const PsfStack& stack) : DepthPsf({&stack, 1}, {}) {}
@@ -28,7 +28,7 @@ class DepthPsf {
 
   const PatchTable& core() const { return core_; }
   /// The middle of the core, a quarter of its pixels; empty if the spot is too wide for that.
-  const PatchTable& heart() const { return heart_; }
+  const PatchTable& inner_core() const { return inner_core_; }
   /// Empty when the core holds all the light.
   const PatchTable& tails() const { return tails_; }
 
@@ -55,7 +55,7 @@ class DepthPsf {
   void measure_responses(const PsfStack& stack);
 
   PatchTable core_;
-  PatchTable heart_;
+  PatchTable inner_core_;
   PatchTable tails_;
   std::vector<Response> responses_;
   float lobe_distance_ = 0;

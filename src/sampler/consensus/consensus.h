@@ -18,7 +18,7 @@ struct Estimate {
   float z = 0;  ///< This and the next are in planes of the PSF.
   float z_uncertainty = 0;
   float width = 0;         ///< Of its spot, in pixels.
-  int forerunner = -1;     ///< The index of the same molecule among the estimates of the frame before.
+  int previous row = -1;   ///< The index of the same molecule among the estimates of the frame before.
   float significance = 0;  ///< Its light over the noise.
   float background = 0;    ///< Beneath it, in ADU.
 };

@@ -68,7 +68,7 @@ void add_direct_estimates(std::span<const Track> tracks, BlockFit& fit, const Tr
       estimate.probability = frame == track.frames.first ? ends[0] : frame == track.frames.last ? ends[1] : 1;
       std::vector<Estimate>& all = estimates[frame - frames.first];
       all.push_back(estimate);
-      estimate.forerunner = static_cast<int>(all.size()) - 1;
+      estimate.previous_row = static_cast<int>(all.size()) - 1;
     }
   }
 }

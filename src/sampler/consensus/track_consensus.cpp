@@ -64,7 +64,7 @@ void link_by_votes(const Members& before, const Members& now, std::vector<Estima
         both += now[i][sample] >= 0 && before[other][sample] >= 0 ? 1 : 0;
       if (2 * count <= both || taken[other]) continue;
       taken[other] = true;
-      estimates[i].forerunner = other;
+      estimates[i].previous_row = other;
     }
   }
 }
@@ -76,8 +76,8 @@ std::vector<std::vector<Estimate*>> tracks_among(std::vector<std::vector<Estimat
   for (std::vector<Estimate>& estimates : frames) {
     std::vector<size_t> now;
     for (Estimate& estimate : estimates) {
-      now.push_back(estimate.forerunner >= 0 ? before[estimate.forerunner] : tracks.size());
-      if (estimate.forerunner < 0) tracks.emplace_back();
+      now.push_back(estimate.previous_row >= 0 ? before[estimate.previous_row] : tracks.size());
+      if (estimate.previous_row < 0) tracks.emplace_back();
       tracks[now.back()].push_back(&estimate);
     }
     before = std::move(now);
@@ -115,13 +115,13 @@ void link_across_cuts(const std::vector<Estimate>& before, std::vector<Estimate>
   std::ranges::transform(now, starts.begin(), [](const Estimate& e) { return Point{e.molecule.x, e.molecule.y}; });
   std::vector<bool> taken(before.size());
   for (const Estimate& estimate : now) {
-    if (estimate.forerunner >= 0) taken[estimate.forerunner] = true;
+    if (estimate.previous_row >= 0) taken[estimate.previous_row] = true;
   }
   for (const Pair& pair : pair_greedily(ends, starts, kReachSigmas * psf_sigma)) {
     Estimate& start = now[pair.second];
     const Estimate& end = before[pair.first];
     const bool same_depth = std::abs(start.z - end.z) <= 1 + 3 * (start.z_uncertainty + end.z_uncertainty);
-    if (start.forerunner < 0 && !taken[pair.first] && same_depth) start.forerunner = static_cast<int>(pair.first);
+    if (start.previous_row < 0 && !taken[pair.first] && same_depth) start.previous_row = static_cast<int>(pair.first);
   }
 }
 
@@ -195,10 +195,10 @@ std::vector<std::vector<Estimate>> TrackSamples::consensus(FrameSpan frames, con
     link_by_votes(before, now, result.back());
     // Where samples disagree on which track is which, two frames' means can lie too far apart to be one molecule.
     for (Estimate& estimate : result.back()) {
-      if (estimate.forerunner < 0) continue;
-      const Estimate& other = result[result.size() - 2][estimate.forerunner];
+      if (estimate.previous_row < 0) continue;
+      const Estimate& other = result[result.size() - 2][estimate.previous_row];
       if (distance_between(estimate, other) > 1.5 * std::hypot(estimate.uncertainty, other.uncertainty))
-        estimate.forerunner = -1;
+        estimate.previous_row = -1;
     }
     before = std::move(now);
   }
@@ -236,7 +236,7 @@ std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit
   rule_out(found, sampler.priors(), fit.model().psf.sigma());
   std::vector<std::vector<Estimate>> result(found.begin() + (frames.first - seen.first),
                                             found.end() - (seen.last - frames.last));
-  for (Estimate& estimate : result.front()) estimate.forerunner = -1;
+  for (Estimate& estimate : result.front()) estimate.previous_row = -1;
   keep_estimates(
       result, [&](Estimate& estimate, int) { return estimate.probability > 0 && bring_inside(estimate, fit.size()); });
   return result;
@@ -249,7 +249,7 @@ void keep_estimates(std::vector<std::vector<Estimate>>& frames,
     const std::vector<int> before = std::exchange(renumbered, {});
     std::vector<Estimate> kept;
     for (Estimate& estimate : frames[frame]) {
-      if (estimate.forerunner >= 0) estimate.forerunner = before[estimate.forerunner];
+      if (estimate.previous_row >= 0) estimate.previous_row = before[estimate.previous_row];
       renumbered.push_back(is_kept(estimate, frame) ? static_cast<int>(kept.size()) : -1);
       if (renumbered.back() >= 0) kept.push_back(estimate);
     }

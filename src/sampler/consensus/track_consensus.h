@@ -11,7 +11,7 @@ class TrackSamples {
   void add(const std::vector<Track>& tracks);
 
   /// The molecules that most samples agree on in each of `frames`. Those that most samples put in one track point to
-  /// their forerunner in the frame before, and share one place and one uncertainty.
+  /// their previous row in the frame before, and share one place and one uncertainty.
   std::vector<std::vector<Estimate>> consensus(FrameSpan frames, const DepthPsf& psf,
                                                const SamplerOptions& options) const;
 

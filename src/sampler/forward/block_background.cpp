@@ -40,7 +40,7 @@ SPARSELOC_WIDE void sum_cells(const PaddedImage& residual, const PaddedImage& we
 
 }  // namespace
 
-FrameBackground::FrameBackground(const FrameData& frame, const TrackModel& model, Crowding crowding)
+FrameBackground::FrameBackground(const FrameData& frame, const TrackModel& model, BlockKind kind)
     : side_(surface_cell_side(model.psf.sigma())) {
   const Size size = frame.pixels.size();
   if (model.fixed_background) {
@@ -49,8 +49,8 @@ FrameBackground::FrameBackground(const FrameData& frame, const TrackModel& model
     map_ = frame.map;
     const double sigma = model.psf.sigma();
     const auto levels_under = [&](const Image& image) {
-      return crowding == Crowding::sparse ? usual_levels(image, side_)
-                                          : cell_means(lower_envelope(image, model.noise, sigma), side_);
+      return kind == BlockKind::sparse ? usual_levels(image, side_)
+                                       : cell_means(lower_envelope(image, model.noise, sigma), side_);
     };
     if (map_) {
       Image rest = without_beads(frame);

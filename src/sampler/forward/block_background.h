@@ -7,14 +7,14 @@
 namespace sparseloc {
 
 /// Whether a frame is mostly empty, which allows shortcuts.
-enum class Crowding { sparse, dense };
+enum class BlockKind { sparse, dense };
 
 /// One frame's background: its beads, its fit of the map, a smooth surface, and the readout's bands. Each is improved
 /// from the residual that the others leave.
 class FrameBackground {
  public:
   /// A first one, from the dark gaps between the molecules. The frame's own gaps must be filled.
-  FrameBackground(const FrameData& frame, const TrackModel& model, Crowding crowding);
+  FrameBackground(const FrameData& frame, const TrackModel& model, BlockKind kind);
 
   const Image& image() const { return image_; }
   const BackgroundMap* map() const { return map_.get(); }

@@ -33,8 +33,8 @@ void add_patch(const PsfPatch& patch, float light, PaddedImage& image) {
 
 }  // namespace
 
-BlockFit::BlockFit(const TrackModel& model, std::vector<FrameData> frames, Crowding crowding)
-    : model_(model), crowding_(crowding) {
+BlockFit::BlockFit(const TrackModel& model, std::vector<FrameData> frames, BlockKind kind)
+    : model_(model), kind_(kind) {
   const Size size = frames.front().pixels.size();
   const float overhang = (model.psf.has_depth() ? 2.5F : 1.5F) * model.psf.sigma() + model.psf.lobe_distance() / 4;
   domain_ = {-overhang, -overhang, static_cast<float>(size.width) + overhang,
@@ -44,7 +44,7 @@ BlockFit::BlockFit(const TrackModel& model, std::vector<FrameData> frames, Crowd
   for (FrameData& data : frames) {
     Grid<char> used = known_pixels(data.pixels);
     fill_in_the_scenery(data);
-    FrameBackground background(data, model, crowding);
+    FrameBackground background(data, model, kind);
     data.beads = {};
     frames_.push_back({std::move(data), std::move(used), std::move(background), PaddedImage::unset(size, margin),
                        PaddedImage::unset(size, margin)});

@@ -14,10 +14,10 @@ namespace sparseloc {
 class BlockFit {
  public:
   /// `model` must outlive this object. It may be changed before an `update`.
-  BlockFit(const TrackModel& model, std::vector<FrameData> frames, Crowding crowding = Crowding::dense);
+  BlockFit(const TrackModel& model, std::vector<FrameData> frames, BlockKind kind = BlockKind::dense);
 
   const TrackModel& model() const { return model_; }
-  Crowding crowding() const { return crowding_; }
+  BlockKind kind() const { return kind_; }
   int frames() const { return static_cast<int>(frames_.size()); }
   Size size() const { return frames_.front().data.pixels.size(); }
   /// Where molecules may be: the frame, and a rim from which their light leaks in.
@@ -131,7 +131,7 @@ class BlockFit {
   void update_weights(Frame& frame, double shape_error, float temper) const;
 
   const TrackModel& model_;
-  Crowding crowding_;
+  BlockKind kind_;
   Box domain_;
   int margin_;  ///< Of the padded images.
   std::vector<Frame> frames_;

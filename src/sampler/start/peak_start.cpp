@@ -88,7 +88,7 @@ bool is_sparse(const TrackModel& model, std::span<const FrameData> frames) {
     return false;
   std::vector<FrameData> some(std::min(kLooks, frames.size()));
   for (size_t i = 0; i < some.size(); ++i) some[i] = frames[(2 * i + 1) * frames.size() / (2 * some.size())];
-  const BlockFit fit(model, std::move(some), Crowding::sparse);
+  const BlockFit fit(model, std::move(some), BlockKind::sparse);
   double count = 1;
   double neighbours = 0;
   for (int frame = 0; frame < fit.frames(); ++frame) {
