@@ -1,8 +1,9 @@
 #include "calibrate/calibrate.h"
 
 #include "calibrate/camera/camera_fit.h"
-#include "calibrate/model_choice.h"
+#include "calibrate/select.h"
 #include "core/error.h"
+#include "core/numeric.h"
 
 namespace sparseloc {
 namespace {
@@ -17,8 +18,10 @@ void check_psf(const Calibration& calibration, const PsfFits& fits, Warnings& wa
   const PsfModel& psf = calibration.psf;
   const PsfFit& same_shape = psf.shape == PsfShape::image ? fits.best() : fit_of_shape(fits, psf.shape);
   const double ratio = psf.fwhm_nm / same_shape.model.fwhm_nm;
+  if (calibration.origins.fwhm == Origin::estimated && calibration.origins.psf_shape == Origin::estimated) return;
   // The spectrum shows the mean over depth, which is wider than the focus of a PSF that follows depth.
-  if (calibration.beads || (calibration.pupil && calibration.origins.fwhm == Origin::given && ratio < 1 && ratio > 0.8))
+  if (calibration.beads() ||
+      (calibration.pupil() && calibration.origins.fwhm == Origin::given && ratio < 1 && ratio > 0.8))
     return;
   if (std::abs(ratio - 1) > (psf.shape == PsfShape::image ? 0.1 : 0.04) + 3 * same_shape.width_error) {
     warnings.add(
@@ -29,16 +32,21 @@ void check_psf(const Calibration& calibration, const PsfFits& fits, Warnings& wa
                                                     : "that the calibration suits this movie");
   }
   constexpr double kClearMisfit = 0.08;
-  if (calibration.origins.psf_shape != Origin::estimated && !calibration.pupil && psf.shape != PsfShape::image &&
+  if (calibration.origins.psf_shape != Origin::estimated && !calibration.pupil() && psf.shape != PsfShape::image &&
       same_shape.misfit > kClearMisfit) {
     warnings.add("the PSF in use is {}, but the movie suggests {}; the wrong shape can add false molecules",
                  name_of(psf.shape), name_of(fits.best().model.shape));
   }
 }
 
-void estimate_psf(const Sample& sample, const std::optional<PsfFits>& fits, const CalibrationOptions& options,
-                  Calibration& calibration, Warnings& warnings) {
+void estimate_psf(const FirstLook& look, const CalibrationOptions& options, Calibration& calibration,
+                  Warnings& warnings) {
+  const auto& [sample, base, fits, persistence, scenery] = look;
   const bool width_given = options.fwhm_nm || options.measured_psf || options.beads;
+  if (!fits && base.is_sure()) {
+    calibration.psf = {PsfShape::gaussian, kFwhmPerSigma * base.sigma * calibration.pixel_size_nm};
+    return;
+  }
   if (!fits) {
     if (!width_given && !(sample.frames().empty() && sample.is_exhaustive())) {
       fail("the movie shows too few molecules to measure the PSF; give --fwhm, or --calibration from a similar movie");
@@ -60,7 +68,7 @@ void estimate_psf(const Sample& sample, const std::optional<PsfFits>& fits, cons
     warnings.add(
         "the PSF was measured on a single picture, where dense structure makes it look too wide; give --fwhm if you "
         "know it");
-  } else if (fit.width_error > 0.02) {
+  } else if (fit.width_error > 0.02 && !base.is_sure()) {
     warnings.add("the movie fixes the PSF's width only to about {:.0f}%; give --fwhm if you know it",
                  100 * fit.width_error);
   }
@@ -77,8 +85,8 @@ void apply_given_psf(const CalibrationOptions& options, Calibration& calibration
 
 /// A saved calibration, fitted to this movie's frame size and pixel size.
 Calibration adopt(Calibration saved, const CalibrationOptions& options, Warnings& warnings) {
-  saved.origins = {options.pixel_size_origin, Origin::calibration, Origin::calibration, Origin::calibration,
-                   Origin::calibration};
+  saved.origins = {options.pixel_size_origin, Origin::calibration, Origin::calibration,
+                   Origin::calibration,       Origin::calibration, saved.origins.saturation};
   warnings.add_all(saved.warnings);
   if (options.pixel_size_nm != saved.pixel_size_nm) {
     warnings.add("the pixel size is {} nm, but the calibration was made with {} nm; its PSF is kept as wide in pixels",
@@ -93,48 +101,41 @@ Calibration adopt(Calibration saved, const CalibrationOptions& options, Warnings
     saved.camera.hot_pixels.clear();
     saved.camera.maps = {};
     saved.scenery = {};
-    saved.field = {};
+    if (saved.pupil()) saved.set_pupil(LearnedPupil{saved.pupil()->mean});
     if (saved.priors) saved.priors->density = {};
     if (saved.tracks) saved.tracks->density = {};
   }
   // Priors that were learned with a pupil or with beads mean nothing for another PSF.
-  if (options.beads || options.shape || options.measured_psf || (options.fwhm_nm && saved.pupil)) {
-    if (saved.pupil || saved.beads || options.beads) saved.tracks.reset();
-    saved.pupil.reset();
-    saved.field = {};
-    saved.beads.reset();
+  if (options.beads || options.shape || options.measured_psf || (options.fwhm_nm && saved.pupil())) {
+    if (saved.has_depth() || options.beads) saved.tracks.reset();
+    saved.depth_psf = {};
     saved.notes.clear();
   }
   // The fiducials' shapes were measured against the PSF that is replaced.
   if (options.beads || options.shape || options.measured_psf || options.fwhm_nm) saved.scenery.source.clear();
-  if (options.beads || (options.dark && saved.version == 1)) {
-    saved.version = Calibration::kVersion;
-    saved.scenery.source.clear();
-  }
+  if (options.beads || options.dark) saved.is_basic = false;
   if (options.beads) saved.priors.reset();
   return saved;
 }
 
 void apply_beads(const CalibrationOptions& options, Calibration& calibration) {
   if (options.beads) {
-    calibration.beads = options.beads;
+    calibration.depth_psf = BeadPsf{*options.beads};
     calibration.origins.psf_shape = calibration.origins.fwhm = Origin::given;
   }
   if (!options.z_scale) return;
-  if (!calibration.beads) fail<UsageError>("--z-scale needs --beads, or a calibration that was made with them");
+  if (!calibration.beads()) fail<UsageError>("--z-scale needs --beads, or a calibration that was made with them");
   if (calibration.height_nm())
     fail<UsageError>("--z-scale cannot go with this calibration, whose z is already the distance in the sample");
-  calibration.beads->z_scale = *options.z_scale;
+  std::get<BeadPsf>(calibration.depth_psf).stack.z_scale = *options.z_scale;
 }
 
 /// The paper's solvers have one PSF and a smooth background.
 void keep_papers_model(Calibration& calibration) {
   calibration.priors.reset();
   calibration.tracks.reset();
-  calibration.pupil.reset();
-  calibration.field = {};
+  calibration.depth_psf = {};
   calibration.camera.banding = {};
-  calibration.beads.reset();
   calibration.notes.clear();
   calibration.scenery = {calibration.scenery.region};
   if (!calibration.camera.maps.from_dark) calibration.camera.maps = {};
@@ -147,33 +148,27 @@ Calibration calibrate(const FrameSource& source, const CalibrationOptions& optio
   Warnings warnings;
   const Sample sample(source);
   if (sample.frames().empty()) warnings.add("every frame that was sampled is blank or constant");
-  Calibration calibration;
-  if (saved) {
-    calibration = adopt(*saved, options, warnings);
-    reuse_camera(sample, calibration.scenery.belongs_to(sample.fingerprint(), source.region), options, calibration,
-                 warnings);
-  } else {
-    calibration.pixel_size_nm = options.pixel_size_nm;
-    calibration.origins.pixel_size = options.pixel_size_origin;
-    calibration.frame = options.frame;
-    estimate_camera(sample, options, calibration, warnings);
-  }
+  Calibration calibration{
+      .pixel_size_nm = options.pixel_size_nm, .frame = options.frame, .origins = {options.pixel_size_origin}};
+  if (saved) calibration = adopt(*saved, options, warnings);
+  CameraFit camera(sample, options, calibration, saved.has_value());
 
   const FirstLook look = take_first_look(sample, options, calibration, saved.has_value());
-  const std::optional<PsfFits>& fits = look.fits;
-  if (!saved) estimate_psf(sample, fits, options, calibration, warnings);
+  if (!saved) estimate_psf(look, options, calibration, warnings);
   apply_given_psf(options, calibration);
   apply_beads(options, calibration);
   if (!saved) calibration.scenery = {source.region, {{}, source.region}};
   if (options.with_priors) {
-    learn_model(look, options, calibration, warnings);
+    select_model(look, options, camera, calibration, warnings);
   } else {
     keep_papers_model(calibration);
   }
-  if (fits) {
-    const bool has_depth = calibration.pupil || calibration.beads;
-    calibration.spectrum = (has_depth ? fits->radial : fit_of_shape(*fits, calibration.psf.shape)).curve;
-    if (sample.has_differences()) check_psf(calibration, *fits, warnings);
+
+  camera.comment(warnings);
+  if (look.fits) {
+    calibration.spectrum =
+        (calibration.has_depth() ? look.fits->radial : fit_of_shape(*look.fits, calibration.psf.shape)).curve;
+    if (sample.has_differences()) check_psf(calibration, *look.fits, warnings);
   }
   for (const std::string& note : calibration.notes) log_info("note: {}", note);
   calibration.warnings = warnings.lines();

@@ -4,35 +4,49 @@
 
 namespace sparseloc {
 
+const LearnedPupil* Calibration::pupil() const {
+  const auto* measured = std::get_if<BeadPsf>(&depth_psf);
+  return measured != nullptr && measured->refined ? &*measured->refined : std::get_if<LearnedPupil>(&depth_psf);
+}
+
+const BeadCalibration* Calibration::beads() const {
+  const auto* measured = std::get_if<BeadPsf>(&depth_psf);
+  return measured != nullptr ? &measured->stack : nullptr;
+}
+
+void Calibration::set_pupil(const std::optional<LearnedPupil>& pupil) {
+  if (auto* measured = std::get_if<BeadPsf>(&depth_psf)) {
+    measured->refined = pupil;
+  } else {
+    depth_psf = pupil ? decltype(depth_psf)(*pupil) : std::monostate();
+  }
+}
+
 PsfStack Calibration::psf_stack() const {
-  if (pupil) return pupil->stack(pixel_size_nm).stretched(beads ? beads->z_scale : 1);
-  return beads ? beads->psf.stretched(beads->z_scale) : fixed_psf_stack(Psf(psf, pixel_size_nm));
+  if (!has_depth()) return fixed_psf_stack(Psf(psf, pixel_size_nm));
+  return (pupil() ? pupil()->mean.stack(pixel_size_nm) : beads()->psf).stretched(beads() ? beads()->z_scale : 1);
 }
 
 TrackModel Calibration::track_model(std::optional<double> fixed_background) const {
-  return {pupil ? field.tabulate(*pupil, pixel_size_nm, beads ? beads->z_scale : 1) : DepthPsf(psf_stack()),
+  return {pupil() ? pupil()->field.tabulate(pupil()->mean, pixel_size_nm, beads() ? beads()->z_scale : 1)
+                  : DepthPsf(psf_stack()),
           camera.noise, fixed_background, camera.banding, measures_depth()};
 }
 
 DepthPsf Calibration::fiducial_psf() const {
-  if (beads)
-    return DepthPsf(
-        beads->psf.stretched(pupil && pupil->sample_aperture > 0 ? 1 / pupil->stage_per_depth() : beads->z_scale));
-  return DepthPsf(version < 3 ? psf_stack() : fixed_psf_stack(Psf(psf, pixel_size_nm)));
+  if (!beads()) return DepthPsf(fixed_psf_stack(Psf(psf, pixel_size_nm)));
+  return DepthPsf(beads()->psf.stretched(height_nm() ? 1 / pupil()->mean.stage_per_depth() : beads()->z_scale));
 }
 
 std::optional<double> Calibration::height_nm() const {
-  if (!pupil || pupil->sample_aperture == 0) return std::nullopt;
-  return std::abs((*pupil)[Pupil::height]) * pixel_size_nm / (*pupil)[Pupil::cutoff];
+  if (!pupil() || pupil()->mean.sample_aperture == 0) return std::nullopt;
+  return std::abs(pupil()->mean[Pupil::height]) * pixel_size_nm / pupil()->mean[Pupil::cutoff];
 }
 
-std::string Calibration::psf_name() const {
-  if (pupil) return "pupil";
-  return beads ? "beads" : name_of(psf.shape);
-}
+std::string Calibration::psf_name() const { return pupil() ? "pupil" : beads() ? "beads" : name_of(psf.shape); }
 
 double Calibration::fwhm_nm() const {
-  if (!beads && (!pupil || origins.fwhm == Origin::given)) return psf.fwhm_nm;
+  if (!beads() && (!pupil() || origins.fwhm == Origin::given)) return psf.fwhm_nm;
   return std::round(100 * psf_stack().fwhm() * pixel_size_nm) / 100;
 }
 

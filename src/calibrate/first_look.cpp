@@ -3,13 +3,20 @@
 #include "calibrate/priors/blinking.h"
 #include "calibrate/scene/fiducial_search.h"
 #include "calibrate/scene/unresolved.h"
+#include "core/filters.h"
 #include "core/log.h"
+#include "core/numeric.h"
 
 namespace sparseloc {
 namespace {
 
-std::optional<PsfFits> fit_spectrum(const Sample& sample, const Calibration& calibration, Sample::Spacing spacing) {
-  return fit_psf(measure_power_spectrum(sample, calibration.camera, spacing), calibration.pixel_size_nm);
+/// The spectrum sees all molecules, however dense, but also all else that changes. Plain spots tell when it is misled.
+std::optional<PsfFits> fit_spectrum(const Sample& sample, const Calibration& calibration, const Base& base,
+                                    Sample::Spacing spacing) {
+  const double pixel = calibration.pixel_size_nm;
+  std::optional<PsfFits> fits = fit_psf(measure_power_spectrum(sample, calibration.camera, spacing), pixel);
+  const double ratio = fits && base.is_sure() ? fits->gaussian.model.sigma_nm() / pixel / base.sigma : 1;
+  return ratio > 0.7 && ratio < 1.45 ? fits : std::nullopt;
 }
 
 /// Measures how long the molecules last, and the PSF: from the frames themselves if they hardly change.
@@ -26,32 +33,45 @@ void measure_molecules(const Calibration& calibration, FirstLook& look) {
   look.sample.allow_for(spot_frames);
   const Sample core = look.hiding_beads(look.sample.core());
   // A molecule that moves between neighbouring frames would distort the spectrum of their difference.
-  look.fits = fit_spectrum(core, calibration,
+  look.fits = fit_spectrum(core, calibration, look.base,
                            hardly_changes         ? Sample::Spacing::alone
                            : look.persistence > 0 ? Sample::Spacing::apart
                                                   : Sample::Spacing::adjacent);
-  if (!look.fits && spot_frames > 0) look.fits = fit_spectrum(core, calibration, Sample::Spacing::alone);
+  if (!look.fits && spot_frames > 0) look.fits = fit_spectrum(core, calibration, look.base, Sample::Spacing::alone);
 }
 
-/// In pixels; good enough to find spots by.
-double rough_sigma(const Sample& sample, const CalibrationOptions& options, const Calibration& calibration,
-                   bool is_saved) {
-  constexpr double kUsualSigmaNm = 130;
-  constexpr size_t kPairs = 24;
-  double sigma_nm = kUsualSigmaNm;
-  if (options.fwhm_nm || options.measured_psf) {
-    sigma_nm = options.fwhm_nm ? *options.fwhm_nm / kFwhmPerSigma : options.measured_psf->sigma_nm();
-  } else if (is_saved) {
-    sigma_nm = calibration.psf.sigma_nm();
-  } else {
-    const Sample few = sample.core().thinned(kPairs);
-    for (const Sample::Spacing spacing : {Sample::Spacing::apart, Sample::Spacing::alone}) {
-      if (const std::optional<double> sigma =
-              fit_gaussian_sigma(measure_power_spectrum(few, calibration.camera, spacing)))
-        return std::max(*sigma, 0.7);
-    }
-  }
-  return std::clamp(sigma_nm / calibration.pixel_size_nm, 0.7, 8.0);
+/// In pixels, if it is known.
+std::optional<double> known_sigma(const CalibrationOptions& options, const Calibration& calibration, bool is_saved) {
+  if (options.fwhm_nm) return *options.fwhm_nm / kFwhmPerSigma / calibration.pixel_size_nm;
+  if (!options.measured_psf && !is_saved) return std::nullopt;
+  return options.measured_psf.value_or(calibration.psf).sigma_nm() / calibration.pixel_size_nm;
+}
+
+/// Dark frames have taught the camera, and would teach the PSF nothing.
+Sample lit_frames(const Sample& sample, const Camera& camera, double sigma) {
+  const Camera unclipped = camera.unclipped();
+  return sample.showing([&, core = sample.core()](FrameNumber frame) {
+    Image pixels = core.read(frame, unclipped);
+    fill_missing(pixels);
+    return !find_spots(pixels, camera.noise, sigma).empty();
+  });
+}
+
+/// Finds the frames that cannot be resolved, and the beads, and measures how long spots last.
+void survey_scene(const Camera& camera, double sigma, FirstLook& look) {
+  Scenery& scenery = look.scenery;
+  const auto find_beads = [&](const Sample& sample) {
+    SpotCensus census = take_census(sample, camera, sigma);
+    scenery.fiducials.clear();
+    find_fiducials(census, sample, camera, sigma, scenery);
+    scenery.spot_frames = mean_spot_frames(census, sample);
+    if (!scenery.fiducials.empty()) look.base = measure_base(look.hiding_beads(sample.core()), camera, sigma);
+    return census.typical_height;
+  };
+  const float height = find_beads(look.sample);
+  const auto plain_height = static_cast<float>(look.base.light / (2 * kPi * square(sigma)));
+  find_unresolved(look.sample, camera, sigma, std::max(height, plain_height), scenery);
+  if (!scenery.unresolved.empty()) find_beads(look.sample.without(scenery.unresolved));
 }
 
 }  // namespace
@@ -66,26 +86,33 @@ Sample FirstLook::hiding_beads(const Sample& part) const {
 
 FirstLook take_first_look(const Sample& sample, const CalibrationOptions& options, const Calibration& calibration,
                           bool is_saved) {
+  constexpr double kUsualSigmaNm = 130;
   const Rect region = sample.source().region;
-  FirstLook look{sample, {}, 0, calibration.scenery};
-  if (!options.with_priors || calibration.version == 1) {
-    look.fits = fit_spectrum(sample.core(), calibration, Sample::Spacing::adjacent);
+  const Camera& camera = calibration.camera;
+  const std::optional<double> known = known_sigma(options, calibration, is_saved);
+  double sigma = std::clamp(known.value_or(kUsualSigmaNm / calibration.pixel_size_nm), kLeastSpotSigma, 8.0);
+  // Before the PSF is known, only what is sharper than any can count as a cosmic ray.
+  const Sample clean = sample.through([judge = Camera{.noise = camera.noise}](Image pixels, FrameNumber) {
+    judge.mask_spikes(pixels, 0.6);
+    return pixels;
+  });
+  FirstLook look{lit_frames(clean, camera, sigma), {}, {}, 0, calibration.scenery};
+  look.base = measure_base(look.sample.core(), camera, sigma);
+  if (!known) sigma = std::max(look.base.sigma, kLeastSpotSigma);
+  if (!options.with_priors || calibration.is_basic) {
+    find_unresolved(look.sample, camera, sigma, static_cast<float>(look.base.light / (2 * kPi * square(sigma))),
+                    look.scenery);
+    look.fits = fit_spectrum(look.sample.without(look.scenery.unresolved).core(), calibration, look.base,
+                             Sample::Spacing::adjacent);
     return look;
   }
-  Scenery& scenery = look.scenery;
-  if (!scenery.belongs_to(sample.fingerprint(), region)) {
-    scenery = {region, {{}, region}, {}, sample.fingerprint()};
-    const double sigma = rough_sigma(sample, options, calibration, is_saved);
-    SpotCensus census = take_census(sample, calibration.camera, sigma);
-    scenery.unresolved = find_unresolved(sample.core(), calibration.camera, sigma, census.typical_height);
-    const Sample resolved = sample.without(scenery.unresolved);
-    if (resolved.frames() != sample.frames()) census = take_census(resolved, calibration.camera, sigma);
-    find_fiducials(census, resolved, calibration.camera, sigma, scenery);
-    scenery.spot_frames = mean_spot_frames(census, resolved);
-    log_debug("{} plain spots of {:.0f} ADU last {:.1f} frames; {} beads; {} jumps", census.histories.size(),
-              census.typical_height, scenery.spot_frames, scenery.fiducials.size(), census.jumps.size());
+  if (!look.scenery.belongs_to(sample.fingerprint(), region)) {
+    look.scenery = {region, {{}, region}, {}, sample.fingerprint()};
+    survey_scene(camera, sigma, look);
   }
-  look.sample = sample.without(scenery.unresolved);
+  log_debug("{} plain spots have a sigma of {:.2f} pixels and {:.0f} ADU, and last {:.1f} frames; {} beads",
+            look.base.spots, look.base.sigma, look.base.light, look.scenery.spot_frames, look.scenery.fiducials.size());
+  look.sample = look.sample.without(look.scenery.unresolved);
   measure_molecules(calibration, look);
   return look;
 }

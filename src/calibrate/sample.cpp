@@ -5,7 +5,6 @@
 #include <numeric>
 
 #include "core/filters.h"
-#include "core/log.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
 #include "io/file/file.h"
@@ -13,16 +12,15 @@
 namespace sparseloc {
 namespace {
 
-std::vector<FrameNumber> spread_pairs(const FrameSource& source) {
-  constexpr size_t kPixelBudget = size_t{16} << 20;
-  const int pairs = static_cast<int>(std::clamp<size_t>(kPixelBudget / source.region.size().area(), 16, 200));
+std::vector<FrameNumber> spread_pairs(const FrameSource& source, int pairs) {
   std::vector<FrameNumber> frames;
-  if (source.frames <= 2 * pairs + 1) {
-    for (FrameNumber frame = 1; frame <= source.frames; ++frame) frames.push_back(frame);
+  const int count = source.frames - source.first + 1;
+  if (count <= 2 * pairs + 1) {
+    for (FrameNumber frame = source.first; frame <= source.frames; ++frame) frames.push_back(frame);
     return frames;
   }
   for (int64_t pair = 0; pair < pairs; ++pair) {
-    const auto first = static_cast<FrameNumber>(1 + pair * (source.frames - 2) / (pairs - 1));
+    const auto first = static_cast<FrameNumber>(source.first + pair * (count - 2) / (pairs - 1));
     frames.insert(frames.end(), {first, first + 1});
   }
   return frames;
@@ -30,38 +28,6 @@ std::vector<FrameNumber> spread_pairs(const FrameSource& source) {
 
 bool is_in(const std::vector<FrameRange>& ranges, FrameNumber frame) {
   return std::ranges::any_of(ranges, [frame](FrameRange range) { return range.contains(frame); });
-}
-
-struct FrameSummary {
-  double mean = NAN;  ///< Not a number for a frame in which all pixels are alike.
-  double deviation = 0;
-  uint32_t checksum = 0;
-};
-
-/// The middle rows of a large frame show well enough whether it is like the rest.
-Rect telling_part(Rect region) {
-  constexpr int kEnoughPixels = 1 << 16;
-  const int rows = std::clamp(kEnoughPixels / region.width, 1, region.height);
-  return {region.x, region.y + (region.height - rows) / 2, region.width, rows};
-}
-
-Image usable_part(const FrameSource& source, FrameNumber frame, Rect part) {
-  return Camera().usable_part(source.read_part(frame, part), part);
-}
-
-/// Without the checksum.
-FrameSummary summarize(const Image& image) {
-  if (is_featureless(image)) return {};
-  double count = 0;
-  double sum = 0;
-  double squares = 0;
-  for (size_t i = 0; i < image.area(); ++i) {
-    if (std::isnan(image[i])) continue;
-    count += 1;
-    sum += image[i];
-    squares += square<double>(image[i]);
-  }
-  return {sum / count, std::sqrt(std::max(squares / count - square(sum / count), 0.0))};
 }
 
 /// The square in which a few pairs of frames differ most from place to place, or in time.
@@ -96,73 +62,77 @@ Rect liveliest_part(const FrameSource& source, const std::vector<FrameNumber>& f
 
 }  // namespace
 
+uint32_t checksum_of(const Image& image) {
+  return checksum({reinterpret_cast<const char*>(image.row(0)), image.area() * sizeof(float)});
+}
+
 Sample::Sample(FrameSource movie) : source_(std::move(movie)) {
-  const FrameSource& source = source_;
-  const std::vector<FrameNumber> candidates = spread_pairs(source);
-  exhaustive_ = std::ssize(candidates) == source.frames;
-  std::vector<FrameSummary> summaries(candidates.size());
+  constexpr size_t kPixelBudget = size_t{16} << 20;
+  const Rect region = source_.region;
+  const std::vector<FrameNumber> candidates =
+      spread_pairs(source_, static_cast<int>(std::clamp<size_t>(kPixelBudget / region.size().area(), 16, 200)));
+  exhaustive_ = std::ssize(candidates) == source_.frames - source_.first + 1;
+  std::vector<std::optional<uint32_t>> checksums(candidates.size());
   parallel_for(static_cast<int>(candidates.size()), [&](size_t i) {
-    const Image image = usable_part(source, candidates[i], source.region);
-    summaries[i] = summarize(image.crop(telling_part(source.region).relative_to(source.region)));
-    summaries[i].checksum = checksum({reinterpret_cast<const char*>(image.row(0)), image.area() * sizeof(float)});
+    const Image image = read(candidates[i], {});
+    if (!is_featureless(image)) checksums[i] = checksum_of(image);
   });
-  const auto median = [&](const auto& measure) {
-    std::vector<double> values;
-    for (const FrameSummary& summary : summaries) {
-      if (!std::isnan(summary.mean)) values.push_back(measure(summary));
-    }
-    return quantile(std::move(values), 0.5);
-  };
-  usual_mean_ = median([](const FrameSummary& s) { return s.mean; });
-  mean_tolerance_ = 7 * median([&](const FrameSummary& s) { return std::abs(s.mean - usual_mean_); }) +
-                    0.5 * median([](const FrameSummary& s) { return s.deviation; });
-  const auto is_usual = [&](size_t i) { return std::abs(summaries[i].mean - usual_mean_) <= mean_tolerance_; };
-  std::vector<size_t> kept;
-  for (size_t i = 0; i < candidates.size(); ++i) {
-    if (is_usual(i) && (exhaustive_ || is_usual(i ^ 1))) kept.push_back(i);
-  }
-  // Where frames of two kinds alternate, no pair is whole.
-  for (size_t i = 0; i < candidates.size() && kept.size() < 2; ++i) {
-    if (is_usual(i) && (kept.empty() || kept[0] < i)) kept.push_back(i);
-  }
+  // Where blank frames alternate with others, no pair is whole.
+  bool has_pairs = false;
+  for (size_t i = 1; i < candidates.size(); i += 2) has_pairs |= checksums[i] && checksums[i - 1];
   uint32_t sum = 0;
-  for (size_t i = 0; i < kept.size(); ++i) {
-    const uint32_t own = summaries[kept[i]].checksum;
-    has_differences_ |= i % 2 == 1 && own != summaries[kept[i - 1]].checksum;
-    frames_.push_back(candidates[kept[i]]);
+  uint32_t before = 0;
+  for (size_t i = 0; i < candidates.size(); ++i) {
+    if (!checksums[i] || (has_pairs && !exhaustive_ && !checksums[i ^ 1])) continue;
+    const uint32_t own = checksums[i].value_or(0);
+    has_differences_ |= own != std::exchange(before, own) && frames_.size() % 2 == 1;
+    frames_.push_back(candidates[i]);
     sum = checksum({reinterpret_cast<const char*>(&own), sizeof(own)}, sum);
   }
-  core_ = liveliest_part(source, frames_);
-  fingerprint_ = fmt::format("{} frames with checksum {:08x}", source.frames, sum);
-  if (const auto odd = std::ranges::count_if(
-          summaries, [&](const FrameSummary& s) { return std::abs(s.mean - usual_mean_) > mean_tolerance_; });
-      odd > 0)
-    log_info("{} sampled frames are far brighter or darker than the rest, and are not calibrated on", odd);
+  core_ = liveliest_part(source_, frames_);
+  fingerprint_ = fmt::format("{} frames with checksum {:08x}", source_.frames, sum);
 }
 
 std::vector<FrameRange> Sample::runs(int count, int length) const {
   std::vector<FrameRange> runs;
-  if (frames_.empty()) return runs;
-  const FrameRange all{frames_.front(), frames_.back()};
-  count = std::min(count, divide_up(all.count(), length));
-  runs.resize(count);
-  parallel_for(count, [&](int64_t i) {
-    const FrameRange share{static_cast<FrameNumber>(all.first + i * all.count() / count),
-                           static_cast<FrameNumber>(all.first + (i + 1) * all.count() / count - 1)};
-    // The longest stretch of usual frames in the middle of this share.
-    FrameRange& best = runs[i];
-    FrameRange stretch{share.first + std::max(share.count() - length, 0) / 2, 0};
-    for (FrameNumber frame = stretch.first, end = std::min(frame + length - 1, share.last); frame <= end; ++frame) {
-      if (is_in(gaps_, frame) || !(std::abs(summarize(usable_part(source_, frame, telling_part(source_.region))).mean -
-                                            usual_mean_) <= mean_tolerance_))
-        stretch.first = frame + 1;
-      stretch.last = frame;
-      if (stretch.count() > best.count()) best = stretch;
-    }
-  });
-  std::erase_if(runs, [](FrameRange run) { return run.count() <= 0; });
-  if (runs.empty()) runs.push_back({all.first, all.first});
+  count = std::min(count, divide_up(frames_.empty() ? 0 : frames_.back() - frames_.front() + 1, length));
+  for (int64_t i = 0; i < count; ++i) {
+    const auto is_free = [&](FrameNumber frame) {
+      return frame >= frames_.front() && frame <= frames_.back() && !is_in(gaps_, frame) && !is_in(runs, frame);
+    };
+    const FrameNumber middle = frames_[(2 * i + 1) * std::ssize(frames_) / (2 * int64_t{count})];
+    if (!is_free(middle)) continue;
+    FrameRange run{middle, middle};
+    while (run.count() <= length / 2 && is_free(run.first - 1)) --run.first;
+    while (run.count() < length && is_free(run.last + 1)) ++run.last;
+    while (run.count() < length && is_free(run.first - 1)) --run.first;
+    runs.push_back(run);
+  }
   return runs;
+}
+
+Sample Sample::showing(const std::function<bool(FrameNumber)>& test) const {
+  constexpr size_t kWantedFrames = 100;
+  constexpr size_t kLeastFrames = 20;
+  constexpr int kWiderSearch = 8;
+  Sample sample = *this;
+  for (const auto& frames :
+       {frames_, spread_pairs(source_, std::max(kWiderSearch * static_cast<int>(frames_.size() / 2), 2))}) {
+    std::vector<char> passes(frames.size() / 2);
+    parallel_for(static_cast<int>(passes.size()), [&](size_t i) {
+      passes[i] = !is_in(gaps_, frames[2 * i]) && !is_in(gaps_, frames[2 * i + 1]) &&
+                          (test(frames[2 * i]) || test(frames[2 * i + 1]))
+                      ? 1
+                      : 0;
+    });
+    if (std::ranges::count(passes, 0) == 0) return *this;
+    sample.frames_.clear();
+    for (size_t i = 0; i < 2 * passes.size(); ++i) {
+      if (passes[i / 2] != 0) sample.frames_.push_back(frames[i]);
+    }
+    if (exhaustive_ || sample.frames_.size() >= std::min(kWantedFrames, frames_.size() / 2)) break;
+  }
+  return sample.frames_.size() < kLeastFrames ? *this : sample.thinned(frames_.size() / 2);
 }
 
 Sample Sample::stretch(int index, int count) const {
@@ -194,7 +164,7 @@ Sample Sample::thinned(size_t pairs) const {
 Sample Sample::without(const std::vector<FrameRange>& gaps) const {
   if (gaps.empty()) return *this;
   Sample sample = *this;
-  sample.gaps_ = gaps;
+  sample.gaps_.insert(sample.gaps_.end(), gaps.begin(), gaps.end());
   sample.frames_.clear();
   for (size_t i = 0; i + 1 < frames_.size(); i += 2) {
     if (!is_in(gaps, frames_[i]) && !is_in(gaps, frames_[i + 1]))
@@ -233,9 +203,12 @@ void Sample::visit_probes(const Camera& camera, Spacing spacing,
           const size_t size = start + 2 * group > pairs ? pairs - start : group;
           probe.frames[1] = frames_[2 * (spacing == Spacing::apart ? start + (i - start + size / 2) % size : i) + 1];
           const Image second = read(probe.frames[1], camera);
+          add_scaled(probe.change, second, -1);
+          // An even flash, or a shutter, is no molecule's doing.
+          const float flash = rough_median(probe.change);
           for (size_t p = 0; p < second.area(); ++p) {
             probe.level[p] = (probe.level[p] + second[p]) / 2;
-            probe.change[p] = (probe.change[p] - second[p]) / std::numbers::sqrt2_v<float>;
+            probe.change[p] = (probe.change[p] - flash) / std::numbers::sqrt2_v<float>;
           }
         }
         return visit(probe);

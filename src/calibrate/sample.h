@@ -17,6 +17,8 @@ struct Probe {
   std::array<FrameNumber, 2> frames{};
 };
 
+uint32_t checksum_of(const Image& image);
+
 /// A bounded number of frames from all along a movie, which are read again for each use, and never held together.
 class Sample {
  public:
@@ -26,7 +28,7 @@ class Sample {
   /// Changes the usable pixels of a frame before they are probed.
   using Filter = std::function<Image(Image pixels, FrameNumber)>;
 
-  /// Passes over frames in which all pixels are alike, and those that are far brighter or darker than the rest.
+  /// Passes over frames in which all pixels are alike.
   explicit Sample(FrameSource movie);
 
   const FrameSource& source() const { return source_; }
@@ -41,7 +43,7 @@ class Sample {
   /// Differs between movies, and between regions.
   const std::string& fingerprint() const { return fingerprint_; }
 
-  /// Up to `count` runs of up to `length` consecutive frames that are like the sample's, from all along the movie.
+  /// Up to `count` separate runs of up to `length` consecutive frames, around frames from all along the sample.
   std::vector<FrameRange> runs(int count, int length) const;
 
   /// One of `count` stretches of it, which follow each other in time.
@@ -53,7 +55,11 @@ class Sample {
   Sample core() const { return within(core_); }
   /// At most `pairs` of its pairs.
   Sample thinned(size_t pairs) const;
+  /// Neither its frames nor its runs touch these gaps, unless nothing else is left.
   Sample without(const std::vector<FrameRange>& gaps) const;
+  /// The pairs in which a frame passes the test. If those are few, more of the movie is searched; if there are
+  /// hardly any, the sample stays as it is.
+  Sample showing(const std::function<bool(FrameNumber)>& test) const;
   /// The new filter comes after any that it has.
   Sample through(const Filter& filter) const;
   /// Moves the frames that are `apart` further apart, as far as molecules that last this many frames need.
@@ -80,8 +86,6 @@ class Sample {
   std::vector<FrameRange> gaps_;
   double spot_frames_ = 0;
   std::vector<FrameNumber> frames_;  ///< Neighbours in the movie, two by two.
-  double usual_mean_ = 0;            ///< This and the next tell which frames are like the rest.
-  double mean_tolerance_ = 0;
   std::string fingerprint_;
   bool has_differences_ = false;
   bool exhaustive_ = false;

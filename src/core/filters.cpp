@@ -109,14 +109,6 @@ Image resample_rows(const Image& image, std::span<const double> rows) {
   return result;
 }
 
-Image transposed(const Image& image) {
-  Image result({image.height(), image.width()});
-  for (int y = 0; y < image.height(); ++y) {
-    for (int x = 0; x < image.width(); ++x) result(y, x) = image(x, y);
-  }
-  return result;
-}
-
 /// The least or the greatest value within `reach` steps each way.
 template <typename Pick>
 Image extreme_along(const Image& image, Pixel step, int reach, Pick pick) {
@@ -146,6 +138,14 @@ std::array<float, 4> cubic_taps(double place) {
 }
 
 }  // namespace
+
+Image transposed(const Image& image) {
+  Image result = Image::unset({image.height(), image.width()});
+  for (int y = 0; y < image.height(); ++y) {
+    for (int x = 0; x < image.width(); ++x) result(y, x) = image(x, y);
+  }
+  return result;
+}
 
 Image filter_separable(const Image& image, std::span<const float> taps) {
   const int radius = static_cast<int>(taps.size()) / 2;
@@ -279,6 +279,16 @@ void fill_missing(Image& image) {
       front.push_back(p);
     });
   }
+}
+
+float rough_median(const Image& image) {
+  constexpr size_t kLooks = 500;
+  std::vector<float> values;
+  // An odd step reaches every column of the usual frames.
+  for (size_t i = 0; i < image.area(); i += image.area() / kLooks | 1) {
+    if (!std::isnan(image[i])) values.push_back(image[i]);
+  }
+  return quantile(std::move(values), 0.5);
 }
 
 bool is_featureless(const Image& image) {

@@ -8,6 +8,8 @@
 
 namespace sparseloc {
 
+Image transposed(const Image& image);
+
 /// Correlates rows, then columns, with the same odd number of taps. The image is zero beyond its edges.
 Image filter_separable(const Image& image, std::span<const float> taps);
 
@@ -28,6 +30,9 @@ void deposit_wrapped(Image& image, double x, double y, float amount);
 
 /// Replaces each NaN by the mean of its known neighbours, working inwards. An image of NaN alone becomes zero.
 void fill_missing(Image& image);
+
+/// The median of a few hundred of the known (non-NaN) pixels; zero if there are none.
+float rough_median(const Image& image);
 
 /// True when no two known (non-NaN) pixels differ.
 bool is_featureless(const Image& image);

@@ -34,6 +34,12 @@ class Warnings {
   void add(fmt::format_string<Args...> format, Args&&... args) {
     add_line(fmt::format(format, std::forward<Args>(args)...));
   }
+  /// What is worth knowing, but no reason for doubt.
+  template <typename... Args>
+  void note(fmt::format_string<Args...> format, Args&&... args) {
+    log_info("note: {}", notes_.emplace_back(fmt::format(format, std::forward<Args>(args)...)));
+  }
+  const std::vector<std::string>& notes() const { return notes_; }
   void add_all(const std::vector<std::string>& lines);
   /// For lines that have been logged already.
   void keep(const std::vector<std::string>& lines) { lines_.insert(lines_.end(), lines.begin(), lines.end()); }
@@ -43,6 +49,7 @@ class Warnings {
   void add_line(const std::string& line);
 
   std::vector<std::string> lines_;
+  std::vector<std::string> notes_;
 };
 
 }  // namespace sparseloc

@@ -7,7 +7,7 @@ namespace {
 
 std::string likely_psf_cause(const Calibration& calibration) {
   const Calibration::Origins& origins = calibration.origins;
-  if (calibration.beads)
+  if (calibration.beads())
     return "the PSF of --beads does not fit the movie: check that both have the same optics and pixel size";
   std::vector<std::string> given;
   if (origins.fwhm == Origin::given && calibration.psf.shape != PsfShape::image) given.emplace_back("--fwhm");
@@ -50,7 +50,7 @@ void diagnose_patterns(const RowPatterns& patterns, const Calibration& calibrati
   const double limit = kMostShare + 2 / std::sqrt(static_cast<double>(patterns.rows()) + 1);
   log_debug("{:.1f}% of the rows crowd, and {:.1f}% never blink", 100 * patterns.satellite_share(),
             100 * patterns.steady_share());
-  if (const auto [share, distance_nm] = patterns.pairing(); share > 2.5 * limit && !calibration.beads) {
+  if (const auto [share, distance_nm] = patterns.pairing(); share > 2.5 * limit && !calibration.beads()) {
     warnings.add(
         "the spots come in pairs about {:.1f} um apart, as those of a double helix do, and each has become a row; give "
         "a z-stack of beads with --beads",

@@ -7,18 +7,44 @@
 
 namespace sparseloc {
 
+/// How many rows the plain spots of the audited frames got.
+struct PlainSpotCounts {
+  double with_one_row = 0;
+  double with_none = 0;
+  double with_several = 0;
+
+  double count() const { return with_one_row + with_none + with_several; }
+};
+
+/// The spots that were found and got no row, by reason.
+struct LeftOut {
+  double haze = 0;
+  double fiducial = 0;
+  double unresolved = 0;
+  double frames = 0;  ///< In which they were counted; the journals of earlier releases have no counts.
+};
+
 /// Counts that add up over frames.
 struct FrameStats {
   ResidualSums residual;
   double blank_frames = 0;
   double unconverged_frames = 0;
   double seconds = 0;
+  PlainSpotCounts plain_spots;
+  LeftOut left_out;
 
   FrameStats& operator+=(const FrameStats& other) {
     residual += other.residual;
     blank_frames += other.blank_frames;
     unconverged_frames += other.unconverged_frames;
     seconds += other.seconds;
+    plain_spots.with_one_row += other.plain_spots.with_one_row;
+    plain_spots.with_none += other.plain_spots.with_none;
+    plain_spots.with_several += other.plain_spots.with_several;
+    left_out.haze += other.left_out.haze;
+    left_out.fiducial += other.left_out.fiducial;
+    left_out.unresolved += other.left_out.unresolved;
+    left_out.frames += other.left_out.frames;
     return *this;
   }
 };

@@ -41,9 +41,11 @@ Localizer::Localizer(const Calibration& calibration, const SolverOptions& option
   if (fixed_background) scenery.background = {};
   if (options.all_frames) scenery.unresolved.clear();
   if (uses_tracks) {
-    tracks_.emplace(calibration_, options, region, fixed_background);
+    audit_.emplace(calibration_, region,
+                   tracks_.emplace(calibration_, options, region, fixed_background).psf().has_lobes());
     return;
   }
+  audit_.emplace(calibration_, region, false);
   scenery.fiducials.clear();
   const Psf psf(calibration.psf, calibration.pixel_size_nm);
   solver_.emplace(psf, region.size(), options.for_grid());
@@ -59,7 +61,10 @@ Localizer::Localizer(const Calibration& calibration, const SolverOptions& option
 }
 
 std::vector<FrameResult> Localizer::localize_block(const FrameSource& movie, int block, FrameNumber shown) const {
-  return fit_block(movie, {block * block_length() + 1, std::min((block + 1) * block_length(), movie.frames)}, shown);
+  std::vector<FrameResult> results =
+      fit_block(movie, {block * block_length() + 1, std::min((block + 1) * block_length(), movie.frames)}, shown);
+  for (FrameResult& result : results) audit_.value().count(movie, result);
+  return results;
 }
 
 std::vector<FrameResult> Localizer::fit_block(const FrameSource& movie, FrameRange frames, FrameNumber shown) const {
@@ -152,16 +157,16 @@ Localization Localizer::to_row(const Estimate& estimate, FrameNumber number) con
   const double pixel = calibration_.pixel_size_nm;
   const Molecule& molecule = estimate.molecule;
   const float level = estimate.background;
-  Localization row{.frame = number,
-                   .x_nm = molecule.x * pixel,
-                   .y_nm = molecule.y * pixel,
-                   .sigma_nm = static_cast<float>(
-                       calibration_.pupil || calibration_.beads ? estimate.width * pixel : calibration_.psf.sigma_nm()),
-                   .photons = static_cast<float>(molecule.light / camera.gain),
-                   .background = static_cast<float>((level - camera.offset) / camera.gain),
-                   .background_noise = static_cast<float>(std::sqrt(camera.noise.variance(level)) / camera.gain),
-                   .uncertainty_nm = static_cast<float>(estimate.uncertainty * pixel),
-                   .probability = estimate.probability};
+  Localization row{
+      .frame = number,
+      .x_nm = molecule.x * pixel,
+      .y_nm = molecule.y * pixel,
+      .sigma_nm = static_cast<float>(calibration_.has_depth() ? estimate.width * pixel : calibration_.psf.sigma_nm()),
+      .photons = static_cast<float>(molecule.light / camera.gain),
+      .background = static_cast<float>((level - camera.offset) / camera.gain),
+      .background_noise = static_cast<float>(std::sqrt(camera.noise.variance(level)) / camera.gain),
+      .uncertainty_nm = static_cast<float>(estimate.uncertainty * pixel),
+      .probability = estimate.probability};
   if (!tracks_) return row;
   // The PSF's error is the same in all frames of a track, so unlike noise it does not average out.
   row.uncertainty_nm = std::hypot(row.uncertainty_nm, static_cast<float>(tracks_->priors().shift_error) * row.sigma_nm);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "localize/audit.h"
 #include "localize/track_localizer.h"
 #include "sampler/frames/frame_fit.h"
 
@@ -42,6 +43,7 @@ class Localizer {
   SolverOptions options_;
 
   std::optional<TrackLocalizer> tracks_;
+  std::optional<Audit> audit_;
 
   // Lone frames with one PSF: the paper's solvers, and the default where that is all it takes.
   std::optional<FrameSolver> solver_;

@@ -150,15 +150,20 @@ TrackLocalizer::TileResult TrackLocalizer::fit_tile(const Tile& tile, std::span<
                                              chain_for(model, sparse, options_.effort))},
                     std::vector<FrameEstimates>(reported.count())};
   const Scenery& scenery = calibration_.scenery;
+  const Rect own = tile.own.relative_to(part);
   keep_estimates(result.estimates.frames, [&](Estimate& estimate, int frame) {
     Molecule& molecule = estimate.molecule;
-    if (!scenery.beads_alone && is_on_a_bead(molecule, prepared[skipped + frame].fiducials, model.psf.sigma()))
+    if (estimate.is_haze ||
+        (!scenery.beads_alone && is_on_a_bead(molecule, prepared[skipped + frame].fiducials, model.psf.sigma()))) {
+      LeftOut& left_out = result.frames[frame].stats.left_out;
+      if (own.contains({static_cast<int>(molecule.x), static_cast<int>(molecule.y)}))
+        ++(estimate.is_haze ? left_out.haze : left_out.fiducial);
       return false;
+    }
     estimate.background = fit.background_at(skipped + frame, molecule.x, molecule.y);
     molecule = {molecule.x + static_cast<float>(part.x), molecule.y + static_cast<float>(part.y), molecule.light};
     return true;
   });
-  const Rect own = tile.own.relative_to(part);
   for (FrameNumber number = reported.first; number <= reported.last; ++number) {
     FrameEstimates& frame = result.frames[number - reported.first];
     FramePreparer::Prepared& given = prepared[number - first];

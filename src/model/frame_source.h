@@ -15,6 +15,7 @@ struct FrameSource {
   std::function<Image(FrameNumber, Rect part)> read_part;
   /// Throws if the work is to end. Steps that go on for long without reading call it now and then.
   std::function<void()> stop_if_asked = [] {};
+  FrameNumber first = 1;  ///< Any frames before it are blank.
 
   Image read(FrameNumber frame) const { return read_part(frame, region); }
 };

@@ -45,14 +45,15 @@ std::string psf_planes(const PsfStack& stack, const Calibration& calibration, do
 std::string psf_over_field(const Calibration& calibration, const Pupil& mean, double reach) {
   constexpr int kSide = 48;
   const std::vector<double> offsets = offsets_within(reach, kSide);
-  const Rect region = calibration.field.region;
+  const Rect region = calibration.pupil()->field.region;
   Image grid({3 * (kSide + 2) - 2, 3 * (kSide + 2) - 2}, 1);
   double depth_nm = 0;
   for (int row = 0; row < 3; ++row) {
     Image strip({grid.width(), kSide}, 1);
     for (int column = 0; column < 3; ++column) {
       const PsfStack stack =
-          calibration.field.at(mean, region.x + column * region.width / 2.0, region.y + row * region.height / 2.0)
+          calibration.pupil()
+              ->field.at(mean, region.x + column * region.width / 2.0, region.y + row * region.height / 2.0)
               .stack(calibration.pixel_size_nm, 2, Pupil::kDepthRange / 3);
       paste(stack.sample(1, offsets, offsets), column * (kSide + 2), strip);
       depth_nm = stack.z_nm(1);
@@ -162,23 +163,22 @@ std::string psf_figures(const Calibration& calibration, double photons, double b
   const double reach =
       std::min(std::max(8 * stack.width(stack.sharpest_plane()), 1.5 * stack.lobe_distance()), stack.radius());
   std::string figures;
-  if (calibration.beads)
-    figures = psf_planes(calibration.beads->psf.stretched(calibration.beads->z_scale), calibration, reach,
+  if (calibration.beads())
+    figures = psf_planes(calibration.beads()->psf.stretched(calibration.beads()->z_scale), calibration, reach,
                          "It was measured on the beads.");
   if (const std::optional<double> height = calibration.height_nm()) {
     figures += psf_planes(
         stack, calibration, reach,
         fmt::format("This one is used: it was refined on the movie's molecules, {:.1f} &micro;m above the coverslip.",
                     *height / 1000));
-  } else if (calibration.pupil || !calibration.beads) {
+  } else if (calibration.pupil() || !calibration.beads()) {
     figures += psf_planes(stack, calibration, reach,
-                          calibration.beads ? "This one is used: it was refined on the movie's molecules."
-                                            : "It was learned from the movie, which cannot tell above from below.");
+                          calibration.beads() ? "This one is used: it was refined on the movie's molecules."
+                                              : "It was learned from the movie, which cannot tell above from below.");
   }
-  if (calibration.pupil && !calibration.field.is_flat())
-    figures += psf_over_field(calibration, *calibration.pupil, reach);
-  if (!calibration.beads) return figures;
-  figures += stack_overview(*calibration.beads) + psf_sections(stack, reach, calibration.pixel_size_nm);
+  if (calibration.varies_over_field()) figures += psf_over_field(calibration, calibration.pupil()->mean, reach);
+  if (!calibration.beads()) return figures;
+  figures += stack_overview(*calibration.beads()) + psf_sections(stack, reach, calibration.pixel_size_nm);
   return photons > 0 ? figures + precision_chart(stack, calibration, photons, background) : figures;
 }
 

@@ -30,10 +30,26 @@ std::string save_without_loss(const Path& folder, std::string name, const std::s
   return name;
 }
 
+/// What was not measured is null.
+void record_audit(const FrameStats& stats, int frames, RunRecord& record) {
+  const auto& [one, none, several] = stats.plain_spots;
+  const LeftOut& left_out = stats.left_out;
+  const auto whole = [](double count) { return std::llround(count); };
+  record.details["plain_spots"] = left_out.frames == 0 ? Json()
+                                                       : Json{{"count", whole(stats.plain_spots.count())},
+                                                              {"with_one_row", whole(one)},
+                                                              {"with_none", whole(none)},
+                                                              {"with_several", whole(several)}};
+  record.details["left_out"] = left_out.frames < frames ? Json()
+                                                        : Json{{"haze", whole(left_out.haze)},
+                                                               {"fiducial", whole(left_out.fiducial)},
+                                                               {"unresolved", whole(left_out.unresolved)}};
+}
+
 }  // namespace
 
 ColumnSet columns_of(const Calibration& calibration) {
-  if (calibration.version == 1 || !(calibration.priors || calibration.tracks))
+  if (calibration.is_basic || !(calibration.priors || calibration.tracks))
     return ColumnSet::through(&Localization::probability);
   return ColumnSet::through(calibration.measures_depth() ? Column(&Localization::z_uncertainty_nm)
                                                          : &Localization::track);
@@ -86,6 +102,8 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
   diagnose(stats, patterns, frames, calibration, warnings,
            manifest.identity.settings.value("--background", Json("auto")) != "auto");
   record.warn(warnings.lines());
+  record.note(warnings.notes());
+  record_audit(stats, frames, record);
   record.details.update(
       {{"residual", {{"on_molecules", stats.residual.lit_mean()}, {"between_molecules", stats.residual.dark_mean()}}},
        {"suspect_rows", {{"crowding", patterns.satellite_share()}, {"never_blinking", patterns.steady_share()}}},

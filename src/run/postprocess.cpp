@@ -53,7 +53,7 @@ RunRecord begin_record(const PostprocessRequest& request, const Table& table, co
   if (!table.rows.empty()) frames = {std::min(frames.first, own.first), std::max(frames.last, own.last)};
   record.warnings = source->warnings;
   for (const char* key : {"notes", "pixel_size_nm", "fwhm_nm", "gain", "offset", "parameters", "movie", "residual",
-                          "unresolved_frames"}) {
+                          "unresolved_frames", "plain_spots", "left_out"}) {
     if (source->details.contains(key)) record.details[key] = source->details[key];
   }
   record.details["earlier_commands"] = source->details.value("earlier_commands", Json::array());

@@ -72,13 +72,13 @@ void check_may_start(const LocalizeRequest& request, const WorkFiles& files) {
 }
 
 /// A shard that joins those of an earlier release has to use their model, which calibrating would no longer give.
-std::optional<Calibration> calibration_of_older_shards(const LocalizeRequest& request, const RunIdentity& identity) {
+std::optional<Manifest> older_shard(const LocalizeRequest& request, const RunIdentity& identity) {
   if (!request.shard) return std::nullopt;
   for (const Shard other : find_shards(request.output)) {
     if (other == *request.shard || other.count != request.shard->count) continue;
     Manifest manifest = read_manifest(WorkFiles(request.output, other).manifest());
-    if (manifest.calibration.version == Calibration::kVersion) return std::nullopt;
-    if (!first_difference(identity.settings, manifest.identity.settings)) return std::move(manifest.calibration);
+    if (manifest.calibration_format == kCalibrationFormat) return std::nullopt;
+    if (!first_difference(identity.settings, manifest.identity.settings)) return manifest;
   }
   return std::nullopt;
 }
@@ -86,10 +86,16 @@ std::optional<Calibration> calibration_of_older_shards(const LocalizeRequest& re
 Manifest make_manifest(const LocalizeRequest& request, const InputMovie& input, const std::vector<Setting>& settings,
                        const RunIdentity& identity) {
   const Stopwatch stopwatch;
-  std::optional<Calibration> older = calibration_of_older_shards(request, identity);
-  Calibration calibration = older ? std::move(*older) : input.calibrate();
+  std::optional<Manifest> older = older_shard(request, identity);
+  Calibration calibration = older ? std::move(older->calibration) : input.calibrate();
   RunRecord record = begin_run_record(request, input, settings, calibration);
-  return {identity, std::move(record), std::move(calibration), request.config, stopwatch.seconds()};
+  return {identity,
+          std::move(record),
+          std::move(calibration),
+          request.config,
+          stopwatch.seconds(),
+          {},
+          older ? older->calibration_format : kCalibrationFormat};
 }
 
 /// Throws if a result would take an input's place. Returns the names of the other inputs that lie in the folder.

@@ -136,7 +136,7 @@ void TrackSampler::find_hints(float temper) {
   if (fit_.model().psf.has_lobes()) lobes.emplace(fit_);
   least *= std::sqrt(temper);
   for (int frame = 0; frame < fit_.frames(); ++frame) {
-    for (const Peak& peak : lobes ? lobes->find(frame, least) : find_peaks(fit_, frame, least))
+    for (const Peak& peak : lobes ? lobes->find(frame, least) : find_peaks(fit_.matched_residual(frame), least))
       hints_.push_back({peak.x, peak.y, frame});
   }
 }

@@ -33,6 +33,7 @@ class TrackSampler {
   }
 
   const TrackPriors& priors() const { return priors_; }
+  const MoleculeDensity& density() const { return density_; }
   /// Molecules in a frame for each square of the PSF's sigma, at the last `adapt`.
   double crowding() const { return crowding_; }
   /// Those in the chain.

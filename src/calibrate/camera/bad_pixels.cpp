@@ -8,9 +8,10 @@
 namespace sparseloc {
 namespace {
 
-/// Mean, variance (Welford 1962) and least value of each pixel over time.
+/// Mean, variance (Welford 1962) and the extremes of each pixel over time.
 struct PixelMoments {
-  explicit PixelMoments(Size size) : mean(size), scatter(size), count(size), least(size, INFINITY) {}
+  explicit PixelMoments(Size size)
+      : mean(size), scatter(size), count(size), least(size, INFINITY), most(size, -INFINITY) {}
 
   void add(const Image& frame) {
     for (size_t i = 0; i < frame.area(); ++i) {
@@ -21,6 +22,7 @@ struct PixelMoments {
       mean[i] += share * offset;
       scatter[i] += (1 - share) * square(offset);
       least[i] = frame[i] < least[i] ? frame[i] : least[i];
+      most[i] = frame[i] > most[i] ? frame[i] : most[i];
     }
   }
 
@@ -28,6 +30,7 @@ struct PixelMoments {
   Image scatter;
   Image count;
   Image least;
+  Image most;
 };
 
 std::vector<Pixel> find_hot_pixels(PixelMoments moments, size_t frames) {
@@ -35,6 +38,8 @@ std::vector<Pixel> find_hot_pixels(PixelMoments moments, size_t frames) {
   constexpr size_t kLeastFrames = 8;
   if (frames < kLeastFrames) return {};
   for (size_t i = 0; i < moments.mean.area(); ++i) {
+    // One cosmic ray does not make a pixel hot.
+    if (moments.count[i] > 1) moments.mean[i] -= (moments.most[i] - moments.mean[i]) / (moments.count[i] - 1);
     if (moments.count[i] == 0) moments.mean[i] = moments.least[i] = NAN;
   }
   const auto deviation_near = [&](Pixel p, double rank) {

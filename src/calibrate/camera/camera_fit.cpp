@@ -2,7 +2,7 @@
 
 #include "calibrate/camera/bad_pixels.h"
 #include "calibrate/camera/banding.h"
-#include "calibrate/camera/noise.h"
+#include "core/numeric.h"
 
 namespace sparseloc {
 namespace {
@@ -39,43 +39,6 @@ void check_offset(double offset, const NoiseFit& fit, Warnings& warnings) {
   }
 }
 
-void apply_given(const CalibrationOptions& options, const std::optional<NoiseFit>& fit, Calibration& calibration,
-                 Warnings& warnings) {
-  if (options.gain) {
-    calibration.camera.gain = *options.gain;
-    calibration.origins.gain = Origin::given;
-    if (shows_gain(fit)) check_gain(*options.gain, *fit, warnings);
-  }
-  if (options.dark) {
-    calibration.camera.maps = options.dark->maps;
-    for (float& excess : calibration.camera.maps.variance)
-      excess = std::max(excess, static_cast<float>(-0.9 * calibration.camera.noise.floor));
-    calibration.camera.offset = options.dark->offset;
-    calibration.origins.offset = Origin::given;
-    if (shows_gain(fit) && !options.offset) check_offset(options.dark->offset, *fit, warnings);
-  }
-  if (options.offset) {
-    calibration.camera.offset = *options.offset;
-    calibration.origins.offset = Origin::given;
-    if (shows_gain(fit)) check_offset(*options.offset, *fit, warnings);
-  }
-  if (calibration.origins.gain == Origin::given) calibration.gain_error = 0;
-  if (calibration.origins.offset == Origin::given || calibration.origins.offset == Origin::assumed)
-    calibration.offset_range.fill(calibration.camera.offset);
-  if (options.saturation) calibration.camera.saturation = *options.saturation;
-}
-
-void adopt_measured(const NoiseFit& fit, Camera& camera) {
-  camera.gain = fit.slope;
-  camera.offset = fit.dark_level();
-  camera.noise = line_through(fit, fit.slope);
-  // Whatever its read noise, a camera stays within a few photons of its dark level; the rest is for our error.
-  camera.lowest =
-      fit.dark_level() - 10 * fit.slope - (fit.level - fit.dark_level()) * (0.5 + 3 * fit.slope_error / fit.slope);
-  if (!camera.maps.variance.empty()) camera.lowest -= 5 * std::sqrt(quantile(camera.maps.variance.values(), 1.0));
-  if (fit.dark_level() > 10 * fit.slope) camera.lowest = std::max(camera.lowest, 0.0);
-}
-
 /// For a movie whose noise does not show the gain: Poisson noise, as much of it as was seen.
 void assume_camera(const std::optional<NoiseFit>& fit, const PixelSurvey& survey, const CalibrationOptions& options,
                    Camera& camera) {
@@ -100,53 +63,18 @@ void anchor_in_dark(const DarkCalibration& dark, NoiseFit& fit) {
   fit.slope_error = error;
 }
 
-void judge_gain(const NoiseFit& fit, const CalibrationOptions& options, Calibration& calibration, Warnings& warnings) {
-  // The standard error rests on the few brightest spots and is itself unsure, so the interval is a wide one.
-  constexpr double kErrors = 2.2;
-  calibration.gain_error = kErrors * fit.slope_error / fit.slope;
-  if (options.gain || fit.slope_error <= 0.07 * fit.slope) return;
-  warnings.add(
-      "the movie fixes the gain, and so the photon counts, only to about {:.0f}%: it is between {:.2g} and {:.2g}; "
-      "give --gain if you know it",
-      100 * calibration.gain_error, fit.slope - kErrors * fit.slope_error, fit.slope + kErrors * fit.slope_error);
-}
-
-/// The line's foot is the offset only for a camera with little read noise, since that passes for more photons. All that
-/// is sure is that the offset lies between the foot and the background.
-void judge_offset(const NoiseFit& fit, const QuietPixels& quiet, const CalibrationOptions& options,
-                  Calibration& calibration, Warnings& warnings) {
-  constexpr double kManyPhotons = 25;
-  // Makers set the offset well above this, in ADU, so that the noise is not clipped at zero.
-  constexpr double kLeastUsualOffset = 50;
-  const double foot = fit.dark_level();
-  const double light = fit.level - foot;
-  const double doubt = light * calibration.gain_error;
-  calibration.offset_range = {foot - doubt, fit.level};
-  log_debug("of {:.0f} ADU of background, the skew shows {:.0f} +- {:.0f}", quiet.level - foot, quiet.skew_light,
-            quiet.skew_light_error);
-  const double not_photons =
-      quiet.skew_light_error > 0 ? quiet.level - foot - quiet.skew_light - 3 * quiet.skew_light_error : -INFINITY;
-  const bool is_odd =
-      std::abs(foot) > doubt + 5 * fit.slope && foot < kLeastUsualOffset && fit.level > 2 * kLeastUsualOffset;
-  const bool much_read_noise = not_photons > (is_odd ? 0 : doubt + kManyPhotons * fit.slope);
-  if (options.offset || options.dark || (!much_read_noise && doubt < std::max(kManyPhotons * fit.slope, light / 4)))
-    return;
-  warnings.add(
-      "the movie cannot fix the camera's offset, because {}: it lies between {:.0f} and {:.0f} ADU, and the background "
-      "column depends on it; give --offset or --dark",
-      much_read_noise ? "much of its noise is read noise" : "its gain is unsure", foot - doubt, fit.level);
-}
-
-/// A saved calibration knows the pixels of its own region only, and the margins of its own movie.
+/// A saved calibration knows the pixels of its own region only, and the margins and the clipping of its own movie.
 void survey_again(const Sample& sample, const CalibrationOptions& options, Calibration& calibration) {
   Camera& camera = calibration.camera;
-  const PixelSurvey survey = survey_pixels(sample, camera.saturation);
+  const PixelSurvey survey = survey_pixels(sample, options.ceiling);
+  const bool is_outshone = survey.brightest > camera.saturation && calibration.origins.saturation != Origin::given;
+  camera.saturation = is_outshone ? survey.saturation : std::min(camera.saturation, survey.saturation);
   for (const Pixel hot : survey.hot_pixels) {
     const bool was_surveyed = calibration.scenery.region.contains(hot);
     if (!was_surveyed && std::ranges::find(camera.hot_pixels, hot) == camera.hot_pixels.end())
       camera.hot_pixels.push_back(hot);
   }
-  if (calibration.version == 1) return;
+  if (calibration.is_basic) return;
   camera.padding = survey.padding;
   camera.banding = measure_banding(sample.core(), camera);
   if (options.dark || camera.maps.region.encloses(sample.source().region)) return;
@@ -156,58 +84,141 @@ void survey_again(const Sample& sample, const CalibrationOptions& options, Calib
 
 }  // namespace
 
-void estimate_camera(const Sample& sample, const CalibrationOptions& options, Calibration& calibration,
-                     Warnings& warnings) {
-  Camera& camera = calibration.camera;
-  const PixelSurvey survey = survey_pixels(sample, options.saturation.value_or(options.ceiling));
-  camera = {.saturation = survey.saturation, .hot_pixels = survey.hot_pixels, .padding = survey.padding};
-  if (options.dark) camera.maps = options.dark->maps;
-  std::optional<NoiseFit> fit = fit_noise(sample.core(), camera);
-  QuietPixels quiet;
-  if (fit && !options.dark) {
-    camera.noise = line_through(*fit, shows_gain(fit) ? fit->slope : 0);
-    quiet = measure_quiet_pixels(sample, camera);
-    camera.maps = learn_pixel_maps(sample, camera, survey.mean, quiet);
-    if (!camera.maps.empty()) {
-      fit = fit_noise(sample.core(), camera);
-      quiet = {};
-    }
-  }
-  if (fit && options.dark) anchor_in_dark(*options.dark, *fit);
-  if (shows_gain(fit)) {
-    adopt_measured(*fit, camera);
-    judge_gain(*fit, options, calibration, warnings);
-    judge_offset(*fit, quiet, options, calibration, warnings);
-  } else {
-    assume_camera(fit, survey, options, camera);
-    calibration.origins.gain = calibration.origins.offset = Origin::assumed;
-    if (!options.gain && !sample.frames().empty()) {
-      warnings.add(
-          "the movie's noise does not show the gain, so light is reported in ADU, not photons; give --gain and "
-          "--offset");
-    }
-  }
-  camera.banding = measure_banding(sample.core(), camera);
-  apply_given(options, fit, calibration, warnings);
+CameraFit::CameraFit(const Sample& sample, const CalibrationOptions& options, Calibration& calibration, bool is_saved)
+    : options_(options), calibration_(calibration), is_saved_(is_saved), is_blank_(sample.frames().empty()) {
+  is_saved ? reuse(sample) : estimate(sample);
+  apply_given();
 }
 
-void reuse_camera(const Sample& sample, bool is_same_scene, const CalibrationOptions& options, Calibration& calibration,
-                  Warnings& warnings) {
-  Camera& camera = calibration.camera;
-  camera.saturation = std::min(camera.saturation, options.ceiling);
-  if (!is_same_scene) survey_again(sample, options, calibration);
-  const std::optional<NoiseFit> fit = fit_noise(sample.core(), {.saturation = camera.saturation,
-                                                                .hot_pixels = camera.hot_pixels,
-                                                                .padding = camera.padding,
-                                                                .maps = camera.maps});
-  const double ratio = fit ? fit->variance / camera.noise.variance(static_cast<float>(fit->level)) : 1;
+void CameraFit::estimate(const Sample& sample) {
+  Camera& camera = calibration_.camera;
+  const PixelSurvey survey = survey_pixels(sample, options_.saturation.value_or(options_.ceiling));
+  camera = {.saturation = survey.saturation, .hot_pixels = survey.hot_pixels, .padding = survey.padding};
+  if (options_.dark) camera.maps = options_.dark->maps;
+  fit_ = fit_noise(sample.core(), camera);
+  if (fit_ && !options_.dark) {
+    camera.noise = line_through(*fit_, shows_gain(fit_) ? fit_->slope : 0);
+    quiet_ = measure_quiet_pixels(sample, camera);
+    camera.maps = learn_pixel_maps(sample, camera, survey.mean, quiet_);
+    if (!camera.maps.empty()) {
+      fit_ = fit_noise(sample.core(), camera);
+      quiet_ = {};
+    }
+  }
+  if (fit_ && options_.dark) anchor_in_dark(*options_.dark, *fit_);
+  if (fit_ && shows_gain(fit_)) {
+    adopt_measured(*fit_);
+  } else {
+    assume_camera(fit_, survey, options_, camera);
+    calibration_.origins.gain = calibration_.origins.offset = Origin::assumed;
+  }
+  camera.banding = measure_banding(sample.core(), camera);
+}
+
+void CameraFit::reuse(const Sample& sample) {
+  Camera& camera = calibration_.camera;
+  camera.saturation = std::min(camera.saturation, options_.ceiling);
+  if (!calibration_.scenery.belongs_to(sample.fingerprint(), sample.source().region))
+    survey_again(sample, options_, calibration_);
+  Camera unbounded = camera;
+  unbounded.lowest = -Camera::kLargestValue;
+  fit_ = fit_noise(sample.core(), unbounded);
+}
+
+void CameraFit::adopt_measured(const NoiseFit& fit) {
+  // The standard error rests on the few brightest spots and is itself unsure, so the interval is a wide one.
+  constexpr double kErrors = 2.2;
+  Camera& camera = calibration_.camera;
+  const double foot = fit.dark_level();
+  camera.gain = fit.slope;
+  camera.offset = foot;
+  camera.noise = line_through(fit, fit.slope);
+  // Whatever its read noise, a camera stays within a few photons of its dark level; the rest is for our error.
+  camera.lowest = foot - 10 * fit.slope - (fit.level - foot) * (0.5 + 3 * fit.slope_error / fit.slope);
+  if (!camera.maps.variance.empty()) camera.lowest -= 5 * std::sqrt(quantile(camera.maps.variance.values(), 1.0));
+  if (foot > 10 * fit.slope) camera.lowest = std::max(camera.lowest, 0.0);
+  calibration_.origins.gain = calibration_.origins.offset = Origin::estimated;
+  calibration_.gain_error = kErrors * fit.slope_error / fit.slope;
+  // Read noise passes for more photons, so all that is sure is that the offset lies between the foot and the
+  // background.
+  calibration_.offset_range = {foot - (fit.level - foot) * calibration_.gain_error, fit.level};
+}
+
+void CameraFit::apply_given() {
+  Camera& camera = calibration_.camera;
+  Calibration::Origins& origins = calibration_.origins;
+  if (options_.gain)
+    std::tie(camera.gain, origins.gain, calibration_.gain_error) = std::tuple(*options_.gain, Origin::given, 0);
+  if (options_.dark) {
+    camera.maps = options_.dark->maps;
+    for (float& excess : camera.maps.variance) excess = std::max(excess, static_cast<float>(-0.9 * camera.noise.floor));
+    std::tie(camera.offset, origins.offset) = std::pair(options_.dark->offset, Origin::given);
+  }
+  if (options_.offset) std::tie(camera.offset, origins.offset) = std::pair(*options_.offset, Origin::given);
+  if (origins.offset == Origin::given || origins.offset == Origin::assumed)
+    calibration_.offset_range.fill(camera.offset);
+  if (options_.saturation)
+    std::tie(camera.saturation, origins.saturation) = std::pair(*options_.saturation, Origin::given);
+}
+
+bool CameraFit::is_unsure() const { return !is_saved_ && fit_ && !(fit_->slope_error < 0.03 * fit_->slope); }
+
+bool CameraFit::improve(const std::optional<NoiseFit>& other) {
+  if (!fit_ || !other || !shows_gain(other) || other->slope_error > fit_->slope_error) return false;
+  const double ratio = calibration_.camera.noise.slope / other->slope;
+  quiet_.skew_light *= square(ratio);
+  quiet_.skew_light_error *= square(ratio);
+  fit_ = other;
+  adopt_measured(*other);
+  apply_given();
+  return std::abs(ratio - 1) > 0.1;
+}
+
+void CameraFit::comment(Warnings& warnings) const {
+  const Camera& camera = calibration_.camera;
+  const double ratio = fit_ && is_saved_ ? fit_->variance / camera.noise.variance(static_cast<float>(fit_->level)) : 1;
   if (ratio > 1.5 || ratio < 1 / 1.5) {
     warnings.add(
         "this movie's noise has {:.2g} times the variance that the calibration expects; if the camera's settings "
         "differ, calibrate on this movie",
         ratio);
   }
-  apply_given(options, fit, calibration, warnings);
+  if (!fit_ || !shows_gain(fit_)) {
+    if (!is_saved_ && !options_.gain && !is_blank_)
+      warnings.add(
+          "the movie's noise does not show the gain, so light is reported in ADU, not photons; give --gain and "
+          "--offset");
+    return;
+  }
+  if (options_.gain) check_gain(camera.gain, *fit_, warnings);
+  if (options_.offset || options_.dark) check_offset(camera.offset, *fit_, warnings);
+  if (is_saved_) return;
+  if (const double error = calibration_.gain_error; error > 0.15) {
+    calibration_.notes.push_back(fmt::format(
+        "the movie fixes the gain, and so the photon counts, only to about {:.0f}%: it is between {:.2g} and {:.2g}; "
+        "give --gain if you know it",
+        100 * error, camera.gain * (1 - error), camera.gain * (1 + error)));
+  }
+  if (!options_.offset && !options_.dark) comment_on_offset(*fit_, warnings);
+}
+
+void CameraFit::comment_on_offset(const NoiseFit& fit, Warnings& warnings) const {
+  constexpr double kManyPhotons = 25;
+  // Makers set the offset well above this, in ADU, so that the noise is not clipped at zero.
+  constexpr double kLeastUsualOffset = 50;
+  const double foot = fit.dark_level();
+  const double doubt = foot - calibration_.offset_range[0];
+  const double not_photons =
+      quiet_.skew_light_error > 0 ? quiet_.level - foot - quiet_.skew_light - 3 * quiet_.skew_light_error : -INFINITY;
+  const bool is_odd =
+      std::abs(foot) > doubt + 5 * fit.slope && foot < kLeastUsualOffset && fit.level > 2 * kLeastUsualOffset;
+  const bool much_read_noise = not_photons > (is_odd ? 0 : doubt + kManyPhotons * fit.slope);
+  if (!much_read_noise && doubt < std::max(kManyPhotons * fit.slope, (fit.level - foot) / 4)) return;
+  const std::string text = fmt::format(
+      "the movie cannot fix the camera's offset, because {}: it lies between {:.0f} and {:.0f} ADU, and the background "
+      "column depends on it; give --offset or --dark",
+      much_read_noise ? "much of its noise is read noise" : "its gain is unsure", foot - doubt, fit.level);
+  much_read_noise ? warnings.add("{}", text) : calibration_.notes.push_back(text);
 }
 
 }  // namespace sparseloc

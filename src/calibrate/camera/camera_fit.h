@@ -1,17 +1,39 @@
 #pragma once
 
 #include "calibrate/calibrate.h"
+#include "calibrate/camera/noise.h"
 #include "core/log.h"
 
 namespace sparseloc {
 
-/// Sets `calibration.camera` and its origins from the sample and the options.
-void estimate_camera(const Sample& sample, const CalibrationOptions& options, Calibration& calibration,
-                     Warnings& warnings);
+/// Keeps a calibration's camera in step with what the movie has shown of it so far. What the options give wins.
+class CameraFit {
+ public:
+  /// Measures the camera on the sample; or, if it `is_saved`, only what belongs to one movie. `options` and
+  /// `calibration` must outlive this object.
+  CameraFit(const Sample& sample, const CalibrationOptions& options, Calibration& calibration, bool is_saved);
 
-/// Applies the options to the camera of a saved calibration, and warns when the sample contradicts it.
-/// `is_same_scene` says that it was made on these very frames.
-void reuse_camera(const Sample& sample, bool is_same_scene, const CalibrationOptions& options, Calibration& calibration,
-                  Warnings& warnings);
+  /// Whether the molecules' own shot noise is worth measuring too.
+  bool is_unsure() const;
+  /// Takes another measurement of the noise, if it is the more precise. True if that changed the noise notably.
+  bool improve(const std::optional<NoiseFit>& other);
+
+  /// Says what the movie leaves open, and where it contradicts the options or the saved camera.
+  void comment(Warnings& warnings) const;
+
+ private:
+  void estimate(const Sample& sample);
+  void reuse(const Sample& sample);
+  void adopt_measured(const NoiseFit& fit);
+  void apply_given();
+  void comment_on_offset(const NoiseFit& fit, Warnings& warnings) const;
+
+  const CalibrationOptions& options_;
+  Calibration& calibration_;
+  bool is_saved_;
+  bool is_blank_;
+  std::optional<NoiseFit> fit_;
+  QuietPixels quiet_;
+};
 
 }  // namespace sparseloc

@@ -28,15 +28,15 @@ std::vector<float> difference_taps(int order) {
   return taps;
 }
 
-std::vector<Observation> observe(const Probe& probe, const Image& extra_variance, const std::vector<float>& high_pass,
-                                 int step) {
+std::vector<Observation> observe(const Probe& probe, const Image& spots, const Image& extra_variance,
+                                 const std::vector<float>& high_pass, int step) {
   // A filtered pixel's variance is the mean of its neighbours' under exactly these weights.
   std::vector<float> mean = high_pass;
   for (float& tap : mean) tap *= tap;
   const Image noise = filter_separable(probe.change, high_pass);
   const Image level = filter_separable(probe.level, mean);
   const Image extra = extra_variance.empty() ? Image(noise.size()) : filter_separable(extra_variance, mean);
-  Image power = blur(probe.change, 0.8);
+  Image power = blur(spots, 0.8);
   for (float& value : power) value *= value;
   power = filter_separable(power, mean);
   const Rect inside = Rect::covering(noise.size()).grown(-static_cast<int>(high_pass.size()) / 2);
@@ -124,7 +124,7 @@ std::optional<NoiseFit> fit_noise(const Sample& sample, const Camera& camera) {
   const auto measure = [&](const Probe& probe) {
     ByOrder seen;
     for (size_t i = 0; i < seen.size(); ++i)
-      seen.at(i) = observe(probe, extra_variance, difference_taps(kOrders.at(i)), step);
+      seen.at(i) = observe(probe, probe.change, extra_variance, difference_taps(kOrders.at(i)), step);
     return seen;
   };
   ByOrder all;
@@ -141,6 +141,27 @@ std::optional<NoiseFit> fit_noise(const Sample& sample, const Camera& camera) {
     if (fit && stricter && fit->slope - stricter->slope > 2 * stricter->slope_error) fit = stricter;
   }
   return fit;
+}
+
+std::optional<NoiseFit> fit_noise(const Chains& chains, const Camera& camera) {
+  constexpr int kOrder = 3;
+  constexpr int kStep = 2;
+  std::vector<Observation> all;
+  for (int chain = 0; chain < chains.count(); ++chain) {
+    const BlockFit& fit = chains.fit(chain);
+    for (int frame = 0; frame < fit.frames(); ++frame) {
+      Probe probe{fit.background(frame), Image(fit.size(), NAN)};
+      Image light(fit.size());
+      fit.for_each_used_pixel(frame, [&](const BlockFit::PixelFit& p) {
+        probe.level(p.pixel.x, p.pixel.y) += light(p.pixel.x, p.pixel.y) = p.light;
+        probe.change(p.pixel.x, p.pixel.y) = p.residual;
+      });
+      std::ranges::copy(
+          observe(probe, light, camera.maps.variance_in(chains.piece(chain).part), difference_taps(kOrder), kStep),
+          std::back_inserter(all));
+    }
+  }
+  return fit_line(all, kOrder, kStep, 0, true);
 }
 
 }  // namespace sparseloc

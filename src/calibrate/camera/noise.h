@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "calibrate/sample.h"
+#include "calibrate/priors/chains.h"
 
 namespace sparseloc {
 
@@ -20,5 +20,9 @@ struct NoiseFit {
 /// Measures the noise above the optical cut-off, where molecules leave no trace however dense they are.
 /// Nothing when the frames are too small, or have no noise.
 std::optional<NoiseFit> fit_noise(const Sample& sample, const Camera& camera);
+
+/// The same from what fitted molecules leave of their frames. Little of their light is left to leak in, so a short
+/// filter does, which sees each spot's own shot noise.
+std::optional<NoiseFit> fit_noise(const Chains& chains, const Camera& camera);
 
 }  // namespace sparseloc

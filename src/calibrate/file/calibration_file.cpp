@@ -1,5 +1,6 @@
 #include "calibrate/file/calibration_file.h"
 
+#include "calibrate/file/migration.h"
 #include "calibrate/file/model_file.h"
 #include "io/file/json.h"
 #include "io/tiff/tiff_format.h"
@@ -67,7 +68,7 @@ Json calibration_to_json(const Calibration& calibration) {
   Json hot_pixels = Json::array();
   for (const Pixel pixel : camera.hot_pixels) hot_pixels.push_back({pixel.x, pixel.y});
   Json json{
-      {"format_version", calibration.version},
+      {"format_version", kCalibrationFormat},
       {"pixel_size_nm", calibration.pixel_size_nm},
       {"fwhm_nm", calibration.fwhm_nm()},
       {"gain", camera.gain},
@@ -77,7 +78,8 @@ Json calibration_to_json(const Calibration& calibration) {
         {"psf", name_of(origins.psf_shape)},
         {"fwhm", name_of(origins.fwhm)},
         {"offset", name_of(origins.offset)},
-        {"gain", name_of(origins.gain)}}},
+        {"gain", name_of(origins.gain)},
+        {"saturation", name_of(origins.saturation)}}},
       {"warnings", calibration.warnings},
       {"psf", psf_to_json(calibration.psf)},
       {"noise", {{"slope", camera.noise.slope}, {"intercept", camera.noise.intercept}, {"floor", camera.noise.floor}}},
@@ -88,7 +90,7 @@ Json calibration_to_json(const Calibration& calibration) {
       {"hot_pixels", hot_pixels},
       {"spectrum", {{"cycles_per_um", curve.cycles_per_um}, {"measured", curve.measured}, {"fitted", curve.fitted}}},
       {"priors", calibration.priors ? priors_to_json(*calibration.priors) : Json()}};
-  if (calibration.version == 1) return json;
+  json["basic"] = calibration.is_basic;
   json["psf"]["fwhm_nm"] = calibration.psf.fwhm_nm;
   json["gain_error"] = calibration.gain_error;
   json["offset_range"] = calibration.offset_range;
@@ -98,30 +100,30 @@ Json calibration_to_json(const Calibration& calibration) {
   return json;
 }
 
-Calibration calibration_from_json(const Json& json) {
+Calibration calibration_from_json(const Json& stored) {
+  const Json json = migrate_calibration(stored);
   Calibration calibration;
-  calibration.version = integer_at(json, "format_version", 1, Calibration::kVersion);
+  calibration.is_basic = json.at("basic").get<bool>();
   calibration.pixel_size_nm = number_at(json, "pixel_size_nm", 0.01, 1e6);
   calibration.frame = {integer_at(json, "width", 1, kMaxFrameSide), integer_at(json, "height", 1, kMaxFrameSide)};
-  calibration.psf = psf_from_json(json.at("psf"), number_at(calibration.version == 1 ? json : json.at("psf"), "fwhm_nm",
-                                                            kNarrowestFwhmPixels * calibration.pixel_size_nm,
-                                                            kWidestFwhmPixels * calibration.pixel_size_nm));
+  calibration.psf = psf_from_json(json.at("psf"),
+                                  number_at(json.at("psf"), "fwhm_nm", kNarrowestFwhmPixels * calibration.pixel_size_nm,
+                                            kWidestFwhmPixels * calibration.pixel_size_nm));
   calibration.camera = camera_from_json(json);
   if (!json.at("priors").is_null()) calibration.priors = priors_from_json(json.at("priors"));
   const Json& origins = json.at("origins");
   calibration.origins = {enum_at<Origin>(origins, "pixel_size"), enum_at<Origin>(origins, "psf"),
-                         enum_at<Origin>(origins, "fwhm"), enum_at<Origin>(origins, "offset"),
-                         enum_at<Origin>(origins, "gain")};
+                         enum_at<Origin>(origins, "fwhm"),       enum_at<Origin>(origins, "offset"),
+                         enum_at<Origin>(origins, "gain"),       enum_at<Origin>(origins, "saturation")};
   calibration.spectrum = spectrum_from_json(json.at("spectrum"));
   calibration.warnings = json.at("warnings").get<std::vector<std::string>>();
-  calibration.offset_range.fill(calibration.camera.offset);
-  if (calibration.version == 1) return calibration;
   calibration.gain_error = number_at(json, "gain_error", 0, 1e3);
   std::ranges::copy(numbers_at(json, "offset_range", -1e30, 1e30, 2, 2), calibration.offset_range.begin());
   calibration.notes = json.at("notes").get<std::vector<std::string>>();
   if (!json.at("padding").is_null())
     calibration.camera.padding = static_cast<float>(number_at(json, "padding", -kLargest, kLargest));
   read_model_from_json(json, calibration);
+  migrate_fiducials(stored, calibration);
   return calibration;
 }
 
@@ -130,7 +132,7 @@ void write_calibration(const Path& path, const Calibration& calibration) {
 }
 
 Calibration read_calibration(const Path& path) {
-  return read_json_file(path, Calibration::kVersion, calibration_from_json);
+  return read_json_file(path, kCalibrationFormat, calibration_from_json);
 }
 
 }  // namespace sparseloc

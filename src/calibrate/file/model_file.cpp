@@ -36,9 +36,6 @@ Histogram histogram_from_json(const Json& json) {
   return {low, float_at(json, "high", low + 0.5, low + 1000), {levels.begin(), levels.end()}};
 }
 
-/// Version 2 took the shift from the error of the shape.
-double shift_in_version_2(double shape_error) { return 1.5 * square(shape_error) / std::hypot(shape_error, 0.02); }
-
 Json trajectory_to_json(const Trajectory& path) {
   Json knots = Json::array();
   for (const Trajectory::Knot& knot : path.knots) knots.push_back({knot.frame, knot.x, knot.y});
@@ -59,26 +56,24 @@ FrameRange frames_from_json(const Json& json) {
   return {first, static_cast<FrameNumber>(to_number(json.at(1), first, kLastFrameNumber, "a last frame"))};
 }
 
-Json tracks_to_json(const TrackPriors& priors, int version) {
-  Json json{{"stays_first", priors.stays_first},
-            {"stays_later", priors.stays_later},
-            {"flicker", priors.flicker},
-            {"shape_error", priors.shape_error},
-            {"single", histogram_to_json(priors.single)},
-            {"pair", histogram_to_json(priors.pair)},
-            {"rate", histogram_to_json(priors.rate)},
-            {"any_frame", histogram_to_json(priors.any_frame)},
-            {"depth", priors.depth ? histogram_to_json(*priors.depth) : Json()},
-            {"density", density_to_json(priors.density)}};
-  if (version >= 3)
-    json.update({{"lasting_error", priors.lasting_error},
-                 {"shift_error", priors.shift_error},
-                 {"haze_width", priors.haze_width},
-                 {"has_haze", priors.has_haze}});
-  return json;
+Json tracks_to_json(const TrackPriors& priors) {
+  return {{"stays_first", priors.stays_first},
+          {"stays_later", priors.stays_later},
+          {"flicker", priors.flicker},
+          {"shape_error", priors.shape_error},
+          {"single", histogram_to_json(priors.single)},
+          {"pair", histogram_to_json(priors.pair)},
+          {"rate", histogram_to_json(priors.rate)},
+          {"any_frame", histogram_to_json(priors.any_frame)},
+          {"depth", priors.depth ? histogram_to_json(*priors.depth) : Json()},
+          {"density", density_to_json(priors.density)},
+          {"lasting_error", priors.lasting_error},
+          {"shift_error", priors.shift_error},
+          {"haze_width", priors.haze_width},
+          {"has_haze", priors.has_haze}};
 }
 
-TrackPriors tracks_from_json(const Json& json, size_t planes, int version) {
+TrackPriors tracks_from_json(const Json& json, size_t planes) {
   const auto lights = [&](const char* key) {
     number_at(json.at(key), "high", -35, 42);
     return histogram_from_json(json.at(key));
@@ -93,9 +88,9 @@ TrackPriors tracks_from_json(const Json& json, size_t planes, int version) {
                      float_at(json, "flicker", 0.01, 2),
                      density_from_json(json.at("density")),
                      number_at(json, "shape_error", 0, 1)};
-  priors.lasting_error = version >= 3 ? number_at(json, "lasting_error", 0, 1) : 0;
-  priors.shift_error = version >= 3 ? number_at(json, "shift_error", 0, 2) : shift_in_version_2(priors.shape_error);
-  priors.haze_width = version >= 3 ? float_at(json, "haze_width", 0, 1000) : 0;
+  priors.lasting_error = number_at(json, "lasting_error", 0, 1);
+  priors.shift_error = number_at(json, "shift_error", 0, 2);
+  priors.haze_width = float_at(json, "haze_width", 0, 1000);
   priors.has_haze = json.value("has_haze", priors.haze_width > 0);
   if (planes == 1) return priors;
   priors.depth = histogram_from_json(json.at("depth"));
@@ -141,29 +136,31 @@ BeadCalibration beads_from_json(const Json& json) {
   return beads;
 }
 
-Json scenery_to_json(const Scenery& scenery, int version) {
+Json map_to_json(const Image& map) { return map.empty() ? Json() : image_to_json(map); }
+
+Json scenery_to_json(const Scenery& scenery) {
+  const BackgroundHistory& history = scenery.background;
   Json json{{"region", rect_to_json(scenery.region)},
             {"source", scenery.source},
             {"fiducials", Json::array()},
-            {"background", Json::array()}};
+            {"background", Json::array()},
+            {"background_margin", history.epochs.empty() ? 0 : scenery.region.x - history.extent.x},
+            {"drift", trajectory_to_json(history.drift)},
+            {"spot_frames", scenery.spot_frames},
+            {"beads_alone", scenery.beads_alone},
+            {"unresolved", Json::array()},
+            {"unresolved_checksums", scenery.unresolved_checksums}};
   for (const Fiducial& fiducial : scenery.fiducials) {
-    Json entry{{"plane", fiducial.z}, {"reach", fiducial.reach}, {"path", trajectory_to_json(fiducial.path)}};
-    if (version >= 3)
-      entry.update({{"frames", {fiducial.frames.first, fiducial.frames.last}},
-                    {"light", fiducial.light},
-                    {"error", fiducial.error},
-                    {"own_shape", image_to_json(fiducial.own_shape)}});
-    json["fiducials"].push_back(entry);
+    json["fiducials"].push_back({{"plane", fiducial.z},
+                                 {"reach", fiducial.reach},
+                                 {"path", trajectory_to_json(fiducial.path)},
+                                 {"frames", {fiducial.frames.first, fiducial.frames.last}},
+                                 {"light", fiducial.light},
+                                 {"error", fiducial.error},
+                                 {"own_shape", map_to_json(fiducial.own_shape)}});
   }
-  for (const auto& [frame, levels] : scenery.background.epochs)
+  for (const auto& [frame, levels] : history.epochs)
     json["background"].push_back({{"frame", frame}, {"levels", image_to_json(levels)}});
-  if (version < 3) return json;
-  json.update(
-      {{"background_margin", scenery.background.epochs.empty() ? 0 : scenery.region.x - scenery.background.extent.x},
-       {"drift", trajectory_to_json(scenery.background.drift)},
-       {"spot_frames", scenery.spot_frames},
-       {"beads_alone", scenery.beads_alone},
-       {"unresolved", Json::array()}});
   for (const FrameRange gap : scenery.unresolved) json["unresolved"].push_back({gap.first, gap.last});
   return json;
 }
@@ -178,7 +175,7 @@ Image map_from_json(const Json& json, Rect region) {
   return map;
 }
 
-Scenery scenery_from_json(const Json& json, size_t planes, int version) {
+Scenery scenery_from_json(const Json& json, size_t planes) {
   Scenery scenery{rect_from_json(json.at("region")), {}, {}, json.at("source").get<std::string>()};
   for (const Json& entry : json.at("fiducials")) {
     Fiducial& fiducial = scenery.fiducials.emplace_back();
@@ -186,22 +183,22 @@ Scenery scenery_from_json(const Json& json, size_t planes, int version) {
     fiducial.z = float_at(entry, "plane", 0, static_cast<double>(planes - 1));
     fiducial.path = trajectory_from_json(entry.at("path"));
     if (fiducial.path.knots.empty()) fail("a bead has no path");
-    if (version < 3) continue;
+
     fiducial.frames = frames_from_json(entry.at("frames"));
     fiducial.light = float_at(entry, "light", 0, 1e20);
     if (entry.contains("error")) fiducial.error = float_at(entry, "error", 0, 1);
+    if (entry.at("own_shape").is_null()) continue;
     const int side = image_from_json(entry.at("own_shape")).width();
     if (side % 2 == 0 || side > 301) fail("a bead's shape is {} pixels wide", side);
     fiducial.own_shape = map_from_json(entry.at("own_shape"), {0, 0, side, side});
   }
-  scenery.background.extent = scenery.region;
-  if (version >= 3) {
-    scenery.background.extent = scenery.region.grown(integer_at(json, "background_margin", 0, kMaxFrameSide));
-    scenery.background.drift = trajectory_from_json(json.at("drift"));
-    scenery.spot_frames = number_at(json, "spot_frames", 0, kMaxFrames);
-    scenery.beads_alone = json.at("beads_alone").get<bool>();
-    for (const Json& gap : json.at("unresolved")) scenery.unresolved.push_back(frames_from_json(gap));
-  }
+
+  scenery.background.extent = scenery.region.grown(integer_at(json, "background_margin", 0, kMaxFrameSide));
+  scenery.background.drift = trajectory_from_json(json.at("drift"));
+  scenery.spot_frames = number_at(json, "spot_frames", 0, kMaxFrames);
+  scenery.beads_alone = json.at("beads_alone").get<bool>();
+  for (const Json& gap : json.at("unresolved")) scenery.unresolved.push_back(frames_from_json(gap));
+  scenery.unresolved_checksums = json.at("unresolved_checksums").get<std::vector<uint32_t>>();
   auto& epochs = scenery.background.epochs;
   for (const Json& epoch : json.at("background")) {
     epochs.push_back({number_at(epoch, "frame", epochs.empty() ? 0 : epochs.back().frame + 0.5, kMaxFrames),
@@ -212,7 +209,6 @@ Scenery scenery_from_json(const Json& json, size_t planes, int version) {
 }
 
 Json field_to_json(const PupilField& field) {
-  if (field.is_flat()) return {};
   Json json{{"region", rect_to_json(field.region)}};
   for (size_t i = 0; i < field.factors.size(); ++i)
     json[std::string(Pupil::kRanges.at(PupilField::kTerms.at(i)).name)] = field.factors.at(i);
@@ -232,7 +228,23 @@ PupilField field_from_json(const Json& json) {
   return field;
 }
 
-size_t stored_terms(int version) { return version < 3 ? Pupil::height : Pupil::kTerms; }
+Json pupil_to_json(const Pupil& pupil) {
+  Json json;
+  for (size_t term = 0; term < Pupil::kTerms; ++term) json[std::string(Pupil::kRanges.at(term).name)] = pupil[term];
+  json.update({{"sample_aperture", pupil.sample_aperture}, {"reach", pupil.reach}, {"tilt", pupil.tilt}});
+  return json;
+}
+
+Pupil pupil_from_json(const Json& json) {
+  Pupil pupil{.sample_aperture = number_at(json, "sample_aperture", 0, 2), .reach = number_at(json, "reach", 0.1, 10)};
+  if (pupil.sample_aperture > 0) to_number(pupil.sample_aperture, 0.3, 2, "sample_aperture");
+  std::ranges::copy(numbers_at(json, "tilt", -100, 100, 2, 2), pupil.tilt.begin());
+  for (size_t term = 0; term < Pupil::kTerms; ++term) {
+    const Pupil::Range& range = Pupil::kRanges.at(term);
+    pupil[term] = to_number(json.at(std::string(range.name)), range.low, range.high, range.name);
+  }
+  return pupil;
+}
 
 }  // namespace
 
@@ -250,55 +262,32 @@ Priors priors_from_json(const Json& json) {
 }
 
 void add_model_to_json(const Calibration& calibration, Json& json) {
-  json["pupil"] = Json();
-  for (size_t term = 0; term < stored_terms(calibration.version) && calibration.pupil; ++term)
-    json["pupil"][std::string(Pupil::kRanges.at(term).name)] = (*calibration.pupil)[term];
-  json["tracks"] = calibration.tracks ? tracks_to_json(*calibration.tracks, calibration.version) : Json();
-  json["scenery"] = scenery_to_json(calibration.scenery, calibration.version);
+  json["pupil"] = calibration.pupil() ? pupil_to_json(calibration.pupil()->mean) : Json();
+  json["tracks"] = calibration.tracks ? tracks_to_json(*calibration.tracks) : Json();
+  json["scenery"] = scenery_to_json(calibration.scenery);
   const PixelMaps& maps = calibration.camera.maps;
-  const auto map_to_json = [](const Image& map) { return map.empty() ? Json() : image_to_json(map); };
   json["pixel_maps"] = maps.empty() ? Json()
                                     : Json{{"region", rect_to_json(maps.region)},
                                            {"from_dark", maps.from_dark},
                                            {"offset", map_to_json(maps.offset)},
                                            {"variance", map_to_json(maps.variance)}};
-  json["beads"] = calibration.beads ? beads_to_json(*calibration.beads) : Json();
-  if (calibration.version < 3) return;
-  if (calibration.pupil)
-    json["pupil"].update(
-        {{"sample_aperture", calibration.pupil->sample_aperture}, {"reach", calibration.pupil->reach}});
-  json["pupil_field"] = field_to_json(calibration.field);
+  json["beads"] = calibration.beads() ? beads_to_json(*calibration.beads()) : Json();
+  json["pupil_field"] = calibration.varies_over_field() ? field_to_json(calibration.pupil()->field) : Json();
   json["banding"] = {{"rows", calibration.camera.banding.rows}, {"columns", calibration.camera.banding.columns}};
 }
 
 void read_model_from_json(const Json& json, Calibration& calibration) {
-  size_t bead_planes = 1;
-  if (!json.at("beads").is_null())
-    bead_planes = calibration.beads.emplace(beads_from_json(json.at("beads"))).psf.planes.size();
-  size_t planes = bead_planes;
-  if (const Json& pupil = json.at("pupil"); !pupil.is_null()) {
-    Pupil& terms = calibration.pupil.emplace();
-    for (size_t term = 0; term < stored_terms(calibration.version); ++term) {
-      const Pupil::Range& range = Pupil::kRanges.at(term);
-      terms[term] = to_number(pupil.at(std::string(range.name)), range.low, range.high, range.name);
-    }
-    if (calibration.version >= 3) {
-      terms.sample_aperture = number_at(pupil, "sample_aperture", 0, 2);
-      terms.reach = number_at(pupil, "reach", 0.1, 10);
-      if (terms.sample_aperture > 0) to_number(terms.sample_aperture, 0.3, 2, "sample_aperture");
-    }
-    planes = Pupil::kPlanes;
-  }
+  if (!json.at("beads").is_null()) calibration.depth_psf = BeadPsf{beads_from_json(json.at("beads"))};
+  if (!json.at("pupil").is_null())
+    calibration.set_pupil(LearnedPupil{pupil_from_json(json.at("pupil")), field_from_json(json.at("pupil_field"))});
+  const size_t bead_planes = calibration.beads() ? calibration.beads()->psf.planes.size() : 1;
   if (!json.at("tracks").is_null())
-    calibration.tracks = tracks_from_json(json.at("tracks"), planes, calibration.version);
-  if (planes > 1 && calibration.priors && !calibration.beads) fail("it has a pupil, but the priors of a simple PSF");
-  calibration.scenery =
-      scenery_from_json(json.at("scenery"), calibration.version < 3 ? planes : bead_planes, calibration.version);
-  if (calibration.version >= 3) {
-    calibration.field = field_from_json(json.at("pupil_field"));
-    calibration.camera.banding = {number_at(json.at("banding"), "rows", 0, 1e30),
-                                  number_at(json.at("banding"), "columns", 0, 1e30)};
-  }
+    calibration.tracks = tracks_from_json(json.at("tracks"), calibration.pupil() ? Pupil::kPlanes : bead_planes);
+  if (calibration.pupil() && calibration.priors && !calibration.beads())
+    fail("it has a pupil, but the priors of a simple PSF");
+  calibration.scenery = scenery_from_json(json.at("scenery"), bead_planes);
+  calibration.camera.banding = {number_at(json.at("banding"), "rows", 0, 1e30),
+                                number_at(json.at("banding"), "columns", 0, 1e30)};
   if (const Json& maps = json.at("pixel_maps"); !maps.is_null()) {
     const Rect region = rect_from_json(maps.at("region"));
     calibration.camera.maps = {region, map_from_json(maps.at("offset"), region),

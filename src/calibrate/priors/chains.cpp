@@ -135,7 +135,9 @@ Chains::Chains(const Frames& frames, TrackModel first_model, TrackPriors first_p
   });
 }
 
-void Chains::run_round(const SamplerOptions& options, float temper) {
+void Chains::run_round(float temper) {
+  // A sweep of a crowd costs many times as much, and shows the priors many times as many tracks.
+  const SamplerOptions options{.sweeps_per_round = crowdedness() > 0.7 ? 2 : 3, .trajectory_steps = 10};
   parallel_for(count(), [&](size_t i) {
     stop_if_asked_();
     chains_[i]->model = model.seen_from(chains_[i]->piece.part);
@@ -203,22 +205,6 @@ void Chains::renew_maps(const std::function<bool(const Track&, BlockFit&)>& is_t
     const auto maps = preparer_.maps(piece(i).run, piece(i).part);
     for (int frame = 0; frame < fit(i).frames(); ++frame) fit(i).set_map(frame, maps[frame]);
   });
-}
-
-double Chains::cost() const {
-  constexpr double kPerTrack = 10;
-  constexpr double kPerRow = 2;
-  std::vector<double> misfits(chains_.size());
-  parallel_for(count(), [&](size_t i) {
-    const BlockFit& fit = chains_[i]->fit;
-    for (int frame = 0; frame < fit.frames(); ++frame) {
-      fit.for_each_used_pixel(frame, [&](const BlockFit::PixelFit& p) {
-        misfits[i] += (square(p.residual) / p.variance + std::log(p.variance)) / 2;
-      });
-    }
-  });
-  return std::accumulate(misfits.begin(), misfits.end(), 0.0) + kPerTrack * static_cast<double>(tracks()) +
-         kPerRow * static_cast<double>(rows());
 }
 
 double Chains::share_of_steps() const {

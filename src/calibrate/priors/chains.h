@@ -34,7 +34,7 @@ class Chains {
   Chains& operator=(const Chains&) = delete;
 
   /// Adapts each chain to the model, and sweeps it.
-  void run_round(const SamplerOptions& options, float temper = 1);
+  void run_round(float temper = 1);
   void warm_up(const SamplerOptions& options);
 
   /// Fits the priors to the current tracks that are molecules. Without `has_true_depths`, as from beads, a depth only
@@ -45,8 +45,6 @@ class Chains {
   /// again any that were real.
   void renew_maps(const std::function<bool(const Track&, BlockFit&)>& is_taken_over);
 
-  /// Lower is better: minus the log-likelihood, and about what each track and each of its frames costs in evidence.
-  double cost() const;
   /// Of the tracks that end, the share that is followed at once by another close by, beyond chance.
   double share_of_steps() const;
 
@@ -60,7 +58,8 @@ class Chains {
   const Piece& piece(int chain) const { return chains_[chain]->piece; }
   BlockFit& fit(int chain) { return chains_[chain]->fit; }
   const BlockFit& fit(int chain) const { return chains_[chain]->fit; }
-  const std::vector<Track>& tracks_of(int chain) const { return chains_[chain]->sampler.tracks(); }
+  const TrackSampler& sampler(int chain) const { return chains_[chain]->sampler; }
+  const std::vector<Track>& tracks_of(int chain) const { return sampler(chain).tracks(); }
 
   TrackModel model;
   TrackPriors priors;

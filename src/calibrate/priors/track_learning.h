@@ -1,28 +1,55 @@
 #pragma once
 
 #include "calibrate/calibration.h"
-#include "calibrate/sample.h"
+#include "calibrate/priors/chains.h"
+#include "core/numeric.h"
 
 namespace sparseloc {
 
-/// What the learning of a track model starts from.
+/// The frames in which a track model is learned and judged, and what it starts from.
 struct TrackLearning {
   const Sample& sample;
   std::optional<double> fixed_background;
-  double persistence = 0;               ///< As `measure_persistence` gives it.
-  bool may_use_pupil = true;            ///< False keeps the calibration's simple PSF, or its bead stack.
-  std::optional<double> fixed_fwhm_nm;  ///< Of the pupil in focus.
-  std::optional<Pupil> bead_pupil{};    ///< To start from, with the scale of its depths held.
+  DensityMap density;
+  double persistence = 0;                 ///< As `measure_persistence` gives it.
+  double plain_light = 0;                 ///< Of the base.
+  std::optional<double> fixed_fwhm_nm{};  ///< Of the pupil in focus.
 };
 
-struct LearnedTracks {
-  bool needs_refining = false;  ///< Of the background.
-  double cost = 0;              ///< As `Chains::cost` gives it. It compares between models of one movie.
+/// Learns a calibration's `tracks` on pieces from all over the movie, and improves its pupil and its background map.
+class TrackLearner {
+ public:
+  /// Both must outlive this object. The calibration has its camera, its scenery and a PSF to start from.
+  TrackLearner(const TrackLearning& task, Calibration& calibration);
+
+  /// Lets the priors follow a change of the calibration.
+  void settle();
+
+  const Chains& chains() const { return *chains_; }
+  /// Pieces like its own in other runs, with about a third as many molecules.
+  std::vector<Piece> pieces_in(std::span<const FrameRange> runs) const {
+    return spread(runs, divide_up(piece_count_, 3));
+  }
+  /// Whether its pieces cover all of the field, and are enough for a map.
+  bool sees_whole_map() const;
+
+ private:
+  std::vector<Piece> spread(std::span<const FrameRange> runs, int count) const;
+  void probe();
+  TrackPriors priors_for(const TrackModel& model) const;
+  Pupil at_likeliest_height(Pupil pupil, Chains::Frames frames, TrackModel model) const;
+
+  const TrackLearning& task_;
+  Calibration& calibration_;
+  DepthPsf bead_psf_;
+  FramePreparer preparer_;
+  int piece_count_ = 0;
+  float typical_light_ = 0;
+  float level_ = 0;  ///< Of the background.
+  std::unique_ptr<Chains> chains_;
 };
 
-/// Sets `calibration.tracks`: learns the priors, and a pupil if that explains the movie better than the simple PSF, on
-/// pieces from all over the movie. The calibration has its camera, its simple PSF, any bead stack, and a first scenery,
-/// whose background is improved.
-LearnedTracks learn_tracks(const TrackLearning& task, const DensityMap& density, Calibration& calibration);
+/// An ordinary objective's pupil, to start from.
+Pupil first_pupil(double fwhm_pixels);
 
 }  // namespace sparseloc

@@ -2,6 +2,7 @@
 
 #include "core/filters.h"
 #include "core/numeric.h"
+#include "sampler/start/peaks.h"
 
 namespace sparseloc {
 namespace {
@@ -57,19 +58,14 @@ std::pair<std::vector<Bead>, std::vector<float>> peaks_of(const Image& mean, dou
   std::vector<float> steps;
   for (size_t i = 1; i < mean.area(); ++i) steps.push_back(std::abs(mean[i] - mean[i - 1]));
   const double noise = quantile(std::move(steps), 0.5) / std::sqrt(4 * kPi * square(sigma));
-  std::vector<Pixel> tops;
-  for (int y = 0; y < mean.height(); ++y) {
-    for (int x = 0; x < mean.width(); ++x) {
-      if (peaks(x, y) > 12 * noise + 1e-5 * std::abs(mean(x, y)) && is_local_peak(peaks, {x, y}))
-        tops.push_back({x, y});
-    }
-  }
-  std::ranges::stable_sort(tops, std::greater<>(), [&](Pixel p) { return peaks(p.x, p.y); });
+  std::vector<Peak> tops = find_peaks(peaks, static_cast<float>(12 * noise + 1e-5 * std::ranges::max(mean)));
+  std::ranges::stable_sort(tops, std::greater<>(), &Peak::score);
   std::vector<Bead> beads;
   std::vector<float> heights;
-  for (const Pixel top : tops) {
+  for (const Peak& peak : tops) {
+    const Pixel top = peak.pixel();
     // Hot pixels and dust are far fainter than the beads, of which the very brightest may be a clump.
-    if (beads.size() == kMostBeads || (!heights.empty() && peaks(top.x, top.y) < 0.04F * quantile(heights, 0.5))) break;
+    if (beads.size() == kMostBeads || (!heights.empty() && peak.score < 0.04F * quantile(heights, 0.5))) break;
     const bool inside = Rect::covering(mean.size()).grown(-edge).contains(top);
     const Rect around = Rect{top.x, top.y, 1, 1}.grown(1).clipped_to(mean.size());
     const std::vector<float> nearby = mean.crop(around).values();
@@ -77,7 +73,7 @@ std::pair<std::vector<Bead>, std::vector<float>> peaks_of(const Image& mean, dou
         quantile(mean.crop(around.grown(static_cast<int>(2 * sigma)).clipped_to(mean.size())).values(), 0.1);
     if (quantile(nearby, 0.5) - floor < 0.15F * (quantile(nearby, 1.0) - floor)) continue;
     beads.push_back({top.x + 0.5, top.y + 0.5, 0, inside ? Verdict::kept : Verdict::at_edge});
-    heights.push_back(peaks(top.x, top.y));
+    heights.push_back(peak.score);
   }
   return {beads, heights};
 }

@@ -190,38 +190,7 @@ Candidate best_from(const SpectrumModel& model, const OtfFamily& family,
   return std::ranges::min(candidates, {}, &Candidate::squares);
 }
 
-struct GaussianFit {
-  Candidate best;
-  double rise;  ///< Of the sum of squares, for a width that is larger by `kTrialStep`.
-
-  static constexpr double kTrialStep = 0.05;
-
-  /// Relative, given the sum of squares that one independent value has by chance.
-  double width_error(double chance) const { return kTrialStep * std::sqrt(chance / std::max(rise, 1e-30)); }
-};
-
-constexpr double kMostWidthError = 0.08;
-
-std::optional<GaussianFit> fit_gaussian(const SpectrumModel& model) {
-  constexpr double kNarrowest = 0.45;
-  constexpr double kWidest = 6;
-  if (!model.is_usable()) return std::nullopt;
-  const double floor = std::log(model.floor_guess());
-  const Candidate best = best_from(model, gaussian_otf, {{0, floor, 0}, {0, floor, 1}});
-  const std::vector<double>& p = best.parameters;
-  if (!(p[2] > std::log(kNarrowest) && p[2] < std::log(kWidest))) return std::nullopt;
-  const auto wider = [&](std::span<const double>) { return gaussian_otf(std::array{p[2] + GaussianFit::kTrialStep}); };
-  return GaussianFit{best, best_from(model, wider, {{p[0], p[1]}}).squares - best.squares};
-}
-
 }  // namespace
-
-std::optional<double> fit_gaussian_sigma(const PowerSpectrum& spectrum) {
-  const SpectrumModel model(spectrum);
-  const std::optional<GaussianFit> fit = fit_gaussian(model);
-  if (!fit || !(fit->width_error(4 * fit->best.squares / model.count()) < kMostWidthError)) return std::nullopt;
-  return std::exp(fit->best.parameters[2]);
-}
 
 const PsfFit& PsfFits::best() const {
   const PsfFit& simple = airy.misfit < gaussian.misfit ? airy : gaussian;
@@ -229,11 +198,15 @@ const PsfFit& PsfFits::best() const {
 }
 
 std::optional<PsfFits> fit_psf(const PowerSpectrum& spectrum, double pixel_size_nm) {
+  constexpr double kNarrowest = 0.45;
+  constexpr double kWidest = 6;
+  constexpr double kMostWidthError = 0.08;
   const SpectrumModel model(spectrum);
-  const std::optional<GaussianFit> first = fit_gaussian(model);
-  if (!first) return std::nullopt;
-  const Candidate& gaussian = first->best;
+  if (!model.is_usable()) return std::nullopt;
+  const double floor = std::log(model.floor_guess());
+  const Candidate gaussian = best_from(model, gaussian_otf, {{0, floor, 0}, {0, floor, 1}});
   const double width = gaussian.parameters[2];
+  if (!(width > std::log(kNarrowest) && width < std::log(kWidest))) return std::nullopt;
   const double a = gaussian.parameters[0];
   const double f = gaussian.parameters[1];
   Candidate airy;
@@ -249,7 +222,10 @@ std::optional<PsfFits> fit_psf(const PowerSpectrum& spectrum, double pixel_size_
   const double chance = 4 * mixed.squares / model.count();
   // An Airy part's long tails hardly show in the spectrum, so it has to earn its place.
   const Candidate& radial = halo.squares - mixed.squares < 10 * chance ? halo : mixed;
-  const double width_error = first->width_error(chance);
+  constexpr double kTrialStep = 0.05;
+  const auto wider = [&](std::span<const double>) { return gaussian_otf(std::array{width + kTrialStep}); };
+  const double rise = best_from(model, wider, {{a, f}}).squares - gaussian.squares;
+  const double width_error = kTrialStep * std::sqrt(chance / std::max(rise, 1e-30));
   if (!(width_error < kMostWidthError)) return std::nullopt;
 
   const auto describe = [&](const Candidate& candidate, PsfModel psf) {

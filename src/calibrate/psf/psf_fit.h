@@ -32,9 +32,6 @@ struct PsfFits {
   const PsfFit& best() const;
 };
 
-/// The width of the best Gaussian alone, in pixels, which is quick to fit.
-std::optional<double> fit_gaussian_sigma(const PowerSpectrum& spectrum);
-
 /// Nothing when the spectrum shows too little of the molecules to tell their width.
 std::optional<PsfFits> fit_psf(const PowerSpectrum& spectrum, double pixel_size_nm);
 

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "calibrate/base.h"
 #include "core/filters.h"
 #include "core/linear_algebra.h"
 #include "core/log.h"
@@ -200,6 +201,18 @@ void PupilFit::hold_width() {
   }
 }
 
+/// A movie cannot tell a shift of the PSF from one of all its molecules, so the centre is where plain spots have it.
+void PupilFit::hold_centre() {
+  const PsfStack stack = pupil_.stack(pixel_size_nm_, 5, 0.4);
+  Image spot(stack.planes.front().size());
+  for (const Image& plane : stack.planes) add_scaled(spot, plane);
+  const double middle = stack.centre() + 0.5;
+  const auto plain = fit_plain_spot(spot, {middle, middle, 0, 1.2 * stack.width(stack.sharpest_plane()) / stack.step});
+  if (plain)
+    pupil_.tilt = {pupil_.tilt[0] - (plain->x - middle) * stack.step,
+                   pupil_.tilt[1] - (plain->y - middle) * stack.step};
+}
+
 void PupilFit::tabulate_derivatives(const Chains& chains, float noise_over_light) {
   constexpr double kStep = 0.05;
   const auto stack_of = [&](const Pupil& pupil) {
@@ -232,9 +245,6 @@ bool PupilFit::step(Chains& chains) {
   // One sample's noise alone promises about this much in the log-likelihood, and more where the model is not exact.
   constexpr double kIdleGain = 12;
   constexpr double kIdleGainPerTrack = 0.025;
-  // A PSF that no pupil quite matches promises a little for the field too. One that does change promises several times
-  // this.
-  constexpr double kFieldGainPerTrack = 0.2;
   if (steps_++ % kStepsPerTable == 0) {
     const NoiseModel& noise = chains.model.noise;
     const float level = quantile(chains.fit(0).background(0).values(), 0.5);
@@ -265,9 +275,7 @@ bool PupilFit::step(Chains& chains) {
   // Early on, the residuals are mostly those of a wrong mean pupil.
   const double flat_gain = all.first(kTermCount).gain();
   const double field_gain = all.gain() - flat_gain;
-  varies_ |= steps_ > kStepsPerTable &&
-             field_gain > 3 * idle_gain + kFieldGainPerTrack * static_cast<double>(chains.tracks()) &&
-             field_gain > flat_gain;
+  varies_ |= steps_ > kStepsPerTable && field_gain > 3 * idle_gain && field_gain > flat_gain;
   const std::vector<double> step = bounded_step(varies_ ? all : all.first(kTermCount), pupil_);
   const double gain = std::inner_product(step.begin(), step.end(), all.pull.begin(), 0.0) / 2;
   log_debug("  the next step promises {:.1f}, of which the field {:.1f}{}", gain, field_gain,
@@ -275,6 +283,7 @@ bool PupilFit::step(Chains& chains) {
   idle_steps_ = gain < (varies_ ? 2 : 1) * idle_gain ? idle_steps_ + 1 : 0;
   advance(step);
   hold_width();
+  if (!chains.model.measures_depth) hold_centre();
   chains.model.psf = field_.tabulate(pupil_, pixel_size_nm_);
   return idle_steps_ >= 3;
 }

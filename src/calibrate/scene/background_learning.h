@@ -11,13 +11,13 @@ BackgroundHistory first_background(const Sample& sample, const Camera& camera, c
                                    double psf_sigma);
 
 /// Adds to the maps what the chains' molecules leave of their frames, and gives the chains the new ones.
-/// Returns the share of their rows that stood in for background. A map that `is_first` has to show more to be kept.
-double improve_background(Chains& chains, Scenery& scenery, bool is_first);
+/// Returns the share of their rows that stood in for background.
+double improve_background(Chains& chains, Scenery& scenery);
 
 /// The same over the whole region and for each stretch of a long movie, until few rows stand in for background.
 void refine_background(const Sample& sample, Calibration& calibration);
 
-/// Whether refining would see much more of the movie than these pieces do.
-bool needs_refining(const std::vector<Piece>& pieces, const Scenery& scenery);
+/// What a smooth surface would miss of a map, in standard deviations of a faint molecule's light in one frame.
+Image detail_of(const Image& map, float variance, double psf_sigma);
 
 }  // namespace sparseloc

@@ -126,9 +126,7 @@ float SpotHistory::usual_height() const {
 }
 
 SpotCensus take_census(const Sample& sample, const Camera& camera, double psf_sigma) {
-  // A bead's top is often clipped, and still shows where the bead is.
-  Camera unclipped = camera;
-  unclipped.saturation = Camera::kLargestValue;
+  const Camera unclipped = camera.unclipped();
   const auto read = [&](FrameNumber frame) {
     Image pixels = sample.read(frame, unclipped);
     unclipped.mask_spikes(pixels, psf_sigma);

@@ -4,6 +4,7 @@
 
 #include "core/filters.h"
 #include "core/numeric.h"
+#include "sampler/start/peaks.h"
 
 namespace sparseloc {
 namespace {
@@ -36,25 +37,21 @@ std::vector<Spot> find_spots(const Image& frame, const NoiseModel& noise, double
   const Image blurred = blur(frame, psf_sigma);
   Image passed = blurred;
   add_scaled(passed, blur(blurred, std::numbers::sqrt3 * psf_sigma), -1);
-  const float least_per_variance = square(kLeastScore * kBandPassGain * spot_noise(1, psf_sigma));
+  const float least_noise = spot_noise(noise.variance(std::ranges::min(blurred)), psf_sigma);
   std::vector<Spot> spots;
-  for (int y = 1; y + 1 < frame.height(); ++y) {
-    for (int x = 1; x + 1 < frame.width(); ++x) {
-      const float top = passed(x, y);
-      if (top * std::abs(top) < least_per_variance * noise.variance(blurred(x, y))) continue;
-      if (!is_local_peak(passed, {x, y}) || !is_compact(blurred, {x, y}, 4 * psf_sigma)) continue;
-      Spot spot{x + 0.5, y + 0.5, top, spot_noise(noise.variance(blurred(x, y)), psf_sigma)};
-      // The top of a parabola along each axis.
-      const auto refine = [&](double& place, float before, float after) {
-        const float offset = (after - before) / (2 * std::max(2 * top - before - after, 1e-30F));
-        place += offset;
-        spot.height += (after - before) * offset / 4;
-      };
-      refine(spot.x, passed(x - 1, y), passed(x + 1, y));
-      refine(spot.y, passed(x, y - 1), passed(x, y + 1));
-      spot.height /= kBandPassGain;
-      spots.push_back(spot);
-    }
+  for (const Peak& peak : find_peaks(passed, kLeastScore * kBandPassGain * least_noise)) {
+    const Pixel top = peak.pixel();
+    const float own_noise = spot_noise(noise.variance(blurred(top.x, top.y)), psf_sigma);
+    if (peak.score < kLeastScore * kBandPassGain * own_noise || !Rect::covering(frame.size()).grown(-1).contains(top) ||
+        !is_compact(blurred, top, 4 * psf_sigma))
+      continue;
+    const auto [x, y] = top;
+    // The top of a parabola along each axis.
+    const auto rise = [&](float offset, float before, float after) { return (after - before) * offset / 4; };
+    const float height = passed(x, y) +
+                         rise(peak.x - static_cast<float>(x) - 0.5F, passed(x - 1, y), passed(x + 1, y)) +
+                         rise(peak.y - static_cast<float>(y) - 0.5F, passed(x, y - 1), passed(x, y + 1));
+    spots.push_back({peak.x, peak.y, height / kBandPassGain, own_noise});
   }
   return spots;
 }

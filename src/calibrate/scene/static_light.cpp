@@ -170,20 +170,11 @@ void LeftoverSums::add(const LeftoverSums& other, Rect place) {
 StaticLight LeftoverSums::result(double psf_sigma) const {
   // Faint molecules that were missed would otherwise join the background, and hide more of their kind each round.
   constexpr float kDoubt = 0.04F;
-  return mean(psf_sigma, 1, kDoubt);
-}
-
-StaticLight LeftoverSums::residual_alone(double psf_sigma) const {
-  constexpr float kDoubt = 0.2F;
-  return mean(psf_sigma, 0, kDoubt);
-}
-
-StaticLight LeftoverSums::mean(double psf_sigma, float handed_share, float doubt) const {
   StaticLight result{Image(weight_.size()), Image(weight_.size())};
   for (size_t i = 0; i < weight_.area(); ++i) {
     if (!(weight_[i] > 0)) continue;
-    result.levels[i] = (residual_[i] + handed_share * handed_[i]) / weight_[i];
-    result.weights[i] = weight_with_doubt(1 / weight_[i], doubt * light_[i] / weight_[i], psf_sigma);
+    result.levels[i] = (residual_[i] + handed_[i]) / weight_[i];
+    result.weights[i] = weight_with_doubt(1 / weight_[i], kDoubt * light_[i] / weight_[i], psf_sigma);
   }
   return result;
 }

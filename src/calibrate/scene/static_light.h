@@ -29,12 +29,8 @@ class LeftoverSums {
   void add(const BlockFit& fit, int frame, const Image& handed, Rect place);
   void add(const LeftoverSums& other, Rect place);
   StaticLight result(double psf_sigma) const;
-  /// Without the handed light, and with as much doubt where molecules shine as a first map deserves.
-  StaticLight residual_alone(double psf_sigma) const;
 
  private:
-  StaticLight mean(double psf_sigma, float handed_share, float doubt) const;
-
   Image residual_;  ///< This and the next two are weighted.
   Image light_;
   Image handed_;

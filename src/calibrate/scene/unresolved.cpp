@@ -67,17 +67,13 @@ class GlowTest {
   float least_share_ = 0;
 };
 
-}  // namespace
-
-std::vector<FrameRange> find_unresolved(const Sample& sample, const Camera& camera, double psf_sigma,
-                                        float spot_height) {
+std::vector<FrameRange> find_crowds(const Sample& sample, const Camera& camera, double psf_sigma, float spot_height) {
   // In heights of a spot: about 18 molecules more in each square micrometre, or on each micrometre of a filament.
   constexpr float kMostExcess = 1.5F;
   constexpr size_t kPixelBudget = size_t{32} << 20;
   const int frames = sample.source().frames;
   if (!(spot_height > 0) || sample.frames().size() < 4) return {};
-  Camera unclipped = camera;
-  unclipped.saturation = Camera::kLargestValue;
+  const Camera unclipped = camera.unclipped();
   const FrameReader read = [&](FrameNumber frame) {
     Image pixels = sample.read(frame, unclipped);
     fill_missing(pixels);
@@ -128,6 +124,19 @@ std::vector<FrameRange> find_unresolved(const Sample& sample, const Camera& came
     }
   }
   return gaps;
+}
+
+}  // namespace
+
+void find_unresolved(const Sample& sample, const Camera& camera, double psf_sigma, float spot_height,
+                     Scenery& scenery) {
+  constexpr size_t kMostChecksums = 4000;
+  scenery.unresolved = find_crowds(sample.core(), camera, psf_sigma, spot_height);
+  std::vector<uint32_t>& checksums = scenery.unresolved_checksums = {};
+  for (const FrameRange gap : scenery.unresolved) {
+    for (FrameNumber frame = gap.first; frame <= gap.last && checksums.size() < kMostChecksums; ++frame)
+      checksums.push_back(checksum_of(sample.source().read(frame)));
+  }
 }
 
 }  // namespace sparseloc

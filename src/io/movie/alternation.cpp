@@ -55,6 +55,8 @@ std::optional<std::string> find_alternation(const Movie& movie) {
     // A damaged frame is reported by whatever needs it.
     return std::nullopt;
   }
+  // A laser that lights some frames evenly makes no other scene.
+  for (Image& frame : frames) add_scaled(frame, Image(frame.size(), rough_median(frame)), -1);
   for (int cycle = 2; cycle <= kLongestCycle; ++cycle) {
     // A few bright molecules can make a cycle by chance, but not in both halves.
     const std::span all(frames);

@@ -33,6 +33,22 @@ bool is_spike(const Image& image, Pixel p, const std::function<float(Pixel, floa
   return excess > threshold(p, level) && excess > (at_edge ? 2.7F : 1.0F) * steepness * (level - far.front());
 }
 
+/// A cosmic ray's trail, or a hot column, is sharp across its length only. Two neighbours tell less than four, so it
+/// has to stand out further.
+bool is_on_a_line(const Image& image, Pixel p, const std::function<float(Pixel, float)>& threshold, float steepness) {
+  return std::ranges::any_of(std::array<Pixel, 2>{{{1, 0}, {0, 1}}}, [&](Pixel across) {
+    const auto at = [&](int steps) {
+      const Pixel other{p.x + steps * across.x, p.y + steps * across.y};
+      return Rect::covering(image.size()).contains(other) ? image(other.x, other.y) : NAN;
+    };
+    const float level = std::fmax(at(-1), at(1));
+    const float lift = std::max(level - std::fmin(at(-2), at(2)), 0.0F);
+    // With one side hidden, a spot's flank could pass for it.
+    const float doubt = std::isnan(at(-1) + at(1)) ? 2.7F : 1;
+    return at(0) - level > doubt * steepness * (lift + threshold(p, level));
+  });
+}
+
 }  // namespace
 
 SPARSELOC_WIDE std::vector<Pixel> find_spikes(const Image& image, const std::function<float(Pixel, float)>& threshold,
@@ -60,7 +76,8 @@ SPARSELOC_WIDE std::vector<Pixel> find_spikes(const Image& image, const std::fun
     for (int x = 0; suspects > 0; ++x) {
       if (excess[x] <= least_threshold) continue;
       --suspects;
-      if (is_spike(image, {x, y}, threshold, steepness)) spikes.push_back({x, y});
+      if (is_spike(image, {x, y}, threshold, steepness) || is_on_a_line(image, {x, y}, threshold, steepness))
+        spikes.push_back({x, y});
     }
   }
   return spikes;

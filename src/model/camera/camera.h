@@ -66,8 +66,14 @@ struct Camera {
   Image usable_part(Image part, Rect region, int64_t* padded = nullptr) const;
   /// The same from the full frame.
   Image usable_pixels(const Image& frame, Rect region) const { return usable_part(frame.crop(region), region); }
-  /// Also sets NaN where a single pixel stands out in this frame alone, as after a cosmic ray.
+  /// Also sets NaN where a pixel, or a line of them, stands out in this frame alone, as after a cosmic ray.
   void mask_spikes(Image& frame, double psf_sigma) const;
+  /// For finding spots, whose clipped tops still show where they are.
+  Camera unclipped() const {
+    Camera same = *this;
+    same.saturation = kLargestValue;
+    return same;
+  }
   bool operator==(const Camera&) const = default;
 };
 

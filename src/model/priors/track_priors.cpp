@@ -37,6 +37,14 @@ TrackPriors TrackPriors::for_lone_frames() const {
   return alone;
 }
 
+TrackPriors TrackPriors::without_depth() const {
+  TrackPriors flat = *this;
+  flat.depth.reset();
+  flat.haze_width = 0;
+  flat.has_haze = false;
+  return flat;
+}
+
 float TrackPriors::log_weight(FrameSpan frames, int count) const {
   const int length = frames.length();
   const int open_ends = (frames.first == 0 ? 1 : 0) + (frames.last == count - 1 ? 1 : 0);

@@ -40,6 +40,8 @@ struct TrackPriors {
   TrackPriors seen_from(Rect region) const;
   /// The same priors for frames that are fitted alone.
   TrackPriors for_lone_frames() const;
+  /// The same priors for a PSF with one plane.
+  TrackPriors without_depth() const;
 
   /// The logarithm of the expected number of tracks that are seen in `frames` of a block of `count`, for each that
   /// starts in a frame. Those that touch an end of the block may be longer than they seem.

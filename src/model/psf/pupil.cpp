@@ -69,7 +69,8 @@ std::vector<PupilPoint> sample_pupil(const Pupil& pupil, double step) {
       const double r2 = std::min(square(distance * inwards), 1.0);
       points.push_back({{(x + kPupilGrid) % kPupilGrid, (y + kPupilGrid) % kPupilGrid},
                         covered * std::exp(-pupil[Pupil::apodization] * r2),
-                        aberration(pupil, x * inwards, y * inwards),
+                        aberration(pupil, x * inwards, y * inwards) +
+                            2 * kPi * (x * pupil.tilt[0] + y * pupil.tilt[1]) / (step * kPupilGrid),
                         2 * kPi * axial(pupil[Pupil::aperture], r2)});
       if (pupil.sample_aperture > 0) enter_sample(pupil, r2, stage_per_depth, radius, points.back());
     }

@@ -68,7 +68,8 @@ struct Pupil {
   /// NA over the sample's refractive index. Zero when that is taken as the immersion medium's; otherwise depths are
   /// those in the sample, and the `height` adds the aberration of the mismatch (Gibson and Lanni 1992).
   double sample_aperture = 0;
-  double reach = kDepthRange;  ///< Of its planes.
+  double reach = kDepthRange;    ///< Of its planes.
+  std::array<double, 2> tilt{};  ///< Shifts every plane by this many pixels, in x and y.
 };
 
 }  // namespace sparseloc

@@ -80,14 +80,6 @@ SPARSELOC_WIDE Image darkest_in_cells(const Image& image, const Image& backgroun
   return darkest;
 }
 
-Image transposed(const Image& image) {
-  Image result = Image::unset({image.height(), image.width()});
-  for (int y = 0; y < image.height(); ++y) {
-    for (int x = 0; x < image.width(); ++x) result(y, x) = image(x, y);
-  }
-  return result;
-}
-
 /// The median of five along each column. It passes over a spot, which lies in two cells, and keeps slopes and edges.
 SPARSELOC_WIDE Image medians_down(const Image& image) {
   Image medians = Image::unset(image.size());
@@ -140,13 +132,16 @@ Image smooth_background(const Image& values, const Image& weights, double psf_si
                          values.size(), side);
 }
 
-Image lower_envelope(const Image& frame, const NoiseModel& noise, double psf_sigma) {
+Image lower_envelope(const Image& frame, const NoiseModel& noise, double psf_sigma, const Image& taken_off) {
   constexpr int kRounds = 4;
   const int side = 2 * surface_cell_side(psf_sigma);
   const double blur_sigma = std::max(0.6 * psf_sigma, 0.6);
-  const Image smoothed = blur(frame, blur_sigma);
+  Image smoothed = blur(frame, blur_sigma);
   // The darkest of a cell's blurred pixels lies about this many of a raw pixel's standard deviations too low.
   const auto dip = static_cast<float>(2.7 / std::sqrt(4 * kPi * square(blur_sigma)));
+  for (size_t i = 0; i < taken_off.area(); ++i)
+    smoothed[i] +=
+        dip * (std::sqrt(noise.variance(smoothed[i] + taken_off[i])) - std::sqrt(noise.variance(smoothed[i])));
   Image background(frame.size());
   Image levels = darkest_in_cells(smoothed, background, side);
   // On a slope the darkest pixel is at a cell's lower edge, so each round looks again with the slope taken out.

@@ -19,8 +19,9 @@ Image smooth_levels(Image sums, Image weights, double noise_allowance);
 /// The surface whose mean over each cell is about its level.
 Image surface_through(const Image& levels, Size size, int side);
 
-/// A first background, from the dark gaps between the molecules. `frame` must be finite.
-Image lower_envelope(const Image& frame, const NoiseModel& noise, double psf_sigma);
+/// A first background, from the dark gaps between the molecules. `frame` must be finite. `taken_off` is any light
+/// that has been subtracted from it, and whose noise it still has.
+Image lower_envelope(const Image& frame, const NoiseModel& noise, double psf_sigma, const Image& taken_off = {});
 
 /// The mean of each cell of `side` pixels.
 Image cell_means(const Image& image, int side);

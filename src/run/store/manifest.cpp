@@ -1,6 +1,5 @@
 #include "run/store/manifest.h"
 
-#include "calibrate/file/calibration_file.h"
 #include "run/store/run_record.h"
 
 namespace sparseloc {
@@ -18,6 +17,7 @@ void write_manifest(const Path& path, const Manifest& manifest) {
                             {"config", manifest.config},
                             {"inputs_in_folder", manifest.inputs_in_folder},
                             {"calibration_seconds", manifest.calibration_seconds},
+                            {"calibration_format", manifest.calibration_format},
                             {"calibration", calibration_to_json(manifest.calibration)}}));
 }
 
@@ -30,7 +30,8 @@ Manifest read_manifest(const Path& path) {
                     calibration_from_json(json.at("calibration")),
                     json.at("config").get<std::string>(),
                     number_at(json, "calibration_seconds", 0, 1e9),
-                    json.value("inputs_in_folder", std::vector<std::string>())};
+                    json.value("inputs_in_folder", std::vector<std::string>()),
+                    json.value("calibration_format", json.at("calibration").at("format_version").get<int>())};
   });
 }
 

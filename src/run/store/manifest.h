@@ -1,5 +1,6 @@
 #pragma once
 
+#include "calibrate/file/calibration_file.h"
 #include "run/store/run_record.h"
 
 namespace sparseloc {
@@ -19,6 +20,8 @@ struct Manifest {
   double calibration_seconds = 0;
   /// The files in the result folder that the run reads, which it must leave as they are.
   std::vector<std::string> inputs_in_folder{};
+  /// Of the release that made the calibration.
+  int calibration_format = kCalibrationFormat;
 };
 
 void write_manifest(const Path& path, const Manifest& manifest);

@@ -28,7 +28,7 @@ void record_calibration(const InputMovie& input, const Calibration& calibration,
   if (!calibration.tracks && !calibration.priors) return;
   record.set_parameter("background_maps", calibration.scenery.background.epochs.size(), Origin::estimated);
   record.set_parameter("fiducials", calibration.scenery.fiducials.size(), Origin::estimated);
-  record.set_parameter("psf_varies_over_field", !calibration.field.is_flat(), measured);
+  record.set_parameter("psf_varies_over_field", calibration.varies_over_field(), measured);
   if (const std::optional<double> height = calibration.height_nm())
     record.set_parameter("height_above_coverslip_nm", std::round(*height), measured);
   record.set_parameter("banding", camera.banding != Banding(), Origin::estimated);

@@ -60,6 +60,10 @@ Json RunRecord::to_json() const {
   return json;
 }
 
+void RunRecord::note(const std::vector<std::string>& lines) {
+  for (const std::string& line : lines) details["notes"].push_back(line);
+}
+
 void RunRecord::set_parameter(const std::string& name, const Json& value, Origin origin) {
   details["parameters"][name] = {{"value", value}, {"origin", name_of(origin)}};
 }

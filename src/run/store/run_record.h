@@ -24,6 +24,7 @@ struct RunRecord {
   Json to_json() const;
 
   void warn(const std::vector<std::string>& lines) { warnings.insert(warnings.end(), lines.begin(), lines.end()); }
+  void note(const std::vector<std::string>& lines);
   void set_parameter(const std::string& name, const Json& value, Origin origin);
 
   /// Sets the title, the warnings, the notes and the parameters.

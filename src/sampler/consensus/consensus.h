@@ -18,9 +18,10 @@ struct Estimate {
   float z = 0;  ///< This and the next are in planes of the PSF.
   float z_uncertainty = 0;
   float width = 0;         ///< Of its spot, in pixels.
-  int previous row = -1;   ///< The index of the same molecule among the estimates of the frame before.
+  int previous_row = -1;   ///< The index of the same molecule among the estimates of the frame before.
   float significance = 0;  ///< Its light over the noise.
   float background = 0;    ///< Beneath it, in ADU.
+  bool is_haze = false;    ///< Then it is counted, and gets no row.
 };
 
 /// For each estimate and each sample, the index of the molecule that was matched to it, or -1.

@@ -125,7 +125,7 @@ void link_across_cuts(const std::vector<Estimate>& before, std::vector<Estimate>
   }
 }
 
-/// Takes the probability from the estimates that are not of molecules, or that the pixels hardly show.
+/// Takes the probability from the estimates that stand in for errors, or that the pixels hardly show; and marks haze.
 void rule_out(std::vector<std::vector<Estimate>>& frames, const TrackPriors& priors, float psf_sigma) {
   // The faint end of a track is vouched for by its other frames, as long as its pixels are not left out.
   constexpr float kLeastShown = 0.75F;
@@ -134,7 +134,8 @@ void rule_out(std::vector<std::vector<Estimate>>& frames, const TrackPriors& pri
     const TrackKind kind = kind_of(
         {static_cast<int>(track.size()), best.width, best.molecule.light, best.significance, psf_sigma}, priors);
     for (Estimate* estimate : track) {
-      if (kind != TrackKind::molecule || estimate->significance < kLeastShown) estimate->probability = 0;
+      estimate->is_haze = kind == TrackKind::haze;
+      if (kind == TrackKind::stand_in || estimate->significance < kLeastShown) estimate->probability = 0;
     }
   }
 }

@@ -34,7 +34,7 @@ class TrackSamples {
 };
 
 /// Warms the chain up, samples it, and returns the consensus in `frames`, without the molecules beyond the edges, and
-/// the tracks that are no molecules.
+/// the tracks that stand in for errors.
 std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit& fit, FrameSpan frames,
                                                  const SamplerOptions& options);
 

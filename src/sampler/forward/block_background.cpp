@@ -48,16 +48,18 @@ FrameBackground::FrameBackground(const FrameData& frame, const TrackModel& model
   } else {
     map_ = frame.map;
     const double sigma = model.psf.sigma();
-    const auto levels_under = [&](const Image& image) {
+    const auto levels_under = [&](const Image& image, const Image& taken_off = {}) {
       return kind == BlockKind::sparse ? usual_levels(image, side_)
-                                       : cell_means(lower_envelope(image, model.noise, sigma), side_);
+                                       : cell_means(lower_envelope(image, model.noise, sigma, taken_off), side_);
     };
     if (map_) {
       Image rest = without_beads(frame);
       add_scaled(rest, map_->levels(), -1);
-      factors_ = map_->fit_beneath(rest, surface_through(levels_under(rest), size, side_), model.noise);
+      factors_ = map_->fit_beneath(rest, surface_through(levels_under(rest, map_->levels()), size, side_), model.noise);
+      Image scaled(size);
+      map_->add_to(scaled, 1, factors_);
       map_->add_to(rest, 0, {-factors_[0], -factors_[1], -factors_[2]});
-      levels_ = levels_under(rest);
+      levels_ = levels_under(rest, scaled);
     } else {
       levels_ = frame.beads.empty() && frame.extra_variance.empty() ? levels_under(frame.pixels)
                                                                     : levels_under(without_beads(frame));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <memory>
 
 #include "model/scene/background_map.h"
@@ -37,9 +38,9 @@ struct ResidualSums {
   }
   ResidualSums& operator+=(const ResidualSums& other);
 
-  /// Both are near one when the model fits.
-  double lit_mean() const { return lit_pixels > 0 ? lit_chi_square / lit_pixels : 1; }
-  double dark_mean() const { return dark_pixels > 0 ? dark_chi_square / dark_pixels : 1; }
+  /// Both are near one when the model fits, and NaN when there were no such pixels.
+  double lit_mean() const { return lit_pixels > 0 ? lit_chi_square / lit_pixels : NAN; }
+  double dark_mean() const { return dark_pixels > 0 ? dark_chi_square / dark_pixels : NAN; }
 };
 
 /// Sums from which the shape error follows that would account for the residual's excess over the camera's noise.

@@ -18,6 +18,9 @@ struct Scenery {
   double spot_frames = 0;                ///< How long a plain spot lasts, on average.
   bool beads_alone = false;              ///< Nothing blinks, so the fiducials are the molecules too.
 
+  /// Of the first few thousand unresolved frames. They tell those from another movie's, one frame at a time.
+  std::vector<uint32_t> unresolved_checksums{};
+
   bool is_empty() const { return background.epochs.empty() && fiducials.empty(); }
   bool belongs_to(const std::string& fingerprint, Rect part) const { return source == fingerprint && region == part; }
   bool is_unresolved(FrameNumber frame) const {

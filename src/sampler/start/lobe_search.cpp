@@ -58,18 +58,13 @@ std::vector<Peak> LobeSearch::find(int frame, float least_score) const {
       }
     }
   }
-  std::vector<Peak> peaks;
-  for (int y = 0; y < best.height(); ++y) {
-    for (int x = 0; x < best.width(); ++x) {
-      if (best(x, y) > least_score && is_local_peak(best, {x, y}))
-        peaks.push_back({static_cast<float>(x) + 0.5F, static_cast<float>(y) + 0.5F, best(x, y), depths(x, y)});
-    }
-  }
+  std::vector<Peak> peaks = find_peaks(best, least_score);
+  for (Peak& peak : peaks) peak.z = depths(peak.pixel().x, peak.pixel().y);
   std::ranges::stable_sort(peaks, std::greater<>(), &Peak::score);
   return peaks;
 }
 
-std::vector<std::vector<Track>> pursue_lobes(BlockFit& fit, const TrackPriors& priors) {
+std::vector<std::vector<Peak>> pursue_lobes(BlockFit& fit, const TrackPriors& priors) {
   constexpr int kMostRounds = 8;
   constexpr float kLeastScore = 6;
   const DepthPsf& psf = fit.model().psf;
@@ -77,9 +72,9 @@ std::vector<std::vector<Track>> pursue_lobes(BlockFit& fit, const TrackPriors& p
   const float reach = (psf.has_lobes() ? psf.lobe_distance() : psf.ring_radius()) + 2 * psf.sigma();
   const LobeSearch search(fit);
   DirectFit direct(fit, priors);
-  std::vector<std::vector<Track>> frames(fit.frames());
+  std::vector<std::vector<Peak>> frames(fit.frames());
   for (int frame = 0; frame < fit.frames(); ++frame) {
-    std::vector<Track>& found = frames[frame];
+    std::vector<Track> found;
     for (int round = 0; round < kMostRounds; ++round) {
       const std::vector<Peak> peaks = search.find(frame, kLeastScore);
       const size_t before = found.size();
@@ -97,7 +92,10 @@ std::vector<std::vector<Track>> pursue_lobes(BlockFit& fit, const TrackPriors& p
       }
       if (found.size() == before) break;
     }
-    for (Track& track : found) direct.improve(track, 1, fit.noise_of(track));
+    for (Track& track : found) {
+      direct.improve(track, 1, fit.noise_of(track));
+      frames[frame].push_back({track.place.x, track.place.y, track.light[frame], track.place.z});
+    }
   }
   return frames;
 }

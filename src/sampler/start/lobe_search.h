@@ -22,6 +22,6 @@ class LobeSearch {
 };
 
 /// Takes the molecules out of each frame, the clearest first, as tracks of that one frame.
-std::vector<std::vector<Track>> pursue_lobes(BlockFit& fit, const TrackPriors& priors);
+std::vector<std::vector<Peak>> pursue_lobes(BlockFit& fit, const TrackPriors& priors);
 
 }  // namespace sparseloc

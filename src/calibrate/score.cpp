@@ -1,0 +1,58 @@
+#include "calibrate/score.h"
+
+#include "core/numeric.h"
+
+namespace sparseloc {
+namespace {
+
+double gaussian_entropy(double variance) { return std::log(2 * kPi * std::numbers::e * variance) / 2; }
+
+double price_of(const Track& track, const BlockFit& fit, const TrackSampler& sampler) {
+  const TrackPriors& priors = sampler.priors();
+  const DepthPsf::Response& response = fit.model().psf.at(track.place.z);
+  const double background = square(fit.noise_of(track));
+  double information = 0;
+  // The first term is the track's share of the expected number.
+  double price = 1 - std::log(sampler.density().at(track.place.x, track.place.y).value) -
+                 priors.log_weight(track.frames, fit.frames()) - priors.log_density(track.lights());
+  for (const double light : track.lights()) {
+    const double variance = background + fit.model().noise.slope * light;
+    information += square(light) / variance;
+    price -= gaussian_entropy(1 / (1 / variance + 1 / square(light / 3)));
+  }
+  price -= 2 * gaussian_entropy(1 / ((information + 1) * response.to_shift));
+  if (!priors.depth) return price;
+  return price +
+         std::max(-priors.depth->log_density(track.place.z) - gaussian_entropy(1 / (information * response.to_depth)),
+                  0.0);
+}
+
+}  // namespace
+
+double cost_of(const Chains& chains) {
+  double cost = 0;
+  for (int chain = 0; chain < chains.count(); ++chain) {
+    const BlockFit& fit = chains.fit(chain);
+    for (int frame = 0; frame < fit.frames(); ++frame) {
+      fit.for_each_used_pixel(frame, [&](const BlockFit::PixelFit& p) {
+        cost += (square(p.residual) / p.variance + std::log(p.variance)) / 2;
+      });
+    }
+    for (const Track& track : chains.tracks_of(chain)) cost += price_of(track, fit, chains.sampler(chain));
+  }
+  return cost;
+}
+
+Judge::Verdict Judge::score(const Calibration& calibration) const {
+  const TrackModel model = calibration.track_model(fixed_background_);
+  const DepthPsf bead_psf = calibration.fiducial_psf();
+  const FramePreparer preparer(calibration.camera, calibration.scenery, model.psf.sigma(), &bead_psf,
+                               model.measures_depth);
+  Chains chains({source_, preparer, pieces_}, model, calibration.tracks.value(), calibration.grid_psf());
+  for (const float temper : {0.1F, 0.3F, 1.0F, 1.0F}) chains.run_round(temper);
+  chains.learn_priors(model.measures_depth || !model.psf.has_depth());
+  chains.run_round();
+  return {cost_of(chains), 3 * std::sqrt(static_cast<double>(chains.rows()) + 1)};
+}
+
+}  // namespace sparseloc

@@ -1,0 +1,224 @@
+#include "calibrate/select.h"
+
+#include "calibrate/priors/brightness.h"
+#include "calibrate/priors/density.h"
+#include "calibrate/priors/track_learning.h"
+#include "calibrate/scene/background_learning.h"
+#include "calibrate/scene/fiducial_shapes.h"
+#include "calibrate/score.h"
+
+namespace sparseloc {
+namespace {
+
+/// Fewer frames cannot tell a background from the molecules that happen to be lit in them.
+constexpr size_t kLeastFramesToLearn = 20;
+
+/// About a fifth of the movie is kept for judging; or none of one too short to spare a run.
+std::vector<FrameRange> held_out_runs(const Sample& sample) {
+  constexpr int kMostRuns = 16;
+  const int runs = static_cast<int>(sample.frames().size() / kRunLength + 2) / 5;
+  return sample.runs(std::min(runs, kMostRuns), kRunLength);
+}
+
+/// A pupil needs many spots, which a wide field has in a few frames.
+bool may_learn_pupil(const FirstLook& look, const CalibrationOptions& options, const Calibration& calibration) {
+  constexpr size_t kEnoughPixels = 150'000;
+  if (calibration.is_basic || options.shape || options.measured_psf || calibration.beads()) return false;
+  const size_t frames = look.sample.frames().size();
+  return (look.fits || look.base.is_sure()) &&
+         (frames >= kLeastFramesToLearn ||
+          (look.sample.has_differences() && frames * look.sample.source().region.size().area() >= kEnoughPixels));
+}
+
+/// Lone frames with one PSF have a faster sampler of their own. It has no tiles, maps, beads or bands.
+bool suits_frame_sampler(const Sample& sample, const Calibration& calibration) {
+  return calibration.is_basic || sample.frames().empty() ||
+         (!calibration.has_depth() && calibration.scenery.is_empty() && calibration.camera.banding == Banding() &&
+          sample.core().source().region == sample.source().region);
+}
+
+/// A PSF that varies leaves a residual on molecules, or else many faint pieces beside them.
+bool hints_at_depth(const Priors& priors) {
+  return priors.shape_error > 0.04 || priors.brightness.quantile(0.1F) < 0.35F * priors.brightness.quantile(0.5F);
+}
+
+/// A part of the model, and how to take it out. That returns false if it is not there.
+struct Part {
+  const char* name;
+  bool (*remove)(Calibration&);
+};
+
+constexpr std::array<Part, 3> kParts{
+    {{"the background map",
+      [](Calibration& model) {
+        // Beads always need a map, for their halos.
+        Scenery& scenery = model.scenery;
+        return scenery.fiducials.empty() && !std::exchange(scenery.background, {{}, scenery.region}).epochs.empty();
+      }},
+     {"the PSF's change over the field",
+      [](Calibration& model) {
+        if (!model.varies_over_field()) return false;
+        model.set_pupil(LearnedPupil{model.pupil()->mean});
+        return true;
+      }},
+     {"the PSF over depth", [](Calibration& model) {
+        if (!model.pupil() || model.beads()) return false;
+        model.set_pupil({});
+        model.tracks = model.tracks.value().without_depth();
+        return true;
+      }}}};
+
+/// A learned model, with its score once that is needed.
+struct Contest {
+  Judge judge;
+  std::optional<Judge::Verdict> verdict{};
+
+  /// Whether `richer`, which the verdict is of, beats `simpler`. If not, the verdict becomes the simpler one's.
+  bool keeps(const char* name, const Calibration& richer, const Calibration& simpler) {
+    const Judge::Verdict own = verdict ? *verdict : judge.score(richer);
+    const Judge::Verdict other = judge.score(simpler);
+    log_debug("the score gains by {}: {:.1f}", name, (other.cost - own.cost) / own.chance);
+    verdict = own.beats(other) ? own : other;
+    return own.beats(other);
+  }
+};
+
+/// Beads on the coverslip show neither what the sample's depth does to the PSF, nor how that changes over the field. A
+/// pupil that is fitted to them, and then to the movie, may take their place.
+void propose_bead_pupil(const TrackLearning& task, const Judge& judge, const std::optional<Optics>& optics,
+                        Calibration& calibration, Warnings& warnings) {
+  constexpr double kGoodFit = 0.04;
+  if (!optics && calibration.tracks.value().shape_error < kGoodFit) return;
+  const std::optional<Pupil> pupil = fit_pupil_to_beads(calibration.beads()->psf, calibration.pixel_size_nm, optics);
+  if (pupil) {
+    Calibration refined = calibration;
+    refined.set_pupil(LearnedPupil{*pupil});
+    const TrackLearner learner(task, refined);
+    if ((optics || refined.varies_over_field()) &&
+        Contest{judge}.keeps("a pupil for the beads", refined, calibration)) {
+      calibration = refined;
+      if (const std::optional<double> height = calibration.height_nm())
+        calibration.notes.push_back(fmt::format(
+            "the focus lies about {:.1f} um above the coverslip, and z is the distance from it in the sample",
+            *height / 1000));
+      return;
+    }
+  }
+  if (!optics) return;
+  const double scale = std::get<BeadPsf>(calibration.depth_psf).stack.z_scale =
+      1 / optics->pupil(calibration.pixel_size_nm).stage_per_depth();
+  const std::string outcome =
+      fmt::format("so the beads' PSF is kept, with its z scaled by {:.2f} for the sample's refractive index", scale);
+  if (pupil) {
+    calibration.notes.push_back("a PSF for a deeper focus does not fit the movie better, " + outcome);
+  } else {
+    warnings.add("no pupil with this --na and --wavelength gives the PSF of --beads, {}", outcome);
+  }
+}
+
+void comment_on_psf(Calibration& calibration, Warnings& warnings) {
+  // In radians RMS. A cylindrical lens gives about twice this, and an ordinary objective far less.
+  constexpr double kDeliberateAstigmatism = 0.3;
+  constexpr double kMostBeadError = 0.06;
+  if (const auto* pupil = std::get_if<LearnedPupil>(&calibration.depth_psf);
+      pupil != nullptr &&
+      std::hypot(pupil->mean[Pupil::astigmatism_0], pupil->mean[Pupil::astigmatism_45]) > kDeliberateAstigmatism) {
+    calibration.notes.emplace_back(
+        "the PSF is astigmatic; x and y allow for that, and a z-stack given with --beads would also give z");
+  }
+  if (calibration.beads() && calibration.tracks && calibration.tracks->shape_error > kMostBeadError) {
+    warnings.add(
+        "the PSF of --beads does not fit the movie: it misses at least {:.0f}% of the molecules' light, so z is not to "
+        "be "
+        "trusted; check that the beads were recorded with the same optics, colour and pixel size",
+        100 * calibration.tracks->shape_error);
+  }
+}
+
+/// Learns the richest model, and takes out each part that does not earn its place. Returns whether the map has seen
+/// too little of the movie.
+bool learn_and_prune(const TrackLearning& task, std::span<const FrameRange> judged, const CalibrationOptions& options,
+                     CameraFit& camera, Calibration& calibration, Warnings& warnings) {
+  constexpr float kLeastLength = 1.3F;
+  // A molecule that moves is fitted as tracks that overlap in time, and so gives two rows. Those that stay reach half
+  // of this.
+  constexpr double kMostSteps = 0.15;
+  TrackLearner learner(task, calibration);
+  bool has_changed =
+      camera.is_unsure() && !task.fixed_background && camera.improve(fit_noise(learner.chains(), calibration.camera));
+  Contest contest{{task.sample.source(), learner.pieces_in(judged), task.fixed_background}};
+  log_info("checking which parts of the model the movie needs");
+  for (const Part& part : kParts) {
+    Calibration simpler = calibration;
+    if (!part.remove(simpler) || contest.keeps(part.name, calibration, simpler)) continue;
+    calibration = std::move(simpler);
+    has_changed = true;
+  }
+  if (has_changed) learner.settle();
+  if (calibration.beads()) propose_bead_pupil(task, contest.judge, options.optics, calibration, warnings);
+  comment_on_psf(calibration, warnings);
+  TrackPriors& priors = calibration.tracks.value();
+  if (priors.follows_tracks() && getenv("LONE")) {
+    Calibration l = calibration;
+    l.tracks = priors.for_lone_frames();
+    contest.keeps("tracks", calibration, l);
+    log_debug("the score gains by steps: {:.2f}", learner.chains().share_of_steps());
+  }
+  if (priors.follows_tracks() &&
+      (priors.mean_length() < kLeastLength || learner.chains().share_of_steps() > kMostSteps))
+    priors = priors.for_lone_frames();
+  return !learner.sees_whole_map();
+}
+
+}  // namespace
+
+void select_model(const FirstLook& look, const CalibrationOptions& options, CameraFit& camera, Calibration& calibration,
+                  Warnings& warnings) {
+  const Sample& all = look.sample;
+  const bool is_saved = calibration.priors || calibration.tracks;
+  if (is_saved && (calibration.is_basic || calibration.scenery.belongs_to(all.fingerprint(), all.source().region)))
+    return;
+  const Psf psf(calibration.psf, calibration.pixel_size_nm);
+  const std::optional<double> fixed_background = options.fixed_background(calibration.camera);
+  const std::vector<FrameRange> held_out = calibration.tracks ? std::vector<FrameRange>() : held_out_runs(all);
+  const Sample sample = all.without(held_out);
+  if (!calibration.is_basic) {
+    calibration.scenery = look.scenery;
+    if (all.frames().size() >= kLeastFramesToLearn && all.has_differences() && !fixed_background)
+      calibration.scenery.background =
+          first_background(look.hiding_beads(sample), calibration.camera, look.scenery, psf.sigma());
+    measure_fiducials(all, calibration);
+  }
+  bool needs_refining = true;
+  if (!calibration.tracks) {
+    const bool is_plain = suits_frame_sampler(all, calibration);
+    if (is_saved && is_plain) return;
+    const TrackLearning task{
+        sample,
+        fixed_background,
+        measure_density(look.hiding_beads(all), calibration.camera, psf.sigma(), calibration.pixel_size_nm),
+        look.persistence,
+        look.base.light,
+        options.fwhm_nm};
+    const bool with_pupil = !is_saved && may_learn_pupil(look, options, calibration);
+    // No real PSF is a Gaussian at every depth, so a spectrum that is one within its noise shows a thin sample.
+    constexpr double kWithinNoise = 1e-3;
+    std::optional<Priors> plain;
+    if (is_plain && look.persistence == 0 && (!with_pupil || (look.fits && look.fits->gaussian.misfit < kWithinNoise)))
+      plain = learn_priors(all, calibration.camera, psf, fixed_background, task.density);
+    if (!plain || (with_pupil && hints_at_depth(*plain))) {
+      if (with_pupil)
+        calibration.set_pupil(LearnedPupil{first_pupil(calibration.psf.fwhm_nm / calibration.pixel_size_nm)});
+      needs_refining = learn_and_prune(task, held_out.empty() ? all.runs(4, kRunLength) : held_out, options, camera,
+                                       calibration, warnings);
+    }
+    calibration.priors.reset();
+    if (suits_frame_sampler(all, calibration) && !(calibration.tracks && calibration.tracks->follows_tracks())) {
+      calibration.tracks.reset();
+      calibration.priors = plain ? *plain : learn_priors(all, calibration.camera, psf, fixed_background, task.density);
+    }
+  }
+  if (needs_refining && !calibration.scenery.background.epochs.empty()) refine_background(all, calibration);
+}
+
+}  // namespace sparseloc

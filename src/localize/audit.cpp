@@ -1,0 +1,57 @@
+#include "localize/audit.h"
+
+#include "calibrate/base.h"
+#include "calibrate/scene/spots.h"
+#include "core/filters.h"
+
+namespace sparseloc {
+
+Audit::Audit(const Calibration& calibration, Rect region, bool has_lobes)
+    : calibration_(calibration),
+      region_(region),
+      has_lobes_(has_lobes),
+      sigma_(std::max(calibration.psf.sigma_nm() / calibration.pixel_size_nm, kLeastSpotSigma)) {}
+
+Image Audit::read(const FrameSource& movie, FrameNumber frame) const {
+  Image pixels = calibration_.camera.unclipped().usable_part(movie.read_part(frame, region_), region_);
+  calibration_.camera.mask_spikes(pixels, sigma_);
+  return pixels;
+}
+
+bool Audit::is_near_a_bead(Point place, const FrameResult& result) const {
+  const Scenery& scenery = calibration_.scenery;
+  return !scenery.beads_alone && std::ranges::any_of(scenery.fiducials, [&](const Fiducial& bead) {
+    const Place at = bead.at(result.frame, {});
+    return bead.frames.contains(result.frame) && std::hypot(at.x - place.x, at.y - place.y) < 5 * sigma_;
+  });
+}
+
+void Audit::count(const FrameSource& movie, FrameResult& result) const {
+  constexpr size_t kPixelBudget = size_t{4} << 20;
+  constexpr size_t kLeastFrames = 8;
+  LeftOut& left_out = result.stats.left_out;
+  left_out.frames = 1;
+  if (!calibration_.scenery.beads_alone) left_out.fiducial += static_cast<double>(result.fiducials.size());
+  if (calibration_.scenery.is_unresolved(result.frame)) {
+    Image pixels = read(movie, result.frame);
+    fill_missing(pixels);
+    left_out.unresolved = static_cast<double>(find_spots(pixels, calibration_.camera.noise, sigma_).size());
+    return;
+  }
+  const size_t wanted = std::max(kPixelBudget / region_.size().area(), kLeastFrames);
+  // An odd stride does not fall in step with alternating lasers.
+  const int stride = static_cast<int>(movie.frames / wanted) | 1;
+  if (has_lobes_ || (result.frame - 1) % stride != stride / 2) return;
+  const double pixel = calibration_.pixel_size_nm;
+  PlainSpotCounts& counts = result.stats.plain_spots;
+  for (const PlainSpot& spot : find_plain_spots(read(movie, result.frame), calibration_.camera.noise, sigma_)) {
+    const Point place{spot.x + region_.x, spot.y + region_.y};
+    if (is_near_a_bead(place, result)) continue;
+    const auto rows = std::ranges::count_if(result.rows, [&](const Localization& row) {
+      return std::hypot(row.x_nm / pixel - place.x, row.y_nm / pixel - place.y) < 2 * std::max(spot.sigma, sigma_);
+    });
+    ++(rows == 0 ? counts.with_none : rows == 1 ? counts.with_one_row : counts.with_several);
+  }
+}
+
+}  // namespace sparseloc
