@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "core/filters.h"
+#include "core/numeric.h"
 
 namespace sparseloc {
 
