@@ -6,6 +6,48 @@
 #include "core/parallel.h"
 
 namespace sparseloc {
+namespace {
+
+Base summarize(std::span<const PlainSpot> spots, double spots_per_frame) {
+  std::vector<double> sigmas;
+  std::vector<double> lights;
+  for (const PlainSpot& spot : spots) {
+    sigmas.push_back(spot.sigma);
+    lights.push_back(spot.light);
+  }
+  return {std::sqrt(std::max(square(quantile(sigmas, 0.3)) - 1.0 / 12, 0.2)), quantile(lights, 0.5), spots.size(),
+          spots_per_frame};
+}
+
+/// A bump of the background is there at other times too, so the spots that blink count, if there are any.
+Base look_for_base(const Sample& sample, const Camera& camera, double sigma) {
+  const std::vector<FrameNumber>& frames = sample.frames();
+  std::vector<PlainSpot> all;
+  std::vector<PlainSpot> blinking;
+  parallel_in_order(static_cast<int>(frames.size()), [&](size_t i) -> InOrderStep {
+    const Image frame = sample.read(frames[i], camera);
+    const std::vector<PlainSpot> spots = find_plain_spots(frame, camera.noise, sigma);
+    const Image other = sample.read(frames[(i + frames.size() / 3) % frames.size()], camera);
+    std::vector<PlainSpot> gone = spots;
+    std::erase_if(gone, [&](const PlainSpot& spot) {
+      const auto rise = [&](const Image& image) {
+        const Rect core = Rect{static_cast<int>(spot.x), static_cast<int>(spot.y), 1, 1}.grown(1);
+        return rough_median(image.crop(core, NAN)) -
+               rough_median(image.crop(core.grown(static_cast<int>(3 * spot.sigma)), NAN));
+      };
+      return rise(other) > rise(frame) / 4;
+    });
+    return [&, spots, gone] {
+      all.insert(all.end(), spots.begin(), spots.end());
+      blinking.insert(blinking.end(), gone.begin(), gone.end());
+    };
+  });
+  const double density = static_cast<double>(all.size()) / static_cast<double>(frames.size() + 1);
+  const Base base = summarize(blinking, density);
+  return base.is_sure() ? base : summarize(all, density);
+}
+
+}  // namespace
 
 std::optional<PlainSpot> fit_plain_spot(const Image& frame, PlainSpot start) {
   constexpr int kRounds = 6;
@@ -76,18 +118,7 @@ Base measure_base(const Sample& sample, const Camera& camera, double first_sigma
   Base base{first_sigma};
   for (int round = 0; round < kMostRounds; ++round) {
     const double looked_for = std::max(base.sigma, kLeastSpotSigma);
-    std::vector<double> sigmas;
-    std::vector<double> lights;
-    parallel_in_order(static_cast<int>(few.frames().size()), [&](size_t i) -> InOrderStep {
-      return [&, spots = find_plain_spots(few.read(few.frames()[i], camera), camera.noise, looked_for)] {
-        for (const PlainSpot& spot : spots) {
-          sigmas.push_back(spot.sigma);
-          lights.push_back(spot.light);
-        }
-      };
-    });
-    const Base seen{std::sqrt(std::max(square(quantile(sigmas, 0.3)) - 1.0 / 12, 0.2)), quantile(lights, 0.5),
-                    sigmas.size()};
+    const Base seen = look_for_base(few, camera, looked_for);
     if (!seen.is_sure()) break;
     base = seen;
     if (base.sigma < 1.2 * looked_for && std::max(base.sigma, kLeastSpotSigma) > 0.8 * looked_for) break;

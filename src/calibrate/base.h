@@ -27,6 +27,7 @@ struct Base {
   double sigma = 0;  ///< Of the sharper spots, which are those in focus; in pixels, without their own blur.
   double light = 0;  ///< The median, in ADU.
   size_t spots = 0;
+  double spots_per_frame = 0;  ///< Also those that never blink.
 
   bool is_sure() const { return spots >= 6; }
 };

@@ -153,7 +153,7 @@ Calibration calibrate(const FrameSource& source, const CalibrationOptions& optio
   if (saved) calibration = adopt(*saved, options, warnings);
   CameraFit camera(sample, options, calibration, saved.has_value());
 
-  const FirstLook look = take_first_look(sample, options, calibration, saved.has_value());
+  const FirstLook look = take_first_look(camera.illuminated(), options, calibration, saved.has_value());
   if (!saved) estimate_psf(look, options, calibration, warnings);
   apply_given_psf(options, calibration);
   apply_beads(options, calibration);

@@ -57,6 +57,27 @@ Sample lit_frames(const Sample& sample, const Camera& camera, double sigma) {
   });
 }
 
+/// Dyes that stay lit may be too faint for a plain spot in any one frame, and clear in the mean of a few.
+void look_at_means(const Camera& camera, double sigma, FirstLook& look) {
+  constexpr int kFrames = 8;
+  const Sample core = look.hiding_beads(look.sample.core());
+  const FrameSource& source = core.source();
+  if (source.frames - source.first < 4 * kFrames) return;
+  const Sample means = core.through([&](const Image& pixels, FrameNumber frame) {
+    Image mean(pixels.size());
+    for (int i = 0; i < kFrames; ++i)
+      add_scaled(mean, core.read(std::min(frame, source.frames - kFrames + 1) + i, camera), 1.0F / kFrames);
+    return mean;
+  });
+  Camera calm = camera;
+  calm.noise = {camera.noise.slope / kFrames, camera.noise.intercept / kFrames, camera.noise.floor / kFrames};
+  const Base base = measure_base(means, calm, sigma);
+  // A speck of dirt is no population.
+  if (!base.is_sure() || base.spots_per_frame < 2) return;
+  look.base = base;
+  look.scenery.spot_frames = mean_spot_frames(take_census(means, calm, std::max(base.sigma, kLeastSpotSigma)), means);
+}
+
 /// Finds the frames that cannot be resolved, and the beads, and measures how long spots last.
 void survey_scene(const Camera& camera, double sigma, FirstLook& look) {
   Scenery& scenery = look.scenery;
@@ -72,6 +93,7 @@ void survey_scene(const Camera& camera, double sigma, FirstLook& look) {
   const auto plain_height = static_cast<float>(look.base.light / (2 * kPi * square(sigma)));
   find_unresolved(look.sample, camera, sigma, std::max(height, plain_height), scenery);
   if (!scenery.unresolved.empty()) find_beads(look.sample.without(scenery.unresolved));
+  if (!look.base.is_sure()) look_at_means(camera, sigma, look);
 }
 
 }  // namespace

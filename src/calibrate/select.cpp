@@ -68,53 +68,27 @@ constexpr std::array<Part, 3> kParts{
         return true;
       }}}};
 
-/// A learned model, with its score once that is needed.
-struct Contest {
-  Judge judge;
-  std::optional<Judge::Verdict> verdict{};
+/// Holds rivals against the present model, whose score it remembers.
+class Contest {
+ public:
+  Contest(Judge judge, const Calibration& present) : judge_(std::move(judge)), present_(present) {}
 
-  /// Whether `richer`, which the verdict is of, beats `simpler`. If not, the verdict becomes the simpler one's.
-  bool keeps(const char* name, const Calibration& richer, const Calibration& simpler) {
-    const Judge::Verdict own = verdict ? *verdict : judge.score(richer);
-    const Judge::Verdict other = judge.score(simpler);
-    log_debug("the score gains by {}: {:.1f}", name, (other.cost - own.cost) / own.chance);
-    verdict = own.beats(other) ? own : other;
-    return own.beats(other);
+  /// Whether the rival should become the present model. A tie goes to the one without the part.
+  bool prefers(const Calibration& rival, const char* part, bool rival_has_it) {
+    const Judge::Verdict own = verdict_ ? *verdict_ : judge_.score(present_);
+    const Judge::Verdict other = judge_.score(rival);
+    const auto [with, without] = rival_has_it ? std::pair(other, own) : std::pair(own, other);
+    log_debug("the score gains by {}: {:.1f}", part, (without.cost - with.cost) / with.chance);
+    const bool rival_wins = with.beats(without) == rival_has_it;
+    verdict_ = rival_wins ? other : own;
+    return rival_wins;
   }
+
+ private:
+  Judge judge_;
+  const Calibration& present_;
+  std::optional<Judge::Verdict> verdict_;
 };
-
-/// Beads on the coverslip show neither what the sample's depth does to the PSF, nor how that changes over the field. A
-/// pupil that is fitted to them, and then to the movie, may take their place.
-void propose_bead_pupil(const TrackLearning& task, const Judge& judge, const std::optional<Optics>& optics,
-                        Calibration& calibration, Warnings& warnings) {
-  constexpr double kGoodFit = 0.04;
-  if (!optics && calibration.tracks.value().shape_error < kGoodFit) return;
-  const std::optional<Pupil> pupil = fit_pupil_to_beads(calibration.beads()->psf, calibration.pixel_size_nm, optics);
-  if (pupil) {
-    Calibration refined = calibration;
-    refined.set_pupil(LearnedPupil{*pupil});
-    const TrackLearner learner(task, refined);
-    if ((optics || refined.varies_over_field()) &&
-        Contest{judge}.keeps("a pupil for the beads", refined, calibration)) {
-      calibration = refined;
-      if (const std::optional<double> height = calibration.height_nm())
-        calibration.notes.push_back(fmt::format(
-            "the focus lies about {:.1f} um above the coverslip, and z is the distance from it in the sample",
-            *height / 1000));
-      return;
-    }
-  }
-  if (!optics) return;
-  const double scale = std::get<BeadPsf>(calibration.depth_psf).stack.z_scale =
-      1 / optics->pupil(calibration.pixel_size_nm).stage_per_depth();
-  const std::string outcome =
-      fmt::format("so the beads' PSF is kept, with its z scaled by {:.2f} for the sample's refractive index", scale);
-  if (pupil) {
-    calibration.notes.push_back("a PSF for a deeper focus does not fit the movie better, " + outcome);
-  } else {
-    warnings.add("no pupil with this --na and --wavelength gives the PSF of --beads, {}", outcome);
-  }
-}
 
 void comment_on_psf(Calibration& calibration, Warnings& warnings) {
   // In radians RMS. A cylindrical lens gives about twice this, and an ordinary objective far less.
@@ -135,6 +109,52 @@ void comment_on_psf(Calibration& calibration, Warnings& warnings) {
   }
 }
 
+/// One part of a background may fade faster than another.
+bool propose_epochs(TrackLearner& learner, Contest& contest, Calibration& calibration) {
+  Calibration changing = calibration;
+  changing.scenery.background.epochs = epochs_of(learner.chains(), calibration.scenery);
+  if (changing.scenery.background.epochs.empty() ||
+      !contest.prefers(changing, "the background's change over time", true))
+    return false;
+  calibration.scenery = changing.scenery;
+  learner.settle();
+  return true;
+}
+
+/// Beads on the coverslip show neither what the sample's depth does to the PSF, nor how that changes over the field. A
+/// pupil that is fitted to them, and then to the movie, may take their place.
+void propose_bead_pupil(const TrackLearning& task, Contest& contest, const std::optional<Optics>& optics,
+                        Calibration& calibration, Warnings& warnings) {
+  constexpr double kGoodFit = 0.04;
+  if (!optics && calibration.tracks.value().shape_error < kGoodFit) return;
+  const std::optional<Pupil> pupil = fit_pupil_to_beads(calibration.beads()->psf, calibration.pixel_size_nm, optics);
+  if (pupil) {
+    Calibration refined = calibration;
+    refined.set_pupil(LearnedPupil{*pupil});
+    const TrackLearner learner(task, refined);
+    if (contest.prefers(refined, "a pupil for the beads", true)) {
+      // Only the optics, or a change over the field, say why the beads' PSF was wrong, and so what that did to z.
+      if (!optics && !refined.varies_over_field()) comment_on_psf(calibration, warnings);
+      calibration = refined;
+      if (const std::optional<double> height = calibration.height_nm())
+        calibration.notes.push_back(fmt::format(
+            "the focus lies about {:.1f} um above the coverslip, and z is the distance from it in the sample",
+            *height / 1000));
+      return;
+    }
+  }
+  if (!optics) return;
+  const double scale = std::get<BeadPsf>(calibration.depth_psf).stack.z_scale =
+      1 / optics->pupil(calibration.pixel_size_nm).stage_per_depth();
+  const std::string outcome =
+      fmt::format("so the beads' PSF is kept, with its z scaled by {:.2f} for the sample's refractive index", scale);
+  if (pupil) {
+    calibration.notes.push_back("a PSF for a deeper focus does not fit the movie better, " + outcome);
+  } else {
+    warnings.add("no pupil with this --na and --wavelength gives the PSF of --beads, {}", outcome);
+  }
+}
+
 /// Learns the richest model, and takes out each part that does not earn its place. Returns whether the map has seen
 /// too little of the movie.
 bool learn_and_prune(const TrackLearning& task, std::span<const FrameRange> judged, const CalibrationOptions& options,
@@ -146,28 +166,33 @@ bool learn_and_prune(const TrackLearning& task, std::span<const FrameRange> judg
   TrackLearner learner(task, calibration);
   bool has_changed =
       camera.is_unsure() && !task.fixed_background && camera.improve(fit_noise(learner.chains(), calibration.camera));
-  Contest contest{{task.sample.source(), learner.pieces_in(judged), task.fixed_background}};
+  Contest contest({task.sample.source(), learner.pieces_in(judged), task.fixed_background}, calibration);
   log_info("checking which parts of the model the movie needs");
   for (const Part& part : kParts) {
     Calibration simpler = calibration;
-    if (!part.remove(simpler) || contest.keeps(part.name, calibration, simpler)) continue;
+    if (!part.remove(simpler) || !contest.prefers(simpler, part.name, false)) continue;
     calibration = std::move(simpler);
     has_changed = true;
   }
   if (has_changed) learner.settle();
-  if (calibration.beads()) propose_bead_pupil(task, contest.judge, options.optics, calibration, warnings);
+  const bool has_own_map = learner.sees_whole_field() && !calibration.scenery.background.epochs.empty();
+  constexpr int kRunsForAMap = 8;
+  bool needs_refining =
+      !has_own_map || calibration.scenery.background.epochs.size() > 1 || learner.chains().count() < kRunsForAMap;
+  if (has_own_map && propose_epochs(learner, contest, calibration)) needs_refining = false;
+  if (calibration.beads()) propose_bead_pupil(task, contest, options.optics, calibration, warnings);
   comment_on_psf(calibration, warnings);
   TrackPriors& priors = calibration.tracks.value();
   if (priors.follows_tracks() && getenv("LONE")) {
     Calibration l = calibration;
     l.tracks = priors.for_lone_frames();
-    contest.keeps("tracks", calibration, l);
+    contest.prefers(l, "tracks", false);
     log_debug("the score gains by steps: {:.2f}", learner.chains().share_of_steps());
   }
   if (priors.follows_tracks() &&
       (priors.mean_length() < kLeastLength || learner.chains().share_of_steps() > kMostSteps))
     priors = priors.for_lone_frames();
-  return !learner.sees_whole_map();
+  return needs_refining;
 }
 
 }  // namespace

@@ -2,6 +2,7 @@
 
 #include "calibrate/camera/bad_pixels.h"
 #include "calibrate/camera/banding.h"
+#include "core/filters.h"
 #include "core/numeric.h"
 
 namespace sparseloc {
@@ -63,6 +64,18 @@ void anchor_in_dark(const DarkCalibration& dark, NoiseFit& fit) {
   fit.slope_error = error;
 }
 
+/// Without the frames in which the laser is off. Those show the foot of the noise, and nothing else of use.
+Sample illuminated_part(const Sample& sample, const Camera& camera, double dark_level) {
+  const Sample core = sample.core();
+  const auto light_in = [&](FrameNumber frame) { return rough_median(core.read(frame, camera)) - dark_level; };
+  const Sample few = core.thinned(20);
+  std::vector<double> lights(few.frames().size());
+  std::ranges::transform(few.frames(), lights.begin(), light_in);
+  const double lit = quantile(lights, 0.85);
+  const bool has_dark = quantile(lights, 0.0) < lit / 10 && lit > 5 * camera.noise.slope;
+  return has_dark ? sample.showing([&](FrameNumber frame) { return light_in(frame) > lit / 10; }) : sample;
+}
+
 /// A saved calibration knows the pixels of its own region only, and the margins and the clipping of its own movie.
 void survey_again(const Sample& sample, const CalibrationOptions& options, Calibration& calibration) {
   Camera& camera = calibration.camera;
@@ -85,7 +98,7 @@ void survey_again(const Sample& sample, const CalibrationOptions& options, Calib
 }  // namespace
 
 CameraFit::CameraFit(const Sample& sample, const CalibrationOptions& options, Calibration& calibration, bool is_saved)
-    : options_(options), calibration_(calibration), is_saved_(is_saved), is_blank_(sample.frames().empty()) {
+    : options_(options), calibration_(calibration), is_saved_(is_saved), illuminated_(sample) {
   is_saved ? reuse(sample) : estimate(sample);
   apply_given();
 }
@@ -96,12 +109,13 @@ void CameraFit::estimate(const Sample& sample) {
   camera = {.saturation = survey.saturation, .hot_pixels = survey.hot_pixels, .padding = survey.padding};
   if (options_.dark) camera.maps = options_.dark->maps;
   fit_ = fit_noise(sample.core(), camera);
+  if (fit_) camera.noise = line_through(*fit_, shows_gain(fit_) ? fit_->slope : 0);
+  if (fit_ && shows_gain(fit_)) illuminated_ = illuminated_part(sample, camera, fit_->dark_level());
   if (fit_ && !options_.dark) {
-    camera.noise = line_through(*fit_, shows_gain(fit_) ? fit_->slope : 0);
-    quiet_ = measure_quiet_pixels(sample, camera);
-    camera.maps = learn_pixel_maps(sample, camera, survey.mean, quiet_);
+    quiet_ = measure_quiet_pixels(illuminated_, camera);
+    camera.maps = learn_pixel_maps(illuminated_, camera, survey.mean, quiet_);
     if (!camera.maps.empty()) {
-      fit_ = fit_noise(sample.core(), camera);
+      fit_ = fit_noise(illuminated_.core(), camera);
       quiet_ = {};
     }
   }
@@ -123,6 +137,7 @@ void CameraFit::reuse(const Sample& sample) {
   Camera unbounded = camera;
   unbounded.lowest = -Camera::kLargestValue;
   fit_ = fit_noise(sample.core(), unbounded);
+  illuminated_ = illuminated_part(sample, camera, camera.offset);
 }
 
 void CameraFit::adopt_measured(const NoiseFit& fit) {
@@ -184,7 +199,7 @@ void CameraFit::comment(Warnings& warnings) const {
         ratio);
   }
   if (!fit_ || !shows_gain(fit_)) {
-    if (!is_saved_ && !options_.gain && !is_blank_)
+    if (!is_saved_ && !options_.gain && !illuminated_.frames().empty())
       warnings.add(
           "the movie's noise does not show the gain, so light is reported in ADU, not photons; give --gain and "
           "--offset");

@@ -13,6 +13,9 @@ class CameraFit {
   /// `calibration` must outlive this object.
   CameraFit(const Sample& sample, const CalibrationOptions& options, Calibration& calibration, bool is_saved);
 
+  /// The frames of the sample in which the laser is on.
+  const Sample& illuminated() const { return illuminated_; }
+
   /// Whether the molecules' own shot noise is worth measuring too.
   bool is_unsure() const;
   /// Takes another measurement of the noise, if it is the more precise. True if that changed the noise notably.
@@ -31,7 +34,7 @@ class CameraFit {
   const CalibrationOptions& options_;
   Calibration& calibration_;
   bool is_saved_;
-  bool is_blank_;
+  Sample illuminated_;
   std::optional<NoiseFit> fit_;
   QuietPixels quiet_;
 };

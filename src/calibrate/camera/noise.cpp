@@ -5,6 +5,7 @@
 
 #include "core/filters.h"
 #include "core/linear_algebra.h"
+#include "core/log.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
 
@@ -69,7 +70,9 @@ LeakyFit refit(const std::vector<Observation>& observations, const LeakyFit& pre
                          previous.variance,
                  0.3);
     if (observation.squared_noise > outlier_ratio * expected * previous.variance) continue;
-    const double weight = 1 / square(expected);
+    // In the dark, levels differ by the readout's pattern and not by light, so those pixels must not outweigh the rest.
+    constexpr double kFewPhotons = 6;
+    const double weight = 1 / square(std::max(expected, kFewPhotons * square(previous.slope) / previous.variance));
     for (int i = 0; i < terms; ++i) {
       pull[i] += weight * by[i] * (observation.squared_noise - observation.extra_variance);
       for (int j = 0; j < terms; ++j) normal(j, i) += weight * by[i] * by[j];
@@ -111,6 +114,16 @@ std::optional<NoiseFit> fit_line(const std::vector<Observation>& observations, i
   return fit;
 }
 
+/// The first and most precise of these, unless a stricter one shows that light has leaked into it.
+std::optional<NoiseFit> without_leak(std::span<const std::optional<NoiseFit>> fits) {
+  std::optional<NoiseFit> fit = fits[0];
+  for (const std::optional<NoiseFit>& stricter : fits) {
+    if (stricter) log_debug("the noise has a slope of {:.3g} +- {:.2g}", stricter->slope, stricter->slope_error);
+    if (fit && stricter && fit->slope - stricter->slope > 2 * stricter->slope_error) fit = stricter;
+  }
+  return fit;
+}
+
 }  // namespace
 
 std::optional<NoiseFit> fit_noise(const Sample& sample, const Camera& camera) {
@@ -136,16 +149,12 @@ std::optional<NoiseFit> fit_noise(const Sample& sample, const Camera& camera) {
   std::array<std::optional<NoiseFit>, 3> fits;
   parallel_for(fits.size(),
                [&](size_t i) { fits.at(i) = fit_line(all.at(i / 2), kOrders.at(i / 2), step, pixels, i > 0); });
-  std::optional<NoiseFit> fit = fits[0];
-  for (const std::optional<NoiseFit>& stricter : std::span(fits).subspan(1)) {
-    if (fit && stricter && fit->slope - stricter->slope > 2 * stricter->slope_error) fit = stricter;
-  }
-  return fit;
+  return without_leak(fits);
 }
 
 std::optional<NoiseFit> fit_noise(const Chains& chains, const Camera& camera) {
-  constexpr int kOrder = 3;
-  constexpr int kStep = 2;
+  constexpr int kOrder = 2;
+  constexpr int kDarkStride = 8;
   std::vector<Observation> all;
   for (int chain = 0; chain < chains.count(); ++chain) {
     const BlockFit& fit = chains.fit(chain);
@@ -156,12 +165,14 @@ std::optional<NoiseFit> fit_noise(const Chains& chains, const Camera& camera) {
         probe.level(p.pixel.x, p.pixel.y) += light(p.pixel.x, p.pixel.y) = p.light;
         probe.change(p.pixel.x, p.pixel.y) = p.residual;
       });
-      std::ranges::copy(
-          observe(probe, light, camera.maps.variance_in(chains.piece(chain).part), difference_taps(kOrder), kStep),
-          std::back_inserter(all));
+      int dark = 0;
+      for (const Observation& seen :
+           observe(probe, light, camera.maps.variance_in(chains.piece(chain).part), difference_taps(kOrder), 1)) {
+        if (seen.spot_power > camera.noise.variance(seen.level) / 4 || ++dark % kDarkStride == 0) all.push_back(seen);
+      }
     }
   }
-  return fit_line(all, kOrder, kStep, 0, true);
+  return without_leak(std::array{fit_line(all, kOrder, 1, 0, false), fit_line(all, kOrder, 1, 0, true)});
 }
 
 }  // namespace sparseloc

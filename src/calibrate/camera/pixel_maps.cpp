@@ -81,6 +81,12 @@ void take_stripes(bool columns, double variance, StaticLight& light, Image& offs
     const double sureness = variance * quantile(light.weights.crop(line(i)).values(), 0.75);
     stripes[i] = std::lerp(fine[i], stripes[i], static_cast<float>(sureness / (1 + sureness)));
   }
+  // What is far stronger than the camera's stripes came through the optics, as the edge of a slit does.
+  Image power = stripes;
+  for (float& value : power) value *= value;
+  power = blur(power, 1.5);
+  for (int i = 0; i < count; ++i)
+    stripes[i] *= static_cast<float>(square(std::min(5 * variance / (power[i] + 1e-30), 1.0)));
 
   for (int y = 0; y < levels.height(); ++y) {
     for (int x = 0; x < levels.width(); ++x) {

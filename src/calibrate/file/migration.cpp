@@ -48,6 +48,8 @@ void from_format_3(Json& json) {
   json.at("origins")["saturation"] = name_of(is_own ? Origin::estimated : Origin::given);
   json.at("scenery")["unresolved_checksums"] = Json::array();
   if (Json& pupil = json.at("pupil"); !pupil.is_null()) pupil["tilt"] = {0, 0};
+  if (Json& tracks = json.at("tracks"); !tracks.is_null())
+    tracks.update({{"haze_light", 0}, {"has_haze", tracks.value("has_haze", tracks.at("haze_width") > 0)}});
 }
 
 }  // namespace

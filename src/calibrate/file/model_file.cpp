@@ -70,7 +70,8 @@ Json tracks_to_json(const TrackPriors& priors) {
           {"lasting_error", priors.lasting_error},
           {"shift_error", priors.shift_error},
           {"haze_width", priors.haze_width},
-          {"has_haze", priors.has_haze}};
+          {"has_haze", priors.has_haze},
+          {"haze_light", priors.haze_light}};
 }
 
 TrackPriors tracks_from_json(const Json& json, size_t planes) {
@@ -91,7 +92,8 @@ TrackPriors tracks_from_json(const Json& json, size_t planes) {
   priors.lasting_error = number_at(json, "lasting_error", 0, 1);
   priors.shift_error = number_at(json, "shift_error", 0, 2);
   priors.haze_width = float_at(json, "haze_width", 0, 1000);
-  priors.has_haze = json.value("has_haze", priors.haze_width > 0);
+  priors.has_haze = json.at("has_haze").get<bool>();
+  priors.haze_light = float_at(json, "haze_light", 0, 1e20);
   if (planes == 1) return priors;
   priors.depth = histogram_from_json(json.at("depth"));
   if (priors.depth->low() != 0 || priors.depth->high() != static_cast<float>(planes - 1))

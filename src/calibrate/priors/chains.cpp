@@ -164,10 +164,12 @@ void Chains::learn_priors(bool has_true_depths) {
   });
   PsfErrorSums error;
   TrackCounts counts;
+  std::vector<TrackEvidence> evidence;
   int doubtful = 0;
   for (int i = 0; i < count(); ++i) {
     error += errors[i];
     for (const Track* track : molecules[i]) {
+      if (priors.depth && !has_true_depths) evidence.push_back(evidence_of(*track, fit(i)));
       // Tracks near the noise mostly echo the prior, and would keep it up for ever. Counted by half, an echo dies out,
       // while molecules that are really there are found again in each round.
       if (!is_near_noise(*track, fit(i)) || ++doubtful % 2 == 0) counts.add(*track, fit(i).frames());
@@ -187,7 +189,7 @@ void Chains::learn_priors(bool has_true_depths) {
     const double width = std::max(spread * 0.5 * std::pow(static_cast<double>(counts.depths.size()) + 1, -0.2), 0.6);
     priors.depth = Histogram::fit(0, last, static_cast<int>(last) + 1, counts.depths,
                                   {width, has_true_depths ? 1 : kDepthSharpening, 2 * kPriorFloor});
-    if (!has_true_depths) learn_haze(model.psf, priors);
+    if (!has_true_depths) learn_haze(evidence, model.psf, priors);
   }
   if (!priors.follows_tracks()) return;
   priors.pair = fit_lights(priors.pair.low(), counts.levels[1]);
@@ -225,7 +227,7 @@ double Chains::share_of_steps() const {
       steps += (is_followed(1) ? 1 : 0) - (is_followed(kChanceGap) ? 1 : 0);
     }
   }
-  return steps / ends;
+  return (steps - std::sqrt(std::abs(steps))) / ends;
 }
 
 double Chains::crowdedness() const {

@@ -45,7 +45,7 @@ class Chains {
   /// again any that were real.
   void renew_maps(const std::function<bool(const Track&, BlockFit&)>& is_taken_over);
 
-  /// Of the tracks that end, the share that is followed at once by another close by, beyond chance.
+  /// Of the tracks that end, the share that is followed at once by another close by, beyond chance; at least.
   double share_of_steps() const;
 
   /// From zero where molecules are alone, to one where a chain is slow to tell them apart.

@@ -1,11 +1,10 @@
 #pragma once
 
-#include "model/priors/track_priors.h"
-#include "model/psf/depth_psf.h"
+#include "sampler/consensus/track_kind.h"
 
 namespace sparseloc {
 
-/// Sets `haze_width` and `has_haze` from the prior of the depths, which there must be.
-void learn_haze(const DepthPsf& psf, TrackPriors& priors);
+/// Light from beyond the PSF's planes piles up in the outermost. The tracks there show how bright a piece of it can be.
+void learn_haze(std::span<const TrackEvidence> tracks, const DepthPsf& psf, TrackPriors& priors);
 
 }  // namespace sparseloc

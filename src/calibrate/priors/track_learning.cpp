@@ -90,6 +90,7 @@ Pupil first_pupil(double fwhm_pixels) {
   pupil[Pupil::astigmatism_0] = 0.06;
   pupil[Pupil::astigmatism_45] = 0.04;
   pupil[Pupil::spherical] = 0.04;
+  pupil.reach = getenv("REACH") ? atof(getenv("REACH")) : 2;
   return pupil;
 }
 
@@ -113,9 +114,8 @@ TrackLearner::TrackLearner(const TrackLearning& task, Calibration& calibration)
     if (pupil->pupil() != start) model.psf = DepthPsf(pupil->pupil().stack(pixel));
   }
   chains_ = std::make_unique<Chains>(frames, model, priors_for(model), calibration.grid_psf());
-  const bool sees_whole_field = frames.pieces.front().part == calibration.scenery.region;
   run_rounds(*chains_, pupil ? &*pupil : nullptr,
-             sees_whole_field && !task.fixed_background ? &calibration.scenery : nullptr);
+             sees_whole_field() && !task.fixed_background ? &calibration.scenery : nullptr);
   calibration.tracks = chains_->priors;
   if (pupil) calibration.set_pupil(LearnedPupil{pupil->pupil(), pupil->field()});
 }
@@ -131,12 +131,6 @@ void TrackLearner::settle() {
     log_round(round, *chains_, nullptr);
   }
   calibration_.tracks = chains_->priors;
-}
-
-bool TrackLearner::sees_whole_map() const {
-  constexpr int kRunsForAMap = 8;
-  return calibration_.scenery.background.epochs.size() <= 1 && piece_count_ >= kRunsForAMap &&
-         chains_->piece(0).part == calibration_.scenery.region;
 }
 
 std::vector<Piece> TrackLearner::spread(std::span<const FrameRange> runs, int count) const {

@@ -25,13 +25,12 @@ class TrackLearner {
   /// Lets the priors follow a change of the calibration.
   void settle();
 
-  const Chains& chains() const { return *chains_; }
+  Chains& chains() { return *chains_; }
   /// Pieces like its own in other runs, with about a third as many molecules.
   std::vector<Piece> pieces_in(std::span<const FrameRange> runs) const {
     return spread(runs, divide_up(piece_count_, 3));
   }
-  /// Whether its pieces cover all of the field, and are enough for a map.
-  bool sees_whole_map() const;
+  bool sees_whole_field() const { return chains_->piece(0).part == calibration_.scenery.region; }
 
  private:
   std::vector<Piece> spread(std::span<const FrameRange> runs, int count) const;

@@ -8,6 +8,7 @@
 #include "core/log.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
+#include "sampler/consensus/track_kind.h"
 
 namespace sparseloc {
 namespace {
@@ -114,9 +115,8 @@ class Mimicry {
 };
 
 /// The matrix, which costs the most and only sets the step's length, is taken from one in `stride` of the tracks.
-NormalEquations gather_equations(BlockFit& fit, const std::vector<Track>& tracks,
-                                 const std::vector<PatchTable>& derivatives, const PupilField& field, Rect part,
-                                 int stride) {
+NormalEquations gather_equations(BlockFit& fit, const TrackSampler& chain, const std::vector<PatchTable>& derivatives,
+                                 const PupilField& field, Rect part, int stride) {
   const int side = derivatives.front().side();
   const float plane_scale = (kDerivativePlanes - 1) / fit.model().psf.last_plane();
   std::vector<PsfPatch> patches(kTermCount, PsfPatch(side));
@@ -124,8 +124,8 @@ NormalEquations gather_equations(BlockFit& fit, const std::vector<Track>& tracks
   AlignedVector<float> weight(pull.size());
   NormalEquations equations;
   int seen = stride / 2;
-  for (const Track& track : tracks) {
-    if (!fit.shows_centre_of(track)) continue;
+  for (const Track& track : chain.tracks()) {
+    if (!fit.shows_centre_of(track) || kind_of(evidence_of(track, fit), chain.priors()) == TrackKind::haze) continue;
     for (int term = 0; term < kTermCount; ++term)
       derivatives[term].draw_in_nearest_plane({track.place.x, track.place.y, track.place.z * plane_scale},
                                               patches[term]);
@@ -255,7 +255,7 @@ bool PupilFit::step(Chains& chains) {
   const auto stride = static_cast<int>(std::max<int64_t>(chains.tracks() / kTracksForMatrix, 1));
   std::vector<NormalEquations> parts(chains.count());
   parallel_for(chains.count(), [&](int i) {
-    parts[i] = gather_equations(chains.fit(i), chains.tracks_of(i), derivatives_, field_, chains.piece(i).part, stride);
+    parts[i] = gather_equations(chains.fit(i), chains.sampler(i), derivatives_, field_, chains.piece(i).part, stride);
   });
   NormalEquations all;
   for (const NormalEquations& part : parts) {
@@ -272,10 +272,12 @@ bool PupilFit::step(Chains& chains) {
   }
   for (const Pupil::Term term : held_) all.matrix(static_cast<int>(term), static_cast<int>(term)) *= 1e12;
   const double idle_gain = kIdleGain + kIdleGainPerTrack * static_cast<double>(chains.tracks());
-  // Early on, the residuals are mostly those of a wrong mean pupil.
+  // Early on, the residuals are mostly those of a wrong mean pupil, and one that no pupil quite matches always promises
+  // a little for the field.
   const double flat_gain = all.first(kTermCount).gain();
   const double field_gain = all.gain() - flat_gain;
-  varies_ |= steps_ > kStepsPerTable && field_gain > 3 * idle_gain && field_gain > flat_gain;
+  varies_ |= steps_ > kStepsPerTable && field_gain > 3 * kIdleGain + 0.275 * static_cast<double>(chains.tracks()) &&
+             field_gain > flat_gain;
   const std::vector<double> step = bounded_step(varies_ ? all : all.first(kTermCount), pupil_);
   const double gain = std::inner_product(step.begin(), step.end(), all.pull.begin(), 0.0) / 2;
   log_debug("  the next step promises {:.1f}, of which the field {:.1f}{}", gain, field_gain,

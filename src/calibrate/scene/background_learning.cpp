@@ -13,10 +13,11 @@
 namespace sparseloc {
 namespace {
 
+constexpr int kMostEpochs = 8;
+
 /// A long movie gets a map for each so many frames.
 int count_epochs(const Sample& sample) {
   constexpr int kFramesPerEpoch = 400;
-  constexpr int kMostEpochs = 8;
   constexpr int kLeastSampled = 20;
   return std::clamp(
       std::min(sample.source().frames / kFramesPerEpoch, static_cast<int>(sample.frames().size()) / kLeastSampled), 1,
@@ -102,15 +103,32 @@ std::pair<Leftovers, Rect> leftovers_of(Chains& chains, int chain, const Scenery
     for (int frame = track.frames.first; frame <= track.frames.last; ++frame)
       draw_spot(fit.model().psf, {track.place, track.light[frame]}, handed[frame]);
   }
-  for (int frame = 0; frame < fit.frames(); ++frame)
-    left.sums.add(fit, frame, handed[frame], history.place_of(part, run.first + frame).relative_to(place));
+  for (int frame = 0; frame < fit.frames(); ++frame) {
+    const Rect seen = history.place_of(part, run.first + frame).relative_to(place);
+    left.sums.add(fit, frame, handed[frame], seen);
+    if (part == chains.region()) left.sums.add_surface(fit, frame, seen);
+  }
   return {std::move(left), place};
+}
+
+/// Those of the chains from `first` up to `end`.
+Leftovers leftovers_of(Chains& chains, int first, int end, const Scenery& scenery) {
+  Leftovers all{LeftoverSums(scenery.background.extent.size())};
+  parallel_in_order(end - first, [&](int i) -> InOrderStep {
+    return [&all, part = leftovers_of(chains, first + i, scenery)] { all.add(part.first, part.second); };
+  });
+  return all;
+}
+
+/// What the leftovers would add to a map.
+Image change_by(const Leftovers& left, double psf_sigma) {
+  const StaticLight light = left.sums.result(psf_sigma);
+  return denoise(light.levels, light.weights);
 }
 
 /// Adds the leftovers to these maps; or makes a first one of them, if they have detail.
 void absorb(const Leftovers& left, double psf_sigma, std::span<BackgroundHistory::Epoch> epochs, Scenery& scenery) {
-  const StaticLight light = left.sums.result(psf_sigma);
-  Image change = denoise(light.levels, light.weights);
+  Image change = change_by(left, psf_sigma);
   const float variance = left.variance;
   for (BackgroundHistory::Epoch& epoch : epochs) {
     add_scaled(epoch.levels, change);
@@ -175,7 +193,8 @@ BackgroundHistory first_background(const Sample& sample, const Camera& camera, c
   set_drift(motion_of_beads(scenery.fiducials, sample), scenery.region, history);
   const auto light_of = [&](const Sample& part) {
     StaticLight light = static_light_from_moments(held_still(part, history), camera, psf_sigma);
-    light.pass_over_spots(camera.noise, psf_sigma);
+    // Where molecules last a notable share of the movie, some place is always lit, and a spot in the mean may be one.
+    if (40 * scenery.spot_frames > sample.source().frames) light.pass_over_spots(camera.noise, psf_sigma);
     return light;
   };
   StaticLight whole = light_of(sample);
@@ -207,10 +226,7 @@ BackgroundHistory first_background(const Sample& sample, const Camera& camera, c
 
 double improve_background(Chains& chains, Scenery& scenery) {
   if (scenery.beads_alone) return 0;
-  Leftovers all{LeftoverSums(scenery.background.extent.size())};
-  parallel_in_order(chains.count(), [&](int chain) -> InOrderStep {
-    return [&all, part = leftovers_of(chains, chain, scenery)] { all.add(part.first, part.second); };
-  });
+  const Leftovers all = leftovers_of(chains, 0, chains.count(), scenery);
   const double share = all.handed_rows / (all.rows + 1);
   absorb(all, chains.model.psf.sigma(), scenery.background.epochs, scenery);
   if (scenery.background.epochs.empty()) return 0;
@@ -218,6 +234,26 @@ double improve_background(Chains& chains, Scenery& scenery) {
     return may_be_background(track, fit, chains.priors, scenery.spot_frames);
   });
   return share;
+}
+
+std::vector<BackgroundHistory::Epoch> epochs_of(Chains& chains, const Scenery& scenery) {
+  const BackgroundHistory& history = scenery.background;
+  const double sigma = chains.model.psf.sigma();
+  const int count = std::min(chains.count(), kMostEpochs);
+  std::vector<BackgroundHistory::Epoch> epochs;
+  bool differ = false;
+  for (int epoch = 0; epoch < count; ++epoch) {
+    const int first = epoch * chains.count() / count;
+    const int end = (epoch + 1) * chains.count() / count;
+    const double middle = (chains.piece(first).run.first + chains.piece(end - 1).run.last) / 2.0;
+    if (!epochs.empty() && middle < epochs.back().frame + 1) continue;
+    const Leftovers left = leftovers_of(chains, first, end, scenery);
+    Image levels = change_by(left, sigma);
+    differ |= has_detail(levels, left.variance, sigma);
+    add_scaled(levels, history.at(middle, history.extent, {}));
+    epochs.push_back({middle, as_stored(std::move(levels), left.variance)});
+  }
+  return differ ? epochs : std::vector<BackgroundHistory::Epoch>();
 }
 
 void refine_background(const Sample& sample, Calibration& calibration) {

@@ -14,7 +14,11 @@ BackgroundHistory first_background(const Sample& sample, const Camera& camera, c
 /// Returns the share of their rows that stood in for background.
 double improve_background(Chains& chains, Scenery& scenery);
 
-/// The same over the whole region and for each stretch of a long movie, until few rows stand in for background.
+/// A map for each stretch of the chains, which see the whole field in order of time; none unless the maps differ.
+std::vector<BackgroundHistory::Epoch> epochs_of(Chains& chains, const Scenery& scenery);
+
+/// Improves the maps over the whole region and for each stretch of a long movie, until few rows stand in for
+/// background.
 void refine_background(const Sample& sample, Calibration& calibration);
 
 /// What a smooth surface would miss of a map, in standard deviations of a faint molecule's light in one frame.

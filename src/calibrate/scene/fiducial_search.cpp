@@ -12,6 +12,8 @@ constexpr size_t kLeastSightings = 16;
 /// Times the typical spot: few molecules are this bright.
 constexpr float kBright = 4;
 
+bool is_throughout(const SpotHistory& history, size_t frames) { return 10 * history.span() > 9 * frames; }
+
 /// In a crowd there is always a bright spot nearby, but it hops about. Steady drift does not count as hopping.
 bool stays_in_place(std::span<const Sighting> all, double sigma) {
   constexpr size_t kLag = 2;
@@ -86,18 +88,22 @@ class Population {
   Population(const SpotCensus& census, size_t frames) : count_(static_cast<double>(census.histories.size())) {
     std::vector<float> levels;
     std::vector<double> spans;
+    double longest = 0;
     for (const SpotHistory& history : census.histories) {
       // Noise and haze make many faint spots that last one frame.
       if (history.usual_height() < census.typical_height / 2) continue;
       levels.push_back(std::log(history.usual_height()));
       spans.push_back(static_cast<double>(history.span()));
+      if (history.usual_height() < 2 * census.typical_height && !is_throughout(history, frames))
+        longest = std::max(longest, spans.back());
     }
     level_ = quantile(levels, 0.5);
     spread_ = std::clamp<double>(quantile(levels, 0.75) - level_, 0.2, 0.4) / 0.67;
-    // A few beads hardly move this quantile. In a short movie it understates the time, which the frames then bound.
+    // A few beads hardly move this quantile. In a short movie it understates the time, which the frames then bound; and
+    // so it does for faint dyes, whose histories noise breaks up.
     const double long_span = quantile(spans, 0.8);
     life_ = long_span < static_cast<double>(frames) / 2
-                ? std::max(long_span, lasting_population_span(census, long_span, frames))
+                ? std::max({long_span, lasting_population_span(census, long_span, frames), longest / 2})
                 : INFINITY;
   }
 
@@ -145,27 +151,28 @@ void find_fiducials(SpotCensus& census, const Sample& sample, const Camera& came
   const size_t frames = sample.frames().size();
   if (frames < kLeastFrames || !sample.has_differences() || census.histories.empty()) return;
   mend_bright_histories(census, psf_sigma);
-  const auto is_throughout = [&](const SpotHistory& history) { return 10 * history.span() > 9 * frames; };
   const auto blinks = [&](const SpotHistory& history) {
-    return !is_throughout(history) && history.usual_height() > 10 * history.sightings.front().spot.noise;
+    return !is_throughout(history, frames) && history.usual_height() > 10 * history.sightings.front().spot.noise;
   };
-  const auto lasting = std::ranges::count_if(census.histories, is_throughout);
+  const auto lasting = std::ranges::count_if(
+      census.histories, [&](const SpotHistory& history) { return is_throughout(history, frames); });
   scenery.beads_alone = lasting > 0 && std::ranges::count_if(census.histories, blinks) <= lasting / 10;
   const Population molecules(census, frames);
   const auto is_bead = [&](const SpotHistory& history) {
     if (!is_steady(history, psf_sigma)) return false;
-    if (scenery.beads_alone) return is_throughout(history);
+    if (scenery.beads_alone) return is_throughout(history, frames);
     // Some real dyes last far longer than an exponential law says, so a bead that comes or goes must be bright too.
     const bool comes_or_goes =
         history.sightings.front().index < frames / 20 || history.sightings.back().index + frames / 20 + 1 >= frames;
     return molecules.expected_like(history) < kByChance &&
-           (is_throughout(history) || (comes_or_goes && history.usual_height() > kBright * census.typical_height));
+           (is_throughout(history, frames) ||
+            (comes_or_goes && history.usual_height() > kBright * census.typical_height));
   };
   std::vector<SpotHistory>& histories = census.histories;
   const std::span beads(std::stable_partition(histories.begin(), histories.end(), std::not_fn(is_bead)),
                         histories.end());
   std::ranges::stable_sort(beads, std::greater<>(), [&](const SpotHistory& history) {
-    return std::pair(is_throughout(history), history.usual_height());
+    return std::pair(is_throughout(history, frames), history.usual_height());
   });
   std::vector<float> levels = sample.core().read(sample.frames().front(), camera).values();
   std::erase_if(levels, [](float level) { return std::isnan(level); });

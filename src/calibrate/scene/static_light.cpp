@@ -86,11 +86,17 @@ class DarkMoments {
 void StaticLight::pass_over_spots(const NoiseModel& noise, double psf_sigma) {
   const Image blurred = blur(levels, psf_sigma / 2);
   const Image beneath = without_spots(blurred, static_cast<int>(8 * psf_sigma));
+  const Image shoulders = without_spots(blurred, static_cast<int>(4.5 * psf_sigma));
   Image marks(levels.size());
-  for (size_t i = 0; i < marks.area(); ++i)
+  Image tops(levels.size());
+  for (size_t i = 0; i < marks.area(); ++i) {
     marks[i] = blurred[i] - beneath[i] > spot_noise(noise.variance(beneath[i]), psf_sigma) ? 1 : 0;
+    // A broad bump of a cell has most of its height left at the shoulders.
+    tops[i] = blurred[i] - shoulders[i] > 0.6F * (blurred[i] - beneath[i]) ? marks[i] : 0;
+  }
   marks = blur(marks, 1.5 * psf_sigma);
-  for (size_t i = 0; i < marks.area(); ++i) weights[i] = marks[i] > 0.05F ? 0 : weights[i];
+  tops = blur(tops, 2 * psf_sigma);
+  for (size_t i = 0; i < marks.area(); ++i) weights[i] = marks[i] > 0.05F && tops[i] > 1e-3F ? 0 : weights[i];
 }
 
 StaticLight static_light_from_moments(const Sample& sample, const Camera& camera, double psf_sigma) {
@@ -157,10 +163,22 @@ void LeftoverSums::add(const BlockFit& fit, int frame, const Image& handed, Rect
   });
 }
 
+void LeftoverSums::add_surface(const BlockFit& fit, int frame, Rect place) {
+  const Image surface = fit.background_beyond_map(frame);
+  const float level = rough_median(surface);
+  const Rect shared = place.clipped_to(weight_.size());
+  for (int y = shared.y; y < shared.bottom(); ++y) {
+    for (int x = shared.x; x < shared.right(); ++x) {
+      surface_(x, y) += surface(x - place.x, y - place.y) - level;
+      frames_(x, y) += 1;
+    }
+  }
+}
+
 void LeftoverSums::add(const LeftoverSums& other, Rect place) {
   const Rect shared = place.clipped_to(weight_.size());
-  for (Image LeftoverSums::*sum :
-       {&LeftoverSums::residual_, &LeftoverSums::light_, &LeftoverSums::handed_, &LeftoverSums::weight_}) {
+  for (Image LeftoverSums::*sum : {&LeftoverSums::residual_, &LeftoverSums::light_, &LeftoverSums::handed_,
+                                   &LeftoverSums::weight_, &LeftoverSums::surface_, &LeftoverSums::frames_}) {
     for (int y = shared.y; y < shared.bottom(); ++y) {
       for (int x = shared.x; x < shared.right(); ++x) (this->*sum)(x, y) += (other.*sum)(x - place.x, y - place.y);
     }
@@ -173,7 +191,7 @@ StaticLight LeftoverSums::result(double psf_sigma) const {
   StaticLight result{Image(weight_.size()), Image(weight_.size())};
   for (size_t i = 0; i < weight_.area(); ++i) {
     if (!(weight_[i] > 0)) continue;
-    result.levels[i] = (residual_[i] + handed_[i]) / weight_[i];
+    result.levels[i] = (residual_[i] + handed_[i]) / weight_[i] + surface_[i] / std::max(frames_[i], 1.0F);
     result.weights[i] = weight_with_doubt(1 / weight_[i], kDoubt * light_[i] / weight_[i], psf_sigma);
   }
   return result;

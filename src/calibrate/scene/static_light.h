@@ -12,7 +12,7 @@ struct StaticLight {
 
   Image with_molecules{};  ///< The plain mean of the frames, where that was measured.
 
-  /// Gives no weight to the round spots, which may be molecules that have stayed lit.
+  /// Gives no weight to the spots that are as sharp as the PSF, which may be molecules that have stayed lit.
   void pass_over_spots(const NoiseModel& noise, double psf_sigma);
 };
 
@@ -23,10 +23,14 @@ StaticLight static_light_from_moments(const Sample& sample, const Camera& camera
 /// The mean of what the molecules and the present background leave of some frames.
 class LeftoverSums {
  public:
-  explicit LeftoverSums(Size size) : residual_(size), light_(size), handed_(size), weight_(size) {}
+  explicit LeftoverSums(Size size)
+      : residual_(size), light_(size), handed_(size), weight_(size), surface_(size), frames_(size) {}
 
   /// Adds one frame, which lies at `place`. `handed` is the light of tracks that count as left over too.
   void add(const BlockFit& fit, int frame, const Image& handed, Rect place);
+  /// A frame's smooth surface can make up for the map, so the two would drift apart, unless the map takes over what
+  /// the surfaces have in common. This adds the surface of a frame that is seen whole.
+  void add_surface(const BlockFit& fit, int frame, Rect place);
   void add(const LeftoverSums& other, Rect place);
   StaticLight result(double psf_sigma) const;
 
@@ -35,6 +39,8 @@ class LeftoverSums {
   Image light_;
   Image handed_;
   Image weight_;
+  Image surface_;
+  Image frames_;
 };
 
 }  // namespace sparseloc

@@ -30,6 +30,7 @@ struct TrackPriors {
   /// Spots from this width on, in pixels, are light from too far out of focus to be placed. Zero sets no limit.
   float haze_width = 0;
   bool has_haze = false;  ///< Whether much light comes from there.
+  float haze_light = 0;   ///< Up to this much of it can pass for a spot in focus.
 
   bool follows_tracks() const { return stays_first > 0; }
   /// In frames.

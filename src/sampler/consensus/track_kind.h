@@ -19,6 +19,9 @@ struct TrackEvidence {
   float light = 0;         ///< In its brightest frame.
   float significance = 0;  ///< There, as `BlockFit` gives it.
   float focus_width = 1;   ///< Of a spot in focus.
+
+  /// What a spot in focus would take of the same patch of haze.
+  float light_as_in_focus() const { return light * std::pow(focus_width / width, 1.5F); }
 };
 
 TrackEvidence evidence_of(const Track& track, BlockFit& fit);

@@ -71,6 +71,12 @@ FrameBackground::FrameBackground(const FrameData& frame, const TrackModel& model
   add_scaled(image_, frame.beads);
 }
 
+Image FrameBackground::beyond_map() const {
+  Image rest = surface_through(levels_, image_.size(), side_);
+  if (map_) map_->add_to(rest, 0, factors_);
+  return rest;
+}
+
 void FrameBackground::set_map(std::shared_ptr<const BackgroundMap> map) {
   Image change(image_.size());
   if (map_) map_->add_to(change, -1, {-factors_[0], -factors_[1], -factors_[2]});

@@ -19,6 +19,8 @@ class FrameBackground {
   const Image& image() const { return image_; }
   const BackgroundMap* map() const { return map_.get(); }
   /// The residual has to be drawn again after this.
+  /// What this frame adds to the map as it is, without beads or bands.
+  Image beyond_map() const;
   void set_map(std::shared_ptr<const BackgroundMap> map);
 
   /// Fits the map and the bands, and measures what the smooth surface should be. `weight` holds `temper` times the

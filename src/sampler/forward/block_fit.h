@@ -63,6 +63,7 @@ class BlockFit {
   bool shows_centre_of(const Track& track) const;
 
   const Image& background(int frame) const { return frames_[frame].background.image(); }
+  Image background_beyond_map(int frame) const { return frames_[frame].background.beyond_map(); }
   float background_at(int frame, float x, float y) const;
   /// The standard deviation of a faint track's light in one frame.
   float noise_of(const Track& track) const;
