@@ -85,11 +85,12 @@ class __attribute__((visibility("default"))) Microscope {
   void save(const std::filesystem::path& path) const;
 
   /// Runs the default solver on a frame of the calibrated size. `frame_number` counts from 1 and seeds the sampler,
-  /// so the result is what the program gives for that frame with --independent-frames.
+  /// so the result is what the program gives for that frame with --independent-frames. A frame that lacks the
+  /// calibrated movie's beads or background is fitted without them.
   std::vector<Emitter> localize(FrameView frame, int frame_number) const;
 
-  /// Follows molecules through consecutive frames of the calibrated field of view. For a whole movie, the result is
-  /// what the program gives.
+  /// Follows molecules through consecutive frames. For a whole movie, the result is what the program gives. Twenty
+  /// frames or more that are not the calibrated movie get their own beads, background map and unresolved frames.
   RunResult localize_frames(std::span<const FrameView> frames, const RunOptions& options = {}) const;
 
   bool measures_depth() const;

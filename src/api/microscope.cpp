@@ -5,6 +5,7 @@
 #include "core/error.h"
 #include "core/parallel.h"
 #include "localize/frame_range.h"
+#include "localize/other_movie.h"
 
 namespace sparseloc {
 namespace {
@@ -70,17 +71,30 @@ Calibration calibrate_on(std::span<const FrameView> movie, const MicroscopeOptio
   return calibration;
 }
 
+Calibration without_scenery(Calibration calibration) {
+  calibration.scenery = {};
+  return calibration;
+}
+
 }  // namespace
 
 struct __attribute__((visibility("hidden"))) Microscope::State {
   explicit State(Calibration made)
       : calibration(std::move(made)),
         fwhm_nm(calibration.fwhm_nm()),
-        localizer(calibration, {.independent_frames = true}, Rect::covering(calibration.frame), {}) {}
+        localizer(calibration, kLoneFrames, Rect::covering(calibration.frame), {}) {
+    if (!calibration.scenery.is_empty())
+      for_other_movies.emplace(without_scenery(calibration), kLoneFrames, Rect::covering(calibration.frame),
+                               std::nullopt);
+  }
+
+  // Unresolved frames are told by their pixels, since another movie has the same numbers.
+  static constexpr SolverOptions kLoneFrames{.independent_frames = true, .all_frames = true};
 
   Calibration calibration;
   double fwhm_nm;
-  Localizer localizer;  ///< For lone frames.
+  Localizer localizer;
+  std::optional<Localizer> for_other_movies;
 };
 
 Microscope::Microscope(std::shared_ptr<const State> state) : state_(std::move(state)) {}
@@ -103,8 +117,12 @@ void Microscope::save(const std::filesystem::path& path) const { write_calibrati
 std::vector<Emitter> Microscope::localize(FrameView frame, int frame_number) const {
   check_frame(frame, state_->calibration.frame);
   std::vector<Emitter> emitters;
+  const Image pixels = to_image(frame, {0, 0, frame.width, frame.height});
+  const auto& other = state_->for_other_movies;
+  const Localizer& localizer =
+      other && !shows_scenery(pixels, frame_number, state_->calibration) ? *other : state_->localizer;
   for (const Localization& row :
-       state_->localizer.localize(to_image(frame, {0, 0, frame.width, frame.height}), frame_number).rows)
+       localizer.localize(without_unusable_pixels(pixels, frame_number, state_->calibration), frame_number).rows)
     emitters.push_back(to_emitter(row));
   return emitters;
 }
@@ -116,10 +134,24 @@ RunResult Microscope::localize_frames(std::span<const FrameView> frames, const R
     fail("first_frame_number is {}, but frames count from 1", first);
   for (const FrameView& frame : frames) check_frame(frame, calibration.frame);
   const FrameRange range{first, first + static_cast<int>(frames.size()) - 1};
+  if (frames.empty()) return {};
+  constexpr size_t kLeastFramesToLearn = 20;
+  const bool is_short = frames.size() < kLeastFramesToLearn;
+  const Rect region = Rect::covering(calibration.frame);
   // Frames before the run are unknown, like blank ones.
-  const FrameSource movie{range.last, Rect::covering(calibration.frame), [&](FrameNumber frame, Rect part) {
-                            return frame >= first ? to_image(frames[frame - first], part) : Image(part.size(), NAN);
-                          }};
+  const auto read = [&](FrameNumber frame, Rect part) {
+    if (frame < first) return Image(part.size(), NAN);
+    return is_short ? without_unusable_pixels(to_image(frames[frame - first], region), frame, calibration).crop(part)
+                    : to_image(frames[frame - first], part);
+  };
+  const FrameSource movie{.frames = range.last, .region = region, .read_part = read, .first = first};
+  const auto for_these_frames = [&] {
+    if (!is_short)
+      return sparseloc::calibrate(movie, {.pixel_size_nm = calibration.pixel_size_nm, .frame = calibration.frame},
+                                  calibration);
+    return shows_scenery(to_image(frames.front(), region), first, calibration) ? calibration
+                                                                               : without_scenery(calibration);
+  };
   RunResult result;
   const auto add = [](const std::vector<Localization>& rows, std::vector<TrackedEmitter>& emitters) {
     for (const Localization& row : rows)
@@ -127,8 +159,9 @@ RunResult Microscope::localize_frames(std::span<const FrameView> frames, const R
   };
   with_threads(options.threads, [&] {
     const SolverOptions solver{.effort = static_cast<Effort>(options.effort),
-                               .independent_frames = options.independent_frames};
-    localize_range(Localizer(calibration, solver, movie.region, {}), movie, range, [&](const FrameResult& found) {
+                               .independent_frames = options.independent_frames,
+                               .all_frames = is_short};
+    localize_range(Localizer(for_these_frames(), solver, region, {}), movie, range, [&](const FrameResult& found) {
       add(found.rows, result.molecules);
       add(found.fiducials, result.fiducials);
     });

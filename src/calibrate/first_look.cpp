@@ -48,9 +48,9 @@ std::optional<double> known_sigma(const CalibrationOptions& options, const Calib
 }
 
 /// Dark frames have taught the camera, and would teach the PSF nothing.
-Sample lit_frames(const Sample& sample, const Camera& camera, double sigma) {
+Sample lit_frames(const Sample& sample, const Sample& core, const Camera& camera, double sigma) {
   const Camera unclipped = camera.unclipped();
-  return sample.showing([&, core = sample.core()](FrameNumber frame) {
+  return sample.showing([&](FrameNumber frame) {
     Image pixels = core.read(frame, unclipped);
     fill_missing(pixels);
     return !find_spots(pixels, camera.noise, sigma).empty();
@@ -91,7 +91,7 @@ void survey_scene(const Camera& camera, double sigma, FirstLook& look) {
   };
   const float height = find_beads(look.sample);
   const auto plain_height = static_cast<float>(look.base.light / (2 * kPi * square(sigma)));
-  find_unresolved(look.sample, camera, sigma, std::max(height, plain_height), scenery);
+  find_unresolved(look.sample, camera, sigma, std::max(height, plain_height / 3), scenery);
   if (!scenery.unresolved.empty()) find_beads(look.sample.without(scenery.unresolved));
   if (!look.base.is_sure()) look_at_means(camera, sigma, look);
 }
@@ -118,7 +118,7 @@ FirstLook take_first_look(const Sample& sample, const CalibrationOptions& option
     judge.mask_spikes(pixels, 0.6);
     return pixels;
   });
-  FirstLook look{lit_frames(clean, camera, sigma), {}, {}, 0, calibration.scenery};
+  FirstLook look{lit_frames(clean, clean.core(), camera, sigma), {}, {}, 0, calibration.scenery};
   look.base = measure_base(look.sample.core(), camera, sigma);
   if (!known) sigma = std::max(look.base.sigma, kLeastSpotSigma);
   if (!options.with_priors || calibration.is_basic) {
@@ -135,6 +135,8 @@ FirstLook take_first_look(const Sample& sample, const CalibrationOptions& option
   log_debug("{} plain spots have a sigma of {:.2f} pixels and {:.0f} ADU, and last {:.1f} frames; {} beads",
             look.base.spots, look.base.sigma, look.base.light, look.scenery.spot_frames, look.scenery.fiducials.size());
   look.sample = look.sample.without(look.scenery.unresolved);
+  if (!look.scenery.fiducials.empty())
+    look.sample = lit_frames(look.sample, look.hiding_beads(look.sample.core()), camera, sigma);
   measure_molecules(calibration, look);
   return look;
 }

@@ -6,6 +6,7 @@
 #include "calibrate/scene/background_learning.h"
 #include "calibrate/scene/fiducial_shapes.h"
 #include "calibrate/score.h"
+#include "core/numeric.h"
 
 namespace sparseloc {
 namespace {
@@ -18,6 +19,24 @@ std::vector<FrameRange> held_out_runs(const Sample& sample) {
   constexpr int kMostRuns = 16;
   const int runs = static_cast<int>(sample.frames().size() / kRunLength + 2) / 5;
   return sample.runs(std::min(runs, kMostRuns), kRunLength);
+}
+
+/// In a wide field they include the place where the map matters most.
+std::vector<Piece> pieces_to_judge(const TrackLearning& task, std::span<const FrameRange> runs, int count,
+                                   const Calibration& calibration) {
+  const Rect region = task.sample.source().region;
+  std::vector<Piece> pieces = spread_pieces(region, task.density, runs, count);
+  const BackgroundHistory& history = calibration.scenery.background;
+  if (Piece piece = pieces.back(); !history.epochs.empty() && piece.part != region) {
+    const Image detail = detail_of(history.at(piece.run.first, region, history.drift.at(piece.run.first)), 1,
+                                   calibration.grid_psf().sigma());
+    const auto top = static_cast<int>(std::ranges::max_element(detail) - detail.begin());
+    piece.part.x = region.x + std::clamp(top % region.width - piece.part.width / 2, 0, region.width - piece.part.width);
+    piece.part.y =
+        region.y + std::clamp(top / region.width - piece.part.height / 2, 0, region.height - piece.part.height);
+    pieces.push_back(piece);
+  }
+  return pieces;
 }
 
 /// A pupil needs many spots, which a wide field has in a few frames.
@@ -71,7 +90,7 @@ constexpr std::array<Part, 3> kParts{
 /// Holds rivals against the present model, whose score it remembers.
 class Contest {
  public:
-  Contest(Judge judge, const Calibration& present) : judge_(std::move(judge)), present_(present) {}
+  Contest(Judge judge, Calibration& present) : judge_(std::move(judge)), present_(present) {}
 
   /// Whether the rival should become the present model. A tie goes to the one without the part.
   bool prefers(const Calibration& rival, const char* part, bool rival_has_it) {
@@ -84,9 +103,17 @@ class Contest {
     return rival_wins;
   }
 
+  /// Takes the part out of the present model, if it is there and does not earn its place. True if so.
+  bool prune(const Part& part) {
+    Calibration simpler = present_;
+    if (!part.remove(simpler) || !prefers(simpler, part.name, false)) return false;
+    present_ = std::move(simpler);
+    return true;
+  }
+
  private:
   Judge judge_;
-  const Calibration& present_;
+  Calibration& present_;
   std::optional<Judge::Verdict> verdict_;
 };
 
@@ -117,7 +144,6 @@ bool propose_epochs(TrackLearner& learner, Contest& contest, Calibration& calibr
       !contest.prefers(changing, "the background's change over time", true))
     return false;
   calibration.scenery = changing.scenery;
-  learner.settle();
   return true;
 }
 
@@ -166,14 +192,12 @@ bool learn_and_prune(const TrackLearning& task, std::span<const FrameRange> judg
   TrackLearner learner(task, calibration);
   bool has_changed =
       camera.is_unsure() && !task.fixed_background && camera.improve(fit_noise(learner.chains(), calibration.camera));
-  Contest contest({task.sample.source(), learner.pieces_in(judged), task.fixed_background}, calibration);
+  Contest contest(
+      {task.sample.source(), pieces_to_judge(task, judged, divide_up(learner.piece_count(), 3), calibration),
+       task.fixed_background},
+      calibration);
   log_info("checking which parts of the model the movie needs");
-  for (const Part& part : kParts) {
-    Calibration simpler = calibration;
-    if (!part.remove(simpler) || !contest.prefers(simpler, part.name, false)) continue;
-    calibration = std::move(simpler);
-    has_changed = true;
-  }
+  for (const Part& part : kParts) has_changed |= contest.prune(part);
   if (has_changed) learner.settle();
   const bool has_own_map = learner.sees_whole_field() && !calibration.scenery.background.epochs.empty();
   constexpr int kRunsForAMap = 8;
@@ -183,16 +207,10 @@ bool learn_and_prune(const TrackLearning& task, std::span<const FrameRange> judg
   if (calibration.beads()) propose_bead_pupil(task, contest, options.optics, calibration, warnings);
   comment_on_psf(calibration, warnings);
   TrackPriors& priors = calibration.tracks.value();
-  if (priors.follows_tracks() && getenv("LONE")) {
-    Calibration l = calibration;
-    l.tracks = priors.for_lone_frames();
-    contest.prefers(l, "tracks", false);
-    log_debug("the score gains by steps: {:.2f}", learner.chains().share_of_steps());
-  }
   if (priors.follows_tracks() &&
       (priors.mean_length() < kLeastLength || learner.chains().share_of_steps() > kMostSteps))
     priors = priors.for_lone_frames();
-  return needs_refining;
+  return needs_refining && !calibration.scenery.background.epochs.empty();
 }
 
 }  // namespace
@@ -205,8 +223,9 @@ void select_model(const FirstLook& look, const CalibrationOptions& options, Came
     return;
   const Psf psf(calibration.psf, calibration.pixel_size_nm);
   const std::optional<double> fixed_background = options.fixed_background(calibration.camera);
-  const std::vector<FrameRange> held_out = calibration.tracks ? std::vector<FrameRange>() : held_out_runs(all);
-  const Sample sample = all.without(held_out);
+  std::vector<FrameRange> judged = held_out_runs(all);
+  const Sample sample = all.without(judged);
+  if (judged.empty()) judged = all.runs(4, kRunLength);
   if (!calibration.is_basic) {
     calibration.scenery = look.scenery;
     if (all.frames().size() >= kLeastFramesToLearn && all.has_differences() && !fixed_background)
@@ -214,36 +233,36 @@ void select_model(const FirstLook& look, const CalibrationOptions& options, Came
           first_background(look.hiding_beads(sample), calibration.camera, look.scenery, psf.sigma());
     measure_fiducials(all, calibration);
   }
-  bool needs_refining = true;
-  if (!calibration.tracks) {
-    const bool is_plain = suits_frame_sampler(all, calibration);
-    if (is_saved && is_plain) return;
-    const TrackLearning task{
-        sample,
-        fixed_background,
-        measure_density(look.hiding_beads(all), calibration.camera, psf.sigma(), calibration.pixel_size_nm),
-        look.persistence,
-        look.base.light,
-        options.fwhm_nm};
-    const bool with_pupil = !is_saved && may_learn_pupil(look, options, calibration);
-    // No real PSF is a Gaussian at every depth, so a spectrum that is one within its noise shows a thin sample.
-    constexpr double kWithinNoise = 1e-3;
-    std::optional<Priors> plain;
-    if (is_plain && look.persistence == 0 && (!with_pupil || (look.fits && look.fits->gaussian.misfit < kWithinNoise)))
-      plain = learn_priors(all, calibration.camera, psf, fixed_background, task.density);
-    if (!plain || (with_pupil && hints_at_depth(*plain))) {
-      if (with_pupil)
-        calibration.set_pupil(LearnedPupil{first_pupil(calibration.psf.fwhm_nm / calibration.pixel_size_nm)});
-      needs_refining = learn_and_prune(task, held_out.empty() ? all.runs(4, kRunLength) : held_out, options, camera,
-                                       calibration, warnings);
-    }
-    calibration.priors.reset();
-    if (suits_frame_sampler(all, calibration) && !(calibration.tracks && calibration.tracks->follows_tracks())) {
-      calibration.tracks.reset();
-      calibration.priors = plain ? *plain : learn_priors(all, calibration.camera, psf, fixed_background, task.density);
-    }
+  const bool is_plain = suits_frame_sampler(all, calibration);
+  if (is_saved && (calibration.tracks ? calibration.scenery.background.epochs.empty() : is_plain)) return;
+  const TrackLearning task{
+      sample,
+      fixed_background,
+      measure_density(look.hiding_beads(all), calibration.camera, psf.sigma(), calibration.pixel_size_nm),
+      look.persistence,
+      look.base.light,
+      options.fwhm_nm};
+  if (calibration.tracks) {
+    refine_background(sample, calibration);
+    Contest({all.source(), pieces_to_judge(task, judged, 4, calibration), fixed_background}, calibration)
+        .prune(kParts.front());
+    return;
   }
-  if (needs_refining && !calibration.scenery.background.epochs.empty()) refine_background(all, calibration);
+  const bool with_pupil = !is_saved && may_learn_pupil(look, options, calibration);
+  // No real PSF is a Gaussian at every depth, so a spectrum that is one within its noise shows a thin sample.
+  constexpr double kWithinNoise = 1e-3;
+  std::optional<Priors> plain;
+  if (is_plain && look.persistence == 0 && (!with_pupil || (look.fits && look.fits->gaussian.misfit < kWithinNoise)))
+    plain = learn_priors(all, calibration.camera, psf, fixed_background, task.density);
+  calibration.priors.reset();
+  if (!plain || (with_pupil && hints_at_depth(*plain))) {
+    if (with_pupil)
+      calibration.set_pupil(LearnedPupil{first_pupil(calibration.psf.fwhm_nm / calibration.pixel_size_nm)});
+    if (learn_and_prune(task, judged, options, camera, calibration, warnings)) refine_background(all, calibration);
+    if (!suits_frame_sampler(all, calibration) || calibration.tracks.value().follows_tracks()) return;
+  }
+  calibration.tracks.reset();
+  calibration.priors = plain ? *plain : learn_priors(all, calibration.camera, psf, fixed_background, task.density);
 }
 
 }  // namespace sparseloc

@@ -35,11 +35,8 @@ std::vector<Piece> choose_checked_pieces(const CheckedRun& run) {
   const Rect region = run.source.region;
   const size_t count =
       std::min<size_t>(kMostPieces, runs.size() * divide_up(region.width, kSide) * divide_up(region.height, kSide));
-  std::vector<Piece> pieces;
-  for (const Rect part : spread_parts(
-           region, calibration.tracks ? calibration.tracks->density : calibration.priors.value().density, kSide, count))
-    pieces.push_back({part, runs[(2 * pieces.size() + 1) * runs.size() / (2 * count)]});
-  return pieces;
+  return spread_pieces(region, calibration.tracks ? calibration.tracks->density : calibration.priors.value().density,
+                       runs, count, kSide);
 }
 
 }  // namespace sparseloc

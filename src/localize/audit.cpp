@@ -1,8 +1,8 @@
 #include "localize/audit.h"
 
-#include "calibrate/base.h"
 #include "calibrate/scene/spots.h"
 #include "core/filters.h"
+#include "core/numeric.h"
 
 namespace sparseloc {
 
@@ -26,6 +26,17 @@ bool Audit::is_near_a_bead(Point place, const FrameResult& result) const {
   });
 }
 
+/// A cell has round patches too. They are wider than a molecule in focus, and are in the map.
+bool Audit::is_a_bump(const PlainSpot& spot, FrameNumber frame) const {
+  const BackgroundHistory& history = calibration_.scenery.background;
+  if (history.epochs.empty() || spot.sigma < 1.5 * sigma_) return false;
+  const int reach = static_cast<int>(3 * spot.sigma);
+  const Rect around =
+      Rect{region_.x + static_cast<int>(spot.x), region_.y + static_cast<int>(spot.y), 1, 1}.grown(reach);
+  const Image map = history.at(frame, around, history.drift.at(frame));
+  return map(reach, reach) - rough_median(map) > spot.light / (2 * kPi * square(spot.sigma)) / 3;
+}
+
 void Audit::count(const FrameSource& movie, FrameResult& result) const {
   constexpr size_t kPixelBudget = size_t{4} << 20;
   constexpr size_t kLeastFrames = 8;
@@ -46,7 +57,7 @@ void Audit::count(const FrameSource& movie, FrameResult& result) const {
   PlainSpotCounts& counts = result.stats.plain_spots;
   for (const PlainSpot& spot : find_plain_spots(read(movie, result.frame), calibration_.camera.noise, sigma_)) {
     const Point place{spot.x + region_.x, spot.y + region_.y};
-    if (is_near_a_bead(place, result)) continue;
+    if (is_near_a_bead(place, result) || is_a_bump(spot, result.frame)) continue;
     const auto rows = std::ranges::count_if(result.rows, [&](const Localization& row) {
       return std::hypot(row.x_nm / pixel - place.x, row.y_nm / pixel - place.y) < 2 * std::max(spot.sigma, sigma_);
     });

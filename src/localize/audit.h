@@ -1,5 +1,6 @@
 #pragma once
 
+#include "calibrate/base.h"
 #include "calibrate/calibration.h"
 #include "localize/frame_result.h"
 
@@ -16,6 +17,7 @@ class Audit {
 
  private:
   Image read(const FrameSource& movie, FrameNumber frame) const;
+  bool is_a_bump(const PlainSpot& spot, FrameNumber frame) const;
   bool is_near_a_bead(Point place, const FrameResult& result) const;
 
   const Calibration& calibration_;

@@ -29,7 +29,7 @@ void diagnose_residual(const ResidualSums& sums, const Calibration& calibration,
   const auto is_high = [](double mean, double pixels) { return mean > 1.45 + 8 / std::sqrt(pixels + 1); };
   // The pixels' own gains differ by a few percent. That shows on very bright molecules, and is allowed for.
   const bool is_allowed_for =
-      calibration.tracks && calibration.tracks->shape_error < 0.04 && calibration.origins.fwhm == Origin::estimated;
+      calibration.tracks && calibration.tracks->shape_error < 0.05 && calibration.origins.fwhm == Origin::estimated;
   if (!is_allowed_for && is_high(sums.lit_mean(), sums.lit_pixels) && sums.lit_mean() > 1.15 * sums.dark_mean()) {
     warnings.add(
         "the model does not fit: the residual on molecules has {:.2g} times the variance of the noise, so the rows "
@@ -48,12 +48,14 @@ void diagnose_patterns(const RowPatterns& patterns, const Calibration& calibrati
                        Warnings& warnings) {
   constexpr double kMostShare = 0.08;
   const double limit = kMostShare + 2 / std::sqrt(static_cast<double>(patterns.rows()) + 1);
-  log_debug("{:.1f}% of the rows crowd, and {:.1f}% never blink", 100 * patterns.satellite_share(),
-            100 * patterns.steady_share());
+  log_debug(
+      "{:.1f}% of the rows crowd, {:.1f}% never blink, {:.1f}% pair up, and {:.1f}% overlap, against {:.1f}% by chance",
+      100 * patterns.satellite_share(), 100 * patterns.steady_share(), 100 * patterns.pairing().share,
+      100 * patterns.overlap_share(), 100 * patterns.chance_overlap_share());
   if (const auto [share, distance_nm] = patterns.pairing(); share > 2.5 * limit && !calibration.beads()) {
     warnings.add(
-        "the spots come in pairs about {:.1f} um apart, as those of a double helix do, and each has become a row; give "
-        "a z-stack of beads with --beads",
+        "the spots are not single peaks: they come in pairs about {:.1f} um apart, as the lobes of a double helix or a "
+        "tetrapod do, and each has become a row; give a z-stack of beads with --beads",
         distance_nm / 1000);
   }
   if (patterns.satellite_share() > limit) {
@@ -67,6 +69,46 @@ void diagnose_patterns(const RowPatterns& patterns, const Calibration& calibrati
   }
 }
 
+/// In a crowd, a plain spot is often two molecules, so only rows that lie closer than chance has them count as split.
+void diagnose_plain_spots(const PlainSpotCounts& spots, const RowPatterns& patterns, const Calibration& calibration,
+                          Warnings& warnings) {
+  const auto is_many = [&](double count) { return count > 0.05 * spots.count() + std::sqrt(spots.count()) / 2 + 1; };
+  if (is_many(spots.with_none)) {
+    warnings.add(
+        "{:.0f}% of the plain spots, which any simple fitter would find, got no row; they may have been taken for haze "
+        "or for background, so compare the report's background map with the widefield image",
+        100 * spots.with_none / spots.count());
+  }
+  const double excess = patterns.overlap_share() - patterns.chance_overlap_share();
+  if (is_many(spots.with_several) && excess > 0.08 + 2 / std::sqrt(static_cast<double>(patterns.rows()) + 1)) {
+    warnings.add(
+        "{:.0f}% of the plain spots got several rows, more than their density explains; likely molecules move, or {}",
+        100 * spots.with_several / spots.count(), likely_psf_cause(calibration));
+  }
+  constexpr double kMostOverlapForDepth = 0.6;
+  if (calibration.measures_depth() && patterns.overlap_share() > kMostOverlapForDepth) {
+    warnings.add(
+        "{:.0f}% of the rows overlap another, and in such a crowd z is drawn towards the focus, and is less sure than "
+        "its uncertainty says; lower the density if z matters",
+        100 * patterns.overlap_share());
+  }
+}
+
+/// A molecule that stays lit all along a movie looks just like a dim bead.
+void diagnose_beads(const FrameStats& stats, const RowPatterns& patterns, const Calibration& calibration,
+                    Warnings& warnings) {
+  if (!calibration.tracks || calibration.scenery.beads_alone || stats.left_out.fiducial == 0) return;
+  const auto dim = std::ranges::count_if(calibration.scenery.fiducials, [&](const Fiducial& bead) {
+    return bead.light > 0 && bead.light < 2 * calibration.tracks->typical_light();
+  });
+  if (static_cast<double>(dim) > 0.1 * patterns.rows_per_frame()) {
+    warnings.add(
+        "{} steady spots that are no brighter than molecules were taken for beads, and are in fiducials.csv instead of "
+        "the table; check them in the report",
+        dim);
+  }
+}
+
 }  // namespace
 
 void diagnose(const FrameStats& stats, const RowPatterns& patterns, int frames, const Calibration& calibration,
@@ -76,6 +118,8 @@ void diagnose(const FrameStats& stats, const RowPatterns& patterns, int frames, 
   if (calibration.priors || calibration.tracks) {
     diagnose_residual(sums, calibration, is_background_given, warnings);
     diagnose_patterns(patterns, calibration, is_background_given, warnings);
+    diagnose_plain_spots(stats.plain_spots, patterns, calibration, warnings);
+    diagnose_beads(stats, patterns, calibration, warnings);
   }
   if (stats.blank_frames > 0) {
     warnings.add("{:.0f} of {} frames are blank, constant, saturated or not numbers, and gave no molecules",
@@ -83,10 +127,11 @@ void diagnose(const FrameStats& stats, const RowPatterns& patterns, int frames, 
   }
   const double masked = sums.masked_pixels / std::max(sums.masked_pixels + sums.lit_pixels + sums.dark_pixels, 1.0);
   if (masked > 0.01) {
-    warnings.add(
+    const std::string text = fmt::format(
         "{:.1f}% of the pixels were left out as saturated, hot, far below the offset or not numbers; molecules there "
         "are lost or less precise",
         100 * masked);
+    masked > 0.1 ? warnings.add("{}", text) : warnings.note("{}", text);
   }
   if (stats.unconverged_frames > 0) {
     warnings.add("the solver reached its iteration limit on {:.0f} of {} frames; a larger --rho usually helps",

@@ -7,16 +7,16 @@ namespace sparseloc {
 RowPatterns::RowPatterns(double psf_sigma_nm, int frames, double spot_frames)
     : sigma_nm_(psf_sigma_nm), spot_frames_(spot_frames), lag_(std::clamp(frames / 3, 1, 30)) {}
 
-bool RowPatterns::has_brighter_neighbour(const Localization& row, std::span<const Localization> others) const {
-  constexpr float kMuchBrighter = 2.5F;
-  const double reach = 4.5 * sigma_nm_;
+int RowPatterns::has_neighbour(const Localization& row, std::span<const Localization> others, double sigmas,
+                               float factor) const {
+  const double reach = sigmas * sigma_nm_;
   for (auto other = std::ranges::lower_bound(others, row.y_nm - reach, {}, &Localization::y_nm);
        other != others.end() && other->y_nm < row.y_nm + reach; ++other) {
-    if (other->photons > kMuchBrighter * row.photons &&
+    if (&*other != &row && (row.track == 0 || other->track != row.track) && other->photons > factor * row.photons &&
         square(other->x_nm - row.x_nm) + square(other->y_nm - row.y_nm) < square(reach))
-      return true;
+      return 1;
   }
-  return false;
+  return 0;
 }
 
 void RowPatterns::count_pairs(const Localization& row, std::span<const Localization> others, int64_t sign) {
@@ -64,9 +64,11 @@ void RowPatterns::add(std::span<const Localization> rows) {
   if (recent_.size() == lag_) {
     const Frame& before = recent_.front();
     rows_ += std::ssize(rows);
-    for (const Localization& row : rows)
-      satellites_ += (has_brighter_neighbour(row, rows) ? 1 : 0) - (has_brighter_neighbour(row, before.rows) ? 1 : 0);
+    ++compared_frames_;
     for (const Localization& row : rows) {
+      satellites_ += has_neighbour(row, rows, 4.5, 2.5) - has_neighbour(row, before.rows, 4.5, 2.5);
+      overlaps_ += has_neighbour(row, rows, 2, 0);
+      chance_overlaps_ += has_neighbour(row, before.rows, 2, 0);
       count_pairs(row, rows, 1);
       count_pairs(row, before.rows, -1);
     }
@@ -84,21 +86,17 @@ void RowPatterns::add(std::span<const Localization> rows) {
   recent_.push_back(std::move(now));
 }
 
-double RowPatterns::satellite_share() const {
-  return static_cast<double>(satellites_) / static_cast<double>(std::max<int64_t>(rows_, 1));
-}
-
 double RowPatterns::steady_share() const {
   // Independent blinking gives from 0.8 to 1.
   constexpr double kSteady = 0.5;
   // One molecule that is slow to switch off does not last this long.
   const double least_frames = std::clamp(0.8 * static_cast<double>(frames_ - static_cast<int64_t>(lag_)), 12.0, 60.0);
   // Molecules that often outlast the lag look steady too.
-  if (3 * spot_frames_ > static_cast<double>(lag_)) return 0;
+  if (3 * spot_frames_ > static_cast<double>(lag_) || rows_ == 0) return NAN;
   double steady = 0;
   for (const auto& [key, change] : changes_)
     steady += change.frames >= least_frames && change.observed < kSteady * change.rows ? change.rows : 0;
-  return steady / static_cast<double>(std::max<int64_t>(rows_, 1));
+  return steady / static_cast<double>(rows_);
 }
 
 }  // namespace sparseloc

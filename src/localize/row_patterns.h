@@ -5,10 +5,13 @@
 #include <span>
 #include <unordered_map>
 
+#include <cmath>
 #include "core/localization.h"
 
 namespace sparseloc {
 
+/// Shares that were not measured are NaN.
+///
 /// Looks for the patterns that false molecules make in a table, which a good residual can hide. Each is measured
 /// against a frame some time before, which shows the same structure with other molecules lit.
 class RowPatterns {
@@ -20,11 +23,15 @@ class RowPatterns {
   void add(std::span<const Localization> rows);
 
   /// The share of rows that lie beside a much brighter one, beyond chance. A PSF that is too simple makes those.
-  double satellite_share() const;
+  double satellite_share() const { return share_of(satellites_); }
 
   /// The share of rows in places whose light changes far less than that of blinking molecules would. A background
-  /// that is too simple makes those.
+  /// that is too simple makes those. It cannot be measured where molecules last long.
   double steady_share() const;
+
+  /// The share of rows that have another within two widths of the PSF: in their own frame, and by chance.
+  double overlap_share() const { return share_of(overlaps_); }
+  double chance_overlap_share() const { return share_of(chance_overlaps_); }
 
   /// The largest share of rows that have one like them at one distance, beyond chance, as the lobes of a double helix
   /// do.
@@ -36,6 +43,7 @@ class RowPatterns {
 
   /// Of the rows that had an earlier frame to be measured against.
   int64_t rows() const { return rows_; }
+  double rows_per_frame() const { return static_cast<double>(rows_) / static_cast<double>(compared_frames_); }
 
  private:
   /// The light that a frame's rows give to a node of a coarse grid, and the variance that blinking would give it.
@@ -54,7 +62,11 @@ class RowPatterns {
     double rows = 0;
   };
 
-  bool has_brighter_neighbour(const Localization& row, std::span<const Localization> others) const;
+  /// 1 if another row within `sigmas` has over `factor` times its photons, and else 0.
+  int has_neighbour(const Localization& row, std::span<const Localization> others, double sigmas, float factor) const;
+  double share_of(int64_t count) const {
+    return rows_ > 0 ? static_cast<double>(count) / static_cast<double>(rows_) : NAN;
+  }
 
   void count_pairs(const Localization& row, std::span<const Localization> others, int64_t sign);
 
@@ -65,8 +77,11 @@ class RowPatterns {
   std::deque<Frame> recent_;
   std::unordered_map<uint64_t, Change> changes_;
   int64_t frames_ = 0;
+  int64_t compared_frames_ = 0;
   int64_t rows_ = 0;
   int64_t satellites_ = 0;
+  int64_t overlaps_ = 0;
+  int64_t chance_overlaps_ = 0;
 };
 
 }  // namespace sparseloc

@@ -75,7 +75,6 @@ TrackLocalizer::TrackLocalizer(const Calibration& calibration, const SolverOptio
       preparer_(calibration.camera, calibration.scenery, model_.psf.sigma(), &bead_psf_, calibration.measures_depth()),
       tiles_(cut_into_tiles(region, model_.psf.core().side() / 2)) {
   const Psf grid_psf = calibration.grid_psf();
-  if (getenv("NOHAZE")) priors_.haze_width = priors_.haze_light = 0;
   FrameSolver::Options start = options.for_grid();
   // The sampler soon leaves its start, so a coarser grid does as well.
   start.upsample = divide_up(start.upsample, 2);

@@ -146,6 +146,7 @@ std::string make_report(const TableSummary& summary, const ViewerRows& rows, con
   std::string page = warning_list(extras.warnings);
   for (const std::string& note : extras.notes) page += fmt::format("<p>Note: {}.</p>\n", escape_html(note));
   page += fmt::format("<p><b>{}</b> molecules.</p>\n", summary.rows());
+  for (const std::string& line : extras.audit) page += fmt::format("<p>{}</p>\n", escape_html(line));
   page += viewer_section(rows, extras.widefield());
   page += section("Images", images(canvas, summary, extras.views));
   page += section("One frame", extras.views ? example_frame(*extras.views) : "");

@@ -26,6 +26,7 @@ struct ReportExtras {
   std::vector<std::string> warnings;
   std::vector<std::string> notes;
   std::vector<Parameter> parameters;
+  std::vector<std::string> audit;  ///< Sentences on what got rows, and what did not.
   std::optional<Views> views;
   std::optional<Calibration> calibration;
   std::optional<Drift> drift;

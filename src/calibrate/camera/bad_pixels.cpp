@@ -96,6 +96,10 @@ std::optional<float> find_padding(const Sample& sample) {
 
 }  // namespace
 
+bool fills_bits(double value) {
+  return value >= 255 && value < Camera::kLargestValue && std::has_single_bit(static_cast<uint64_t>(value) + 1);
+}
+
 PixelSurvey survey_pixels(const Sample& sample, double ceiling) {
   const FrameSource& source = sample.source();
   const Camera unknown{.saturation = std::min(ceiling, Camera::kLargestValue), .padding = find_padding(sample)};
@@ -126,8 +130,8 @@ PixelSurvey survey_pixels(const Sample& sample, double ceiling) {
       source.region.size().area());
   // A 12 or 14-bit camera clips below its file's ceiling, and so may an amplifier. Noise never repeats its maximum
   // this often; a movie without noise or change would.
-  const bool fills_bits = survey.brightest >= 255 && std::has_single_bit(static_cast<uint64_t>(survey.brightest) + 1);
-  if ((fills_bits && at_brightest >= 2) || (sample.has_differences() && at_brightest >= 12 && side_by_side >= 4)) {
+  if ((fills_bits(survey.brightest) && at_brightest >= 2) ||
+      (sample.has_differences() && at_brightest >= 12 && side_by_side >= 4)) {
     survey.saturation = survey.brightest;
   }
   survey.mean = moments.mean;

@@ -14,6 +14,9 @@ struct PixelSurvey {
   Image mean{};                               ///< Over the sampled frames.
 };
 
+/// Whether this is the largest value of a camera with 8 bits or more.
+bool fills_bits(double value);
+
 /// `ceiling` is the largest value that the file could hold.
 PixelSurvey survey_pixels(const Sample& sample, double ceiling);
 

@@ -163,7 +163,9 @@ std::optional<NoiseFit> fit_noise(const Chains& chains, const Camera& camera) {
       Image light(fit.size());
       fit.for_each_used_pixel(frame, [&](const BlockFit::PixelFit& p) {
         probe.level(p.pixel.x, p.pixel.y) += light(p.pixel.x, p.pixel.y) = p.light;
-        probe.change(p.pixel.x, p.pixel.y) = p.residual;
+        // Where a bead shines, its own error is larger than the noise.
+        if (p.variance < 1.2F * camera.noise.variance(probe.level(p.pixel.x, p.pixel.y)))
+          probe.change(p.pixel.x, p.pixel.y) = p.residual;
       });
       int dark = 0;
       for (const Observation& seen :

@@ -1,7 +1,6 @@
 #include "calibrate/file/migration.h"
 
-#include <bit>
-
+#include "calibrate/camera/bad_pixels.h"
 #include "calibrate/file/calibration_file.h"
 #include "core/numeric.h"
 
@@ -43,8 +42,7 @@ void from_format_2(Json& json) {
 void from_format_3(Json& json) {
   // A level that does not fill some bits was most likely the user's.
   const double level = number_at(json, "saturation", -Camera::kLargestValue, Camera::kLargestValue);
-  const bool is_own =
-      level >= Camera::kLargestValue || (level > 0 && std::has_single_bit(static_cast<uint64_t>(level) + 1));
+  const bool is_own = level >= Camera::kLargestValue || fills_bits(level);
   json.at("origins")["saturation"] = name_of(is_own ? Origin::estimated : Origin::given);
   json.at("scenery")["unresolved_checksums"] = Json::array();
   if (Json& pupil = json.at("pupil"); !pupil.is_null()) pupil["tilt"] = {0, 0};

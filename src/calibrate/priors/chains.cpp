@@ -109,6 +109,11 @@ Chains::Chain::Chain(const Chains& owner, Piece where, std::vector<FrameData> fr
       fit(model, std::move(frames)),
       sampler(fit, start_tracks(fit, solver, priors, Random(random())), priors, random) {}
 
+void Chains::Chain::follow(const Chains& owner) {
+  model = owner.model.seen_from(piece.part);
+  priors = owner.priors.seen_from(piece.part);
+}
+
 Chains::Chains(const Frames& frames, TrackModel first_model, TrackPriors first_priors, const Psf& grid_psf)
     : model(std::move(first_model)),
       priors(std::move(first_priors)),
@@ -140,8 +145,7 @@ void Chains::run_round(float temper) {
   const SamplerOptions options{.sweeps_per_round = crowdedness() > 0.7 ? 2 : 3, .trajectory_steps = 10};
   parallel_for(count(), [&](size_t i) {
     stop_if_asked_();
-    chains_[i]->model = model.seen_from(chains_[i]->piece.part);
-    chains_[i]->priors = priors.seen_from(chains_[i]->piece.part);
+    chains_[i]->follow(*this);
     chains_[i]->sampler.adapt(temper);
     for (int sweep = 0; sweep < options.sweeps_per_round; ++sweep) chains_[i]->sampler.sweep(options);
   });
@@ -206,6 +210,9 @@ void Chains::renew_maps(const std::function<bool(const Track&, BlockFit&)>& is_t
     chains_[i]->sampler.drop_if([&](const Track& track) { return is_taken_over(track, fit(i)); });
     const auto maps = preparer_.maps(piece(i).run, piece(i).part);
     for (int frame = 0; frame < fit(i).frames(); ++frame) fit(i).set_map(frame, maps[frame]);
+    chains_[i]->follow(*this);
+    // The frames' own backgrounds give way first, or tracks would be born to make up for them.
+    for (int step = 0; step < 2; ++step) chains_[i]->sampler.adapt();
   });
 }
 

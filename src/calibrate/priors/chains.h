@@ -68,6 +68,8 @@ class Chains {
   struct Chain {
     Chain(const Chains& owner, Piece where, std::vector<FrameData> frames, const FrameSolver& solver, Random random);
 
+    void follow(const Chains& owner);
+
     Piece piece;
     TrackModel model;  ///< This and the next are the owner's, in the piece's coordinates.
     TrackPriors priors;

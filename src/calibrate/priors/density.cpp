@@ -87,9 +87,13 @@ Rect busiest_part(Rect region, const DensityMap& density, int side) {
   return best;
 }
 
-std::vector<Rect> spread_parts(Rect region, const DensityMap& density, int side, size_t count) {
+std::vector<Piece> spread_pieces(Rect region, const DensityMap& density, std::span<const FrameRange> runs, size_t count,
+                                 int side) {
+  if (side == 0) side = region.size().area() <= 10'000 ? std::max(region.width, region.height) : 64;
   const Size size{std::min(side, region.width), std::min(side, region.height)};
   const Size grid{divide_up(region.width, side), divide_up(region.height, side)};
+  // In a short movie, several parts of a wide field share a run.
+  count = std::min(count, runs.size() * grid.area());
   std::vector<Rect> all;
   std::vector<double> cumulative;
   for (int row = 0; row < grid.height; ++row) {
@@ -101,13 +105,14 @@ std::vector<Rect> spread_parts(Rect region, const DensityMap& density, int side,
     }
   }
   // Steps of the golden ratio cover the field evenly, however many are taken.
-  std::vector<Rect> parts(count);
+  std::vector<Piece> pieces(count);
   for (size_t i = 0; i < count; ++i) {
     const double share = std::fmod(0.5 + static_cast<double>(i) * std::numbers::phi, 1.0);
-    parts[i] =
-        all[std::lower_bound(cumulative.begin(), cumulative.end() - 1, share * cumulative.back()) - cumulative.begin()];
+    pieces[i] = {
+        all[std::lower_bound(cumulative.begin(), cumulative.end() - 1, share * cumulative.back()) - cumulative.begin()],
+        runs[(2 * i + 1) * runs.size() / (2 * count)]};
   }
-  return parts;
+  return pieces;
 }
 
 }  // namespace sparseloc

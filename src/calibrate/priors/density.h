@@ -1,6 +1,6 @@
 #pragma once
 
-#include "calibrate/sample.h"
+#include "calibrate/priors/chains.h"
 #include "model/priors/priors.h"
 
 namespace sparseloc {
@@ -14,7 +14,9 @@ DensityMap measure_density(const Sample& sample, const Camera& camera, double ps
 /// The square of the given side, or as much of it as fits, where the map is densest.
 Rect busiest_part(Rect region, const DensityMap& density, int side);
 
-/// `count` such squares from all over the region, and more often from where the map is dense.
-std::vector<Rect> spread_parts(Rect region, const DensityMap& density, int side, size_t count);
+/// Up to `count` pieces from all over the region and the runs, and more often from where the map is dense. Without a
+/// `side`, a small field is taken whole, so that the same chains can learn its background.
+std::vector<Piece> spread_pieces(Rect region, const DensityMap& density, std::span<const FrameRange> runs, size_t count,
+                                 int side = 0);
 
 }  // namespace sparseloc

@@ -12,10 +12,10 @@ void learn_haze(std::span<const TrackEvidence> tracks, const DepthPsf& psf, Trac
   const float outermost = std::min(0.9F * std::max(psf.width(0), psf.width(psf.last_plane())), priors.haze_width);
   std::vector<float> lights;
   for (const TrackEvidence& track : tracks) {
-    if (track.width >= outermost) lights.push_back(track.light_as_in_focus());
+    if (track.width >= outermost) lights.push_back(track.light_against_haze());
   }
   priors.has_haze = kTracksForOne * lights.size() > tracks.size();
-  priors.haze_light = priors.has_haze ? quantile(lights, 0.5) : 0;
+  priors.haze_light = priors.has_haze ? quantile(lights, 0.7) : 0;
 }
 
 }  // namespace sparseloc

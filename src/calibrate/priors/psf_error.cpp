@@ -93,7 +93,7 @@ void PsfErrorSums::apply_to(TrackPriors& priors) const {
   // False molecules hide some of the error, and no table of a PSF is better than this.
   constexpr double kLeastLasting = 0.005;
   // A lasting error moves a spot by about this share of itself, in widths.
-  constexpr double kShiftPerError = 0.6;
+  constexpr double kShiftPerError = 0.5;
   priors.shape_error = frames.shape_error();
   priors.lasting_error = std::hypot(tracks.shape_error(), kLeastLasting);
   priors.shift_error = kShiftPerError * tracks.shape_error();

@@ -90,7 +90,8 @@ Pupil first_pupil(double fwhm_pixels) {
   pupil[Pupil::astigmatism_0] = 0.06;
   pupil[Pupil::astigmatism_45] = 0.04;
   pupil[Pupil::spherical] = 0.04;
-  pupil.reach = getenv("REACH") ? atof(getenv("REACH")) : 2;
+  // Planes beyond the molecules' own keep haze apart from them.
+  pupil.reach = 2;
   return pupil;
 }
 
@@ -102,8 +103,7 @@ TrackLearner::TrackLearner(const TrackLearning& task, Calibration& calibration)
                 &bead_psf_, calibration.measures_depth()) {
   const double pixel = calibration.pixel_size_nm;
   probe();
-  const Chains::Frames frames{task.sample.source(), preparer_,
-                              spread(task.sample.runs(piece_count_, kRunLength), piece_count_)};
+  const Chains::Frames frames{task.sample.source(), preparer_, pieces(piece_count_, kRunLength)};
   TrackModel model = calibration.track_model(task.fixed_background);
   std::optional<PupilFit> pupil;
   if (calibration.pupil()) {
@@ -133,18 +133,8 @@ void TrackLearner::settle() {
   calibration_.tracks = chains_->priors;
 }
 
-std::vector<Piece> TrackLearner::spread(std::span<const FrameRange> runs, int count) const {
-  const Rect region = task_.sample.source().region;
-  // A small field is taken whole, so that the same chains can learn its background.
-  const int side = region.size().area() <= 10'000 ? std::max(region.width, region.height) : 64;
-  // In a short movie, several parts of a wide field share a run.
-  const size_t parts = std::max<size_t>(region.size().area() / square<size_t>(side), 1);
-  const std::vector<Rect> places =
-      spread_parts(region, task_.density, side, std::min<size_t>(count, runs.size() * parts));
-  std::vector<Piece> pieces(places.size());
-  for (size_t i = 0; i < places.size(); ++i)
-    pieces[i] = {places[i], runs[(2 * i + 1) * runs.size() / (2 * places.size())]};
-  return pieces;
+std::vector<Piece> TrackLearner::pieces(int count, int length) const {
+  return spread_pieces(task_.sample.source().region, task_.density, task_.sample.runs(count, length), count);
 }
 
 /// A few frames show how many pieces hold enough molecules for the priors and the pupil.
@@ -156,7 +146,7 @@ void TrackLearner::probe() {
   constexpr double kMissedByGrid = 1.6;
   const Psf psf = calibration_.grid_psf();
   const DepthPsf simple(fixed_psf_stack(psf));
-  const Chains probes({task_.sample.source(), preparer_, spread(task_.sample.runs(kProbes, 1), kProbes)},
+  const Chains probes({task_.sample.source(), preparer_, pieces(kProbes, 1)},
                       {simple, calibration_.camera.noise, task_.fixed_background}, first_priors(1, 1, simple, 0), psf);
   std::vector<float> lights;
   std::vector<float> levels;
@@ -181,10 +171,13 @@ void TrackLearner::probe() {
 TrackPriors TrackLearner::priors_for(const TrackModel& model) const {
   // Dimmer molecules cannot be told from the background's noise.
   constexpr float kLeastSigmas = 4;
+  // Nor can those that are this much dimmer than the plain spots be told from the errors of their tails.
+  constexpr float kWidestRange = 30;
+  const float least =
+      std::max(kLeastSigmas * model.light_noise(level_), static_cast<float>(task_.plain_light) / kWidestRange);
   // The grid finds each lobe by itself.
   TrackPriors priors =
-      first_priors(kLeastSigmas * model.light_noise(level_), (model.psf.has_lobes() ? 3.0F : 1.0F) * typical_light_,
-                   model.psf, task_.persistence);
+      first_priors(least, (model.psf.has_lobes() ? 3.0F : 1.0F) * typical_light_, model.psf, task_.persistence);
   priors.density = task_.density;
   return priors;
 }

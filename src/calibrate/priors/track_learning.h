@@ -2,7 +2,6 @@
 
 #include "calibrate/calibration.h"
 #include "calibrate/priors/chains.h"
-#include "core/numeric.h"
 
 namespace sparseloc {
 
@@ -26,14 +25,11 @@ class TrackLearner {
   void settle();
 
   Chains& chains() { return *chains_; }
-  /// Pieces like its own in other runs, with about a third as many molecules.
-  std::vector<Piece> pieces_in(std::span<const FrameRange> runs) const {
-    return spread(runs, divide_up(piece_count_, 3));
-  }
+  int piece_count() const { return piece_count_; }
   bool sees_whole_field() const { return chains_->piece(0).part == calibration_.scenery.region; }
 
  private:
-  std::vector<Piece> spread(std::span<const FrameRange> runs, int count) const;
+  std::vector<Piece> pieces(int count, int length) const;
   void probe();
   TrackPriors priors_for(const TrackModel& model) const;
   Pupil at_likeliest_height(Pupil pupil, Chains::Frames frames, TrackModel model) const;

@@ -74,6 +74,17 @@ void RunRecord::describe_in(ReportExtras& extras) const {
   if (inputs.size() > 1) extras.title += fmt::format(" and {} more", inputs.size() - 1);
   extras.warnings = warnings;
   extras.notes = details.value("notes", std::vector<std::string>());
+  if (const Json spots = details.value("plain_spots", Json()); spots.is_object()) {
+    extras.audit.push_back(
+        fmt::format("Of {} plain spots in a sample of the frames, {} got one row, {} none, and {} several.",
+                    display(spots.at("count")), display(spots.at("with_one_row")), display(spots.at("with_none")),
+                    display(spots.at("with_several"))));
+  }
+  if (const Json spots = details.value("left_out", Json()); spots.is_object()) {
+    extras.audit.push_back(
+        fmt::format("Spots that were left out: {} as haze, {} as fiducials, and {} in unresolved frames.",
+                    display(spots.at("haze")), display(spots.at("fiducial")), display(spots.at("unresolved"))));
+  }
   for (const auto& [name, entry] : details.at("parameters").items())
     extras.parameters.push_back({name, display(entry.at("value")), entry.at("origin").get<std::string>()});
 }

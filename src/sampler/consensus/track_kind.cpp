@@ -18,7 +18,7 @@ TrackKind kind_of(const TrackEvidence& track, const TrackPriors& priors) {
   constexpr float kFaintShare = 0.3F;
   constexpr float kBriefShare = 0.12F;
   constexpr float kClearSignificance = 8;
-  if ((priors.haze_width > 0 && track.width >= priors.haze_width) || track.light_as_in_focus() < priors.haze_light)
+  if ((priors.haze_width > 0 && track.width >= priors.haze_width) || track.light_against_haze() < priors.haze_light)
     return TrackKind::haze;
   const bool is_odd = track.light < (track.length >= 3 ? kFaintShare
                                      : priors.has_haze ? kBriefShare

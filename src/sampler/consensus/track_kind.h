@@ -20,8 +20,10 @@ struct TrackEvidence {
   float significance = 0;  ///< There, as `BlockFit` gives it.
   float focus_width = 1;   ///< Of a spot in focus.
 
-  /// What a spot in focus would take of the same patch of haze.
-  float light_as_in_focus() const { return light * std::pow(focus_width / width, 1.5F); }
+  /// Its light, were it a spot in focus on the same patch of haze. Seeing it again in later frames counts for more.
+  float light_against_haze() const {
+    return light * std::pow(focus_width / width, 1.5F) * std::sqrt(static_cast<float>(std::min(length, 3)));
+  }
 };
 
 TrackEvidence evidence_of(const Track& track, BlockFit& fit);
