@@ -15,11 +15,22 @@ has_survey() {
 
 run_survey() { "$python" -B "$survey" --folder "$build/survey" "$build/sparseloc" "$@"; }
 
-survey_section() {
+# Whether at least $1 of the experiments $2 pass.
+enough_pass() {
   local passed
-  passed=$({ run_survey 1:80 || true; } | tee >(cat >&2) | tail -n 1)
-  run_survey long-events bleaching touching-beads widefield-start drifting-cell haze banding very-bright \
-    field-aberrations && run_survey deep -- --na 1.3 --wavelength 670 --sample-index 1.335 && ((${passed%% *} >= 72))
+  passed=$({ run_survey "$2" || true; } | tee >(cat >&2) | tail -n 1)
+  ((${passed%% *} >= $1))
+}
+
+survey_section() {
+  local missed=0
+  enough_pass 77 1:80 || missed=1
+  enough_pass 35 awkward-1:40 || missed=1
+  enough_pass 38 paint-1:40 || missed=1
+  run_survey long-events bleaching touching-beads widefield-start drifting-cell haze deep-haze banding very-bright \
+    field-aberrations origami deep || missed=1
+  run_survey deep -- --na 1.3 --wavelength 670 --sample-index 1.335 || missed=1
+  return "$missed"
 }
 
 build_with_tests

@@ -3,10 +3,10 @@
 #include <complex>
 #include <numeric>
 
-#include "calibrate/scene/spots.h"
 #include "core/filters.h"
 #include "core/linear_algebra.h"
 #include "core/numeric.h"
+#include "sampler/start/spots.h"
 
 namespace sparseloc {
 namespace {

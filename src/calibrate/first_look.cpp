@@ -72,8 +72,8 @@ void look_at_means(const Camera& camera, double sigma, FirstLook& look) {
   Camera calm = camera;
   calm.noise = {camera.noise.slope / kFrames, camera.noise.intercept / kFrames, camera.noise.floor / kFrames};
   const Base base = measure_base(means, calm, sigma);
-  // A speck of dirt is no population.
-  if (!base.is_sure() || base.spots_per_frame < 2) return;
+  // A speck of dirt is no population, and molecules that blink are dimmer in the mean.
+  if (base.spots_per_frame < std::max(2.0, 3 * look.base.spots_per_frame) || base.light < look.base.light / 2) return;
   look.base = base;
   look.scenery.spot_frames = mean_spot_frames(take_census(means, calm, std::max(base.sigma, kLeastSpotSigma)), means);
 }
@@ -93,7 +93,7 @@ void survey_scene(const Camera& camera, double sigma, FirstLook& look) {
   const auto plain_height = static_cast<float>(look.base.light / (2 * kPi * square(sigma)));
   find_unresolved(look.sample, camera, sigma, std::max(height, plain_height / 3), scenery);
   if (!scenery.unresolved.empty()) find_beads(look.sample.without(scenery.unresolved));
-  if (!look.base.is_sure()) look_at_means(camera, sigma, look);
+  if (look.base.spots_per_frame < 1) look_at_means(camera, sigma, look);
 }
 
 }  // namespace

@@ -130,8 +130,7 @@ void comment_on_psf(Calibration& calibration, Warnings& warnings) {
   if (calibration.beads() && calibration.tracks && calibration.tracks->shape_error > kMostBeadError) {
     warnings.add(
         "the PSF of --beads does not fit the movie: it misses at least {:.0f}% of the molecules' light, so z is not to "
-        "be "
-        "trusted; check that the beads were recorded with the same optics, colour and pixel size",
+        "be trusted; check that the beads were recorded with the same optics, colour and pixel size",
         100 * calibration.tracks->shape_error);
   }
 }
@@ -185,10 +184,6 @@ void propose_bead_pupil(const TrackLearning& task, Contest& contest, const std::
 /// too little of the movie.
 bool learn_and_prune(const TrackLearning& task, std::span<const FrameRange> judged, const CalibrationOptions& options,
                      CameraFit& camera, Calibration& calibration, Warnings& warnings) {
-  constexpr float kLeastLength = 1.3F;
-  // A molecule that moves is fitted as tracks that overlap in time, and so gives two rows. Those that stay reach half
-  // of this.
-  constexpr double kMostSteps = 0.15;
   TrackLearner learner(task, calibration);
   bool has_changed =
       camera.is_unsure() && !task.fixed_background && camera.improve(fit_noise(learner.chains(), calibration.camera));
@@ -206,10 +201,6 @@ bool learn_and_prune(const TrackLearning& task, std::span<const FrameRange> judg
   if (has_own_map && propose_epochs(learner, contest, calibration)) needs_refining = false;
   if (calibration.beads()) propose_bead_pupil(task, contest, options.optics, calibration, warnings);
   comment_on_psf(calibration, warnings);
-  TrackPriors& priors = calibration.tracks.value();
-  if (priors.follows_tracks() &&
-      (priors.mean_length() < kLeastLength || learner.chains().share_of_steps() > kMostSteps))
-    priors = priors.for_lone_frames();
   return needs_refining && !calibration.scenery.background.epochs.empty();
 }
 
@@ -259,7 +250,7 @@ void select_model(const FirstLook& look, const CalibrationOptions& options, Came
     if (with_pupil)
       calibration.set_pupil(LearnedPupil{first_pupil(calibration.psf.fwhm_nm / calibration.pixel_size_nm)});
     if (learn_and_prune(task, judged, options, camera, calibration, warnings)) refine_background(all, calibration);
-    if (!suits_frame_sampler(all, calibration) || calibration.tracks.value().follows_tracks()) return;
+    if (!suits_frame_sampler(all, calibration) || look.persistence > 0) return;
   }
   calibration.tracks.reset();
   calibration.priors = plain ? *plain : learn_priors(all, calibration.camera, psf, fixed_background, task.density);

@@ -1,8 +1,8 @@
 #include "localize/audit.h"
 
-#include "calibrate/scene/spots.h"
 #include "core/filters.h"
 #include "core/numeric.h"
+#include "sampler/start/spots.h"
 
 namespace sparseloc {
 

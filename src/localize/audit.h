@@ -1,8 +1,8 @@
 #pragma once
 
-#include "calibrate/base.h"
 #include "calibrate/calibration.h"
 #include "localize/frame_result.h"
+#include "sampler/start/plain_spots.h"
 
 namespace sparseloc {
 

@@ -26,12 +26,12 @@ struct LeftOut {
 
 /// Counts that add up over frames.
 struct FrameStats {
-  ResidualSums residual;
+  ResidualSums residual{};
   double blank_frames = 0;
   double unconverged_frames = 0;
   double seconds = 0;
-  PlainSpotCounts plain_spots;
-  LeftOut left_out;
+  PlainSpotCounts plain_spots{};
+  LeftOut left_out{};
 
   FrameStats& operator+=(const FrameStats& other) {
     residual += other.residual;

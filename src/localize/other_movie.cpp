@@ -1,9 +1,9 @@
 #include "localize/other_movie.h"
 
 #include "calibrate/camera/bad_pixels.h"
-#include "calibrate/scene/spots.h"
 #include "core/filters.h"
 #include "core/numeric.h"
+#include "sampler/start/spots.h"
 
 namespace sparseloc {
 namespace {

@@ -38,6 +38,51 @@ TEST(Microscope, GivesWhatTheProgramGives) {
   EXPECT_THROW(Microscope::calibrate(views, {}), std::runtime_error);
 }
 
+TEST(SlowMicroscope, LeavesItsOwnMoviesSceneBehind) {
+  SimulationOptions scene{.structure = {Scene::uniform},
+                          .size = {40, 40},
+                          .frames = 80,
+                          .molecules = 5,
+                          .on_time = 2,
+                          .cell = 150,
+                          .fiducials = 1};
+  TruthMovie first(scene);
+  std::copy_n(TruthMovie({.size = scene.size, .frames = 4, .molecules = 3000}).frames.begin(), 4, first.frames.begin());
+  const Microscope microscope = Microscope::calibrate(views_of(first.frames), {.pixel_size_nm = 100});
+  EXPECT_THAT(microscope.localize(views_of(first.frames)[1], 2), ::testing::IsEmpty());
+  EXPECT_FALSE(microscope.localize_frames(std::span<const FrameView>(views_of(first.frames)).subspan(9, 4), {10})
+                   .fiducials.empty());
+
+  scene.cell = scene.fiducials = 0;
+  scene.seed = 2;
+  scene.photons = 5000;
+  TruthMovie other(scene);
+  for (Image& frame : other.frames)
+    std::ranges::transform(frame, frame.begin(), [](float value) { return std::min(value, 1023.0F); });
+  const std::vector<FrameView> views = views_of(other.frames);
+  const auto expect_right = [&](const std::vector<Localization>& rows, int frames) {
+    std::vector<Localization> truth = other.truth;
+    std::erase_if(truth, [&](const Localization& row) { return row.frame > frames; });
+    EXPECT_GT(score_at(rows, truth, 100).precision(), 90) << frames;
+    EXPECT_GT(score_at(rows, truth, 100).recall(), 75) << frames;
+  };
+  for (const int frames : {6, 80}) {
+    const RunResult result = microscope.localize_frames(std::span(views).first(frames));
+    EXPECT_TRUE(result.fiducials.empty());
+    std::vector<Localization> rows(result.molecules.size());
+    std::ranges::transform(result.molecules, rows.begin(), [](const TrackedEmitter& one) {
+      return Localization{.frame = one.frame, .x_nm = one.x_nm, .y_nm = one.y_nm};
+    });
+    expect_right(rows, frames);
+  }
+  std::vector<Localization> rows;
+  for (int frame = 1; frame <= 5; ++frame) {
+    for (const Emitter& one : microscope.localize(views[frame - 1], frame))
+      rows.push_back({.frame = frame, .x_nm = one.x_nm, .y_nm = one.y_nm});
+  }
+  expect_right(rows, 5);
+}
+
 TEST(SlowMicroscope, FollowsTracksInDepthAsTheProgramDoes) {
   const SimulationOptions scene{.structure = {Scene::uniform},
                                 .size = {32, 24},

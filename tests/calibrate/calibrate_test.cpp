@@ -2,11 +2,8 @@
 
 #include "calibrate/camera/camera_fit.h"
 #include "calibrate/file/calibration_file.h"
-#include "calibrate/priors/haze.h"
 #include "calibrate/psf/psf_fit.h"
-#include "calibrate/scene/background_learning.h"
 #include "calibrate/scene/fiducial_search.h"
-#include "calibrate/scene/map_detail.h"
 #include "core/error.h"
 #include "core/filters.h"
 #include "io/file/json.h"
@@ -109,14 +106,12 @@ TEST(Calibration, TellsUprightFilamentsFromTheOffsetsOfColumns) {
     for (const float x : {4.2F, 10.5F, 16.9F, 21.3F, 27.6F}) {
       for (int i = 0; i < 6; ++i) lit.push_back({x, 32 * random.uniform(), 4000});
     }
-    const Image light = clean_frame(kSize, 2.9, 0, lit);
-    for (size_t i = 0; i < frame.area(); ++i)
-      frame[i] += 2 * (light[i] + std::sqrt(std::abs(light[i])) * random.normal());
+    add_light(clean_frame(kSize, 2.9, 0, lit), frame, random);
   }
   const auto offsets = [&] {
     Calibration calibration;
-    Warnings warnings;
-    estimate_camera(Sample(movie.source()), {}, calibration, warnings);
+    const CalibrationOptions options;
+    const CameraFit fit(Sample(movie.source()), options, calibration, false);
     return calibration.camera.maps.offset;
   };
   EXPECT_TRUE(offsets().empty());
@@ -160,49 +155,49 @@ TEST(SlowCalibration, LearnsTheBrightnessBeyondWhereTheCameraClips) {
   EXPECT_NEAR(rates.quantile(0.84F), std::log(2 * 20'000) + 0.5, 0.2);
 }
 
-TEST(SlowCalibration, DropsAMapThatHoldsOnlyTheLightOfADriftingCrowd) {
-  const TruthMovie movie(
-      {.size = {32, 32}, .frames = 120, .molecules = 8, .photons = 10'000, .on_time = 3, .drift_nm = 400});
-  Calibration calibration = movie.calibrate();
-  Image crowd(movie.frames.front().size());
-  for (size_t i = 0; i < 30; ++i) add_scaled(crowd, movie.frames[i], 0.02F);
-  calibration.scenery.background = {{{1, crowd}}, calibration.scenery.region};
-  refine_background(Sample(movie.source()), calibration);
-  const auto range = [](const Image& map) { return std::ranges::max(map) - std::ranges::min(map); };
-  EXPECT_LT(range(calibration.scenery.background.epochs.at(0).levels), 0.25 * range(crowd));
+TEST(Calibration, TheGainSurvivesAClosedShutterAndAPatternOfOffsets) {
+  const SimulationOptions scene{.structure = {Scene::uniform},
+                                .size = {40, 40},
+                                .frames = 90,
+                                .molecules = 5,
+                                .background = 200,
+                                .camera = SensorKind::scmos};
+  TruthMovie movie(scene);
+  SimulationOptions closed = scene;
+  closed.molecules = closed.background = 0;
+  std::copy_n(TruthMovie(closed).frames.begin(), 55, movie.frames.begin());
+  Calibration calibration;
+  const CalibrationOptions options;
+  const CameraFit fit(Sample(movie.source()), options, calibration, false);
+  EXPECT_NEAR(calibration.camera.gain, 2, 0.3);
+  EXPECT_GE(fit.illuminated().frames().front(), 55);
 }
 
-TEST(Calibration, HazeEndsAtTheFootOfItsPile) {
-  const DepthPsf psf(Pupil::ideal(2.4).stack(100));
-  const auto with_pile = [&](float height) {
-    // The molecules' own depths thin out slowly towards the focus.
-    std::vector<float> levels(Pupil::kPlanes);
-    for (int i = 0; i < Pupil::kPlanes; ++i) {
-      const auto plane = static_cast<float>(i);
-      levels[i] = 1 - 0.015F * plane + height * std::exp(-plane / 2);
-    }
-    const Histogram depth(0, psf.last_plane(), levels);
-    TrackPriors priors{depth, depth, depth, depth, depth};
-    learn_haze(psf, priors);
-    return priors;
-  };
-  EXPECT_FALSE(with_pile(0).has_haze);
-  EXPECT_GT(with_pile(0).haze_width, 3 * psf.sigma());
-  EXPECT_TRUE(with_pile(4).has_haze);
-  EXPECT_GT(with_pile(4).haze_width, psf.width(8));
-  EXPECT_LT(with_pile(4).haze_width, psf.width(3));
+TEST(SlowCalibration, TheMoleculesFixAGainThatTheBackgroundLeavesOpen) {
+  const TruthMovie movie({.structure = {Scene::uniform},
+                          .size = {48, 48},
+                          .molecules = 6,
+                          .photons = 1500,
+                          .on_time = 3,
+                          .background = 180});
+  const Calibration learned = movie.calibrate();
+  EXPECT_LT(learned.gain_error, 0.7 * movie.calibrate({.with_priors = false}).gain_error);
+  EXPECT_NEAR(learned.camera.gain, 2, 0.2);
 }
 
-TEST(Calibration, TellsASpeckFromTheTraceOfAMolecule) {
-  const Image spot = clean_frame({128, 128}, 2.9, 0, {{40.5F, 70.5F, 300}});
-  const auto matters_with = [&](size_t lit_frames) {
-    TruthMovie movie({.size = spot.size(), .frames = 32, .molecules = 0});
-    for (size_t i = 0; i < lit_frames; ++i) add_scaled(movie.frames[i], spot, 32 / static_cast<float>(lit_frames));
-    return matters_in_most_frames(spot, 130, Sample(movie.source()), Camera(), 1.25);
-  };
-  EXPECT_TRUE(matters(spot, 130, 1.25));
-  EXPECT_TRUE(matters_with(32));
-  EXPECT_FALSE(matters_with(6));
+TEST(Calibration, AnotherMovieGetsItsOwnClippingLevel) {
+  const TruthMovie dim({.size = {32, 32}, .frames = 20, .molecules = 20});
+  TruthMovie bright({.size = {32, 32}, .frames = 20, .molecules = 20, .photons = 20'000});
+  for (Image& frame : bright.frames)
+    std::ranges::transform(frame, frame.begin(), [](float value) { return std::min(value, 4095.0F); });
+  const CalibrationOptions quick{.with_priors = false};
+  const Calibration clipped = bright.calibrate(quick, dim.calibrate(quick));
+  EXPECT_EQ(clipped.camera.saturation, 4095);
+  EXPECT_GT(TruthMovie({.size = {32, 32}, .frames = 20, .molecules = 20, .photons = 30'000})
+                .calibrate(quick, clipped)
+                .camera.saturation,
+            60'000);
+  EXPECT_EQ(bright.calibrate(quick, dim.calibrate({.saturation = 3000, .with_priors = false})).camera.saturation, 3000);
 }
 
 TEST(Calibration, FindsHotPixelsAndClipping) {

@@ -2,6 +2,7 @@
 #include <thread>
 
 #include "cli/program.h"
+#include "io/file/json.h"
 #include "run/store/result_folder.h"
 #include "support/movies.h"
 #include "support/scenes.h"
@@ -183,6 +184,20 @@ TEST_F(LongRun, FilesOfFormatVersion3StillOpen) {
   run_ok({"postprocess", dir_.write("one.csv", "frame,x [nm],y [nm]\n1,6000,2000\n"), "-o", dir_ / "moved",
           "--register", dir_ / "v3/map.json"});
   EXPECT_NEAR(rows("moved")[0].x_nm, 2000, 1);
+  // Its journals did not count what they left out.
+  EXPECT_TRUE(Json::parse(contents("v3/sharded/run.json")).at("left_out").is_null());
+}
+
+TEST_F(LongRun, FilesOfFormatVersion4StillOpen) {
+  std::filesystem::copy(source_dir() / "tests/formats/v4", dir_ / "v4", std::filesystem::copy_options::recursive);
+  run_ok({"localize", dir_ / "v4/movie.tif", "--calibration", dir_ / "v4/finished/calibration.json", "-o",
+          dir_ / "v4/sharded", "--shard", "2/2", "--resume"});
+  run_ok({"merge", dir_ / "v4/sharded"});
+  EXPECT_GT(score_at(rows("v4/sharded"), rows("v4/finished"), 50).jaccard(), 90);
+  EXPECT_EQ(Json::parse(contents("v4/sharded/run.json")).at("left_out").at("fiducial"),
+            rows("v4/finished/fiducials.csv").size());
+  run_ok({"postprocess", dir_ / "v4/finished", "-o", dir_ / "post"});
+  EXPECT_EQ(contents("post/localizations.csv"), contents("v4/finished/localizations.csv"));
 }
 
 }  // namespace

@@ -19,6 +19,11 @@ class PublicData : public Program {
     run_ok(Words{"localize", tubes("stack.tif"), "-o", dir_ / "out"} + words("--force --pixel-size 100 " + options));
     return rows("out");
   }
+  Json localize_file(const std::string& name, int pixel_nm) const {
+    run_ok({"localize", data_dir() / (name + ".tif"), "-o", dir_ / "out", "--force", "--pixel-size",
+            std::to_string(pixel_nm)});
+    return Json::parse(contents("out/run.json"));
+  }
   static double jaccard(const std::vector<Localization>& found, double tolerance_nm) {
     std::vector<Localization> truth = read_table(tubes("truth.csv")).rows;
     keep_frames(truth, frames_of(found));
@@ -92,6 +97,40 @@ TEST_F(PublicData, SlowRealSamplesGiveNoFalseMolecules) {
     EXPECT_GE(score_at(rows("out"), truth, 100).jaccard(), least) << name;
     EXPECT_GE(score_at(rows("out"), truth, 250).precision(), 96) << name;
   }
+}
+
+TEST_F(PublicData, SlowOrdinaryAccidentsDoNoHarm) {
+  const std::vector<Localization> truth = read_table(data_dir() / "odd/truth.csv").rows;
+  for (const std::string name : {"dark-strip", "iris", "shutter", "cosmic-rays", "hot-column", "flashes"}) {
+    SCOPED_TRACE(name);
+    const Json record = localize_file("odd/" + name, 100);
+    EXPECT_GT(score_at(rows("out"), truth, 250).precision(), 96);
+    EXPECT_NEAR(record["gain"].get<double>(), 2, 0.3);
+    EXPECT_TRUE(record["warnings"].empty());
+    const std::vector<Match> pairs = matches(rows("out"), truth, 100);
+    for (double Localization::*axis : {&Localization::x_nm, &Localization::y_nm}) {
+      std::vector<double> errors(pairs.size());
+      std::ranges::transform(pairs, errors.begin(),
+                             [&](const Match& pair) { return pair.found.*axis - pair.truth.*axis; });
+      EXPECT_NEAR(quantile(errors, 0.5), 0, 3);
+    }
+  }
+}
+
+TEST_F(PublicData, SlowOtherPeoplesMoviesNeedOnlyThePixelSize) {
+  for (const std::string name : {"outside/picasso-sparse", "outside/picasso-origami"}) {
+    const Json spots = localize_file(name, 130)["plain_spots"];
+    EXPECT_GE(score_at(rows("out"), read_table(data_dir() / (name + ".csv")).rows, 100).jaccard(), 96) << name;
+    EXPECT_GT(spots["with_one_row"].get<double>(), 0.95 * spots["count"].get<double>()) << name;
+  }
+  EXPECT_TRUE(localize_file("real/splitter", 160)["warnings"].empty());
+  const std::vector<Localization> dyes = rows("out");
+  EXPECT_GT(dyes.size(), 3000U);
+  EXPECT_LT(
+      10 * std::ranges::count_if(dyes, [](const Localization& row) { return std::abs(row.x_nm / 160 - 128) > 114; }),
+      std::ssize(dyes));
+  EXPECT_GT(localize_file("real/tracking-narrow", 160)["plain_spots"]["with_one_row"], 0);
+  EXPECT_THAT(contents("out/report.html"), ::testing::HasSubstr("plain spots"));
 }
 
 TEST_F(PublicData, TheConstrainedSolverAgreesWithTheAuthorsProgram) {

@@ -30,12 +30,9 @@ std::vector<Localization> first_30_frames(std::vector<Localization> rows) {
   return rows;
 }
 
-/// The truth about the default scene's microscope.
-Calibration known_calibration() {
-  Calibration calibration;
-  calibration.pixel_size_nm = 100;
-  calibration.psf = {PsfShape::gaussian, SimulationOptions().fwhm_nm};
-  calibration.camera = {.offset = 100, .gain = 2, .noise = {2, -191, 4}, .lowest = 50, .saturation = 65535};
+/// For the frame sampler, and the paper's solvers.
+Calibration for_lone_frames(Calibration calibration) {
+  calibration.tracks.reset();
   calibration.priors = {BrightnessPrior::fit(250, std::vector<float>(1000, 4000), 0.3, 1)};
   return calibration;
 }
@@ -96,6 +93,67 @@ TEST(Localizer, FitsASaturatedMoleculeFromItsFlanks) {
   EXPECT_NEAR(rows[0].x_nm, 1030, 5);
   EXPECT_NEAR(rows[0].photons, 2500, 120);
   EXPECT_NEAR(rows[0].background, 30, 1.5);
+}
+
+TEST(Localizer, BothSamplersAgreeOnLoneFrames) {
+  const TruthMovie movie({.structure = {Scene::uniform}, .size = {40, 24}, .frames = 3, .molecules = 12});
+  const std::vector<Localization> rows = localize_all(movie, for_lone_frames(known_calibration())).rows;
+  EXPECT_GT(score_at(rows, movie.truth, 50).jaccard(), 85);
+  EXPECT_GT(score_at(rows, localize_all(movie, known_calibration()).rows, 25).jaccard(), 85);
+}
+
+TEST(Audit, CountsThePlainSpotsThatGetOneRowNoneOrSeveral) {
+  const TruthMovie movie({.structure = {Scene::uniform}, .frames = 8, .molecules = 6});
+  const auto audited = [&](const Calibration& calibration) {
+    Warnings warnings;
+    const FrameStats stats = localize_all(movie, calibration).stats;
+    diagnose(stats, RowPatterns(125, 8), 8, calibration, warnings);
+    return std::pair(stats, warnings.lines());
+  };
+  const auto [right, silence] = audited(known_calibration());
+  EXPECT_GT(right.plain_spots.count(), 0.6 * static_cast<double>(movie.truth.size()));
+  EXPECT_GT(right.plain_spots.with_one_row, 0.9 * right.plain_spots.count());
+  EXPECT_THAT(silence, IsEmpty());
+
+  Calibration all_haze = known_calibration();
+  all_haze.tracks.value().haze_width = 0.5;
+  const auto [lost, warned] = audited(all_haze);
+  EXPECT_EQ(lost.plain_spots.with_none, right.plain_spots.count());
+  EXPECT_NEAR(lost.left_out.haze, static_cast<double>(movie.truth.size()), 4);
+  EXPECT_THAT(warned, Contains(HasSubstr("got no row")));
+
+  Calibration narrow = known_calibration(700);
+  narrow.psf.fwhm_nm = 200;
+  EXPECT_GT(audited(narrow).first.plain_spots.with_several, 0.5 * right.plain_spots.count());
+}
+
+TEST(Audit, WarnsOfSplitSpotsAndNotOfACrowd) {
+  const auto warnings_for = [](int spots, bool are_split) {
+    RowPatterns patterns(125, 90);
+    Random random(1);
+    for (int frame = 1; frame <= 90; ++frame) {
+      std::vector<Localization> rows;
+      for (int i = 0; i < spots; ++i) {
+        rows.push_back(
+            {.frame = frame, .x_nm = 6400 * random.uniform(), .y_nm = 6400 * random.uniform(), .photons = 1});
+        if (are_split && i % 3 == 0)
+          rows.push_back({.frame = frame, .x_nm = rows.back().x_nm + 120, .y_nm = rows.back().y_nm, .photons = 1});
+      }
+      std::ranges::sort(rows, {}, &Localization::y_nm);
+      patterns.add(rows);
+    }
+    Warnings warnings;
+    diagnose({.plain_spots = {200, 0, 100}}, patterns, 90, known_calibration(), warnings);
+    return warnings.lines();
+  };
+  EXPECT_THAT(warnings_for(9, true), Contains(HasSubstr("several rows")));
+  EXPECT_THAT(warnings_for(100, false), IsEmpty());
+}
+
+TEST(Audit, WhatWasNotMeasuredIsNoNumber) {
+  EXPECT_TRUE(std::isnan(ResidualSums().lit_mean()));
+  EXPECT_TRUE(std::isnan(RowPatterns(125, 3).satellite_share()));
+  EXPECT_TRUE(std::isnan(RowPatterns(125, 3).steady_share()));
 }
 
 TEST(Localizer, WorksOnEveryVectorTarget) {

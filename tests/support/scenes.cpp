@@ -1,6 +1,7 @@
 #include "support/scenes.h"
 
 #include "analysis/frames.h"
+#include "calibrate/priors/chains.h"
 
 namespace sparseloc::testing {
 namespace {
@@ -36,6 +37,21 @@ Calibration TruthMovie::calibrate(CalibrationOptions options, const std::optiona
   options.pixel_size_nm = 100;
   options.frame = frames[0].size();
   return sparseloc::calibrate(source(), options, saved);
+}
+
+Calibration known_calibration(double photons, double persistence) {
+  Calibration calibration{
+      .pixel_size_nm = 100,
+      .psf = {PsfShape::gaussian, SimulationOptions().fwhm_nm},
+      .camera = {.offset = 100, .gain = 2, .noise = {2, -191, 4}, .lowest = 50, .saturation = 65535}};
+  calibration.tracks =
+      first_priors(250, static_cast<float>(2 * photons), DepthPsf(calibration.psf_stack()), persistence);
+  return calibration;
+}
+
+void add_light(const Image& photons, Image& frame, Random& random) {
+  for (size_t i = 0; i < frame.area(); ++i)
+    frame[i] += 2 * (photons[i] + std::sqrt(std::abs(photons[i])) * random.normal());
 }
 
 Image clean_frame(Size size, double fwhm_pixels, double level, const std::vector<Molecule>& molecules) {

@@ -21,6 +21,12 @@ struct TruthMovie {
   std::vector<Localization> truth;
 };
 
+/// The truth about the default scene's microscope, for tracks of molecules of about this many photons.
+Calibration known_calibration(double photons = 2000, double persistence = 0);
+
+/// Adds light, in photons, with its shot noise, to a frame of the default scene's camera.
+void add_light(const Image& photons, Image& frame, Random& random);
+
 /// A frame without noise: Gaussian spots on a flat level. Positions are in pixels.
 Image clean_frame(Size size, double fwhm_pixels, double level, const std::vector<Molecule>& molecules);
 

@@ -115,7 +115,11 @@ void CameraFit::estimate(const Sample& sample) {
     quiet_ = measure_quiet_pixels(illuminated_, camera);
     camera.maps = learn_pixel_maps(illuminated_, camera, survey.mean, quiet_);
     if (!camera.maps.empty()) {
-      fit_ = fit_noise(illuminated_.core(), camera);
+      const NoiseFit first = *fit_;
+      fit_ = fit_noise(illuminated_.core(), camera).value_or(first);
+      // Dark frames are a far point on the line.
+      if (fit_->slope_error > 2 * first.slope_error)
+        fit_ = {fit_->level, fit_->variance, first.slope, first.slope_error};
       quiet_ = {};
     }
   }

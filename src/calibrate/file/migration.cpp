@@ -9,12 +9,11 @@ namespace {
 
 void from_format_1(Json& json) {
   json.at("psf")["fwhm_nm"] = json.at("fwhm_nm");
-  json.update(
-      {{"gain_error", 0},
-       {"offset_range", {json.at("offset"), json.at("offset")}},
-       {"notes", Json::array()},
-       {"scenery",
-        {{"region", rect_to_json({})}, {"source", ""}, {"fiducials", Json::array()}, {"background", Json::array()}}}});
+  json.update({{"gain_error", 0},
+               {"offset_range", {json.at("offset"), json.at("offset")}},
+               {"notes", Json::array()},
+               {"scenery",
+                {{"region", nullptr}, {"source", ""}, {"fiducials", Json::array()}, {"background", Json::array()}}}});
   for (const char* key : {"padding", "pupil", "tracks", "pixel_maps", "beads"}) json[key] = nullptr;
 }
 

@@ -142,7 +142,7 @@ Json map_to_json(const Image& map) { return map.empty() ? Json() : image_to_json
 
 Json scenery_to_json(const Scenery& scenery) {
   const BackgroundHistory& history = scenery.background;
-  Json json{{"region", rect_to_json(scenery.region)},
+  Json json{{"region", scenery.region == Rect() ? Json() : rect_to_json(scenery.region)},
             {"source", scenery.source},
             {"fiducials", Json::array()},
             {"background", Json::array()},
@@ -178,6 +178,7 @@ Image map_from_json(const Json& json, Rect region) {
 }
 
 Scenery scenery_from_json(const Json& json, size_t planes) {
+  if (json.at("region").is_null()) return {};
   Scenery scenery{rect_from_json(json.at("region")), {}, {}, json.at("source").get<std::string>()};
   for (const Json& entry : json.at("fiducials")) {
     Fiducial& fiducial = scenery.fiducials.emplace_back();

@@ -71,6 +71,18 @@ void run_rounds(Chains& chains, PupilFit* pupil, Scenery* scenery) {
   }
 }
 
+/// The priors, for frames alone if the molecules do not stay in place. The score cannot tell: it is content with tracks
+/// that overlap in time, which give a moving molecule two rows.
+TrackPriors final_priors(const Chains& chains) {
+  constexpr float kLeastLength = 1.3F;
+  // Molecules that stay reach half of this.
+  constexpr double kMostSteps = 0.15;
+  const TrackPriors& priors = chains.priors;
+  const bool is_lone =
+      priors.follows_tracks() && (priors.mean_length() < kLeastLength || chains.share_of_steps() > kMostSteps);
+  return is_lone ? priors.for_lone_frames() : priors;
+}
+
 /// Those terms that the movie is not to change. Beads fix the scale of the depths, and a height stands in for the
 /// spherical terms.
 std::vector<Pupil::Term> held_terms(const Calibration& calibration) {
@@ -116,21 +128,21 @@ TrackLearner::TrackLearner(const TrackLearning& task, Calibration& calibration)
   chains_ = std::make_unique<Chains>(frames, model, priors_for(model), calibration.grid_psf());
   run_rounds(*chains_, pupil ? &*pupil : nullptr,
              sees_whole_field() && !task.fixed_background ? &calibration.scenery : nullptr);
-  calibration.tracks = chains_->priors;
+  calibration.tracks = final_priors(*chains_);
   if (pupil) calibration.set_pupil(LearnedPupil{pupil->pupil(), pupil->field()});
 }
 
 void TrackLearner::settle() {
   constexpr int kRounds = 4;
   chains_->model = calibration_.track_model(task_.fixed_background);
-  chains_->priors = calibration_.tracks.value();
+  if (!calibration_.has_depth()) chains_->priors = chains_->priors.without_depth();
   chains_->renew_maps([](const Track&, BlockFit&) { return false; });
   for (int round = 0; round < kRounds; ++round) {
     chains_->run_round();
     chains_->learn_priors(calibration_.measures_depth() || !calibration_.pupil());
     log_round(round, *chains_, nullptr);
   }
-  calibration_.tracks = chains_->priors;
+  calibration_.tracks = final_priors(*chains_);
 }
 
 std::vector<Piece> TrackLearner::pieces(int count, int length) const {

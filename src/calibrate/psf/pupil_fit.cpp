@@ -2,13 +2,13 @@
 
 #include <numeric>
 
-#include "calibrate/base.h"
 #include "core/filters.h"
 #include "core/linear_algebra.h"
 #include "core/log.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
 #include "sampler/consensus/track_kind.h"
+#include "sampler/start/plain_spots.h"
 
 namespace sparseloc {
 namespace {

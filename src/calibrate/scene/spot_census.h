@@ -1,7 +1,7 @@
 #pragma once
 
 #include "calibrate/sample.h"
-#include "calibrate/scene/spots.h"
+#include "sampler/start/spots.h"
 
 namespace sparseloc {
 

@@ -1,8 +1,8 @@
 #include "calibrate/scene/static_light.h"
 
-#include "calibrate/scene/spots.h"
 #include "core/filters.h"
 #include "core/numeric.h"
+#include "sampler/start/spots.h"
 
 namespace sparseloc {
 namespace {

@@ -1,9 +1,9 @@
 #include "calibrate/scene/unresolved.h"
 
-#include "calibrate/scene/spots.h"
 #include "core/filters.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
+#include "sampler/start/spots.h"
 
 namespace sparseloc {
 namespace {

@@ -1,4 +1,4 @@
-#include "calibrate/scene/spots.h"
+#include "sampler/start/spots.h"
 
 #include <array>
 
