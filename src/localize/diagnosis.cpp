@@ -52,7 +52,7 @@ void diagnose_patterns(const RowPatterns& patterns, const Calibration& calibrati
       "{:.1f}% of the rows crowd, {:.1f}% never blink, {:.1f}% pair up, and {:.1f}% overlap, against {:.1f}% by chance",
       100 * patterns.satellite_share(), 100 * patterns.steady_share(), 100 * patterns.pairing().share,
       100 * patterns.overlap_share(), 100 * patterns.chance_overlap_share());
-  if (const auto [share, distance_nm] = patterns.pairing(); share > 2.5 * limit && !calibration.beads()) {
+  if (const auto [share, distance_nm] = patterns.pairing(); share > limit + 0.12 && !calibration.beads()) {
     warnings.add(
         "the spots are not single peaks: they come in pairs about {:.1f} um apart, as the lobes of a double helix or a "
         "tetrapod do, and each has become a row; give a z-stack of beads with --beads",

@@ -12,7 +12,7 @@ int RowPatterns::has_neighbour(const Localization& row, std::span<const Localiza
   const double reach = sigmas * sigma_nm_;
   for (auto other = std::ranges::lower_bound(others, row.y_nm - reach, {}, &Localization::y_nm);
        other != others.end() && other->y_nm < row.y_nm + reach; ++other) {
-    if (&*other != &row && (row.track == Localization().track || other->track != row.track) &&
+    if (&*other != &row && (row.track == kNoTrack || other->track != row.track) &&
         other->photons > factor * row.photons &&
         square(other->x_nm - row.x_nm) + square(other->y_nm - row.y_nm) < square(reach))
       return 1;

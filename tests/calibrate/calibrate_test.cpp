@@ -182,7 +182,7 @@ TEST(SlowCalibration, TheMoleculesFixAGainThatTheBackgroundLeavesOpen) {
                           .background = 180});
   const Calibration learned = movie.calibrate();
   EXPECT_LT(learned.gain_error, 0.7 * movie.calibrate({.with_priors = false}).gain_error);
-  EXPECT_NEAR(learned.camera.gain, 2, 0.2);
+  EXPECT_NEAR(2 / learned.camera.gain, 1, learned.gain_error);
 }
 
 TEST(Calibration, AnotherMovieGetsItsOwnClippingLevel) {

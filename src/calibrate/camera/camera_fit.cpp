@@ -183,12 +183,20 @@ void CameraFit::apply_given() {
 bool CameraFit::is_unsure() const { return !is_saved_ && fit_ && !(fit_->slope_error < 0.03 * fit_->slope); }
 
 bool CameraFit::improve(const std::optional<NoiseFit>& other) {
-  if (!fit_ || !other || !shows_gain(other) || other->slope_error > fit_->slope_error) return false;
-  const double ratio = calibration_.camera.noise.slope / other->slope;
+  // Molecules are fitted with some error, which flattens the line by about this much.
+  constexpr double kBias = 0.05;
+  if (!fit_ || !other) return false;
+  NoiseFit joint = *other;
+  const double error = std::hypot(other->slope_error, kBias * other->slope);
+  const double share = square(error) / (square(error) + square(fit_->slope_error));
+  joint.slope = std::lerp(other->slope, fit_->slope, share);
+  joint.slope_error = error * std::sqrt(1 - share);
+  if (!shows_gain(joint)) return false;
+  const double ratio = calibration_.camera.noise.slope / joint.slope;
   quiet_.skew_light *= square(ratio);
   quiet_.skew_light_error *= square(ratio);
-  fit_ = other;
-  adopt_measured(*other);
+  fit_ = joint;
+  adopt_measured(joint);
   apply_given();
   return std::abs(ratio - 1) > 0.1;
 }

@@ -18,7 +18,7 @@ class CameraFit {
 
   /// Whether the molecules' own shot noise is worth measuring too.
   bool is_unsure() const;
-  /// Takes another measurement of the noise, if it is the more precise. True if that changed the noise notably.
+  /// Adds the molecules' measurement of the noise. True if that changed the noise notably.
   bool improve(const std::optional<NoiseFit>& other);
 
   /// Says what the movie leaves open, and where it contradicts the options or the saved camera.

@@ -134,9 +134,17 @@ TrackLearner::TrackLearner(const TrackLearning& task, Calibration& calibration)
 
 void TrackLearner::settle() {
   constexpr int kRounds = 4;
-  chains_->model = calibration_.track_model(task_.fixed_background);
-  if (!calibration_.has_depth()) chains_->priors = chains_->priors.without_depth();
-  chains_->renew_maps([](const Track&, BlockFit&) { return false; });
+  const TrackModel model = calibration_.track_model(task_.fixed_background);
+  if (has_lone_priors()) {
+    chains_ =
+        std::make_unique<Chains>(Chains::Frames{task_.sample.source(), preparer_, pieces(piece_count_, kRunLength)},
+                                 model, calibration_.tracks.value(), calibration_.grid_psf());
+    for (const float temper : {0.1F, 0.3F}) chains_->run_round(temper);
+  } else {
+    chains_->model = model;
+    chains_->priors = calibration_.tracks.value();
+    chains_->renew_maps([](const Track&, BlockFit&) { return false; });
+  }
   for (int round = 0; round < kRounds; ++round) {
     chains_->run_round();
     chains_->learn_priors(calibration_.measures_depth() || !calibration_.pupil());

@@ -121,14 +121,17 @@ Leftovers leftovers_of(Chains& chains, int first, int end, const Scenery& scener
 }
 
 /// What the leftovers would add to a map.
-Image change_by(const Leftovers& left, double psf_sigma) {
-  const StaticLight light = left.sums.result(psf_sigma);
+Image change_by(const Leftovers& left, double psf_sigma, const Scenery& scenery) {
+  StaticLight light = left.sums.result(psf_sigma);
+  // A faint dye that stays lit is missed by some chains, and the map would hide it from the rest.
+  constexpr double kLastingFrames = 50;
+  if (scenery.spot_frames > kLastingFrames) light.pass_over_spots({0, left.variance, left.variance}, psf_sigma);
   return denoise(light.levels, light.weights);
 }
 
 /// Adds the leftovers to these maps; or makes a first one of them, if they have detail.
 void absorb(const Leftovers& left, double psf_sigma, std::span<BackgroundHistory::Epoch> epochs, Scenery& scenery) {
-  Image change = change_by(left, psf_sigma);
+  Image change = change_by(left, psf_sigma, scenery);
   const float variance = left.variance;
   for (BackgroundHistory::Epoch& epoch : epochs) {
     add_scaled(epoch.levels, change);
@@ -248,7 +251,7 @@ std::vector<BackgroundHistory::Epoch> epochs_of(Chains& chains, const Scenery& s
     const double middle = (chains.piece(first).run.first + chains.piece(end - 1).run.last) / 2.0;
     if (!epochs.empty() && middle < epochs.back().frame + 1) continue;
     const Leftovers left = leftovers_of(chains, first, end, scenery);
-    Image levels = change_by(left, sigma);
+    Image levels = change_by(left, sigma, scenery);
     differ |= has_detail(levels, left.variance, sigma);
     add_scaled(levels, history.at(middle, history.extent, {}));
     epochs.push_back({middle, as_stored(std::move(levels), left.variance)});

@@ -86,13 +86,15 @@ class DarkMoments {
 void StaticLight::pass_over_spots(const NoiseModel& noise, double psf_sigma) {
   const Image blurred = blur(levels, psf_sigma / 2);
   const Image beneath = without_spots(blurred, static_cast<int>(8 * psf_sigma));
-  const Image shoulders = without_spots(blurred, static_cast<int>(4.5 * psf_sigma));
+  const Image shoulders = without_spots(blurred, static_cast<int>(4.5 * psf_sigma + 1.5));
   Image marks(levels.size());
   Image tops(levels.size());
   for (size_t i = 0; i < marks.area(); ++i) {
     marks[i] = blurred[i] - beneath[i] > spot_noise(noise.variance(beneath[i]), psf_sigma) ? 1 : 0;
-    // A broad bump of a cell has most of its height left at the shoulders.
-    tops[i] = blurred[i] - shoulders[i] > 0.6F * (blurred[i] - beneath[i]) ? marks[i] : 0;
+    // A bump of a cell is broad, and adds less light than there is around it.
+    const float height = blurred[i] - beneath[i];
+    tops[i] =
+        blurred[i] - shoulders[i] > 0.6F * height || noise.slope * height > noise.variance(beneath[i]) ? marks[i] : 0;
   }
   marks = blur(marks, 1.5 * psf_sigma);
   tops = blur(tops, 2 * psf_sigma);
