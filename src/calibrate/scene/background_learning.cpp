@@ -77,12 +77,15 @@ struct Leftovers {
   double rows = 0;
   double handed_rows = 0;
   float variance = 0;  ///< Of a usual pixel.
+  /// A faint dye that stays lit is missed by some chains, and the map would hide it from the rest.
+  bool may_hold_dyes = false;
 
   void add(const Leftovers& other, Rect place) {
     sums.add(other.sums, place);
     rows += other.rows;
     handed_rows += other.handed_rows;
     variance = other.variance;
+    may_hold_dyes = other.may_hold_dyes;
   }
 };
 
@@ -93,8 +96,10 @@ std::pair<Leftovers, Rect> leftovers_of(Chains& chains, int chain, const Scenery
   BlockFit& fit = chains.fit(chain);
   const int margin = -history.extent.relative_to(chains.region()).x;
   const Rect place = part.relative_to(history.extent).grown(margin);
-  Leftovers left{LeftoverSums(place.size()), 0, 0,
-                 fit.model().noise.variance(quantile(fit.background(0).values(), 0.5))};
+  const float level = quantile(fit.background(0).values(), 0.5);
+  Leftovers left{
+      LeftoverSums(place.size()), 0, 0, fit.model().noise.variance(level),
+      scenery.spot_frames > kRunLength && chains.priors.typical_light() < 10 * fit.model().light_noise(level)};
   std::vector<Image> handed(fit.frames(), Image(part.size()));
   for (const Track& track : chains.tracks_of(chain)) {
     left.rows += track.frames.length();
@@ -121,17 +126,16 @@ Leftovers leftovers_of(Chains& chains, int first, int end, const Scenery& scener
 }
 
 /// What the leftovers would add to a map.
-Image change_by(const Leftovers& left, double psf_sigma, const Scenery& scenery) {
+Image change_by(const Leftovers& left, double psf_sigma) {
   StaticLight light = left.sums.result(psf_sigma);
-  // A faint dye that stays lit is missed by some chains, and the map would hide it from the rest.
-  constexpr double kLastingFrames = 50;
-  if (scenery.spot_frames > kLastingFrames) light.pass_over_spots({0, left.variance, left.variance}, psf_sigma);
+
+  if (left.may_hold_dyes) light.pass_over_spots({0, left.variance, left.variance}, psf_sigma);
   return denoise(light.levels, light.weights);
 }
 
 /// Adds the leftovers to these maps; or makes a first one of them, if they have detail.
 void absorb(const Leftovers& left, double psf_sigma, std::span<BackgroundHistory::Epoch> epochs, Scenery& scenery) {
-  Image change = change_by(left, psf_sigma, scenery);
+  Image change = change_by(left, psf_sigma);
   const float variance = left.variance;
   for (BackgroundHistory::Epoch& epoch : epochs) {
     add_scaled(epoch.levels, change);
@@ -251,7 +255,7 @@ std::vector<BackgroundHistory::Epoch> epochs_of(Chains& chains, const Scenery& s
     const double middle = (chains.piece(first).run.first + chains.piece(end - 1).run.last) / 2.0;
     if (!epochs.empty() && middle < epochs.back().frame + 1) continue;
     const Leftovers left = leftovers_of(chains, first, end, scenery);
-    Image levels = change_by(left, sigma, scenery);
+    Image levels = change_by(left, sigma);
     differ |= has_detail(levels, left.variance, sigma);
     add_scaled(levels, history.at(middle, history.extent, {}));
     epochs.push_back({middle, as_stored(std::move(levels), left.variance)});
