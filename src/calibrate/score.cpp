@@ -7,7 +7,7 @@ namespace {
 
 double gaussian_entropy(double variance) { return std::log(2 * kPi * std::numbers::e * variance) / 2; }
 
-double price_of(const Track& track, const BlockFit& fit, const TrackSampler& sampler) {
+double price_of(const Track& track, const BlockFit& fit, const TrackSampler& sampler, double crowdedness) {
   const TrackPriors& priors = sampler.priors();
   const DepthPsf::Response& response = fit.model().psf.at(track.place.z);
   const double background = square(fit.noise_of(track));
@@ -22,14 +22,17 @@ double price_of(const Track& track, const BlockFit& fit, const TrackSampler& sam
   }
   price -= 2 * gaussian_entropy(1 / ((information + 1) * response.to_shift));
   if (!priors.depth) return price;
-  return price +
-         std::max(-priors.depth->log_density(track.place.z) - gaussian_entropy(1 / (information * response.to_depth)),
-                  0.0);
+  // A lone molecule pays for its depth by what the sample's scatter adds to the misfit. In a crowd, a spot that may be
+  // wider also stands in for molecules that a short chain has yet to find.
+  return price + crowdedness * std::max(-priors.depth->log_density(track.place.z) -
+                                            gaussian_entropy(1 / (information * response.to_depth)),
+                                        0.0);
 }
 
 }  // namespace
 
 double cost_of(const Chains& chains) {
+  const double crowdedness = chains.crowdedness();
   double cost = 0;
   for (int chain = 0; chain < chains.count(); ++chain) {
     const BlockFit& fit = chains.fit(chain);
@@ -40,7 +43,7 @@ double cost_of(const Chains& chains) {
         cost += (square(p.residual) / p.variance + std::log(p.variance)) / 2;
       });
     }
-    for (const Track& track : chains.tracks_of(chain)) cost += price_of(track, fit, chains.sampler(chain));
+    for (const Track& track : chains.tracks_of(chain)) cost += price_of(track, fit, chains.sampler(chain), crowdedness);
   }
   return cost;
 }

@@ -193,7 +193,7 @@ bool learn_and_prune(const TrackLearning& task, std::span<const FrameRange> judg
       calibration);
   log_info("checking which parts of the model the movie needs");
   for (const Part& part : kParts) has_changed |= contest.prune(part);
-  if (has_changed || learner.has_lone_priors()) learner.settle();
+  if (has_changed) learner.settle();
   const bool has_own_map = learner.sees_whole_field() && !calibration.scenery.background.epochs.empty();
   constexpr int kRunsForAMap = 8;
   bool needs_refining =

@@ -71,16 +71,14 @@ void run_rounds(Chains& chains, PupilFit* pupil, Scenery* scenery) {
   }
 }
 
-/// The priors, for frames alone if the molecules do not stay in place. The score cannot tell: it is content with tracks
+/// Whether the tracks hardly last, or the molecules move. The score cannot tell: it is content with tracks
 /// that overlap in time, which give a moving molecule two rows.
-TrackPriors final_priors(const Chains& chains) {
+bool needs_lone_frames(const Chains& chains) {
   constexpr float kLeastLength = 1.3F;
   // Molecules that stay reach half of this.
   constexpr double kMostSteps = 0.15;
   const TrackPriors& priors = chains.priors;
-  const bool is_lone =
-      priors.follows_tracks() && (priors.mean_length() < kLeastLength || chains.share_of_steps() > kMostSteps);
-  return is_lone ? priors.for_lone_frames() : priors;
+  return priors.follows_tracks() && (priors.mean_length() < kLeastLength || chains.share_of_steps() > kMostSteps);
 }
 
 /// Those terms that the movie is not to change. Beads fix the scale of the depths, and a height stands in for the
@@ -126,31 +124,29 @@ TrackLearner::TrackLearner(const TrackLearning& task, Calibration& calibration)
     if (pupil->pupil() != start) model.psf = DepthPsf(pupil->pupil().stack(pixel));
   }
   chains_ = std::make_unique<Chains>(frames, model, priors_for(model), calibration.grid_psf());
-  run_rounds(*chains_, pupil ? &*pupil : nullptr,
-             sees_whole_field() && !task.fixed_background ? &calibration.scenery : nullptr);
-  calibration.tracks = final_priors(*chains_);
+  Scenery* const scenery = sees_whole_field() && !task.fixed_background ? &calibration.scenery : nullptr;
+  run_rounds(*chains_, pupil ? &*pupil : nullptr, scenery);
+  if (needs_lone_frames(*chains_)) {
+    // What tracks have taught of moving molecules is wrong.
+    chains_ =
+        std::make_unique<Chains>(frames, chains_->model, chains_->priors.for_lone_frames(), calibration.grid_psf());
+    run_rounds(*chains_, pupil ? &*pupil : nullptr, scenery);
+  }
+  calibration.tracks = chains_->priors;
   if (pupil) calibration.set_pupil(LearnedPupil{pupil->pupil(), pupil->field()});
 }
 
 void TrackLearner::settle() {
   constexpr int kRounds = 4;
-  const TrackModel model = calibration_.track_model(task_.fixed_background);
-  if (has_lone_priors()) {
-    chains_ =
-        std::make_unique<Chains>(Chains::Frames{task_.sample.source(), preparer_, pieces(piece_count_, kRunLength)},
-                                 model, calibration_.tracks.value(), calibration_.grid_psf());
-    for (const float temper : {0.1F, 0.3F}) chains_->run_round(temper);
-  } else {
-    chains_->model = model;
-    chains_->priors = calibration_.tracks.value();
-    chains_->renew_maps([](const Track&, BlockFit&) { return false; });
-  }
+  chains_->model = calibration_.track_model(task_.fixed_background);
+  chains_->priors = calibration_.tracks.value();
+  chains_->renew_maps([](const Track&, BlockFit&) { return false; });
   for (int round = 0; round < kRounds; ++round) {
     chains_->run_round();
     chains_->learn_priors(calibration_.measures_depth() || !calibration_.pupil());
     log_round(round, *chains_, nullptr);
   }
-  calibration_.tracks = final_priors(*chains_);
+  calibration_.tracks = chains_->priors;
 }
 
 std::vector<Piece> TrackLearner::pieces(int count, int length) const {

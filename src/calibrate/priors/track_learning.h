@@ -24,11 +24,6 @@ class TrackLearner {
   /// Lets the priors follow a change of the calibration.
   void settle();
 
-  /// Whether frames are to be fitted alone, under priors that were learned on tracks.
-  bool has_lone_priors() const {
-    return chains_->priors.follows_tracks() && !calibration_.tracks.value().follows_tracks();
-  }
-
   Chains& chains() { return *chains_; }
   int piece_count() const { return piece_count_; }
   bool sees_whole_field() const { return chains_->piece(0).part == calibration_.scenery.region; }
