@@ -49,7 +49,9 @@ bool shows_scenery(const Image& frame, FrameNumber number, const Calibration& ca
 
 Image without_unusable_pixels(Image frame, FrameNumber number, const Calibration& calibration) {
   const Scenery& scenery = calibration.scenery;
-  if (scenery.is_unresolved(number) && std::ranges::count(scenery.unresolved_checksums, checksum_of(frame)) > 0)
+  // Without checksums, as from earlier formats, the number is all there is to go by.
+  const std::vector<uint32_t>& known = scenery.unresolved_checksums;
+  if (scenery.is_unresolved(number) && (known.empty() || std::ranges::count(known, checksum_of(frame)) > 0))
     return Image(frame.size(), NAN);
   float top = -INFINITY;
   for (const float value : frame) top = std::fmax(top, value);
