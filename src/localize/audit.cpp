@@ -55,6 +55,7 @@ void Audit::count(const FrameSource& movie, FrameResult& result) const {
   if (has_lobes_ || (result.frame - 1) % stride != stride / 2) return;
   const double pixel = calibration_.pixel_size_nm;
   PlainSpotCounts& counts = result.stats.plain_spots;
+  counts.rows = static_cast<double>(result.rows.size());
   for (const PlainSpot& spot : find_plain_spots(read(movie, result.frame), calibration_.camera.noise, sigma_)) {
     const Point place{spot.x + region_.x, spot.y + region_.y};
     if (is_near_a_bead(place, result) || is_a_bump(spot, result.frame)) continue;

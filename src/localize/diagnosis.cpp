@@ -80,7 +80,12 @@ void diagnose_plain_spots(const PlainSpotCounts& spots, const RowPatterns& patte
         100 * spots.with_none / spots.count());
   }
   const double excess = patterns.overlap_share() - patterns.chance_overlap_share();
-  if (is_many(spots.with_several) && excess > 0.08 + 2 / std::sqrt(static_cast<double>(patterns.rows()) + 1)) {
+  // Lasting molecules hide that excess. But chance never puts this many rows into lone pairs: before that, it leaves
+  // few
+  // spots alone.
+  const bool are_many_in_pairs = 2 * spots.with_several > 0.33 * spots.rows + 2 * std::sqrt(spots.rows);
+  if (is_many(spots.with_several) &&
+      (are_many_in_pairs || excess > 0.08 + 2 / std::sqrt(static_cast<double>(patterns.rows()) + 1))) {
     warnings.add(
         "{:.0f}% of the plain spots got several rows, more than their density explains; likely molecules move, or {}",
         100 * spots.with_several / spots.count(), likely_psf_cause(calibration));

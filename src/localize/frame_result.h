@@ -12,6 +12,7 @@ struct PlainSpotCounts {
   double with_one_row = 0;
   double with_none = 0;
   double with_several = 0;
+  double rows = 0;  ///< All that those frames have.
 
   double count() const { return with_one_row + with_none + with_several; }
 };
@@ -41,6 +42,7 @@ struct FrameStats {
     plain_spots.with_one_row += other.plain_spots.with_one_row;
     plain_spots.with_none += other.plain_spots.with_none;
     plain_spots.with_several += other.plain_spots.with_several;
+    plain_spots.rows += other.plain_spots.rows;
     left_out.haze += other.left_out.haze;
     left_out.fiducial += other.left_out.fiducial;
     left_out.unresolved += other.left_out.unresolved;

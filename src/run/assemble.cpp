@@ -32,7 +32,7 @@ std::string save_without_loss(const Path& folder, std::string name, const std::s
 
 /// What was not measured is null.
 void record_audit(const FrameStats& stats, int frames, RunRecord& record) {
-  const auto& [one, none, several] = stats.plain_spots;
+  const auto& [one, none, several, rows] = stats.plain_spots;
   const LeftOut& left_out = stats.left_out;
   const auto whole = [](double count) { return std::llround(count); };
   record.details["plain_spots"] = left_out.frames == 0 ? Json()

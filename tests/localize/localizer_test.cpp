@@ -125,6 +125,7 @@ TEST(Audit, CountsThePlainSpotsThatGetOneRowNoneOrSeveral) {
   Calibration narrow = known_calibration(700);
   narrow.psf.fwhm_nm = 200;
   EXPECT_GT(audited(narrow).first.plain_spots.with_several, 0.5 * right.plain_spots.count());
+  EXPECT_THAT(audited(narrow).second, Contains(HasSubstr("several rows")));
 }
 
 TEST(Audit, WarnsOfSplitSpotsAndNotOfACrowd) {
@@ -143,7 +144,7 @@ TEST(Audit, WarnsOfSplitSpotsAndNotOfACrowd) {
       patterns.add(rows);
     }
     Warnings warnings;
-    diagnose({.plain_spots = {200, 0, 100}}, patterns, 90, known_calibration(), warnings);
+    diagnose({.plain_spots = {200, 0, 100, 90.0 * spots + 500}}, patterns, 90, known_calibration(), warnings);
     return warnings.lines();
   };
   EXPECT_THAT(warnings_for(9, true), Contains(HasSubstr("several rows")));

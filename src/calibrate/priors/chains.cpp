@@ -53,11 +53,11 @@ struct TrackCounts {
   double scatter = square(0.2);
   double freedom = 1;
 
-  void add(const Track& track, int frames) {
+  void add(const Track& track, int frames, bool is_typical) {
     const std::span<const float> lights = track.lights();
     std::vector<float> logs(lights.size());
     std::ranges::transform(lights, logs.begin(), [](float light) { return std::log(light); });
-    any_frame.insert(any_frame.end(), logs.begin(), logs.end());
+    if (is_typical) any_frame.insert(any_frame.end(), logs.begin(), logs.end());
     depths.push_back(track.place.z);
     // A track that is there from the start has an unknown age, and one that is there at the end an unknown fate.
     for (int frame = std::max(track.frames.first, 1); frame <= std::min(track.frames.last, frames - 2); ++frame) {
@@ -157,14 +157,17 @@ void Chains::warm_up(const SamplerOptions& options) {
 
 void Chains::learn_priors(bool has_true_depths) {
   std::vector<PsfErrorSums> errors(chains_.size());
-  std::vector<std::vector<const Track*>> molecules(chains_.size());
+  std::vector<std::vector<std::pair<const Track*, TrackEvidence>>> seen(chains_.size());
   parallel_for(count(), [&](int i) {
+    std::vector<const Track*> molecules;
     for (const Track& track : tracks_of(i)) {
       // Of those beyond an edge we see too little. Haze has its place in the priors, or it would take the molecules'.
-      if (is_well_seen(track, fit(i)) && kind_of(evidence_of(track, fit(i)), priors) != TrackKind::stand_in)
-        molecules[i].push_back(&track);
+      const TrackEvidence evidence = evidence_of(track, fit(i));
+      const TrackKind kind = is_well_seen(track, fit(i)) ? kind_of(evidence, priors) : TrackKind::stand_in;
+      if (kind != TrackKind::stand_in) seen[i].emplace_back(&track, evidence);
+      if (kind == TrackKind::molecule) molecules.push_back(&track);
     }
-    errors[i] = measure_psf_error(fit(i), molecules[i]);
+    errors[i] = measure_psf_error(fit(i), molecules);
   });
   PsfErrorSums error;
   TrackCounts counts;
@@ -172,11 +175,12 @@ void Chains::learn_priors(bool has_true_depths) {
   int doubtful = 0;
   for (int i = 0; i < count(); ++i) {
     error += errors[i];
-    for (const Track* track : molecules[i]) {
-      if (priors.depth && !has_true_depths) evidence.push_back(evidence_of(*track, fit(i)));
-      // Tracks near the noise mostly echo the prior, and would keep it up for ever. Counted by half, an echo dies out,
-      // while molecules that are really there are found again in each round.
-      if (!is_near_noise(*track, fit(i)) || ++doubtful % 2 == 0) counts.add(*track, fit(i).frames());
+    for (const auto& [track, own] : seen[i]) {
+      evidence.push_back(own);
+      // Tracks near the noise are mostly drawn from the prior itself, and would keep it up for ever. Only every second
+      // one counts, which lets those fade, while molecules that are really there are found again in each round.
+      if (!is_near_noise(*track, fit(i)) || ++doubtful % 2 == 0)
+        counts.add(*track, fit(i).frames(), !priors.follows_tracks() || kind_of(own, priors) != TrackKind::haze);
     }
   }
   // In a crowd, a track often holds some light of a molecule that the chain has yet to find. That passes for a lasting

@@ -12,7 +12,7 @@ namespace {
 static_assert(std::endian::native == std::endian::little, "journals are little-endian");
 
 /// A journal starts with this and its version's digit. Each record is: frame (int32), rows (uint32), from version 2 on
-/// beads (uint32), 8 statistics and from version 3 on 7 more (float64), the columns of each row and bead after `frame`
+/// beads (uint32), 8 statistics and from version 3 on 8 more (float64), the columns of each row and bead after `frame`
 /// in the types of their fields, and the CRC-32 of all that.
 constexpr std::string_view kMagic = "sparseloc-rows\n";
 constexpr int kJournalVersion = 3;
@@ -29,7 +29,8 @@ void transfer_stats(Stats& stats, int version, Transfer transfer) {
            stats.blank_frames, stats.unconverged_frames, stats.seconds);
   if (version < 3) return;
   transfer(stats.plain_spots.with_one_row, stats.plain_spots.with_none, stats.plain_spots.with_several,
-           stats.left_out.haze, stats.left_out.fiducial, stats.left_out.unresolved, stats.left_out.frames);
+           stats.plain_spots.rows, stats.left_out.haze, stats.left_out.fiducial, stats.left_out.unresolved,
+           stats.left_out.frames);
 }
 
 template <typename Row, typename Transfer>
