@@ -57,7 +57,8 @@ Judge::Verdict Judge::score(const Calibration& calibration) const {
   for (const float temper : {0.1F, 0.3F, 1.0F, 1.0F}) chains.run_round(temper);
   chains.learn_priors(model.measures_depth || !model.psf.has_depth());
   chains.run_round();
-  return {cost_of(chains), std::sqrt(static_cast<double>(chains.rows()) + 1)};
+  // A short chain ends further from its rest in a crowd.
+  return {cost_of(chains), (1 + 7 * square(chains.crowdedness())) * std::sqrt(static_cast<double>(chains.rows()) + 1)};
 }
 
 }  // namespace sparseloc

@@ -171,9 +171,10 @@ void TrackLearner::probe() {
     levels.push_back(quantile(probes.fit(i).background(0).values(), 0.5));
   }
   level_ = quantile(levels, 0.5);
-  // In a sparse movie, the grid may find little but noise. Plain spots are the brighter ones.
+  // In a sparse movie, the grid may find little but noise. Plain spots are the brighter ones, and in a crowd
+  // often two.
   typical_light_ = std::max(lights.empty() ? 0 : quantile(resample_by_light(lights), 0.5),
-                            0.7F * static_cast<float>(task_.plain_light));
+                            0.4F * static_cast<float>(task_.plain_light));
   // The grid finds faint pieces beside each molecule, which are not counted.
   const auto whole =
       static_cast<double>(std::ranges::count_if(lights, [&](float light) { return light > typical_light_ / 3; }));
@@ -188,7 +189,7 @@ TrackPriors TrackLearner::priors_for(const TrackModel& model) const {
   // Dimmer molecules cannot be told from the background's noise.
   constexpr float kLeastSigmas = 4;
   // Nor can those that are this much dimmer than the plain spots be told from the errors of their tails.
-  constexpr float kWidestRange = 30;
+  constexpr float kWidestRange = 60;
   const float least =
       std::max(kLeastSigmas * model.light_noise(level_), static_cast<float>(task_.plain_light) / kWidestRange);
   // The grid finds each lobe by itself.
