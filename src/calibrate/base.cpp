@@ -8,13 +8,8 @@ namespace sparseloc {
 namespace {
 
 Base summarize(std::span<const PlainSpot> spots, double spots_per_frame) {
-  std::vector<double> sigmas;
-  std::vector<double> lights;
-  for (const PlainSpot& spot : spots) {
-    sigmas.push_back(spot.sigma);
-    lights.push_back(spot.light);
-  }
-  return {std::sqrt(std::max(square(quantile(sigmas, 0.3)) - 1.0 / 12, 0.2)), quantile(lights, 0.5), spots.size(),
+  const double sigma = quantile_of(spots, &PlainSpot::sigma, 0.3);
+  return {std::sqrt(std::max(square(sigma) - 1.0 / 12, 0.2)), quantile_of(spots, &PlainSpot::light, 0.5), spots.size(),
           spots_per_frame};
 }
 
@@ -42,7 +37,8 @@ Base look_for_base(const Sample& sample, const Camera& camera, double sigma) {
     };
   });
   const double density = static_cast<double>(all.size()) / static_cast<double>(frames.size() + 1);
-  const Base base = summarize(blinking, density);
+  Base base = summarize(blinking, density);
+  base.blinks = true;
   return base.is_sure() ? base : summarize(all, density);
 }
 

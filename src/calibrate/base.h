@@ -11,6 +11,7 @@ struct Base {
   double light = 0;  ///< The median, in ADU.
   size_t spots = 0;
   double spots_per_frame = 0;  ///< Also those that never blink.
+  bool blinks = false;         ///< Then no beads are among the spots.
 
   bool is_sure() const { return spots >= 6; }
 };

@@ -23,6 +23,7 @@ struct CalibrationOptions {
   bool background_at_offset = false;
   std::optional<DarkCalibration> dark{};
   std::optional<BeadCalibration> beads{};
+  bool is_bead_stack = false;  ///< The movie is the one stack that `beads` were measured on.
   std::optional<double> z_scale{};
   std::optional<Optics> optics{};  ///< With `beads`, for a sample that is not like the immersion medium.
   bool with_priors = true;         ///< False for the paper's solvers, which need only the camera and the simple PSF.

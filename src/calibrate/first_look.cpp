@@ -81,8 +81,11 @@ void look_at_means(const Camera& camera, double sigma, FirstLook& look) {
 /// Finds the frames that cannot be resolved, and the beads, and measures how long spots last.
 void survey_scene(const Camera& camera, double sigma, FirstLook& look) {
   Scenery& scenery = look.scenery;
+  const auto plain_height = [&] { return static_cast<float>(look.base.light / (2 * kPi * square(sigma))); };
   const auto find_beads = [&](const Sample& sample) {
     SpotCensus census = take_census(sample, camera, sigma);
+    // A cell's bumps may outnumber the molecules, which would then be bright enough to pass for beads.
+    if (look.base.blinks) census.typical_height = std::max(census.typical_height, plain_height() / 3);
     scenery.fiducials.clear();
     find_fiducials(census, sample, camera, sigma, scenery);
     scenery.spot_frames = mean_spot_frames(census, sample);
@@ -90,8 +93,7 @@ void survey_scene(const Camera& camera, double sigma, FirstLook& look) {
     return census.typical_height;
   };
   const float height = find_beads(look.sample);
-  const auto plain_height = static_cast<float>(look.base.light / (2 * kPi * square(sigma)));
-  find_unresolved(look.sample, camera, sigma, std::max(height, plain_height / 3), scenery);
+  find_unresolved(look.sample, camera, sigma, std::max(height, plain_height() / 3), scenery);
   if (!scenery.unresolved.empty()) find_beads(look.sample.without(scenery.unresolved));
   if (look.base.spots_per_frame < 1) look_at_means(camera, sigma, look);
 }
@@ -113,11 +115,7 @@ FirstLook take_first_look(const Sample& sample, const CalibrationOptions& option
   const Camera& camera = calibration.camera;
   const std::optional<double> known = known_sigma(options, calibration, is_saved);
   double sigma = std::clamp(known.value_or(kUsualSigmaNm / calibration.pixel_size_nm), kLeastSpotSigma, 8.0);
-  // Before the PSF is known, only what is sharper than any can count as a cosmic ray.
-  const Sample clean = sample.through([judge = Camera{.noise = camera.noise}](Image pixels, FrameNumber) {
-    judge.mask_spikes(pixels, 0.6);
-    return pixels;
-  });
+  const Sample clean = sample.without_spikes(camera.noise);
   FirstLook look{lit_frames(clean, clean.core(), camera, sigma), {}, {}, 0, calibration.scenery};
   look.base = measure_base(look.sample.core(), camera, sigma);
   if (!known) sigma = std::max(look.base.sigma, kLeastSpotSigma);
@@ -130,7 +128,8 @@ FirstLook take_first_look(const Sample& sample, const CalibrationOptions& option
   }
   if (!look.scenery.belongs_to(sample.fingerprint(), region)) {
     look.scenery = {region, {{}, region}, {}, sample.fingerprint()};
-    survey_scene(camera, sigma, look);
+    look.scenery.beads_alone = options.is_bead_stack;
+    if (!options.is_bead_stack) survey_scene(camera, sigma, look);
   }
   log_debug("{} plain spots have a sigma of {:.2f} pixels and {:.0f} ADU, and last {:.1f} frames; {} beads",
             look.base.spots, look.base.sigma, look.base.light, look.scenery.spot_frames, look.scenery.fiducials.size());
@@ -138,6 +137,8 @@ FirstLook take_first_look(const Sample& sample, const CalibrationOptions& option
   if (!look.scenery.fiducials.empty())
     look.sample = lit_frames(look.sample, look.hiding_beads(look.sample.core()), camera, sigma);
   measure_molecules(calibration, look);
+  // A track has one depth, and the beads have another in each plane.
+  if (options.is_bead_stack) look.persistence = 0;
   return look;
 }
 

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "core/filters.h"
+#include "core/frame_lists.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
 #include "io/file/file.h"
@@ -24,10 +25,6 @@ std::vector<FrameNumber> spread_pairs(const FrameSource& source, int pairs) {
     frames.insert(frames.end(), {first, first + 1});
   }
   return frames;
-}
-
-bool is_in(const std::vector<FrameRange>& ranges, FrameNumber frame) {
-  return std::ranges::any_of(ranges, [frame](FrameRange range) { return range.contains(frame); });
 }
 
 /// The square in which a few pairs of frames differ most from place to place, or in time.
@@ -98,7 +95,7 @@ std::vector<FrameRange> Sample::runs(int count, int length) const {
   count = std::min(count, divide_up(frames_.empty() ? 0 : frames_.back() - frames_.front() + 1, length));
   for (int64_t i = 0; i < count; ++i) {
     const auto is_free = [&](FrameNumber frame) {
-      return frame >= frames_.front() && frame <= frames_.back() && !is_in(gaps_, frame) && !is_in(runs, frame);
+      return frame >= frames_.front() && frame <= frames_.back() && !is_among(frame, gaps_) && !is_among(frame, runs);
     };
     const FrameNumber middle = frames_[(2 * i + 1) * std::ssize(frames_) / (2 * int64_t{count})];
     if (!is_free(middle)) continue;
@@ -120,7 +117,7 @@ Sample Sample::showing(const std::function<bool(FrameNumber)>& test) const {
        {frames_, spread_pairs(source_, std::max(kWiderSearch * static_cast<int>(frames_.size() / 2), 2))}) {
     std::vector<char> passes(frames.size() / 2);
     parallel_for(static_cast<int>(passes.size()), [&](size_t i) {
-      passes[i] = !is_in(gaps_, frames[2 * i]) && !is_in(gaps_, frames[2 * i + 1]) &&
+      passes[i] = !is_among(frames[2 * i], gaps_) && !is_among(frames[2 * i + 1], gaps_) &&
                           (test(frames[2 * i]) || test(frames[2 * i + 1]))
                       ? 1
                       : 0;
@@ -167,7 +164,7 @@ Sample Sample::without(const std::vector<FrameRange>& gaps) const {
   sample.gaps_.insert(sample.gaps_.end(), gaps.begin(), gaps.end());
   sample.frames_.clear();
   for (size_t i = 0; i + 1 < frames_.size(); i += 2) {
-    if (!is_in(gaps, frames_[i]) && !is_in(gaps, frames_[i + 1]))
+    if (!is_among(frames_[i], gaps) && !is_among(frames_[i + 1], gaps))
       sample.frames_.insert(sample.frames_.end(), {frames_[i], frames_[i + 1]});
   }
   return sample.frames_.empty() ? *this : sample;
@@ -179,6 +176,13 @@ Sample Sample::through(const Filter& filter) const {
     return filter(first ? first(std::move(pixels), frame) : std::move(pixels), frame);
   };
   return sample;
+}
+
+Sample Sample::without_spikes(const NoiseModel& noise) const {
+  return through([judge = Camera{.noise = noise}](Image pixels, FrameNumber) {
+    judge.mask_spikes(pixels, 0.6);
+    return pixels;
+  });
 }
 
 Image Sample::read(FrameNumber frame, const Camera& camera) const {

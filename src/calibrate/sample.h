@@ -62,6 +62,8 @@ class Sample {
   Sample showing(const std::function<bool(FrameNumber)>& test) const;
   /// The new filter comes after any that it has.
   Sample through(const Filter& filter) const;
+  /// Without cosmic rays. Before the PSF is known, only what is sharper than any can count as one.
+  Sample without_spikes(const NoiseModel& noise) const;
   /// Moves the frames that are `apart` further apart, as far as molecules that last this many frames need.
   void allow_for(double spot_frames) { spot_frames_ = spot_frames; }
 

@@ -16,6 +16,9 @@ Image filter_separable(const Image& image, std::span<const float> taps);
 /// A Gaussian of unit sum, cut at three standard deviations.
 std::vector<float> gaussian_taps(double sigma, double reach = 3);
 
+/// A difference of high order along both axes passes only the finest chequer pattern. Its taps have unit energy.
+std::vector<float> difference_taps(int order);
+
 /// Gaussian blur that averages over the pixels that exist, so that edges do not darken.
 Image blur(const Image& image, double sigma);
 

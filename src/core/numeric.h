@@ -4,6 +4,7 @@
 #include <bit>
 #include <cmath>
 #include <cstdint>
+#include <functional>
 #include <numbers>
 #include <vector>
 
@@ -26,6 +27,15 @@ T quantile(std::vector<T> values, double fraction) {
   const auto rank = values.begin() + std::lround(fraction * static_cast<double>(values.size() - 1));
   std::nth_element(values.begin(), rank, values.end());
   return *rank;
+}
+
+/// The same of a member, or a function, of each of `items`.
+template <typename Items, typename Value>
+auto quantile_of(const Items& items, Value value, double fraction) {
+  std::vector<std::decay_t<std::invoke_result_t<Value, decltype(*items.begin())>>> values;
+  values.reserve(items.size());
+  for (const auto& item : items) values.push_back(std::invoke(value, item));
+  return quantile(std::move(values), fraction);
 }
 
 /// Linear interpolation at a fractional index; constant beyond the ends.

@@ -38,8 +38,7 @@ void diagnose_residual(const ResidualSums& sums, const Calibration& calibration,
   } else if (is_high(sums.dark_mean(), sums.dark_pixels)) {
     warnings.add(
         "the model does not fit: the residual between molecules has {:.2g} times the variance of the noise, so the "
-        "rows "
-        "may be less exact than stated; likely {}",
+        "rows may be less exact than stated; likely {}",
         sums.dark_mean(), likely_background_cause(is_background_given));
   }
 }
@@ -79,10 +78,11 @@ void diagnose_plain_spots(const PlainSpotCounts& spots, const RowPatterns& patte
         "or for background, so compare the report's background map with the widefield image",
         100 * spots.with_none / spots.count());
   }
-  const double excess = patterns.overlap_share() - patterns.chance_overlap_share();
+  // A split makes two rows overlap, and one of them false. A faint one beside a bright one counts in full.
+  const double overlap = patterns.overlap_share() - patterns.chance_overlap_share();
+  const double excess = std::max(overlap, overlap / 2 + patterns.satellite_share());
   // Lasting molecules hide that excess. But chance never puts this many rows into lone pairs: before that, it leaves
-  // few
-  // spots alone.
+  // few spots alone.
   const bool are_many_in_pairs = 2 * spots.with_several > 0.33 * spots.rows + 2 * std::sqrt(spots.rows);
   if (is_many(spots.with_several) &&
       (are_many_in_pairs || excess > 0.08 + 2 / std::sqrt(static_cast<double>(patterns.rows()) + 1))) {

@@ -34,6 +34,8 @@ bool shows_map(const Image& detail, const Image& map, double sigma) {
 
 bool shows_scenery(const Image& frame, FrameNumber number, const Calibration& calibration) {
   const Scenery& scenery = calibration.scenery;
+  // Nothing tells a plane of the bead stack from any other frame.
+  if (scenery.beads_alone && scenery.fiducials.empty()) return false;
   if (scenery.is_empty() || !Rect::covering(frame.size()).encloses(scenery.region)) return true;
   const double sigma = calibration.grid_psf().sigma();
   Image pixels = calibration.camera.unclipped().usable_pixels(frame, scenery.region);

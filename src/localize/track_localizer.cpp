@@ -49,6 +49,25 @@ void put_beads_in_place(std::span<const FrameEstimates> frames, float psf_sigma,
   }
 }
 
+/// The same where the movie is the bead stack. A bead is far brighter than a molecule, and its rings reach beyond the
+/// PSF that was cut from it, so all the lesser pieces around it are its own light.
+void keep_one_for_each_bead(const BeadCalibration& stack, std::vector<std::vector<Estimate>>& estimates) {
+  const auto bead_of = [&](const Estimate& estimate) -> const BeadCalibration::Bead* {
+    const auto distance = [&](const BeadCalibration::Bead& bead) {
+      return std::hypot(bead.x - estimate.molecule.x, bead.y - estimate.molecule.y);
+    };
+    const auto nearest = std::ranges::min_element(stack.beads, {}, distance);
+    return nearest != stack.beads.end() && distance(*nearest) < 2 * stack.psf.radius() ? &*nearest : nullptr;
+  };
+  const std::vector<std::vector<Estimate>> pieces = estimates;
+  keep_estimates(estimates, [&](const Estimate& estimate, int frame) {
+    const BeadCalibration::Bead* bead = bead_of(estimate);
+    return bead == nullptr || std::ranges::none_of(pieces[frame], [&](const Estimate& other) {
+             return other.significance > estimate.significance && bead_of(other) == bead;
+           });
+  });
+}
+
 /// Adds what a tile has found of one frame to what the others have.
 void gather(const FrameEstimates& part, Rect own, Rect region, FrameEstimates& all) {
   all.stats += part.stats;
@@ -113,7 +132,10 @@ std::vector<FrameEstimates> TrackLocalizer::fit(const FrameSource& movie, FrameR
     estimates.push_back(std::move(result.estimates));
   }
   std::vector<std::vector<Estimate>> joined = join_tiles(estimates, model_.psf.sigma());
-  if (calibration_.scenery.beads_alone) put_beads_in_place(frames, model_.psf.sigma(), joined);
+  const Scenery& scenery = calibration_.scenery;
+  if (scenery.beads_alone && !scenery.fiducials.empty()) put_beads_in_place(frames, model_.psf.sigma(), joined);
+  if (scenery.beads_alone && scenery.fiducials.empty() && calibration_.beads())
+    keep_one_for_each_bead(*calibration_.beads(), joined);
   for (size_t i = 0; i < frames.size(); ++i) {
     frames[i].molecules = std::move(joined[i]);
     FrameStats& stats = frames[i].stats;

@@ -26,9 +26,8 @@ class TrackSampler {
   void warm_up(const SamplerOptions& options);
 
   /// Call `adapt` before the next sweep.
-  template <typename Predicate>
-  void drop_if(Predicate is_unwanted) {
-    std::erase_if(tracks_, is_unwanted);
+  void keep_only(std::vector<Track> some) {
+    tracks_ = std::move(some);
     are_tracks_drawn_ = false;
   }
 

@@ -1,14 +1,36 @@
 #include <array>
 
 #include "benchmarks/bench.h"
+#include "core/filters.h"
+#include "io/movie/movie.h"
 #include "io/table/table_reader.h"
 #include "support/scenes.h"
+#include "support/tiff_builder.h"
 
 namespace sparseloc::testing {
 namespace {
 
 double count_error(const Bench::Run& run, const std::vector<Localization>& truth) {
   return 100 * (static_cast<double>(run.table.rows.size()) / static_cast<double>(truth.size()) - 1);
+}
+
+/// A small movie's FRC is partly chance, which its eight mirror images average out.
+double mean_frc_of_mirror_images(Bench& bench, const Path& file) {
+  const Movie movie({file});
+  std::vector<Image> frames;
+  for (FrameNumber frame = 1; frame <= movie.info().frames; ++frame) frames.push_back(movie.read(frame));
+  double sum = 0;
+  for (int image = 0; image < 8; ++image) {
+    write_file(bench / "mirrored.tif", encode_tiff(frames));
+    sum += bench.localize(bench / "mirrored.tif", "--pixel-size 100").record.at("frc_resolution_nm").get<double>();
+    // Two mirrors in turn give all eight.
+    for (Image& frame : frames) {
+      if (image % 2 == 0) frame = transposed(frame);
+      for (int y = 0; y < frame.height() && image % 2 == 1; ++y)
+        std::reverse(frame.row(y), frame.row(y) + frame.width());
+    }
+  }
+  return sum / 8;
 }
 
 void public_data(Bench& bench) {
@@ -32,11 +54,12 @@ void public_data(Bench& bench) {
                           bench.at_least(near_structure(run.table.rows, truth, 25), 95),
                           bench.between(static_cast<double>(run.table.rows.size()), 65'000, 90'000, 0))});
   run = bench.localize(data_dir() / "isbi-tubulin/crop.tif", "--pixel-size 100");
-  Bench::row({"`isbi-tubulin/crop.tif`", "", "", "",
-              fmt::format("residual variance {} times the noise's on molecules, {} between; FRC {} nm",
-                          bench.at_most(run.record.at("residual").at("on_molecules"), 1.2, 2),
-                          bench.at_most(run.record.at("residual").at("between_molecules"), 1.2, 2),
-                          bench.at_most(run.record.at("frc_resolution_nm"), 45, 1))});
+  Bench::row(
+      {"`isbi-tubulin/crop.tif`", "", "", "",
+       fmt::format("residual variance {} times the noise's on molecules, {} between; FRC {} nm over its mirror images",
+                   bench.at_most(run.record.at("residual").at("on_molecules"), 1.2, 2),
+                   bench.at_most(run.record.at("residual").at("between_molecules"), 1.2, 2),
+                   bench.at_most(mean_frc_of_mirror_images(bench, data_dir() / "isbi-tubulin/crop.tif"), 45, 1))});
 }
 
 /// The variance on each axis below which no unbiased estimate can go, for the default scene, in nm^2.

@@ -124,5 +124,26 @@ TEST(Haze, IsToldByEachTracksOwnLightAndWidth) {
   EXPECT_EQ(kind_of(track(1, 1200), priors), TrackKind::molecule);
 }
 
+TEST(Haze, TakesTheWideSpotsThatAreDimFarMoreOftenThanSharpOnes) {
+  const DepthPsf psf(first_pupil(2.5).stack(100));
+  const auto track = [&](float widening, float light) {
+    return TrackEvidence{1, widening * psf.sigma(), light, 20, psf.sigma()};
+  };
+  std::vector<TrackEvidence> tracks;
+  for (const float widening : {1.1F, 2.0F}) {
+    tracks.insert(tracks.end(), 100, track(widening, 6000));
+    tracks.insert(tracks.end(), 20, track(widening, 1300));
+  }
+  TrackPriors priors = first_priors(250, 6000, psf, 0);
+  learn_haze(tracks, psf, priors);
+  EXPECT_EQ(kind_of(track(2, 1300), priors), TrackKind::molecule);
+
+  tracks.insert(tracks.end(), 200, track(2, 1300));
+  learn_haze(tracks, psf, priors);
+  EXPECT_EQ(kind_of(track(2, 1300), priors), TrackKind::haze);
+  EXPECT_EQ(kind_of(track(2, 6000), priors), TrackKind::molecule);
+  EXPECT_EQ(kind_of(track(1.1F, 1300), priors), TrackKind::molecule);
+}
+
 }  // namespace
 }  // namespace sparseloc::testing

@@ -133,6 +133,15 @@ TEST_F(PublicData, SlowOtherPeoplesMoviesNeedOnlyThePixelSize) {
   EXPECT_THAT(contents("out/report.html"), ::testing::HasSubstr("plain spots"));
 }
 
+TEST_F(PublicData, SlowABeadStackFittedWithItselfGivesOneRowInAPlane) {
+  const Path stack = data_dir() / "real/vortex-bead.tif";
+  run_ok(Words{"localize", stack, "--beads", stack, "-o", dir_ / "out"} + words("--pixel-size 65 --z-step 40"));
+  const std::vector<Localization> found = rows("out");
+  EXPECT_GT(found.size(), 35U);
+  EXPECT_EQ(std::ranges::adjacent_find(found, {}, &Localization::frame), found.end());
+  EXPECT_NEAR(rows_of_frame(found, 24).front().z_nm - rows_of_frame(found, 18).front().z_nm, 6 * 40, 60);
+}
+
 TEST_F(PublicData, TheConstrainedSolverAgreesWithTheAuthorsProgram) {
   const std::vector<Localization> found = localize_tubes(
       "--fwhm 258.21 --background 140 --solver biconvex-constrained -k 220 --rho 0.1 --frames 1:2 --gain 1");

@@ -108,15 +108,19 @@ void CameraFit::estimate(const Sample& sample) {
   const PixelSurvey survey = survey_pixels(sample, options_.saturation.value_or(options_.ceiling));
   camera = {.saturation = survey.saturation, .hot_pixels = survey.hot_pixels, .padding = survey.padding};
   if (options_.dark) camera.maps = options_.dark->maps;
-  fit_ = fit_noise(sample.core(), camera);
-  if (fit_) camera.noise = line_through(*fit_, shows_gain(fit_) ? fit_->slope : 0);
+  // A few cosmic rays outweigh all the noise, and it takes a first fit to find them.
+  for (const bool knows_noise : {false, true}) {
+    fit_ = fit_noise(knows_noise ? sample.core().without_spikes(camera.noise) : sample.core(), camera);
+    if (!fit_) break;
+    camera.noise = line_through(*fit_, shows_gain(fit_) ? fit_->slope : 0);
+  }
   if (fit_ && shows_gain(fit_)) illuminated_ = illuminated_part(sample, camera, fit_->dark_level());
   if (fit_ && !options_.dark) {
     quiet_ = measure_quiet_pixels(illuminated_, camera);
     camera.maps = learn_pixel_maps(illuminated_, camera, survey.mean, quiet_);
     if (!camera.maps.empty()) {
       const NoiseFit first = *fit_;
-      fit_ = fit_noise(illuminated_.core(), camera).value_or(first);
+      fit_ = fit_noise(illuminated_.core().without_spikes(camera.noise), camera).value_or(first);
       // Dark frames are a far point on the line.
       if (fit_->slope_error > 2 * first.slope_error)
         fit_ = {fit_->level, fit_->variance, first.slope, first.slope_error};
@@ -140,7 +144,7 @@ void CameraFit::reuse(const Sample& sample) {
     survey_again(sample, options_, calibration_);
   Camera unbounded = camera;
   unbounded.lowest = -Camera::kLargestValue;
-  fit_ = fit_noise(sample.core(), unbounded);
+  fit_ = fit_noise(sample.core().without_spikes(camera.noise), unbounded);
   illuminated_ = illuminated_part(sample, camera, camera.offset);
 }
 

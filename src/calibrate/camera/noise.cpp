@@ -1,7 +1,6 @@
 #include "calibrate/camera/noise.h"
 
 #include <array>
-#include <numeric>
 
 #include "core/filters.h"
 #include "core/linear_algebra.h"
@@ -18,16 +17,6 @@ struct Observation {
   float extra_variance;  ///< What noisy pixels are known to add.
   float spot_power;      ///< The square of the change nearby, at the scale of spots.
 };
-
-/// A difference of high order along both axes passes only the finest chequer pattern. Its taps have unit energy.
-std::vector<float> difference_taps(int order) {
-  std::vector<double> binomials{1};
-  for (int i = 0; i < order; ++i) binomials.push_back(-binomials.back() * (order - i) / (i + 1));
-  const double norm = std::sqrt(std::inner_product(binomials.begin(), binomials.end(), binomials.begin(), 0.0));
-  std::vector<float> taps(binomials.size());
-  std::ranges::transform(binomials, taps.begin(), [&](double binomial) { return static_cast<float>(binomial / norm); });
-  return taps;
-}
 
 std::vector<Observation> observe(const Probe& probe, const Image& spots, const Image& extra_variance,
                                  const std::vector<float>& high_pass, int step) {

@@ -1,9 +1,7 @@
 #include "calibrate/camera/pixel_maps.h"
 
-#include <numeric>
-
-#include "calibrate/scene/denoise.h"
 #include "calibrate/scene/static_light.h"
+#include "core/denoise.h"
 #include "core/error.h"
 #include "core/filters.h"
 #include "core/numeric.h"
@@ -27,10 +25,7 @@ std::pair<Image, Image> against_neighbours(const Image& image) {
 
 /// The variance of what whole columns, or whole rows, share in the differences of this order between them.
 double shared_variance(bool columns, const Image& levels, int order) {
-  std::vector<float> taps{1};
-  for (int i = 0; i < order; ++i)
-    taps.push_back(taps.back() * static_cast<float>(i - order) / static_cast<float>(i + 1));
-  const double gain = std::inner_product(taps.begin(), taps.end(), taps.begin(), 0.0);
+  const std::vector<float> taps = difference_taps(order);
   const int count = (columns ? levels.width() : levels.height()) - order;
   std::vector<double> squares;
   std::vector<float> line(columns ? levels.height() : levels.width());
@@ -39,7 +34,7 @@ double shared_variance(bool columns, const Image& levels, int order) {
       line[j] = 0;
       for (int t = 0; t <= order; ++t) line[j] += taps[t] * (columns ? levels(i + t, j) : levels(j, i + t));
     }
-    squares.push_back(square(quantile(line, 0.5)) / gain);
+    squares.push_back(square(quantile(line, 0.5)));
   }
   return quantile(std::move(squares), 0.5) / kSquaredNormalMedian;
 }

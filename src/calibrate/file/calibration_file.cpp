@@ -132,7 +132,7 @@ void write_calibration(const Path& path, const Calibration& calibration) {
 }
 
 Calibration read_calibration(const Path& path) {
-  return read_json_file(path, kCalibrationFormat, calibration_from_json);
+  return read_json_file(path, StoredKind::calibration, kCalibrationFormat, calibration_from_json);
 }
 
 }  // namespace sparseloc

@@ -46,7 +46,8 @@ void from_format_3(Json& json) {
   json.at("scenery")["unresolved_checksums"] = Json::array();
   if (Json& pupil = json.at("pupil"); !pupil.is_null()) pupil["tilt"] = {0, 0};
   if (Json& tracks = json.at("tracks"); !tracks.is_null())
-    tracks.update({{"haze_light", 0}, {"has_haze", tracks.value("has_haze", tracks.at("haze_width") > 0)}});
+    tracks.update(
+        {{"haze_light", 0}, {"wide_light", 0}, {"has_haze", tracks.value("has_haze", tracks.at("haze_width") > 0)}});
 }
 
 }  // namespace

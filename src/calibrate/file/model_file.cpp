@@ -71,7 +71,8 @@ Json tracks_to_json(const TrackPriors& priors) {
           {"shift_error", priors.shift_error},
           {"haze_width", priors.haze_width},
           {"has_haze", priors.has_haze},
-          {"haze_light", priors.haze_light}};
+          {"haze_light", priors.haze_light},
+          {"wide_light", priors.wide_light}};
 }
 
 TrackPriors tracks_from_json(const Json& json, size_t planes) {
@@ -94,6 +95,7 @@ TrackPriors tracks_from_json(const Json& json, size_t planes) {
   priors.haze_width = float_at(json, "haze_width", 0, 1000);
   priors.has_haze = json.at("has_haze").get<bool>();
   priors.haze_light = float_at(json, "haze_light", 0, 1e20);
+  priors.wide_light = float_at(json, "wide_light", 0, 1e20);
   if (planes == 1) return priors;
   priors.depth = histogram_from_json(json.at("depth"));
   if (priors.depth->low() != 0 || priors.depth->high() != static_cast<float>(planes - 1))

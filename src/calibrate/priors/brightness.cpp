@@ -54,10 +54,8 @@ std::vector<float> lights_of(const std::vector<Chain>& chains) {
 
 /// Dimmer molecules cannot be told from the background's noise.
 float least_light(const std::vector<Chain>& chains, const ImagingModel& model) {
-  std::vector<float> levels;
-  levels.reserve(chains.size());
-  for (const Chain& chain : chains) levels.push_back(quantile(chain.fit->background().values(), 0.5));
-  return 4 * std::sqrt(model.noise.variance(quantile(levels, 0.5))) * model.spot_width();
+  const auto level = [](const Chain& chain) { return quantile(chain.fit->background().values(), 0.5); };
+  return 4 * std::sqrt(model.noise.variance(quantile_of(chains, level, 0.5))) * model.spot_width();
 }
 
 /// A sharp map of the molecules in every second chain, from `first` on.

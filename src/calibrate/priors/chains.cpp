@@ -3,10 +3,10 @@
 #include <numeric>
 
 #include "calibrate/priors/haze.h"
-#include "calibrate/priors/psf_error.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
 #include "sampler/consensus/track_kind.h"
+#include "sampler/forward/psf_error.h"
 #include "sampler/start/track_start.h"
 
 namespace sparseloc {
@@ -32,15 +32,6 @@ bool is_near_noise(const Track& track, const BlockFit& fit) {
   constexpr float kSigmas = 7;
   const std::span<const float> lights = track.lights();
   return std::inner_product(lights.begin(), lights.end(), lights.begin(), 0.0F) < square(kSigmas * fit.noise_of(track));
-}
-
-/// A spot whose top the camera clips still shows its light on its flanks. Without those, the priors would end at the
-/// camera's limit, and every brighter molecule would be taken for several.
-bool is_well_seen(const Track& track, BlockFit& fit) {
-  constexpr float kClear = 20;
-  const Box frame{0, 0, static_cast<float>(fit.size().width), static_cast<float>(fit.size().height)};
-  return fit.shows_centre_of(track) ||
-         (frame.contains(track.place.x, track.place.y) && evidence_of(track, fit).significance > kClear);
 }
 
 /// What the priors are fitted to.
@@ -172,15 +163,22 @@ void Chains::learn_priors(bool has_true_depths) {
   PsfErrorSums error;
   TrackCounts counts;
   std::vector<TrackEvidence> evidence;
-  int doubtful = 0;
   for (int i = 0; i < count(); ++i) {
     error += errors[i];
+    for (const auto& [track, own] : seen[i]) evidence.push_back(own);
+  }
+  // A long-lived molecule is one track, and haze many in every frame. It gets no more say than the molecules have.
+  const auto is_haze = [&](const TrackEvidence& track) { return kind_of(track, priors) == TrackKind::haze; };
+  const int64_t hazy = std::ranges::count_if(evidence, is_haze);
+  const int64_t haze_stride = 1 + hazy / (std::ssize(evidence) - hazy + 1);
+  std::array<int64_t, 2> passed{};
+  for (int i = 0; i < count(); ++i) {
     for (const auto& [track, own] : seen[i]) {
-      evidence.push_back(own);
+      if (is_haze(own) && ++passed[0] % haze_stride != 0) continue;
       // Tracks near the noise are mostly drawn from the prior itself, and would keep it up for ever. Only every second
       // one counts, which lets those fade, while molecules that are really there are found again in each round.
-      if (!is_near_noise(*track, fit(i)) || ++doubtful % 2 == 0)
-        counts.add(*track, fit(i).frames(), !priors.follows_tracks() || kind_of(own, priors) != TrackKind::haze);
+      if (!is_near_noise(*track, fit(i)) || ++passed[1] % 2 == 0)
+        counts.add(*track, fit(i).frames(), !priors.follows_tracks() || !is_haze(own));
     }
   }
   // In a crowd, a track often holds some light of a molecule that the chain has yet to find. That passes for a lasting
@@ -209,9 +207,14 @@ void Chains::learn_priors(bool has_true_depths) {
   priors.flicker = static_cast<float>(std::clamp(own_share * std::sqrt(counts.scatter / counts.freedom), 0.07, 0.7));
 }
 
-void Chains::renew_maps(const std::function<bool(const Track&, BlockFit&)>& is_taken_over) {
+void Chains::renew_maps(const std::function<bool(const Track&, int chain)>& is_taken_over) {
+  // The test may look at every chain, so none changes before all are tested.
+  std::vector<std::vector<Track>> kept(chains_.size());
+  for (int i = 0; i < count(); ++i)
+    std::ranges::remove_copy_if(tracks_of(i), std::back_inserter(kept[i]),
+                                [&](const Track& track) { return is_taken_over(track, i); });
   parallel_for(count(), [&](int i) {
-    chains_[i]->sampler.drop_if([&](const Track& track) { return is_taken_over(track, fit(i)); });
+    chains_[i]->sampler.keep_only(std::move(kept[i]));
     const auto maps = preparer_.maps(piece(i).run, piece(i).part);
     for (int frame = 0; frame < fit(i).frames(); ++frame) fit(i).set_map(frame, maps[frame]);
     chains_[i]->follow(*this);

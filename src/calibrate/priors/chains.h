@@ -43,7 +43,7 @@ class Chains {
 
   /// Takes up the scenery's present maps. Tracks that they may have taken over are removed, until the next round finds
   /// again any that were real.
-  void renew_maps(const std::function<bool(const Track&, BlockFit&)>& is_taken_over);
+  void renew_maps(const std::function<bool(const Track&, int chain)>& is_taken_over);
 
   /// Of the tracks that end, the share that is followed at once by another close by, beyond chance; at least.
   double share_of_steps() const;

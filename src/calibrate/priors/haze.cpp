@@ -1,8 +1,32 @@
 #include "calibrate/priors/haze.h"
 
+#include "calibrate/priors/brightness.h"
 #include "core/numeric.h"
 
 namespace sparseloc {
+namespace {
+
+/// Defocus takes no light from a molecule, so wide spots should be dim no more often than sharp ones. Returns the light
+/// below which they are so far more often.
+float least_for_wide_spots(std::span<const TrackEvidence> tracks, const TrackPriors& priors) {
+  std::array<std::vector<float>, 2> lights;
+  for (const TrackEvidence& track : tracks) {
+    if (kind_of(track, priors) != TrackKind::haze) lights.at(track.is_wide() ? 1 : 0).push_back(track.light);
+  }
+  const auto count = [&](size_t wide, float low, float high) {
+    return static_cast<double>(
+        std::ranges::count_if(lights.at(wide), [&](float one) { return one > low && one <= high; }));
+  };
+  const float usual = quantile(resample_by_light(lights[0]), 0.5);
+  const double wide_for_sharp = count(1, 0.7F * usual, INFINITY) / (count(0, 0.7F * usual, INFINITY) + 1);
+  for (const float share : {0.5F, 0.35F, 0.25F, 0.18F, 0.12F, 0.08F, 0.05F}) {
+    const float light = share * usual;
+    if (count(1, light / 1.5F, light) > 3 * wide_for_sharp * (count(0, light / 1.5F, light) + 1) + 5) return light;
+  }
+  return 0;
+}
+
+}  // namespace
 
 void learn_haze(std::span<const TrackEvidence> tracks, const DepthPsf& psf, TrackPriors& priors) {
   // Even without haze, a spot that is this many times wider than in focus is placed over ten times less well.
@@ -16,6 +40,8 @@ void learn_haze(std::span<const TrackEvidence> tracks, const DepthPsf& psf, Trac
   }
   priors.has_haze = kTracksForOne * lights.size() > tracks.size();
   priors.haze_light = priors.has_haze ? quantile(lights, 0.7) : 0;
+  priors.wide_light = 0;
+  priors.wide_light = least_for_wide_spots(tracks, priors);
 }
 
 }  // namespace sparseloc

@@ -73,12 +73,14 @@ void run_rounds(Chains& chains, PupilFit* pupil, Scenery* scenery) {
 
 /// Whether the tracks hardly last, or the molecules move. The score cannot tell: it is content with tracks
 /// that overlap in time, which give a moving molecule two rows.
-bool needs_lone_frames(const Chains& chains) {
+bool needs_lone_frames(const Chains& chains, double persistence) {
   constexpr float kLeastLength = 1.3F;
   // Molecules that stay reach half of this.
   constexpr double kMostSteps = 0.15;
   const TrackPriors& priors = chains.priors;
-  return priors.follows_tracks() && (priors.mean_length() < kLeastLength || chains.share_of_steps() > kMostSteps);
+  // Haze makes many brief tracks, but has little of the light that `persistence` goes by.
+  const bool are_brief = priors.mean_length() < kLeastLength && persistence < 0.5;
+  return priors.follows_tracks() && (are_brief || chains.share_of_steps() > kMostSteps);
 }
 
 /// Those terms that the movie is not to change. Beads fix the scale of the depths, and a height stands in for the
@@ -126,7 +128,7 @@ TrackLearner::TrackLearner(const TrackLearning& task, Calibration& calibration)
   chains_ = std::make_unique<Chains>(frames, model, priors_for(model), calibration.grid_psf());
   Scenery* const scenery = sees_whole_field() && !task.fixed_background ? &calibration.scenery : nullptr;
   run_rounds(*chains_, pupil ? &*pupil : nullptr, scenery);
-  if (needs_lone_frames(*chains_)) {
+  if (needs_lone_frames(*chains_, task.persistence)) {
     // What tracks have taught of moving molecules is wrong.
     chains_ =
         std::make_unique<Chains>(frames, chains_->model, chains_->priors.for_lone_frames(), calibration.grid_psf());
@@ -140,7 +142,7 @@ void TrackLearner::settle() {
   constexpr int kRounds = 4;
   chains_->model = calibration_.track_model(task_.fixed_background);
   chains_->priors = calibration_.tracks.value();
-  chains_->renew_maps([](const Track&, BlockFit&) { return false; });
+  chains_->renew_maps([](const Track&, int) { return false; });
   for (int round = 0; round < kRounds; ++round) {
     chains_->run_round();
     chains_->learn_priors(calibration_.measures_depth() || !calibration_.pupil());

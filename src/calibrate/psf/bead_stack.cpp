@@ -5,7 +5,7 @@
 #include "calibrate/psf/bead_alignment.h"
 #include "calibrate/psf/bead_search.h"
 #include "calibrate/psf/scan_checks.h"
-#include "calibrate/scene/denoise.h"
+#include "core/denoise.h"
 #include "core/error.h"
 #include "core/filters.h"
 #include "core/numeric.h"

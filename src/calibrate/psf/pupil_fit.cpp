@@ -125,7 +125,7 @@ NormalEquations gather_equations(BlockFit& fit, const TrackSampler& chain, const
   NormalEquations equations;
   int seen = stride / 2;
   for (const Track& track : chain.tracks()) {
-    if (!fit.shows_centre_of(track) || kind_of(evidence_of(track, fit), chain.priors()) == TrackKind::haze) continue;
+    if (!is_well_seen(track, fit) || kind_of(evidence_of(track, fit), chain.priors()) == TrackKind::haze) continue;
     for (int term = 0; term < kTermCount; ++term)
       derivatives[term].draw_in_nearest_plane({track.place.x, track.place.y, track.place.z * plane_scale},
                                               patches[term]);

@@ -1,8 +1,8 @@
 #include "calibrate/scene/background_learning.h"
 
-#include "calibrate/scene/denoise.h"
 #include "calibrate/scene/motion.h"
 #include "calibrate/scene/static_light.h"
+#include "core/denoise.h"
 #include "core/filters.h"
 #include "core/log.h"
 #include "core/numeric.h"
@@ -51,12 +51,23 @@ Image as_stored(Image map, float variance) {
   return map;
 }
 
+/// A hole in the map and a track that always fills it explain the frames as well as neither does.
+bool fills_a_hole(const Track& track, const BlockFit& fit) {
+  const DepthPsf& psf = fit.model().psf;
+  const int frame = (track.frames.first + track.frames.last) / 2;
+  const float reach = 2.5F * psf.width(track.place.z);
+  const auto level = [&](float x, float y) { return fit.background_at(frame, track.place.x + x, track.place.y + y); };
+  const float around = std::min(level(reach, 0) + level(-reach, 0), level(0, reach) + level(0, -reach)) / 2;
+  return around - level(0, 0) > 0.4F * psf.at(track.place.z).peak * track.light[frame];
+}
+
 /// A molecule that is lit for a whole frame has the usual brightness, so a faint track that lingers is more likely a
 /// fault of the map. If it is a molecule after all, it is one of few, and the mean hardly shows it.
 bool may_be_background(const Track& track, BlockFit& fit, const TrackPriors& priors, double spot_frames) {
   // Of a bright molecule's light, since such tracks may be most of those that the priors were fitted to.
   constexpr float kFaintShare = 0.3F;
   const TrackEvidence evidence = evidence_of(track, fit);
+  if (evidence.length >= 3 && fills_a_hole(track, fit)) return true;
   const float share = evidence.light / std::exp(priors.any_frame.quantile(0.87F));
   // One that also lasts far longer than plain spots do need not be as faint.
   const bool outlasts = evidence.length > 4 * std::max(spot_frames, 2.0);
@@ -69,6 +80,35 @@ bool may_be_background(const Track& track, BlockFit& fit, const TrackPriors& pri
     return false;
   return (evidence.length >= std::min(3, fit.frames()) && share < (outlasts ? 2 : 1) * kFaintShare) ||
          kind == TrackKind::stand_in || (evidence.length >= 3 && kind == TrackKind::haze);
+}
+
+/// A bump of a cell is wide, and adds less light than there is around it. So does a dye out of focus, until it
+/// bleaches.
+bool is_a_bump(const Track& track, const Chains& chains, int chain) {
+  const DepthPsf& psf = chains.model.psf;
+  const NoiseModel& noise = chains.model.noise;
+  const auto looks_like_one = [&](const Track& one, const BlockFit& fit) {
+    const float peak = psf.at(one.place.z).peak * one.light[one.frames.first];
+    return one.frames.length() + 1 >= fit.frames() && psf.width(one.place.z) > 1.3F * psf.sigma() &&
+           2 * noise.slope * peak < noise.variance(fit.background_at(0, one.place.x, one.place.y));
+  };
+  const auto is_near = [&](const Track& one, float sigmas) {
+    return std::hypot(one.place.x - track.place.x, one.place.y - track.place.y) < sigmas * psf.sigma();
+  };
+  if (chains.count() < 4 || chains.fit(chain).frames() == 1 || !looks_like_one(track, chains.fit(chain))) return false;
+  // Beside a molecule that stays lit, such a track is a piece of that.
+  if (std::ranges::any_of(chains.tracks_of(chain), [&](const Track& one) {
+        return is_near(one, 2) && one.frames.length() > 2 && !looks_like_one(one, chains.fit(chain));
+      }))
+    return false;
+  int showing = 0;
+  for (int other = 0; other < chains.count(); ++other) {
+    showing += chains.piece(other).part == chains.piece(chain).part &&
+               std::ranges::any_of(chains.tracks_of(other), [&](const Track& one) {
+                 return is_near(one, 4) && looks_like_one(one, chains.fit(other));
+               });
+  }
+  return 4 * showing > 3 * chains.count();
 }
 
 /// What some chains leave of their frames.
@@ -103,7 +143,9 @@ std::pair<Leftovers, Rect> leftovers_of(Chains& chains, int chain, const Scenery
   std::vector<Image> handed(fit.frames(), Image(part.size()));
   for (const Track& track : chains.tracks_of(chain)) {
     left.rows += track.frames.length();
-    if (!fit.shows_centre_of(track) || !may_be_background(track, fit, chains.priors, scenery.spot_frames)) continue;
+    if (!fit.shows_centre_of(track) ||
+        !(may_be_background(track, fit, chains.priors, scenery.spot_frames) || is_a_bump(track, chains, chain)))
+      continue;
     left.handed_rows += track.frames.length() >= std::min(3, fit.frames()) ? track.frames.length() : 0;
     for (int frame = track.frames.first; frame <= track.frames.last; ++frame)
       draw_spot(fit.model().psf, {track.place, track.light[frame]}, handed[frame]);
@@ -237,8 +279,9 @@ double improve_background(Chains& chains, Scenery& scenery) {
   const double share = all.handed_rows / (all.rows + 1);
   absorb(all, chains.model.psf.sigma(), scenery.background.epochs, scenery);
   if (scenery.background.epochs.empty()) return 0;
-  chains.renew_maps([&](const Track& track, BlockFit& fit) {
-    return may_be_background(track, fit, chains.priors, scenery.spot_frames);
+  chains.renew_maps([&](const Track& track, int chain) {
+    return may_be_background(track, chains.fit(chain), chains.priors, scenery.spot_frames) ||
+           is_a_bump(track, chains, chain);
   });
   return share;
 }

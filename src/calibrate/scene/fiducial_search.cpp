@@ -1,6 +1,5 @@
 #include "calibrate/scene/fiducial_search.h"
 
-#include "calibrate/scene/motion.h"
 #include "core/numeric.h"
 
 namespace sparseloc {
@@ -161,6 +160,11 @@ void find_fiducials(SpotCensus& census, const Sample& sample, const Camera& came
   const auto is_bead = [&](const SpotHistory& history) {
     if (!is_steady(history, psf_sigma)) return false;
     if (scenery.beads_alone) return is_throughout(history, frames);
+    // A bump of a cell is steady too, but adds less light than there is around it.
+    const double variance = square(history.sightings.front().spot.noise / spot_noise(1, psf_sigma));
+    if (history.usual_height() < kBright * census.typical_height && camera.noise.slope > 0 &&
+        2 * camera.noise.slope * history.usual_height() < variance)
+      return false;
     // Some real dyes last far longer than an exponential law says, so a bead that comes or goes must be bright too.
     const bool comes_or_goes =
         history.sightings.front().index < frames / 20 || history.sightings.back().index + frames / 20 + 1 >= frames;

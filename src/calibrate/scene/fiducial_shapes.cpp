@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "calibrate/scene/denoise.h"
+#include "core/denoise.h"
 #include "core/filters.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
@@ -87,16 +87,15 @@ std::vector<FrameNumber> frames_showing(const Fiducial& bead, const Sample& samp
 
 /// Adds the median of what is left, which passing molecules hardly touch, fading out towards the rim.
 void improve_shape(const std::vector<BeadSighting>& seen, Fiducial& bead) {
-  std::vector<float> values(seen.size());
-  std::ranges::transform(seen, values.begin(), [](const BeadSighting& sighting) { return sighting.fit.light; });
-  bead.light = quantile(values, 0.5);
+  bead.light = quantile_of(
+      seen, [](const BeadSighting& sighting) { return sighting.fit.light; }, 0.5);
   Image& shape = bead.own_shape;
   const int radius = shape.width() / 2;
   for (int y = 0; y < shape.height(); ++y) {
     for (int x = 0; x < shape.width(); ++x) {
-      std::ranges::transform(seen, values.begin(), [&](const BeadSighting& sighting) { return sighting.rest(x, y); });
+      const auto rest = [&](const BeadSighting& sighting) { return sighting.rest(x, y); };
       const double kept = std::clamp((radius - std::hypot(x - radius, y - radius)) / 3, 0.0, 1.0);
-      shape(x, y) += static_cast<float>(square(kept)) * quantile(values, 0.5);
+      shape(x, y) += static_cast<float>(square(kept)) * quantile_of(seen, rest, 0.5);
     }
   }
   round_values(shape, 1e-6);
@@ -112,15 +111,13 @@ float measure_error(const std::vector<BeadSighting>& seen, const Fiducial& bead,
   const float middle = static_cast<float>(shape.width()) / 2;
   draw_spot(psf, {{middle, middle, bead.z}, 1}, shape);
   const float peak = psf.at(bead.z).peak;
-  std::vector<float> values(seen.size());
-  std::ranges::transform(seen, values.begin(), &BeadSighting::level);
-  const float level = quantile(values, 0.5);
+  const float level = quantile_of(seen, &BeadSighting::level, 0.5);
   double excess = 0;
   double scale = 1e-30;
   for (size_t i = 0; i < shape.area(); ++i) {
     if (shape[i] < 0.1F * peak) continue;
-    std::ranges::transform(seen, values.begin(), [i](const BeadSighting& sighting) { return sighting.rest[i]; });
-    excess += square(quantile(values, 0.5) - quantile(values, 0.16)) -
+    const auto rest = [i](const BeadSighting& sighting) { return sighting.rest[i]; };
+    excess += square(quantile_of(seen, rest, 0.5) - quantile_of(seen, rest, 0.16)) -
               noise.variance(level + bead.light * shape[i]) / square(bead.light);
     scale += peak * shape[i];
   }

@@ -1,26 +1,16 @@
 #include "calibrate/scene/motion.h"
 
-#include <numeric>
-
 #include "core/filters.h"
+#include "core/frame_lists.h"
+#include "core/image_shift.h"
 #include "core/log.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
-#include "core/wide.h"
 
 namespace sparseloc {
 namespace {
 
 using Knot = Trajectory::Knot;
-
-Knot median_knot(std::span<const Knot> places) {
-  const auto middle = [&](double Knot::*axis) {
-    std::vector<double> values(places.size());
-    std::ranges::transform(places, values.begin(), [axis](const Knot& knot) { return knot.*axis; });
-    return std::round(100 * quantile(std::move(values), 0.5)) / 100;
-  };
-  return {middle(&Knot::frame), middle(&Knot::x), middle(&Knot::y)};
-}
 
 /// The edges and blotches of a frame's background, without molecules and without the beam's profile.
 Image broad_features(Image frame, double psf_sigma) {
@@ -29,99 +19,7 @@ Image broad_features(Image frame, double psf_sigma) {
   return band_pass(features, 2 * psf_sigma);
 }
 
-/// How much `features` differ from `pattern` when that has moved by `shift`, on average where they overlap.
-SPARSELOC_WIDE double mismatch(const Image& features, const Image& pattern, Pixel shift) {
-  const Rect shared = Rect::covering(pattern.size()).moved(shift).clipped_to(pattern.size());
-  std::vector<float> differences(shared.width);
-  std::vector<float> sizes(shared.width);
-  for (int y = shared.y; y < shared.bottom(); ++y) {
-    const float* own = &features(shared.x, y);
-    const float* other = &pattern(shared.x - shift.x, y - shift.y);
-    for (int x = 0; x < shared.width; ++x) {
-      differences[x] += std::abs(own[x] - other[x]);
-      sizes[x] += std::abs(own[x]) + std::abs(other[x]);
-    }
-  }
-  return std::accumulate(differences.begin(), differences.end(), 0.0) /
-         std::accumulate(sizes.begin(), sizes.end(), 1e-30);
-}
-
-/// The shift of least mismatch: on a coarse grid, then downhill, then between the pixels.
-Point best_shift(const Image& features, const Image& pattern, int stride) {
-  const int reach = std::min(6, std::min(pattern.width(), pattern.height()) / (5 * stride)) * stride;
-  Pixel best;
-  double least = mismatch(features, pattern, best);
-  const auto search = [&](Pixel centre, int radius, int step) {
-    for (int y = centre.y - radius; y <= centre.y + radius; y += step) {
-      for (int x = centre.x - radius; x <= centre.x + radius; x += step) {
-        if (const double cost = mismatch(features, pattern, {x, y}); cost < least)
-          std::tie(least, best) = std::pair(cost, Pixel{x, y});
-      }
-    }
-  };
-  search({}, reach, stride);
-  for (int step = 0; step < stride; ++step) search(best, 1, 1);
-  const auto between = [&](Pixel step) {
-    const double before = mismatch(features, pattern, {best.x - step.x, best.y - step.y});
-    const double after = mismatch(features, pattern, {best.x + step.x, best.y + step.y});
-    return std::clamp((before - after) / (2 * std::max(before + after - 2 * least, 1e-30)), -0.5, 0.5);
-  };
-  return {best.x + between({1, 0}), best.y + between({0, 1})};
-}
-
-/// The steps of a path that are far larger than its noise, as indices of the place after each.
-std::vector<size_t> find_steps(std::span<const Knot> places, double least) {
-  constexpr size_t kRun = 8;
-  std::vector<size_t> steps;
-  const auto gap = [](const Knot& a, const Knot& b) { return std::hypot(a.x - b.x, a.y - b.y); };
-  for (size_t i = kRun; i + kRun <= places.size(); ++i) {
-    const Knot before = median_knot(places.subspan(i - kRun, kRun));
-    const Knot after = median_knot(places.subspan(i, kRun));
-    if (gap(before, after) < least) continue;
-    // Of the places around here, those before the step lie nearer to the earlier median.
-    size_t step = i - kRun / 2;
-    double lead = 0;
-    double most = 0;
-    for (size_t j = step; j < i + kRun; ++j) {
-      lead += gap(places[j], after) - gap(places[j], before);
-      if (lead > most) std::tie(most, step) = std::pair(lead, std::min(j + 1, places.size() - 1));
-    }
-    steps.push_back(step);
-    i = std::max(i, step) + kRun;
-  }
-  return steps;
-}
-
 }  // namespace
-
-FrameNumber first_frame_with(FrameRange frames, const std::function<bool(FrameNumber)>& has) {
-  while (frames.count() > 2) {
-    const FrameNumber middle = frames.first + frames.count() / 2;
-    (has(middle) ? frames.last : frames.first) = middle;
-  }
-  return frames.last;
-}
-
-Trajectory path_through(std::span<const Knot> places, std::span<const FrameNumber> jumps, size_t run) {
-  Trajectory path;
-  std::vector<Knot>& knots = path.knots;
-  for (size_t jump = 0; !places.empty(); ++jump) {
-    const auto count = static_cast<size_t>(
-        jump < jumps.size() ? std::ranges::lower_bound(places, jumps[jump], {}, &Knot::frame) - places.begin()
-                            : std::ssize(places));
-    const size_t runs = std::max<size_t>(count / run, 1);
-    for (size_t i = 0; i < runs && count > 0; ++i) {
-      const Knot knot = median_knot(places.subspan(i * count / runs, (i + 1) * count / runs - i * count / runs));
-      if (i == 0 && !knots.empty()) {
-        knots.push_back({jumps[jump - 1] - 1.0, knots.back().x, knots.back().y});
-        knots.push_back({static_cast<double>(jumps[jump - 1]), knot.x, knot.y});
-      }
-      knots.push_back(knot);
-    }
-    places = places.subspan(count);
-  }
-  return path;
-}
 
 Trajectory motion_of_beads(const std::vector<Fiducial>& beads, const Sample& sample) {
   std::vector<const Trajectory*> paths;

@@ -1,7 +1,7 @@
 #include "calibrate/scene/spot_census.h"
 
-#include "calibrate/scene/motion.h"
 #include "core/filters.h"
+#include "core/frame_lists.h"
 #include "core/numeric.h"
 #include "core/pairing.h"
 #include "core/parallel.h"
@@ -120,9 +120,8 @@ float median_height(const std::vector<SpotHistory>& histories, size_t frames) {
 }  // namespace
 
 float SpotHistory::usual_height() const {
-  std::vector<float> heights(sightings.size());
-  std::ranges::transform(sightings, heights.begin(), [](const Sighting& seen) { return seen.spot.height; });
-  return quantile(std::move(heights), 0.5);
+  return quantile_of(
+      sightings, [](const Sighting& seen) { return seen.spot.height; }, 0.5);
 }
 
 SpotCensus take_census(const Sample& sample, const Camera& camera, double psf_sigma) {

@@ -21,9 +21,9 @@ Image fine_detail(Image image, double psf_sigma) {
 float proportion(const Image& effect, const Image& cause) {
   constexpr int kRounds = 6;
   constexpr double kUsualError = 0.3;
-  std::vector<float> sizes(effect.area());
-  std::ranges::transform(effect, sizes.begin(), [](float value) { return std::abs(value); });
-  const double floor = square<double>(3 * quantile(std::move(sizes), 0.5)) + 1e-30;
+  const double floor = square<double>(3 * quantile_of(
+                                              effect.values(), [](float value) { return std::abs(value); }, 0.5)) +
+                       1e-30;
   double factor = 0;
   for (int round = 0; round < kRounds; ++round) {
     double shared = 0;

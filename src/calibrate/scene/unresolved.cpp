@@ -85,10 +85,8 @@ std::vector<FrameRange> find_crowds(const Sample& sample, const Camera& camera, 
   parallel_for(static_cast<int>(levels.size()),
                [&](int i) { levels[i] = crowd_level(read(1 + i * stride), psf_sigma); });
   const std::vector<FrameNumber> usual = sample.thinned(20).frames();
-  std::vector<float> usual_levels(usual.size());
-  std::ranges::transform(usual, usual_levels.begin(),
-                         [&](FrameNumber frame) { return crowd_level(read(frame), psf_sigma); });
-  const float usual_level = quantile(usual_levels, 0.5);
+  const float usual_level = quantile_of(
+      usual, [&](FrameNumber frame) { return crowd_level(read(frame), psf_sigma); }, 0.5);
   // The camera clips a crowd of bright molecules before it reaches that excess.
   constexpr float kLeastSpotsToClip = 4;
   spot_height = std::min(spot_height, static_cast<float>(camera.saturation - usual_level) / kLeastSpotsToClip);

@@ -40,7 +40,7 @@ TrackPriors TrackPriors::for_lone_frames() const {
 TrackPriors TrackPriors::without_depth() const {
   TrackPriors flat = *this;
   flat.depth.reset();
-  flat.haze_width = flat.haze_light = 0;
+  flat.haze_width = flat.haze_light = flat.wide_light = 0;
   flat.has_haze = false;
   return flat;
 }

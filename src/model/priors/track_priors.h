@@ -31,6 +31,7 @@ struct TrackPriors {
   float haze_width = 0;
   bool has_haze = false;  ///< Whether much light comes from there.
   float haze_light = 0;   ///< Up to this much of it can pass for a spot in focus.
+  float wide_light = 0;   ///< Most wide spots with less light than this are pieces of haze, or of the background.
 
   bool follows_tracks() const { return stays_first > 0; }
   /// In frames.

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <span>
 #include <vector>
 
+#include "core/localization.h"
 #include "core/pairing.h"
 
 namespace sparseloc {
@@ -26,5 +28,14 @@ struct Trajectory {
     return {std::lerp(before.x, after->x, share), std::lerp(before.y, after->y, share)};
   }
 };
+
+/// The median of each axis, to two decimals.
+Trajectory::Knot median_knot(std::span<const Trajectory::Knot> places);
+
+/// The steps of at least `least` pixels that a path takes and keeps, as indices of the place after each.
+std::vector<size_t> find_steps(std::span<const Trajectory::Knot> places, double least);
+
+/// A path through the medians of runs of `run` places, which breaks before each of the frames `jumps`.
+Trajectory path_through(std::span<const Trajectory::Knot> places, std::span<const FrameNumber> jumps, size_t run);
 
 }  // namespace sparseloc

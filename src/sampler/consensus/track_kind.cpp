@@ -1,6 +1,11 @@
 #include "sampler/consensus/track_kind.h"
 
 namespace sparseloc {
+namespace {
+
+constexpr float kClearSignificance = 8;
+
+}  // namespace
 
 TrackEvidence evidence_of(const Track& track, BlockFit& fit) {
   const std::span<const float> lights = track.lights();
@@ -10,6 +15,14 @@ TrackEvidence evidence_of(const Track& track, BlockFit& fit) {
           fit.significance(frame, track.place, *brightest), fit.model().psf.sigma()};
 }
 
+/// A spot whose top the camera clips still shows its light on its flanks. Without those, the priors would end at the
+/// camera's limit, and every brighter molecule would be taken for several.
+bool is_well_seen(const Track& track, BlockFit& fit) {
+  const Box frame{0, 0, static_cast<float>(fit.size().width), static_cast<float>(fit.size().height)};
+  return fit.shows_centre_of(track) ||
+         (frame.contains(track.place.x, track.place.y) && evidence_of(track, fit).significance > kClearSignificance);
+}
+
 TrackKind kind_of(const TrackEvidence& track, const TrackPriors& priors) {
   // Errors that last do not average out, so a track has to stand out in a single frame, however long it is.
   constexpr float kLeastSignificance = 3;
@@ -17,8 +30,9 @@ TrackKind kind_of(const TrackEvidence& track, const TrackPriors& priors) {
   // One that is lit for less may be far dimmer, and is only in doubt where the edges of haze pass for such.
   constexpr float kFaintShare = 0.3F;
   constexpr float kBriefShare = 0.12F;
-  constexpr float kClearSignificance = 8;
-  if ((priors.haze_width > 0 && track.width >= priors.haze_width) || track.light_against_haze() < priors.haze_light)
+  const bool is_dim_and_wide = track.is_wide() && track.light < priors.wide_light;
+  if ((priors.haze_width > 0 && track.width >= priors.haze_width) || track.light_against_haze() < priors.haze_light ||
+      is_dim_and_wide)
     return TrackKind::haze;
   const bool is_odd = track.light < (track.length >= 3 ? kFaintShare
                                      : priors.has_haze ? kBriefShare

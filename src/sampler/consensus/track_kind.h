@@ -20,6 +20,7 @@ struct TrackEvidence {
   float significance = 0;  ///< There, as `BlockFit` gives it.
   float focus_width = 1;   ///< Of a spot in focus.
 
+  bool is_wide() const { return width > 1.5F * focus_width; }
   /// Its light, were it a spot in focus on the same patch of haze. Seeing it again in later frames counts for more.
   float light_against_haze() const {
     return light * std::pow(focus_width / width, 1.5F) * std::sqrt(static_cast<float>(std::min(length, 3)));
@@ -27,6 +28,8 @@ struct TrackEvidence {
 };
 
 TrackEvidence evidence_of(const Track& track, BlockFit& fit);
+/// Whether enough of a track's pixels are in the frame, and used, for it to teach the model.
+bool is_well_seen(const Track& track, BlockFit& fit);
 TrackKind kind_of(const TrackEvidence& track, const TrackPriors& priors);
 
 }  // namespace sparseloc

@@ -38,6 +38,16 @@ SPARSELOC_WIDE void sum_cells(const PaddedImage& residual, const PaddedImage& we
   }
 }
 
+/// The most of a map that a frame has the light for, up to all of it. With the laser off, that is nothing.
+float most_of_map(const Image& frame, const Image& map, int side) {
+  const auto above_darkest = [side](const Image& image) {
+    const Image cells = cell_means(image, side);
+    return std::accumulate(cells.begin(), cells.end(), 0.0) / static_cast<double>(cells.area()) -
+           std::ranges::min(cells);
+  };
+  return static_cast<float>(std::min(above_darkest(frame) / (above_darkest(map) + 1e-30), 1.0));
+}
+
 }  // namespace
 
 FrameBackground::FrameBackground(const FrameData& frame, const TrackModel& model, BlockKind kind)
@@ -54,11 +64,14 @@ FrameBackground::FrameBackground(const FrameData& frame, const TrackModel& model
     };
     if (map_) {
       Image rest = without_beads(frame);
-      add_scaled(rest, map_->levels(), -1);
-      factors_ = map_->fit_beneath(rest, surface_through(levels_under(rest, map_->levels()), size, side_), model.noise);
+      const float share = most_of_map(rest, map_->levels(), side_);
       Image scaled(size);
-      map_->add_to(scaled, 1, factors_);
+      add_scaled(scaled, map_->levels(), share);
+      add_scaled(rest, scaled, -1);
+      factors_ = map_->fit_beneath(rest, surface_through(levels_under(rest, scaled), size, side_), model.noise);
+      map_->add_to(scaled, 0, factors_);
       map_->add_to(rest, 0, {-factors_[0], -factors_[1], -factors_[2]});
+      factors_[0] += share - 1;
       levels_ = levels_under(rest, scaled);
     } else {
       levels_ = frame.beads.empty() && frame.extra_variance.empty() ? levels_under(frame.pixels)

@@ -104,8 +104,6 @@ void BlockFit::update(std::span<const Track> tracks, const Allowance& allowance,
 }
 
 void BlockFit::draw(int index, std::span<const Lit> lit, const Allowance& allowance) {
-  // Beyond this, a molecule's own allowance would hide it.
-  constexpr float kMostError = 0.1F;
   Frame& frame = frames_[index];
   set_difference(frame.data.pixels, frame.background.image(), frame.residual);
   for (int y = 0; y < size().height; ++y) std::fill_n(misfit_.at(0, y), size().width, 0.0F);

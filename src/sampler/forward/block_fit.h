@@ -23,6 +23,9 @@ class BlockFit {
   /// Where molecules may be: the frame, and a rim from which their light leaks in.
   Box domain() const { return domain_; }
 
+  /// The most lasting error that the weights allow for in a frame. Beyond this, a molecule's own would hide it.
+  static constexpr float kMostError = 0.1F;
+
   /// How wrong the PSF may be; see `TrackPriors`.
   struct Allowance {
     double shape_error = 0;

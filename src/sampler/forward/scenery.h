@@ -16,12 +16,12 @@ struct Scenery {
   std::string source{};                  ///< A fingerprint of the frames that it was learned from.
   std::vector<FrameRange> unresolved{};  ///< Frames with so much lit that no single molecule shows.
   double spot_frames = 0;                ///< How long a plain spot lasts, on average.
-  bool beads_alone = false;              ///< Nothing blinks, so the fiducials are the molecules too.
+  bool beads_alone = false;  ///< Nothing blinks: the molecules are the fiducials, or else those of the bead stack.
 
   /// Of the first few thousand unresolved frames. They tell those from another movie's, one frame at a time.
   std::vector<uint32_t> unresolved_checksums{};
 
-  bool is_empty() const { return background.epochs.empty() && fiducials.empty(); }
+  bool is_empty() const { return background.epochs.empty() && fiducials.empty() && !beads_alone; }
   bool belongs_to(const std::string& fingerprint, Rect part) const { return source == fingerprint && region == part; }
   bool is_unresolved(FrameNumber frame) const {
     return std::ranges::any_of(unresolved, [frame](FrameRange range) { return range.contains(frame); });

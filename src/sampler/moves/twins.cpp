@@ -8,6 +8,17 @@
 namespace sparseloc {
 namespace {
 
+/// Molecules seldom switch together, so tracks that share this many frames are the more suspect.
+constexpr int kLongTogether = 10;
+
+FrameSpan shared_frames(const Track& a, const Track& b) {
+  return {std::max(a.frames.first, b.frames.first), std::min(a.frames.last, b.frames.last)};
+}
+
+float distance_between(const Track& a, const Track& b) {
+  return std::hypot(a.place.x - b.place.x, a.place.y - b.place.y);
+}
+
 Track merged(const Track& a, const Track& b) {
   const float share = b.total_light() / (a.total_light() + b.total_light());
   Track whole{
@@ -32,45 +43,92 @@ double log_prior_of(const Track& track, const BlockFit& fit, const TrackPriors& 
          std::max(straying - count - 2 * std::sqrt(2 * count), 0.0) / 2;
 }
 
+class TwinMerger {
+ public:
+  TwinMerger(BlockFit& fit, const TrackPriors& priors, const MoleculeDensity& density)
+      : fit_(fit), priors_(priors), density_(density), direct_(fit, priors) {}
+
+  /// Makes `own` the whole, and empties the `others`, if that is the more probable.
+  bool merge(Track& own, std::span<Track* const> others) {
+    constexpr int kSteps = 4;
+    constexpr double kHiddenError = 0.03;
+    Track whole = own;
+    double prior_for_parts = log_prior_of(own, fit_, priors_);
+    for (const Track* other : others) {
+      prior_for_parts += log_prior_of(*other, fit_, priors_) + log_room_of(whole, *other);
+      whole = merged(whole, *other);
+    }
+    prior_for_parts -= log_prior_of(whole, fit_, priors_);
+    double rise = direct_.add(own, -1);
+    for (const Track* other : others) rise += direct_.add(*other, -1);
+    // Sharp pieces may be the parts of one wide spot.
+    const float depth = direct_.likeliest_depth(whole.place, (own.frames.first + own.frames.last) / 2);
+    if (fit_.model().psf.width(depth) > 1.2F * fit_.model().psf.width(whole.place.z)) whole.place.z = depth;
+    rise += direct_.add(whole, 1);
+    rise += direct_.improve(whole, kSteps, fit_.noise_of(whole));
+    // The parts are a sample, which lies above the best fit by a half for each thing that is free.
+    rise += (whole.frames.length() + 3) / 2.0;
+    // What the weights have not allowed for of the PSF's lasting error counts once, and not in each frame.
+    rise /= std::max(whole.frames.length() * square(priors_.lasting_error / BlockFit::kMostError), 1.0);
+    // Lasting twins hide much of that error from the calibration, so they have to explain more than it could.
+    const int middle = (whole.frames.first + whole.frames.last) / 2;
+    if (const int shared = shared_frames(own, *others.front()).length(); shared >= kLongTogether)
+      rise -= shared * square(kHiddenError * fit_.significance(middle, whole.place, whole.light[middle])) / 2;
+    if (rise + prior_for_parts < 0 && std::isfinite(priors_.log_density(whole.lights()))) {
+      own = whole;
+      for (Track* other : others) other->frames = {};
+      return true;
+    }
+    direct_.add(whole, -1);
+    direct_.add(own, 1);
+    for (const Track* other : others) direct_.add(*other, 1);
+    return false;
+  }
+
+ private:
+  /// The share of its prior that the pixels leave the dimmer of two tracks: for its place, for the logarithm of its
+  /// rate, and for its flicker in each frame that they share, as far as they tell its light from the other's.
+  double log_room_of(const Track& a, const Track& b) {
+    const float sigma = fit_.model().psf.sigma();
+    const Track& dimmer = a.total_light() < b.total_light() ? a : b;
+    const FrameSpan shared = shared_frames(a, b);
+    const int frame = (shared.first + shared.last) / 2;
+    const double apart = 1 - std::exp(-square(distance_between(a, b) / sigma) / 2);
+    const double flicker = priors_.flicker * fit_.significance(frame, dimmer.place, dimmer.light[frame]);
+    return std::log(density_.at(a.place.x, a.place.y).value * 2 * kPi * square(0.3 * sigma) * 0.3) -
+           (shared.length() - 2) * std::log1p(apart * square(flicker)) / 2;
+  }
+
+  BlockFit& fit_;
+  const TrackPriors& priors_;
+  const MoleculeDensity& density_;
+  DirectFit direct_;
+};
+
 }  // namespace
 
 void merge_twins(std::vector<Track>& tracks, BlockFit& fit, const TrackPriors& priors, const MoleculeDensity& density,
                  int least_shared) {
-  constexpr int kSteps = 3;
+  constexpr float kLongReach = 2.5F;
   const float sigma = fit.model().psf.sigma();
-  // About how much room a twin's place and the logarithm of its rate have, given the pixels.
-  const double room = 2 * kPi * square(0.3 * sigma) * 0.3;
   std::vector<Track*> long_ones;
   for (Track& track : tracks) {
     if (track.frames.length() >= least_shared) long_ones.push_back(&track);
   }
   std::ranges::stable_sort(long_ones, {}, [](const Track* track) { return track->place.x; });
-  DirectFit direct(fit, priors);
+  TwinMerger merger(fit, priors, density);
   for (auto first = long_ones.begin(); first != long_ones.end(); ++first) {
-    Track& a = **first;
-    for (auto second = first + 1; second != long_ones.end() && (*second)->place.x < a.place.x + sigma; ++second) {
-      Track& b = **second;
-      const FrameSpan shared{std::max(a.frames.first, b.frames.first), std::min(a.frames.last, b.frames.last)};
-      if (shared.length() < least_shared || std::hypot(a.place.x - b.place.x, a.place.y - b.place.y) > sigma) continue;
-      Track whole = merged(a, b);
-      const double prior_for_two = log_prior_of(a, fit, priors) + log_prior_of(b, fit, priors) +
-                                   std::log(density.at(a.place.x, a.place.y).value * room) -
-                                   log_prior_of(whole, fit, priors);
-      double rise = direct.add(a, -1);
-      rise += direct.add(b, -1);
-      rise += direct.add(whole, 1);
-      rise += direct.improve(whole, kSteps, fit.noise_of(whole));
-      // The two are a sample, which lies above the best fit by a half for each thing that is free.
-      if (rise + (whole.frames.length() + 3) / 2.0 + prior_for_two < 0 &&
-          std::isfinite(priors.log_density(whole.lights()))) {
-        a = whole;
-        b.frames = {};
-        continue;
-      }
-      direct.add(whole, -1);
-      direct.add(a, 1);
-      direct.add(b, 1);
+    Track& own = **first;
+    std::vector<Track*> twins;
+    for (auto next = first + 1; next != long_ones.end() && (*next)->place.x < own.place.x + kLongReach * sigma;
+         ++next) {
+      const int shared = shared_frames(own, **next).length();
+      if (shared >= least_shared && distance_between(own, **next) < (shared >= kLongTogether ? kLongReach : 1) * sigma)
+        twins.push_back(*next);
     }
+    // A spot that is clipped, or far out of focus, may be in so many pieces that no two of them make a better one.
+    if (twins.size() > 1 && own.frames.length() >= kLongTogether && merger.merge(own, twins)) continue;
+    for (Track*& twin : twins) merger.merge(own, {&twin, 1});
   }
   std::erase_if(tracks, [](const Track& track) { return track.frames.length() == 0; });
 }

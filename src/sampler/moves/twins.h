@@ -4,7 +4,7 @@
 
 namespace sparseloc {
 
-/// Makes one of each two tracks that share about one place and `least_shared` frames, three or more, where that is the
+/// Makes one of tracks that share about one place and `least_shared` frames, three or more, where that is the
 /// more probable by Laplace's approximation. The chain's own merge would have to guess all their lights at once, and
 /// almost never does. The tracks must be in the fit.
 void merge_twins(std::vector<Track>& tracks, BlockFit& fit, const TrackPriors& priors, const MoleculeDensity& density,

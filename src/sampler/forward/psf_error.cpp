@@ -1,4 +1,4 @@
-#include "calibrate/priors/psf_error.h"
+#include "sampler/forward/psf_error.h"
 
 #include <numeric>
 

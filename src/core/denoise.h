@@ -9,7 +9,7 @@ namespace sparseloc {
 /// `weights` are inverse variances, or zero.
 Image denoise(const Image& values, const Image& weights);
 
-/// Keeps a calibration file small: rounds to the largest power of ten that is at most `tolerance`.
+/// Keeps a stored map small: rounds to the largest power of ten that is at most `tolerance`.
 void round_values(Image& image, double tolerance);
 
 }  // namespace sparseloc

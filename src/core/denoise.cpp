@@ -1,4 +1,4 @@
-#include "calibrate/scene/denoise.h"
+#include "core/denoise.h"
 
 #include <numeric>
 
