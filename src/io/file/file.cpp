@@ -12,6 +12,7 @@
 
 #include "core/error.h"
 #include "core/log.h"
+#include "io/file/side_files.h"
 
 namespace sparseloc {
 namespace {
@@ -163,6 +164,8 @@ void remove_unfinished_files(const Path& folder) {
 }
 
 void check_overwrite(const Path& path, bool force) {
+  if (is_side_file(path))
+    fail<UsageError>("{} describes a movie beside it, and is never replaced; choose another output", path.string());
   std::error_code ignored;
   if (std::filesystem::is_directory(path, ignored)) fail("{} is a folder; give the name of a file", path.string());
   if (!force && std::filesystem::exists(path, ignored)) fail("{} exists; add --force to replace it", path.string());

@@ -76,7 +76,7 @@ void rename_file(const Path& from, const Path& to);
 void prepare_folder(const Path& folder);
 /// Deletes what killed processes left of `AtomicFile`s. No process may be writing one in `folder`.
 void remove_unfinished_files(const Path& folder);
-/// Throws if `path` exists and `force` is not set.
+/// Throws if `path` exists and `force` is not set; or if it is a movie's side file, which nothing may replace.
 void check_overwrite(const Path& path, bool force);
 /// Throws if writing `output` would destroy `input`.
 void check_distinct(const Path& output, const Path& input);

@@ -24,6 +24,14 @@ void append_indented(const Json& json, size_t depth, std::string& text) {  // NO
   text.append("\n").append(2 * depth, ' ').append(is_list ? "]" : "}");
 }
 
+/// For each `StoredKind`, a key that only it has, and what users call it.
+constexpr std::array<std::pair<const char*, const char*>, 6> kStoredKinds{{{"noise", "a calibration"},
+                                                                           {"x_terms", "a map from 'register'"},
+                                                                           {"command_line", "the record of a run"},
+                                                                           {"calibration", "a checkpoint"},
+                                                                           {"widefield", "a report's pictures"},
+                                                                           {"verdict", "the result of 'check'"}}};
+
 }  // namespace
 
 std::string to_text(const Json& json) {
@@ -32,7 +40,7 @@ std::string to_text(const Json& json) {
   return text + '\n';
 }
 
-Json read_versioned_json(const Path& path, int newest_version) {
+Json read_versioned_json(const Path& path, StoredKind kind, int newest_version) {
   const auto limit_depth = [&](int depth, Json::parse_event_t /*event*/, Json& /*value*/) {
     constexpr int kMaxDepth = 32;
     if (depth > kMaxDepth) fail("{} is nested too deeply to be a file of sparseloc's", path.string());
@@ -46,6 +54,11 @@ Json read_versioned_json(const Path& path, int newest_version) {
   }
   if (!json.is_object() || !json["format_version"].is_number_integer() || json["format_version"] < 1) {
     fail("{} has no valid format_version, so sparseloc did not write it", path.string());
+  }
+  // Each kind counts its versions by itself.
+  const auto& [own_key, own_name] = kStoredKinds.at(static_cast<size_t>(kind));
+  for (const auto& [key, name] : kStoredKinds) {
+    if (json.contains(key) && !json.contains(own_key)) fail("{} is {}, and not {}", path.string(), name, own_name);
   }
   if (json["format_version"] > newest_version) {
     fail("{} has format version {}, and this sparseloc reads up to {}; upgrade sparseloc", path.string(),

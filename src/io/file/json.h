@@ -15,13 +15,15 @@ using Json = nlohmann::ordered_json;
 /// Indents objects and keeps arrays of numbers on one line. Bytes that are not UTF-8 become U+FFFD.
 std::string to_text(const Json& json);
 
-/// Reads one of our files. Throws unless its `format_version` is one from 1 to `newest_version`.
-Json read_versioned_json(const Path& path, int newest_version);
+enum class StoredKind { calibration, channel_map, run_record, manifest, views, check };
+
+/// Reads one of our files. Throws if it is of another kind, or its `format_version` is not from 1 to `newest_version`.
+Json read_versioned_json(const Path& path, StoredKind kind, int newest_version);
 
 /// Runs `read` on a file's JSON, and turns what is missing or mistyped in it into an error that names the file.
 template <typename Read>
-auto read_json_file(const Path& path, int newest_version, Read read) {
-  const Json json = read_versioned_json(path, newest_version);
+auto read_json_file(const Path& path, StoredKind kind, int newest_version, Read read) {
+  const Json json = read_versioned_json(path, kind, newest_version);
   try {
     return read(json);
   } catch (const Json::exception& error) {

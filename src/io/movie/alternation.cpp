@@ -38,19 +38,13 @@ bool has_cycle(std::span<const Image> frames, int cycle) {
   return quantile(ratios, 1.0) > 1.2 + chance;
 }
 
-}  // namespace
-
-std::optional<std::string> find_alternation(const Movie& movie) {
-  constexpr size_t kPixelBudget = size_t{24} << 20;
+std::optional<int> cycle_in(const Movie& movie, FrameNumber first, int count) {
   const MovieInfo& info = movie.info();
-  const int count =
-      std::min(info.frames, static_cast<int>(std::clamp<size_t>(kPixelBudget / info.format.size.area(), 12, 120)));
   // Binning lifts a scene out of the noise.
   const int binning = std::max(std::min(info.format.size.width, info.format.size.height) / 64, 2);
   std::vector<Image> frames;
   try {
-    for (int i = 0; i < count && count >= 8; ++i)
-      frames.push_back(sum_blocks(movie.read((info.frames - count) / 2 + 1 + i), binning));
+    for (int i = 0; i < count && count >= 8; ++i) frames.push_back(sum_blocks(movie.read(first + i), binning));
   } catch (const Error&) {
     // A damaged frame is reported by whatever needs it.
     return std::nullopt;
@@ -63,13 +57,30 @@ std::optional<std::string> find_alternation(const Movie& movie) {
     const auto recurs = [&](std::span<const Image> half) {
       return std::ssize(half) < 8 * cycle || has_cycle(half, cycle);
     };
-    if (!has_cycle(all, cycle) || !recurs(all.first(all.size() / 2)) || !recurs(all.last(all.size() / 2))) continue;
-    return fmt::format(
-        "the frames alternate between different scenes, in a cycle of {0}, so channels or positions are probably "
-        "interleaved; give --alternate {0}, and choose one with --channel",
-        cycle);
+    if (has_cycle(all, cycle) && recurs(all.first(all.size() / 2)) && recurs(all.last(all.size() / 2))) return cycle;
   }
   return std::nullopt;
+}
+
+}  // namespace
+
+std::optional<int> find_alternation(const Movie& movie) {
+  constexpr size_t kPixelBudget = size_t{16} << 20;
+  const MovieInfo& info = movie.info();
+  const int count =
+      std::min(info.frames, static_cast<int>(std::clamp<size_t>(kPixelBudget / info.format.size.area(), 12, 120)));
+  // A dropped frame hides the cycle in the stretch that it falls in.
+  const FrameNumber middle = info.frames / 2;
+  if (middle < count) return cycle_in(movie, (info.frames - count) / 2 + 1, count);
+  const std::optional<int> cycle = cycle_in(movie, middle + 1, count);
+  return cycle ? cycle : cycle_in(movie, middle + 1 - count, count);
+}
+
+std::string describe_alternation(int cycle) {
+  return fmt::format(
+      "the frames alternate between different scenes, in a cycle of {0}, so channels or positions are probably "
+      "interleaved; give --alternate {0}, and choose one with --channel",
+      cycle);
 }
 
 }  // namespace sparseloc

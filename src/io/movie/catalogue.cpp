@@ -6,6 +6,7 @@
 #include "core/error.h"
 #include "io/movie/movie_files.h"
 #include "io/movie/plane_labels.h"
+#include "io/native/czi.h"
 #include "io/tiff/tiff_index.h"
 
 namespace sparseloc {
@@ -20,7 +21,7 @@ class Cataloguer {
   explicit Cataloguer(Warnings& warnings) : warnings_(warnings) {}
 
   Catalogue run(const std::vector<Path>& inputs) {
-    queue_ = find_movie_files(inputs);
+    queue_ = find_movie_files(inputs, warnings_);
     for (const FileSeries& series : queue_) {
       for (const Path& part : series.parts) queued_.insert(normal(part));
     }
@@ -42,7 +43,22 @@ class Cataloguer {
     const OmeFile* entry = nullptr;  ///< Set when the document spans several files and has this one.
   };
 
+  /// The parts share one set of coordinates, and of metadata.
+  void add_czi_parts(const std::vector<Path>& paths) {
+    const std::vector<FileIndex> parts = index_czi(paths);
+    current_ = acquisition_for({}, paths.front());
+    Catalogue::Acquisition& acquisition = catalogue_.acquisitions[current_];
+    for (const FileIndex& part : parts) {
+      const PlaneLabels labels = plain_.label(part, 0);
+      for (const auto& label : labels) catalogue_.pixel_sizes.emplace(label.value().position, parts.front().pixel_size);
+      if (!labels.empty()) add_planes(part, labels, acquisition);
+      acquisition.cut_short |= part.cut_short;
+    }
+    declare(parts.front(), {}, false, acquisition);
+  }
+
   void add_series(const FileSeries& series) {
+    if (series.parts.size() > 1 && czi_part_number(series.parts.front())) return add_czi_parts(series.parts);
     SharedOme series_document;
     int64_t earlier_planes = 0;
     bool own_counts = true;

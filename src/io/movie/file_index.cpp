@@ -23,6 +23,11 @@ const char* unread_format(std::string_view head, const std::string& extension) {
 
 }  // namespace
 
+void FileIndex::add_missing_planes(int64_t count, size_t stored) {
+  if (planes.size() + count > 100 * (stored + 10)) fail("the numbers of its frames are damaged");
+  planes.insert(planes.end(), count, {.kind = PlaneAddress::Kind::missing});
+}
+
 FileIndex index_file(const Path& path) {
   const std::string extension = to_lower(path.extension().string());
   const std::string head = File(path, File::Mode::read).read_at(0, 16);
@@ -33,11 +38,10 @@ FileIndex index_file(const Path& path) {
     if (extension == ".dax") return index_dax(path);
     if (extension == ".raw") return index_picasso_raw(path);
     if (head.starts_with(kNd2Magic)) return index_nd2(path);
-    if (head.starts_with(kCziMagic)) return index_czi(path);
   } catch (const Error& error) {
-    const char* format = head.starts_with(kNd2Magic) ? " as ND2" : head.starts_with(kCziMagic) ? " as CZI" : "";
-    fail("cannot read {}{}: {}", path.string(), format, error.what());
+    fail("cannot read {}{}: {}", path.string(), head.starts_with(kNd2Magic) ? " as ND2" : "", error.what());
   }
+  if (head.starts_with(kCziMagic)) return index_czi({&path, 1}).front();
   if (const char* format = is_tiff ? nullptr : unread_format(head, extension))
     fail("{} is {} file, which is not read; {}", path.string(), format, kHowToConvert);
   return index_tiff(path);

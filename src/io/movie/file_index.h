@@ -24,6 +24,9 @@ struct FileIndex {
   std::optional<PixelSize> pixel_size{};  ///< Plausible or not.
   std::optional<double> z_step_nm{};
   std::vector<std::string> warnings{};
+
+  /// Adds so many planes that were lost. Throws if they are absurdly many for the `stored` ones.
+  void add_missing_planes(int64_t count, size_t stored);
 };
 
 /// Reads the metadata of a file in any format that we know. Throws on what cannot be a movie, but not on a file that

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/error.h"
+#include "core/frame_lists.h"
 #include "io/movie/plane_labels.h"
 
 namespace sparseloc {
@@ -34,17 +35,6 @@ int choose(const Numbered& present, int parts, std::optional<int> wanted, bool f
                      last);
   }
   return wanted.value_or(first);
-}
-
-Rect half_of(Size size, std::optional<Split> split, bool is_second, const std::string& name) {
-  Rect half = Rect::covering(size);
-  if (!split) return half;
-  int& start = split == Split::left_right ? half.x : half.y;
-  int& length = split == Split::left_right ? half.width : half.height;
-  if (length < 2) fail<UsageError>("the frames of {} are too small for --split", name);
-  start = is_second ? length / 2 : 0;
-  length = is_second ? length - length / 2 : length / 2;
-  return half;
 }
 
 int64_t declared_frames(const Catalogue::Acquisition& acquisition, int position, int64_t found) {
@@ -82,6 +72,16 @@ void take_channels_as_time(Catalogue& catalogue, const std::string& name, Warnin
 }
 
 }  // namespace
+
+Rect half_of(Size size, std::optional<Split> split, int half) {
+  Rect part = Rect::covering(size);
+  if (!split) return part;
+  int& start = split == Split::left_right ? part.x : part.y;
+  int& length = split == Split::left_right ? part.width : part.height;
+  start = half * (length / 2);
+  length = half == 1 ? length - length / 2 : length / 2;
+  return part;
+}
 
 std::optional<double> MovieInfo::pixel_size_nm() const {
   // These bounds shut out 72 dpi in any unit, and Micro-Manager's placeholder of 1 micrometre.
@@ -128,10 +128,14 @@ void Movie::select(Catalogue catalogue, MovieChoice choice, const std::string& n
   info_.position = choose(own_positions, 1, choice.position, choice.first_by_default, name, "position");
   info_.channel = choose(own_channels, parts, choice.channel, choice.first_by_default, name, "channel");
   info_.stored_channel = (info_.channel - 1) / parts + 1;
-  info_.part = half_of(catalogue.format.size, choice.split, (info_.channel - 1) % halves == 1, name);
+  info_.stored_channels = static_cast<int>(channels.size());
+  info_.turn = (info_.channel - 1) % parts / halves;
+  info_.half = (info_.channel - 1) % halves;
+  info_.part = half_of(catalogue.format.size, choice.split, info_.half);
+  if (half_of(catalogue.format.size, choice.split, 0).size().area() == 0)
+    fail<UsageError>("the frames of {} are too small for --split", name);
   const int position = own_positions.at(info_.position);
-  take_frames(catalogue, own_channels.at(info_.stored_channel), position, (info_.channel - 1) % parts / halves,
-              choice.alternate);
+  take_frames(catalogue, own_channels.at(info_.stored_channel), position, info_.turn, choice.alternate);
   if (frames_.empty()) fail("{} has no frame of channel {} at position {}", name, info_.channel, info_.position);
   if (info_.slices > 1 && std::ssize(frames_) > info_.slices && !choice.is_z_stack)
     warnings.add("the movie has both slices and time points; each slice is taken as a frame");
@@ -144,6 +148,9 @@ void Movie::select(Catalogue catalogue, MovieChoice choice, const std::string& n
     warnings.add("{} was cut short: it holds {} whole frames of the {} that were announced or begun", name,
                  frames_.size(), info_.declared_frames);
   }
+  if (!info_.missing_frames.empty())
+    warnings.add("{} lacks frames {}; they give no rows, and the others keep their numbers", name,
+                 describe_frames(info_.missing_frames));
   info_.files = std::move(catalogue.files);
   info_.format = catalogue.format;
   info_.frames = static_cast<int>(frames_.size());
@@ -165,6 +172,8 @@ void Movie::take_frames(const Catalogue& catalogue, int channel, int position, i
       if (plane.label.channel != channel || plane.label.position != position || seen++ % turns != turn) continue;
       frames_.push_back({plane.address, plane.file, plane.label.slice});
       slices.insert(plane.label.slice);
+      if (plane.address.kind == PlaneAddress::Kind::missing)
+        append_frame(static_cast<FrameNumber>(frames_.size()), info_.missing_frames);
     }
     if (seen > before) declared += declared_frames(acquisition, position, seen - before);
   }
@@ -175,6 +184,7 @@ void Movie::take_frames(const Catalogue& catalogue, int channel, int position, i
 Image Movie::read(FrameNumber frame, Rect part) const {
   const Frame& place = frames_.at(frame - 1);
   if (read_memory_) return read_memory_(static_cast<int>(place.address.offset), part);
+  if (place.address.kind == PlaneAddress::Kind::missing) return Image(part.size(), NAN);
   OpenFile open;
   if (const std::lock_guard lock(mutex_); !idle_.empty()) {
     open = std::move(idle_.back());

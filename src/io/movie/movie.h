@@ -42,13 +42,17 @@ struct MovieInfo {
   std::vector<Path> files;
   PlaneFormat format;
   int frames = 0;
-  int64_t declared_frames = 0;  ///< More than `frames` when the acquisition was cut short.
-  Rect part;                    ///< Of each frame that the channel takes.
+  int64_t declared_frames = 0;             ///< More than `frames` when the acquisition was cut short.
+  std::vector<FrameRange> missing_frames;  ///< Lost on the way to the file. They count, and read as NaN.
+  Rect part;                               ///< Of each frame that the channel takes.
   int channels = 1;
   int positions = 1;
   int channel = 1;  ///< This and the next are the ones that are read.
   int position = 1;
-  int stored_channel = 1;                  ///< The file's own, before any split or alternation.
+  int stored_channel = 1;  ///< The file's own, before any split or alternation.
+  int stored_channels = 1;
+  int turn = 0;                            ///< Of the channel among those that alternate, from 0.
+  int half = 0;                            ///< The same among the halves of a frame.
   std::vector<std::string> channel_names;  ///< Of the file's own, if it numbers them in another way than we do.
   int slices = 1;                          ///< How many different depths the metadata gives the frames.
   std::optional<double> z_step_nm;
@@ -58,6 +62,9 @@ struct MovieInfo {
   /// The stated pixel size, if pixels are square and an SMLM camera could have them.
   std::optional<double> pixel_size_nm() const;
 };
+
+/// The first or the second half of a frame, or all of it.
+Rect half_of(Size size, std::optional<Split> split, int half);
 
 /// The frames of one channel at one position, from any file or set of files that we read.
 class Movie {

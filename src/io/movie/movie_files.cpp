@@ -6,6 +6,7 @@
 
 #include "core/error.h"
 #include "core/text.h"
+#include "io/native/czi.h"
 #include "io/tiff/ome.h"
 
 namespace sparseloc {
@@ -77,14 +78,39 @@ std::vector<Path> movie_files_in(const Path& folder) {
   return inside.empty() ? list_movie_files(folder, is_camera_file_name) : inside;
 }
 
-std::vector<Path> expand(const std::vector<Path>& inputs) {
+/// A picture that cannot be read as a movie counts as one.
+size_t planes_in(const Path& file) {
+  try {
+    return index_file(file).planes.size();
+  } catch (const Error&) {
+    return 1;
+  }
+}
+
+/// TIFF files beside a camera's own are snapshots, or else a conversion.
+std::vector<Path> choose_movie_in(const Path& folder, Warnings& warnings) {
+  std::vector<Path> tiffs = movie_files_in(folder);
+  std::vector<Path> others = list_movie_files(folder, is_camera_file_name);
+  if (others.empty() || is_camera_file_name(tiffs.front())) return tiffs;
+  size_t planes = 0;
+  for (const Path& file : others) planes += planes_in(file);
+  if (tiffs.size() < planes && std::ranges::all_of(tiffs, [](const Path& file) { return planes_in(file) <= 1; })) {
+    log_info("the single TIFF pictures in {} are not taken as part of the movie", folder.string());
+    return others;
+  }
+  warnings.add("only the TIFF files in {} are read, and not {}; name the movie's own files to choose", folder.string(),
+               std::ranges::min(others).filename().string());
+  return tiffs;
+}
+
+std::vector<Path> expand(const std::vector<Path>& inputs, Warnings& warnings) {
   std::vector<Path> files;
   for (const Path& input : inputs) {
     std::error_code error;
     const fs::file_status status = fs::status(input, error);
     if (error) fail("cannot read {}: {}", input.string(), error.message());
     if (fs::is_directory(status)) {
-      const std::vector<Path> inside = movie_files_in(input);
+      const std::vector<Path> inside = choose_movie_in(input, warnings);
       if (inside.empty())
         fail("the folder {} has no TIFF files, nor ND2, CZI, DAX or RAW; name the folder or file that holds the movie",
              input.string());
@@ -110,6 +136,18 @@ std::pair<std::string, int> split_part_number(const Path& file) {
   return number ? std::pair<std::string, int>{stem.substr(0, mark), *number} : std::pair<std::string, int>{stem, 0};
 }
 
+std::vector<Path> in_unbroken_order(const std::map<int, Path>& numbered) {
+  std::vector<Path> parts;
+  for (const auto& [number, part] : numbered) {
+    if (number != std::ssize(parts)) {
+      fail("{} is part {} of a series whose part {} is missing; put all its files in one folder", part.string(), number,
+           parts.size());
+    }
+    parts.push_back(part);
+  }
+  return parts;
+}
+
 /// All the parts of the Micro-Manager series that `file` belongs to.
 std::vector<Path> parts_around(const Path& file) {
   const std::string name = file.filename().string();
@@ -122,15 +160,24 @@ std::vector<Path> parts_around(const Path& file) {
     const auto [other_base, number] = split_part_number(other);
     if (other_base == base && number > 0) numbered.emplace(number, file.parent_path() / other.filename());
   }
-  std::vector<Path> parts;
-  for (const auto& [number, part] : numbered) {
-    if (number != std::ssize(parts)) {
-      fail("{} is part {} of a series whose part {} is missing; put all its files in one folder", part.string(), number,
-           parts.size());
-    }
-    parts.push_back(part);
+  return in_unbroken_order(numbered);
+}
+
+/// ZEN goes on from "movie.czi" to "movie(1).czi", but copies get such names too, so the headers decide.
+std::vector<Path> czi_parts_around(const Path& file) {
+  const auto base_of = [](const Path& path, int number) {
+    const std::string stem = path.stem().string();
+    return std::string(trim(std::string_view(stem).substr(0, number > 0 ? stem.rfind('(') : std::string::npos)));
+  };
+  const int own = czi_part_number(file).value_or(0);
+  std::map<int, Path> numbered{{own, file}};
+  const std::string base = base_of(file, own);
+  for (const Path& other : list_movie_files(file.has_parent_path() ? file.parent_path() : ".", is_camera_file_name)) {
+    if (!other.filename().string().starts_with(base)) continue;
+    if (const auto number = czi_part_number(other); number && base_of(other, *number) == base)
+      numbered.emplace(*number, file.parent_path() / other.filename());
   }
-  return parts;
+  return in_unbroken_order(numbered);
 }
 
 /// Names are compared without their extensions, so that "movie.tif" comes before "movie-2.tif".
@@ -138,7 +185,7 @@ void sort_naturally(std::vector<Path>& files) {
   std::vector<std::pair<std::string, Path>> keyed;
   for (const Path& file : files) {
     const std::string name = fs::absolute(file).lexically_normal().string();
-    keyed.emplace_back(name.substr(0, tiff_extension_start(name)), file);
+    keyed.emplace_back(name.substr(0, is_camera_file_name(file) ? name.rfind('.') : tiff_extension_start(name)), file);
   }
   std::sort(keyed.begin(), keyed.end(), [](const auto& a, const auto& b) {
     return a.first != b.first ? natural_less(a.first, b.first) : a.second < b.second;
@@ -155,8 +202,8 @@ std::string micro_manager_suffix(const std::string& file_name) {
   return start == std::string::npos ? "" : file_name.substr(start);
 }
 
-std::vector<FileSeries> find_movie_files(const std::vector<Path>& inputs) {
-  std::vector<Path> files = expand(inputs);
+std::vector<FileSeries> find_movie_files(const std::vector<Path>& inputs, Warnings& warnings) {
+  std::vector<Path> files = expand(inputs, warnings);
   sort_naturally(files);
   std::vector<FileSeries> all;
   std::set<Path> seen;
@@ -170,6 +217,8 @@ std::vector<FileSeries> find_movie_files(const std::vector<Path>& inputs) {
     if (const size_t suffix = micro_manager_suffix(file.filename().string()).size(); suffix > 0) {
       const std::string full = identity(file).string();
       series = {parts_around(file), positions_of_acquisition[full.substr(0, full.size() - suffix)]++};
+    } else if (to_lower(file.extension().string()) == ".czi") {
+      series.parts = czi_parts_around(file);
     }
     for (const Path& part : series.parts) seen.insert(identity(part));
   }

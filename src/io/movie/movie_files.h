@@ -2,11 +2,12 @@
 
 #include <vector>
 
+#include "core/log.h"
 #include "io/file/file.h"
 
 namespace sparseloc {
 
-/// One file, or the parts into which Micro-Manager split an acquisition, in order.
+/// One file, or the parts into which Micro-Manager or ZEN split an acquisition, in order.
 struct FileSeries {
   std::vector<Path> parts;
   /// Counts the series of one acquisition that differ only in their position's name.
@@ -14,7 +15,7 @@ struct FileSeries {
 };
 
 /// Turns files and folders into the series of one movie: in natural order, without strays, and no file twice.
-std::vector<FileSeries> find_movie_files(const std::vector<Path>& inputs);
+std::vector<FileSeries> find_movie_files(const std::vector<Path>& inputs, Warnings& warnings);
 
 /// Whether a folder has the files of a movie in it.
 bool holds_movie(const Path& folder);

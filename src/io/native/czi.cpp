@@ -11,6 +11,12 @@ namespace sparseloc {
 namespace {
 
 constexpr uint64_t kSegmentHead = 32;
+constexpr size_t kPartField = kSegmentHead + 48;
+constexpr size_t kDirectoryField = kPartField + 4;
+constexpr size_t kBytesPerAxis = 20;
+
+/// The channel, where the plane lies on the axes that count as positions, the depth, and the time.
+using CziCoordinates = std::tuple<int64_t, std::vector<int32_t>, int64_t, int64_t>;
 
 SampleType czi_sample_type(int32_t code) {
   if (code == 0 || code == 1) return {SampleType::Kind::unsigned_integer, code == 0 ? 8 : 16};
@@ -24,26 +30,29 @@ class CziIndexer {
   explicit CziIndexer(const Path& path) : file_(path, File::Mode::read), index_{path} {}
 
   FileIndex run() {
-    constexpr size_t kDirectoryField = kSegmentHead + 52;
     const uint64_t size = file_.size();
+    const std::optional<std::set<uint64_t>> listed = read_directory();
+    size_t found = 0;
     uint64_t at = 0;
     while (at + kSegmentHead <= size) {
       const std::string head = file_.read_at(at, kSegmentHead);
       const auto length = number_in<uint64_t>(head, 16);
       if (!(head.starts_with("ZISRAW") || head.starts_with("DELETED")) || length > UINT64_MAX / 2) break;
-      if (head.starts_with("ZISRAWSUBBLOCK")) add_sub_block(at + kSegmentHead);
+      // A block that was written again may still lie there, but is no longer listed.
+      if (head.starts_with("ZISRAWSUBBLOCK") && (!listed || listed->contains(at))) {
+        add_sub_block(at + kSegmentHead);
+        ++found;
+      }
       if (head.starts_with("ZISRAWMETADATA") && length <= size - at - kSegmentHead) read_metadata(at + kSegmentHead);
       at += kSegmentHead + length;
     }
-    // The directory is written last, and counts the sub-blocks.
-    const auto directory = number_in<uint64_t>(file_.read_at(0, kDirectoryField + 8), kDirectoryField);
-    const std::string listed = directory > 0 ? file_.read_at(directory, kSegmentHead + 4) : "";
-    const bool is_listed = listed.starts_with("ZISRAWDIRECTORY") && listed.size() == kSegmentHead + 4;
-    index_.cut_short |= !is_listed || number_in<uint32_t>(listed, kSegmentHead) > sub_blocks_;
-    if (!index_.cut_short) index_.declared_planes = 0;
-    name_planes();
+    index_.cut_short |= !listed || listed->size() > found;
+    add_planes();
     return std::move(index_);
   }
+
+  /// Of each plane.
+  const std::vector<CziCoordinates>& coordinates() const { return coordinates_; }
 
  private:
   struct Extent {
@@ -52,38 +61,79 @@ class CziIndexer {
     int32_t stored = 1;
   };
   using Extents = std::map<char, Extent>;
-  /// The channel, the depth, the time, and where the plane lies on all other axes.
-  using Coordinates = std::tuple<int64_t, int64_t, int64_t, std::vector<int32_t>>;
+  struct Block {
+    Extents extents;
+    int32_t type;
+    int32_t compression;
+    uint64_t start;
+    uint64_t bytes;
+
+    /// How many of the image's pixels along that axis go to one that is stored.
+    double shrinkage(char axis) const { return static_cast<double>(extents.at(axis).size) / extents.at(axis).stored; }
+    double shrinkage() const { return shrinkage('X') * shrinkage('Y'); }
+  };
+
+  /// Where this file's sub-blocks start. The directory is written last, so a file that was cut short has none.
+  std::optional<std::set<uint64_t>> read_directory() const {
+    constexpr size_t kFirstEntry = 128;
+    constexpr size_t kFixedPart = 32;
+    const std::string header = file_.read_at(0, kDirectoryField + 8);
+    const auto start = number_in<uint64_t>(header, kDirectoryField);
+    const std::string head = start > 0 ? file_.read_at(start, kSegmentHead + 4) : "";
+    if (!head.starts_with("ZISRAWDIRECTORY") || head.size() < kSegmentHead + 4) return std::nullopt;
+    const std::string entries = file_.read_at(start + kSegmentHead, number_in<uint64_t>(head, 16));
+    std::set<uint64_t> starts;
+    size_t at = kFirstEntry;
+    for (auto left = number_in<uint32_t>(head, kSegmentHead); left > 0; --left) {
+      if (at + kFixedPart > entries.size()) return std::nullopt;
+      if (number_in<int32_t>(entries, at + 14) == number_in<int32_t>(header, kPartField))
+        starts.insert(number_in<uint64_t>(entries, at + 6));
+      at += kFixedPart + kBytesPerAxis * number_in<uint32_t>(entries, at + 28);
+    }
+    return starts;
+  }
 
   void add_sub_block(uint64_t start) {
     constexpr size_t kFixedPart = 48;
-    constexpr size_t kPerAxis = 20;
     constexpr uint32_t kMostAxes = 40;
-    const std::string head = file_.read_at(start, kFixedPart + kMostAxes * kPerAxis);
+    const std::string head = file_.read_at(start, kFixedPart + kMostAxes * kBytesPerAxis);
     const uint32_t axes = head.size() >= kFixedPart ? number_in<uint32_t>(head, 44) : 0;
     if (axes > kMostAxes) fail("its metadata is damaged");
-    const uint64_t pixels =
-        start + std::max<uint64_t>(256, kFixedPart + axes * kPerAxis) + (axes > 0 ? number_in<uint32_t>(head, 0) : 0);
+    const uint64_t pixels = start + std::max<uint64_t>(256, kFixedPart + axes * kBytesPerAxis) +
+                            (axes > 0 ? number_in<uint32_t>(head, 0) : 0);
     const uint64_t bytes = axes > 0 ? number_in<uint64_t>(head, 8) : 0;
     if (axes == 0 || pixels > file_.size() || bytes > file_.size() - pixels) {
       index_.cut_short = true;
       return;
     }
-    ++sub_blocks_;
     Extents extents;
-    for (size_t at = kFixedPart; at < kFixedPart + axes * kPerAxis; at += kPerAxis)
+    for (size_t at = kFixedPart; at < kFixedPart + axes * kBytesPerAxis; at += kBytesPerAxis)
       extents[head[at]] = {number_in<int32_t>(head, at + 4), number_in<int32_t>(head, at + 8),
                            number_in<int32_t>(head, at + 16)};
-    const Extent across = extents['X'];
-    const Extent down = extents['Y'];
-    // A level of a pyramid.
-    if (across.stored > 0 && across.stored < across.size) return;
-    const PlaneFormat format =
-        PlaneFormat::checked(across.size, down.size, czi_sample_type(number_in<int32_t>(head, 18)));
-    add_coordinates(std::move(extents));
-    if (index_.planes.empty()) index_.format = format;
-    if (format != index_.format) fail("its planes have different sizes or types; {}", kHowToConvert);
-    index_.planes.push_back(address_of(number_in<int32_t>(head, 34), pixels, bytes));
+    for (const char axis : {'X', 'Y'}) {
+      Extent& extent = extents[axis];
+      if (extent.size < 1) fail("its metadata is damaged");
+      if (extent.stored < 1) extent.stored = extent.size;
+    }
+    blocks_.push_back({std::move(extents), number_in<int32_t>(head, 18), number_in<int32_t>(head, 34), pixels, bytes});
+  }
+
+  /// The pixels are read as they are stored. Coarser copies of them are the levels of a pyramid.
+  void add_planes() {
+    if (blocks_.empty()) return;
+    const Block finest = std::ranges::min(blocks_, {}, [](const Block& block) { return block.shrinkage(); });
+    for (const Block& block : blocks_) {
+      if (block.shrinkage() > std::max(finest.shrinkage(), 1.0)) continue;
+      const PlaneFormat format =
+          PlaneFormat::checked(block.extents.at('X').stored, block.extents.at('Y').stored, czi_sample_type(block.type));
+      add_coordinates(block.extents);
+      if (index_.planes.empty()) index_.format = format;
+      if (format != index_.format) fail("its planes have different sizes or types; {}", kHowToConvert);
+      index_.planes.push_back(address_of(block.compression, block.start, block.bytes));
+    }
+    if (!index_.pixel_size) return;
+    index_.pixel_size->x_nm *= finest.shrinkage('X');
+    index_.pixel_size->y_nm *= finest.shrinkage('Y');
   }
 
   void add_coordinates(Extents extents) {
@@ -93,7 +143,7 @@ class CziIndexer {
       if (axis != 'X' && axis != 'Y' && extent.size > 1)
         fail("it stores several planes in one block; {}", kHowToConvert);
     }
-    coordinates_.emplace_back(extents['C'].start, extents['Z'].start, extents['T'].start, std::move(others));
+    coordinates_.emplace_back(extents['C'].start, std::move(others), extents['Z'].start, extents['T'].start);
     if (!seen_.insert(coordinates_.back()).second)
       fail("it is a mosaic of tiles, which is not read; {}", kHowToConvert);
   }
@@ -116,20 +166,6 @@ class CziIndexer {
     address.offset += static_cast<uint8_t>(header[0]);
     address.packed_bytes -= static_cast<uint8_t>(header[0]);
     return address;
-  }
-
-  void name_planes() {
-    std::set<int64_t> channels;
-    std::set<std::vector<int32_t>> positions;
-    for (const auto& [channel, slice, time, others] : coordinates_) {
-      channels.insert(channel);
-      positions.insert(others);
-    }
-    for (const auto& [channel, slice, time, others] : coordinates_) {
-      index_.plane_names.push_back({std::to_string(std::distance(channels.begin(), channels.find(channel))),
-                                    std::to_string(std::distance(positions.begin(), positions.find(others))),
-                                    time * PlaneNames::kSlicesPerTime + slice, static_cast<int>(slice)});
-    }
   }
 
   void read_metadata(uint64_t start) {
@@ -158,13 +194,64 @@ class CziIndexer {
 
   File file_;
   FileIndex index_;
-  std::vector<Coordinates> coordinates_;  ///< Of each plane.
-  std::set<Coordinates> seen_;
-  uint64_t sub_blocks_ = 0;
+  std::vector<Block> blocks_;
+  std::vector<CziCoordinates> coordinates_;
+  std::set<CziCoordinates> seen_;
 };
+
+/// Names the planes of all parts alike, and gives the times that a series has skipped a plane each.
+void name_czi_planes(std::vector<std::vector<CziCoordinates>> coordinates, std::vector<FileIndex>& parts) {
+  std::set<CziCoordinates> all;
+  std::map<int64_t, size_t> channels;
+  std::map<std::vector<int32_t>, size_t> positions;
+  std::set<int64_t> times;
+  for (const std::vector<CziCoordinates>& own : coordinates) all.insert(own.begin(), own.end());
+  std::optional<CziCoordinates> expected;
+  for (const auto& [channel, others, slice, time] : all) {
+    channels.emplace(channel, channels.size());
+    positions.emplace(others, 0);
+    times.insert(time);
+    const int64_t due = expected ? std::get<3>(*expected) : time;
+    if (expected == CziCoordinates(channel, others, slice, due)) {
+      parts.front().add_missing_planes(time - due, all.size());
+      for (int64_t lost = due; lost < time; ++lost) coordinates.front().emplace_back(channel, others, slice, lost);
+    }
+    expected = {channel, others, slice, time + 1};
+  }
+  for (size_t rank = 0; auto& [others, number] : positions) number = rank++;
+  for (size_t part = 0; part < parts.size(); ++part) {
+    for (const auto& [channel, others, slice, time] : coordinates[part])
+      parts[part].plane_names.push_back({std::to_string(channels.at(channel)), std::to_string(positions.at(others)),
+                                         time * PlaneNames::kSlicesPerTime + slice, static_cast<int>(slice)});
+  }
+  // Channels need not have every slice, so only the times show that a part is missing.
+  const bool has_all_times =
+      !times.empty() && *times.rbegin() - *times.begin() + 1 >= parts.front().axes.length(Axes::Kind::time);
+  if (has_all_times && std::ranges::none_of(parts, &FileIndex::cut_short)) parts.front().declared_planes = 0;
+}
 
 }  // namespace
 
-FileIndex index_czi(const Path& path) { return CziIndexer(path).run(); }
+std::optional<int> czi_part_number(const Path& path) {
+  const std::string header = File(path, File::Mode::read).read_at(0, kDirectoryField);
+  if (!header.starts_with(kCziMagic) || header.size() < kDirectoryField) return std::nullopt;
+  return number_in<int32_t>(header, kPartField);
+}
+
+std::vector<FileIndex> index_czi(std::span<const Path> parts) {
+  std::vector<FileIndex> indices;
+  std::vector<std::vector<CziCoordinates>> coordinates;
+  try {
+    for (const Path& part : parts) {
+      CziIndexer indexer(part);
+      indices.push_back(indexer.run());
+      coordinates.push_back(indexer.coordinates());
+    }
+    name_czi_planes(std::move(coordinates), indices);
+  } catch (const Error& error) {
+    fail("cannot read {} as CZI: {}", parts[indices.size() % parts.size()].string(), error.what());
+  }
+  return indices;
+}
 
 }  // namespace sparseloc

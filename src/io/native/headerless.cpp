@@ -88,9 +88,12 @@ FileIndex index_dax(const Path& path) {
   if (sides.size() != 2) inf.refuse("frame dimensions");
   const std::string type = inf.has("data type") ? inf.text("data type") : "16 bit";
   if (type.find("16") == std::string::npos) inf.refuse("data type");
+  const bool is_big_endian = type.find("big") != std::string::npos;
+  if (!is_big_endian && type.find("endian") != std::string::npos && type.find("little") == std::string::npos)
+    inf.refuse("data type");
   return index_planes(
       path, PlaneFormat::checked(inf.count("frame dimensions", sides[0]), inf.count("frame dimensions", sides[1]), {}),
-      type.find("big endian") != std::string::npos, inf.has("number of frames") ? inf.count("number of frames") : 0);
+      is_big_endian, inf.has("number of frames") ? inf.count("number of frames") : 0);
 }
 
 FileIndex index_picasso_raw(const Path& path) {

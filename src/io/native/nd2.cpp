@@ -5,7 +5,7 @@
 #include "core/numeric.h"
 #include "core/text.h"
 #include "io/native/bytes.h"
-#include "io/native/nd2_metadata.h"
+#include "io/native/nd2_loops.h"
 #include "io/native/stored_plane.h"
 
 namespace sparseloc {
@@ -112,21 +112,28 @@ uint8_t checked_components(double count) {
   return static_cast<uint8_t>(count);
 }
 
+SampleType nd2_sample_type(const Nd2Item& attributes) {
+  enum PixelType { kSigned, kUnsigned, kReal };
+  const double bits = attributes.number_of("uiBpcInMemory", 0);
+  const auto type = static_cast<int64_t>(attributes.number_of("ePixelType", bits == 32 ? kReal : kUnsigned));
+  if (bits != 32 && (type == kReal || (bits != 8 && bits != 16)))
+    fail("it has {}-bit pixels of a kind that is not read; {}", bits, kHowToConvert);
+  using enum SampleType::Kind;
+  return {type == kReal ? floating : type == kSigned ? signed_integer : unsigned_integer, static_cast<int>(bits)};
+}
+
 Nd2Layout layout_of(const Nd2Item& attributes) {
   enum Compression { kZlib, kLossy, kNone };
-  const double bits = attributes.number_of("uiBpcInMemory", 0);
-  if (bits != 8 && bits != 16 && bits != 32) fail("it has {}-bit pixels, which are not read; {}", bits, kHowToConvert);
+  const SampleType type = nd2_sample_type(attributes);
   const double compression = attributes.number_of("eCompression", kNone);
   if (compression == static_cast<double>(kLossy))
     fail("it is compressed with loss (JPEG 2000), which is not read; {}", kHowToConvert);
   const double width = attributes.number_of("uiWidth", 0);
-  Nd2Layout layout{PlaneFormat::checked(width, attributes.number_of("uiHeight", 0),
-                                        {bits == 32 ? SampleType::Kind::floating : SampleType::Kind::unsigned_integer,
-                                         static_cast<int>(bits)}),
+  Nd2Layout layout{PlaneFormat::checked(width, attributes.number_of("uiHeight", 0), type),
                    {.kind = compression == static_cast<double>(kZlib) ? PlaneAddress::Kind::zlib
                                                                       : PlaneAddress::Kind::bare_little_endian,
                     .components = checked_components(attributes.number_of("uiComp", 1))}};
-  const double row = width * layout.address.components * bits / 8;
+  const double row = width * layout.address.components * type.bits / 8;
   const double padding = attributes.number_of("uiWidthBytes", row) - row;
   if (padding < 0 || padding > UINT8_MAX) fail("its rows do not fit their width, so it is damaged");
   layout.address.row_padding = static_cast<uint8_t>(padding);
@@ -166,45 +173,12 @@ Nd2Layout guess_layout(const File& file, Nd2Chunks::Chunk first, const Nd2Item& 
   return {PlaneFormat::checked(static_cast<double>(width), static_cast<double>(height), type), address};
 }
 
-/// Those of a loop's points or phases that are switched on.
-int64_t loop_length(const Nd2Item& loop) {
-  const Nd2Item* settings = loop.find("uLoopPars");
-  if (settings == nullptr) return 1;
-  const Nd2Item* phases = settings->find("pPeriod");
-  const auto own_flags = std::ranges::find(loop.children, "pItemValid", &Nd2Item::name);
-  const Nd2Item* flags = phases != nullptr                  ? settings->find("pPeriodValid")
-                         : own_flags != loop.children.end() ? &*own_flags
-                                                            : nullptr;
-  const auto is_on = [&](size_t i) {
-    return flags == nullptr || i >= flags->children.size() || flags->children[i].number != 0;
-  };
-  double length = phases != nullptr ? 0 : settings->number_of("uiCount", 1);
-  for (size_t i = 0; phases != nullptr && i < phases->children.size(); ++i)
-    length += is_on(i) ? phases->children[i].number_of("uiCount", 0) : 0;
-  for (size_t i = 0; phases == nullptr && flags != nullptr && i < flags->children.size(); ++i)
-    length -= is_on(i) ? 0 : 1;
-  return static_cast<int64_t>(std::clamp(length, 1.0, 1e12));
-}
-
-/// The experiment's loops lie inside one another, the slowest outermost.
-void add_loops(const Nd2Item& experiment, FileIndex& index) {
-  enum Loop { kPositions = 2, kDiscretePositions, kDepths, kSpectrum = 6 };
-  std::vector<const Nd2Item*> loops;
-  for (const Nd2Item* loop = experiment.group_with("eType"); loop != nullptr;) {
-    loops.insert(loops.begin(), loop);
-    const Nd2Item* inner = loop->find("ppNextLevelEx");
-    loop = inner != nullptr ? inner->group_with("eType") : nullptr;
-  }
-  for (const Nd2Item* loop : loops) {
-    const auto type = static_cast<int64_t>(loop->number_of("eType", 0));
-    if (type == kSpectrum) continue;
-    index.axes.add(type == kDepths                                    ? Axes::Kind::slice
-                   : type == kPositions || type == kDiscretePositions ? Axes::Kind::position
-                                                                      : Axes::Kind::time,
-                   loop_length(*loop));
-    if (const double step = std::abs(loop->number_of("dZStep", 0)); type == kDepths && step > 0)
-      index.z_step_nm = 1000 * step;
-  }
+/// A colour camera's channel has three components.
+void check_grayscale(const Nd2Item& picture, int components) {
+  const Nd2Item* planes = picture.find("sPicturePlanes");
+  const Nd2Item* channels = planes != nullptr ? planes->child("uiCount") : nullptr;
+  if (channels != nullptr && channels->number > 0 && channels->number < components)
+    fail("its pixels are colours; save the camera's raw grayscale frames instead");
 }
 
 }  // namespace
@@ -228,18 +202,17 @@ FileIndex index_nd2(const Path& path) {
     index.warnings.push_back(
         fmt::format("{} was cut short, and has lost its index; its frames were found without it", path.string()));
   }
+  check_grayscale(picture, address.components);
   index.format = format;
   index.axes.add(Axes::Kind::channel, address.components);
-  add_loops(experiment, index);
+  add_nd2_loops(experiment, index);
   index.declared_planes =
       static_cast<int64_t>(std::clamp<double>(attributes.number_of("uiSequenceCount", 0), 0, kMaxFrames)) *
       address.components;
+  if (attributes.children.empty() && !experiment.children.empty()) index.declared_planes = index.axes.planes();
   for (const auto& [number, chunk] : chunks.frames()) {
-    // After a gap, the loops would give each frame another's place.
-    if (number != index.planes.size() / address.components) {
-      index.cut_short = true;
-      break;
-    }
+    index.add_missing_planes(int64_t{number} * address.components - std::ssize(index.planes),
+                             chunks.frames().size() * address.components);
     if (address.kind == PlaneAddress::Kind::zlib ? chunk.bytes > UINT32_MAX
                                                  : chunk.bytes < Nd2Layout{format, address}.frame_bytes())
       fail("the bytes of frame {} do not fit its size, so it is damaged", number + 1);
@@ -250,8 +223,11 @@ FileIndex index_nd2(const Path& path) {
   }
   for (const Nd2Item& scale : {picture, chunks.metadata("ImageCalibration", "|0")}) {
     if (const double size = 1000 * scale.number_of("dCalibration", 0);
-        size > 0 && scale.number_of("bCalibrated", 1) != 0)
-      index.pixel_size = {size, size * scale.number_of("dAspect", 1), "ND2 metadata"};
+        size > 0 && scale.number_of("bCalibrated", 1) != 0) {
+      // An aspect that was never set is -1.
+      const double aspect = scale.number_of("dAspect", 1);
+      index.pixel_size = {size, aspect > 0 ? size * aspect : size, "ND2 metadata"};
+    }
   }
   return index;
 }

@@ -85,18 +85,23 @@ void read_binary_items(std::string_view bytes, uint64_t count, int depth, Nd2Ite
 
 }  // namespace
 
+const Nd2Item* Nd2Item::child(std::string_view wanted) const {
+  const auto found = std::ranges::find(children, wanted, &Nd2Item::name);
+  return found != children.end() ? &*found : nullptr;
+}
+
 // NOLINTNEXTLINE(misc-no-recursion)
 const Nd2Item* Nd2Item::group_with(std::string_view wanted) const {
-  if (std::ranges::find(children, wanted, &Nd2Item::name) != children.end()) return this;
-  for (const Nd2Item& child : children) {
-    if (const Nd2Item* found = child.group_with(wanted)) return found;
+  if (child(wanted) != nullptr) return this;
+  for (const Nd2Item& inner : children) {
+    if (const Nd2Item* found = inner.group_with(wanted)) return found;
   }
   return nullptr;
 }
 
 const Nd2Item* Nd2Item::find(std::string_view wanted) const {
   const Nd2Item* group = group_with(wanted);
-  return group != nullptr ? &*std::ranges::find(group->children, wanted, &Nd2Item::name) : nullptr;
+  return group != nullptr ? group->child(wanted) : nullptr;
 }
 
 double Nd2Item::number_of(std::string_view wanted, double fallback) const {

@@ -11,6 +11,8 @@ struct Nd2Item {
   double number = 0;
   std::vector<Nd2Item> children{};
 
+  /// Null if it has no child of this name.
+  const Nd2Item* child(std::string_view wanted) const;
   /// The first item below this one that has this name; null if there is none.
   const Nd2Item* find(std::string_view wanted) const;
   double number_of(std::string_view wanted, double fallback) const;

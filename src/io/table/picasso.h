@@ -16,7 +16,7 @@ struct PicassoMovie {
   int frames = 0;
 };
 
-/// From the YAML file beside a table, if there is one.
+/// From the YAML file beside a table; or else, as Picasso does from 0.11 on, from the dataset /metadata inside it.
 PicassoMovie read_picasso_movie(const Path& table);
 
 void read_picasso_table(const Path& path, TableBuilder& builder);

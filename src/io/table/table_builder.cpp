@@ -14,7 +14,7 @@ const TableLayout& TableBuilder::begin_file(const Path& path, std::span<const st
   layout_ = interpret_headings(headings, [&] {
     const std::optional<double> stated = read_picasso_movie(path).pixel_nm;
     if (stated && options_.camera_pixel_nm && *stated != *options_.camera_pixel_nm)
-      Warnings().add("--camera-pixel-size is {} nm, but the YAML file of {} says {} nm", *options_.camera_pixel_nm,
+      Warnings().add("--camera-pixel-size is {} nm, but the metadata of {} says {} nm", *options_.camera_pixel_nm,
                      path.string(), *stated);
     return options_.camera_pixel_nm ? options_.camera_pixel_nm : stated;
   });

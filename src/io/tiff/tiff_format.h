@@ -50,7 +50,8 @@ struct PlaneAddress {
     bare_big_endian,
     zlib,
     zstd,
-    zstd_by_byte  ///< All the low bytes, and then all the high ones.
+    zstd_by_byte,  ///< All the low bytes, and then all the high ones.
+    missing        ///< It was lost, and keeps its place so that the later ones keep their numbers.
   };
 
   uint64_t offset = 0;  ///< Of its directory, or of the pixels of a plane that has none.

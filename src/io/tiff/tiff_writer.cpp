@@ -12,7 +12,7 @@ namespace {
 
 static_assert(std::endian::native == std::endian::little, "TIFFs are written little-endian");
 
-/// The header is followed by the resolution, the description, and the first directory.
+/// The header is followed by the resolution, the description, any colour tables, and the first directory.
 constexpr uint32_t kResolutionOffset = 8;
 constexpr uint32_t kDescriptionOffset = 16;
 
@@ -36,11 +36,35 @@ std::string imagej_description(const TiffWriter::Options& options) {
   return text + (text.size() % 2 == 0 ? "\n" : "") + '\0';
 }
 
+constexpr uint32_t kTableHeadBytes = 12;
+constexpr uint32_t kTableBytes = 3 * 256;
+
+/// ImageJ's own metadata: the length of each piece, and then a head and the pieces. A colour table has all its reds,
+/// then its greens, then its blues.
+std::string imagej_colour_tables(const std::vector<Rgb>& colours) {
+  constexpr uint32_t kMagic = 0x494a494a;
+  constexpr uint32_t kTables = 0x6c757473;
+  std::string bytes;
+  if (colours.empty()) return bytes;
+  append_number(bytes, kTableHeadBytes);
+  for (size_t i = 0; i < colours.size(); ++i) append_number(bytes, kTableBytes);
+  for (const uint32_t word : {kMagic, kTables, static_cast<uint32_t>(colours.size())}) append_number(bytes, word);
+  for (const Rgb& colour : colours) {
+    for (const uint8_t top : colour) {
+      for (int level = 0; level < 256; ++level) bytes += static_cast<char>(top * level / 255);
+    }
+  }
+  return bytes;
+}
+
 }  // namespace
 
 TiffWriter::TiffWriter(const Path& path, const Options& options)
-    : options_(options), output_(path), description_(imagej_description(options)) {
-  const uint64_t first_directory = kDescriptionOffset + description_.size();
+    : options_(options),
+      output_(path),
+      description_(imagej_description(options)),
+      colour_tables_(imagej_colour_tables(options.colours)) {
+  const uint64_t first_directory = kDescriptionOffset + description_.size() + colour_tables_.size();
   first_plane_ = first_directory + directory(0).size();
   later_directory_bytes_ = directory(1).size();
   if (first_plane_ + plane_bytes() > UINT32_MAX)
@@ -54,7 +78,7 @@ TiffWriter::TiffWriter(const Path& path, const Options& options)
   const double scale = std::pow(10.0, std::floor(std::log10(2e9 / std::max(pixel_um, 1.0))));
   append_number(head, static_cast<uint32_t>(scale));
   append_number(head, static_cast<uint32_t>(std::llround(scale * pixel_um)));
-  output_.file().write(head + description_ + directory(0));
+  output_.file().write(head + description_ + colour_tables_ + directory(0));
 }
 
 std::string TiffWriter::directory(int page) const {
@@ -84,6 +108,13 @@ std::string TiffWriter::directory(int page) const {
     add(TIFFTAG_RESOLUTIONUNIT, TIFF_SHORT, RESUNIT_NONE);
   }
   add(TIFFTAG_SAMPLEFORMAT, TIFF_SHORT, floating ? SAMPLEFORMAT_IEEEFP : SAMPLEFORMAT_UINT);
+  if (const size_t tables = options_.colours.size(); page == 0 && tables > 0) {
+    constexpr uint16_t kImageJLengths = 50838;
+    constexpr uint16_t kImageJMetadata = 50839;
+    const uint64_t start = kDescriptionOffset + description_.size();
+    add(kImageJLengths, TIFF_LONG, start, tables + 1);
+    add(kImageJMetadata, TIFF_BYTE, start + sizeof(uint32_t) * (tables + 1), kTableHeadBytes + tables * kTableBytes);
+  }
   std::string bytes;
   append_number(bytes, count);
   bytes += entries;

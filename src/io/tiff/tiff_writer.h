@@ -3,6 +3,7 @@
 #include "core/image.h"
 #include "core/pairing.h"
 #include "io/file/file.h"
+#include "io/file/png_encoder.h"
 
 namespace sparseloc {
 
@@ -22,6 +23,7 @@ class TiffWriter {
     double pixel_size_nm = 0;         ///< 0 writes no calibration.
     Point origin_nm{};                ///< Of the first pixel's outer corner.
     bool pages_are_channels = false;  ///< Otherwise they are frames.
+    std::vector<Rgb> colours{};       ///< Of each channel, for ImageJ; or none.
   };
 
   TiffWriter(const Path& path, const Options& options);
@@ -38,6 +40,7 @@ class TiffWriter {
   Options options_;
   AtomicFile output_;
   std::string description_;
+  std::string colour_tables_;
   uint64_t first_plane_ = 0;
   uint64_t later_directory_bytes_ = 0;
   bool has_all_directories_ = false;
