@@ -21,6 +21,24 @@ void stop_at_once(int signal) {
   ::_exit(128 + signal);
 }
 
+constexpr std::string_view kOutOfMemory = "out of memory; use fewer --threads, or a smaller --roi or image";
+
+/// For a failure where no exception may pass, as in a library's own thread. It must not allocate.
+[[noreturn]] void stop_with_cause() {
+  const auto stop = [](const char* format, std::string_view cause) {
+    std::fprintf(stderr, format, static_cast<int>(cause.size()), cause.data());
+    ::_exit(1);
+  };
+  try {
+    if (std::current_exception()) throw;
+  } catch (const std::bad_alloc&) {
+    stop("error: %.*s\n", kOutOfMemory);
+  } catch (const std::exception& error) {
+    stop("error: %.*s; the machine may be short of threads or memory, so try fewer --threads\n", error.what());
+  }
+  std::abort();
+}
+
 /// Each command guards its own inputs, and this the one that they all share.
 void guard_config(const Invocation& invocation) {
   for (const Option& option : invocation.options) {
@@ -57,6 +75,7 @@ int main(int argc, char** argv) {
   std::signal(SIGTERM, cli::stop_at_once);
   // A file-size limit then fails a write with a reason, as a full disk does.
   std::signal(SIGXFSZ, SIG_IGN);
+  std::set_terminate(cli::stop_with_cause);
   keep_freed_memory();
   try {
     set_log_level(LogLevel::info);
@@ -67,7 +86,7 @@ int main(int argc, char** argv) {
   } catch (const UsageError& error) {
     return cli::report(error.what(), 2);
   } catch (const std::bad_alloc&) {
-    return cli::report("out of memory; use fewer --threads, or a smaller --roi or image", 1);
+    return cli::report(std::string(cli::kOutOfMemory), 1);
   } catch (const std::exception& error) {
     return cli::report(error.what(), 1);
   }

@@ -7,15 +7,40 @@
 #include <oneapi/tbb/task_arena.h>
 
 #include <algorithm>
+#include <atomic>
+#include <latch>
 #include <optional>
+#include <thread>
 
+#include "core/error.h"
 #include "core/image.h"
 #include "core/machine.h"
 
 namespace sparseloc {
+namespace {
+
+/// TBB ends the process if it cannot start a worker, so those that it has not had before are tried first.
+void try_threads(int count) {
+  static std::atomic<int> tried = 1;
+  std::latch end(1);
+  std::vector<std::jthread> threads;
+  threads.reserve(count);
+  try {
+    for (int i = tried; i < count; ++i) threads.emplace_back([&end] { end.wait(); });
+  } catch (const std::exception& error) {
+    end.count_down();
+    fail("cannot start {} threads ({}); use fewer --threads, or raise the limits on processes and memory", count,
+         error.what());
+  }
+  end.count_down();
+  tried = std::max(tried.load(), count);
+}
+
+}  // namespace
 
 void with_threads(int threads, const std::function<void()>& work) {
   const int count = threads > 0 ? threads : available_cores();
+  try_threads(count);
   std::optional<tbb::global_control> oversubscription;
   if (count > tbb::info::default_concurrency()) {
     oversubscription.emplace(tbb::global_control::max_allowed_parallelism, count);
@@ -23,7 +48,12 @@ void with_threads(int threads, const std::function<void()>& work) {
   tbb::task_arena(count).execute(work);
 }
 
-void parallel_for(int count, const std::function<void(int)>& body) { tbb::parallel_for(0, count, body); }
+// When one task throws, TBB cancels the loops inside the others, and those return as if they were done. In a context
+// of its own, a loop either does all its work or throws.
+void parallel_for(int count, const std::function<void(int)>& body) {
+  tbb::task_group_context context(tbb::task_group_context::isolated);
+  tbb::parallel_for(0, count, body, context);
+}
 
 void parallel_both(const std::function<void()>& first, const std::function<void()>& second) {
   parallel_for(2, [&](int task) { task == 0 ? first() : second(); });
@@ -47,11 +77,13 @@ void parallel_in_order(int count, const std::function<InOrderStep(int)>& work, s
     if (next >= count) control.stop();
     return next++;
   };
+  tbb::task_group_context context(tbb::task_group_context::isolated);
   tbb::parallel_pipeline(items_per_thread * tbb::this_task_arena::max_concurrency(),
                          tbb::make_filter<void, int>(tbb::filter_mode::serial_in_order, number) &
                              tbb::make_filter<int, InOrderStep>(tbb::filter_mode::parallel, work) &
                              tbb::make_filter<InOrderStep, void>(tbb::filter_mode::serial_in_order,
-                                                                 [](const InOrderStep& step) { step(); }));
+                                                                 [](const InOrderStep& step) { step(); }),
+                         context);
 }
 
 int thread_count() { return tbb::this_task_arena::max_concurrency(); }

@@ -65,6 +65,58 @@ bool natural_less(std::string_view a, std::string_view b) {
   return a.empty() && b.empty() ? tie_break : a.empty();
 }
 
+namespace {
+
+constexpr std::string_view kStrayPrefix = "\xf4\x8f";
+constexpr unsigned kStrayThird = 0xb8;
+
+/// Of the character at the start, or zero if there is none (Unicode, table 3-7).
+size_t utf8_length(std::string_view bytes) {
+  const auto at = [&](size_t i) { return i < bytes.size() ? static_cast<unsigned char>(bytes[i]) : 0; };
+  const int first = at(0);
+  const size_t length = first < 0x80   ? 1
+                        : first < 0xc2 ? 0
+                        : first < 0xe0 ? 2
+                        : first < 0xf0 ? 3
+                        : first < 0xf5 ? 4
+                                       : 0;
+  for (size_t i = 1; i < length; ++i) {
+    const int low = i > 1 ? 0x80 : first == 0xe0 ? 0xa0 : first == 0xf0 ? 0x90 : 0x80;
+    const int high = i > 1 ? 0xbf : first == 0xed ? 0x9f : first == 0xf4 ? 0x8f : 0xbf;
+    if (at(i) < low || at(i) > high) return 0;
+  }
+  return length;
+}
+
+bool starts_with_stray_byte(std::string_view text) {
+  return text.size() >= 4 && text.starts_with(kStrayPrefix) &&
+         (static_cast<unsigned char>(text[2]) & 0xfeU) == kStrayThird + 2;
+}
+
+}  // namespace
+
+std::string escape_stray_bytes(std::string_view bytes) {
+  std::string text;
+  while (!bytes.empty()) {
+    const size_t length = starts_with_stray_byte(bytes) ? 0 : utf8_length(bytes);
+    const auto byte = static_cast<unsigned char>(bytes.front());
+    text += length > 0 ? bytes.substr(0, length) : kStrayPrefix;
+    if (length == 0) text += {static_cast<char>(kStrayThird + byte / 64), static_cast<char>(0x80 + byte % 64)};
+    bytes.remove_prefix(std::max<size_t>(length, 1));
+  }
+  return text;
+}
+
+std::string restore_stray_bytes(std::string_view text) {
+  std::string bytes;
+  while (!text.empty()) {
+    const bool is_stray = starts_with_stray_byte(text);
+    bytes += is_stray ? static_cast<char>((text[2] & 3) << 6 | (text[3] & 63)) : text.front();
+    text.remove_prefix(is_stray ? 4 : 1);
+  }
+  return bytes;
+}
+
 std::optional<double> nanometres_per(std::string_view unit) {
   // Micro has many spellings: the micro sign and Greek mu in UTF-8, Latin-1, and ImageJ's escape.
   static const std::map<std::string_view, double> lengths{

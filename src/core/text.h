@@ -28,6 +28,11 @@ std::optional<Number> parse_number(std::string_view text) {
   return value;
 }
 
+/// File names are bytes, and TOML holds only UTF-8. Bytes that are no UTF-8 become U+10FE80 to U+10FEFF, which are for
+/// private use, and come back from those.
+std::string escape_stray_bytes(std::string_view bytes);
+std::string restore_stray_bytes(std::string_view text);
+
 /// The length of a unit such as "nm", "um" or "micron", in any letter case.
 std::optional<double> nanometres_per(std::string_view unit);
 

@@ -2,6 +2,10 @@
 
 #include <numeric>
 
+#include <atomic>
+#include <nlohmann/json.hpp>
+#include <thread>
+
 #include "core/filters.h"
 #include "core/linear_algebra.h"
 #include "core/machine.h"
@@ -9,6 +13,7 @@
 #include "core/pairing.h"
 #include "core/parallel.h"
 #include "core/random.h"
+#include "core/stopwatch.h"
 #include "core/text.h"
 
 namespace sparseloc {
@@ -140,6 +145,33 @@ TEST(Parallel, FinishesItemsInOrder) {
   std::vector<int> expected(500);
   std::iota(expected.begin(), expected.end(), 0);
   EXPECT_EQ(finished, expected);
+}
+
+TEST(Parallel, ALoopInsideAFailedOneDoesAllItsWorkOrThrows) {
+  std::atomic<bool> has_begun = false;
+  std::atomic<int> done = 0;
+  const auto fail_beside_a_loop = [&] {
+    parallel_both(
+        [&] {
+          for (const Stopwatch stopwatch; !has_begun && stopwatch.seconds() < 20;) std::this_thread::yield();
+          throw std::runtime_error("the disk is full");
+        },
+        [&] {
+          has_begun = true;
+          std::this_thread::sleep_for(std::chrono::milliseconds(50));
+          parallel_for(100, [&](int) { ++done; });
+        });
+  };
+  EXPECT_THROW(with_threads(2, fail_beside_a_loop), std::runtime_error);
+  EXPECT_EQ(done, 100);
+}
+
+TEST(Text, AnyBytesGoThroughUtf8AndComeBack) {
+  EXPECT_EQ(escape_stray_bytes("caf\xc3\xa9"), "caf\xc3\xa9");
+  for (const std::string bytes : {"caf\xe9", "\xed\xa0\x80", "\xc3", "\xf4\x8f\xbb\xa9", "\xff\x80"}) {
+    EXPECT_NO_THROW(static_cast<void>(nlohmann::json(escape_stray_bytes(bytes)).dump()));
+    EXPECT_EQ(restore_stray_bytes(escape_stray_bytes(bytes)), bytes);
+  }
 }
 
 }  // namespace
