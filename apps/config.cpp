@@ -11,7 +11,7 @@ namespace sparseloc::cli {
 namespace {
 
 std::string scalar_text(const toml::node& node) {
-  if (const auto* text = node.as_string()) return text->get();
+  if (const auto* text = node.as_string()) return restore_stray_bytes(text->get());
   if (const auto* integer = node.as_integer()) return fmt::format("{}", integer->get());
   if (const auto* real = node.as_floating_point()) return fmt::format("{}", real->get());
   if (const auto* boolean = node.as_boolean()) return boolean->get() ? "true" : "false";
@@ -59,8 +59,9 @@ std::string to_toml(const Option& option, const std::string& value) {
   const bool is_word = std::find(option.choices.begin(), option.choices.end(), value) != option.choices.end();
   const bool is_path = option.kind != Option::Kind::text && !is_word;
   std::ostringstream quoted;
-  quoted << toml::toml_formatter(toml::value<std::string>(is_path ? std::filesystem::absolute(value).string() : value),
-                                 toml::format_flags::allow_unicode_strings);
+  quoted << toml::toml_formatter(
+      toml::value<std::string>(escape_stray_bytes(is_path ? std::filesystem::absolute(value).string() : value)),
+      toml::format_flags::allow_unicode_strings);
   return quoted.str();
 }
 

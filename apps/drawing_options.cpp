@@ -14,6 +14,8 @@ Options drawing_options(DrawingOptions& target) {
     target.region = Field{{numbers[0], numbers[1]}, numbers[2], numbers[3]};
   };
   return {choice("mode", target.mode, "Count each molecule in its pixel, or spread it by its uncertainty"),
+          number("min-blur", "NM", target.min_blur_nm, {0.0, 250.0},
+                 "Spread each molecule by at least this much, so that precise ones show."),
           choice("view", target.view, "From above, or from the side with z upwards"),
           custom("z-range", "LOW,HIGH", "The depths that the colours and a side view span, in nm.", set_depths)
               .with_default("nearly all rows"),

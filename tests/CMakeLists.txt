@@ -7,6 +7,7 @@ find_package(PNG REQUIRED)
 find_package(TIFF REQUIRED)
 find_package(ZLIB REQUIRED)
 pkg_check_modules(SPARSELOC_FFTW REQUIRED IMPORTED_TARGET fftw3f)
+pkg_check_modules(SPARSELOC_HDF5 REQUIRED IMPORTED_TARGET hdf5)
 include(GoogleTest)
 
 file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
@@ -20,7 +21,7 @@ target_link_libraries(sparseloc_test_support PUBLIC sparseloc_stages TIFF::TIFF)
 file(GLOB test_sources CONFIGURE_DEPENDS */*_test.cpp)
 add_executable(sparseloc_tests ${test_sources})
 target_link_libraries(sparseloc_tests PRIVATE sparseloc_test_support sparseloc::sparseloc GTest::gmock_main PNG::PNG
-                      ZLIB::ZLIB)
+                      PkgConfig::SPARSELOC_HDF5 ZLIB::ZLIB)
 set_target_properties(sparseloc_tests PROPERTIES UNITY_BUILD ${SPARSELOC_UNITY_BUILD} UNITY_BUILD_BATCH_SIZE 8)
 # Tests do little work of their own, and optimizing their assertions takes longer than running them.
 target_compile_options(sparseloc_tests PRIVATE -O0)

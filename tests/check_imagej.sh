@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Opens a movie of ours in ImageJ, without a display, and compares all its pixels with their known value.
+# Opens a movie of ours in ImageJ, without a display, and compares all its pixels with their known value; then an
+# overlay, for its colours.
 # Runs only with SPARSELOC_TEST_IMAGEJ=1, since it needs Debian's imagej and a JDK. Usage: check_imagej.sh PROGRAM
 set -euo pipefail
 if [[ ${SPARSELOC_TEST_IMAGEJ:-} != 1 ]]; then
@@ -22,3 +23,17 @@ JAVA
 found=$(java -Djava.awt.headless=true -cp /usr/share/java/ij.jar "$work/Check.java" "$work/movie.tif")
 echo "$found"
 [[ $found == *"frames 9 from 1234 to 1234 pixel 0.1"* ]]
+
+printf 'x [nm],y [nm]\n50,50\n' >"$work/table.csv"
+"$1" render "$work/table.csv" "$work/table.csv" -o "$work/overlay.tif" --colors cyan,red -q
+cat >"$work/Colours.java" <<'JAVA'
+public class Colours {
+  public static void main(String[] arguments) {
+    for (ij.process.LUT table : new ij.io.Opener().openImage(arguments[0]).getLuts())
+      System.out.printf("%06x ", table.getRGB(255) & 0xffffff);
+  }
+}
+JAVA
+found=$(java -Djava.awt.headless=true -cp /usr/share/java/ij.jar "$work/Colours.java" "$work/overlay.tif")
+echo "$found"
+[[ $found == *"00ffff ff0000"* ]]

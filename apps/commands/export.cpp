@@ -1,6 +1,7 @@
+#include "analysis/frames.h"
 #include "command.h"
 #include "io/table/picasso.h"
-#include "io/table/table_writer.h"
+#include "io/table/thunderstorm.h"
 #include "run/store/run_record.h"
 #include "table_options.h"
 
@@ -34,6 +35,7 @@ class Export final : public Command {
     reading_.keeps_halves = is_hdf5;
     Table table = read_table(table_, reading_);
     require_column(table, &Localization::frame, "export");
+    if (const std::optional<std::string> doubt = find_frame_restarts(table.rows)) log_line(LogLevel::warning, *doubt);
     for (const Path& written : is_hdf5 ? std::vector{output_, picasso_yaml_of(output_)} : std::vector{output_}) {
       for (const Path& file : table.files) {
         check_distinct(written, file);
@@ -43,14 +45,13 @@ class Export final : public Command {
     }
     const PicassoMovie movie = is_hdf5 ? movie_of(table) : PicassoMovie();
     prepare_folder(output_.parent_path());
+    size_t rows = table.rows.size();
     if (is_hdf5) {
       write_picasso_table(output_, table, movie);
     } else {
-      TableWriter writer(output_, table.columns, &table.others, TableWriter::Headings::thunderstorm_1_3);
-      for (const Localization& row : table.rows) writer.add(row);
-      writer.commit();
+      rows = write_thunderstorm_table(output_, std::move(table));
     }
-    fmt::print("{} molecules: {}\n", table.rows.size(), output_.string());
+    fmt::print("{} molecules: {}\n", rows, output_.string());
   }
 
  private:

@@ -46,9 +46,9 @@ class Info final : public Command {
     choice_.first_by_default = true;
     const Movie movie(inputs_, choice_);
     MovieInfo info = movie.info();
-    if (const std::optional<std::string> doubt = find_alternation(movie)) {
-      log_line(LogLevel::warning, *doubt);
-      info.warnings.push_back(*doubt);
+    if (const std::optional<int> cycle = find_alternation(movie)) {
+      info.warnings.push_back(describe_alternation(*cycle));
+      log_line(LogLevel::warning, info.warnings.back());
     }
 
     if (json_) return print_json(info);

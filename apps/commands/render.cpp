@@ -37,8 +37,11 @@ class Render final : public Command {
                               "and a scale bar.")});
     all.insert(all.end(),
                {choice("color-by", colouring_, "What a PNG's colours show"),
-                custom("colors", "A,B,...", "Of an overlay's tables: magenta, green, cyan, yellow, red, blue or white.",
-                       [this](const std::string& text) { set_colours(text); })
+                custom("colors", "A,B,...", "Of the tables: magenta, green, cyan, yellow, red, blue or white.",
+                       [this](const std::string& text) {
+                         set_colours(text);
+                         are_colours_given_ = true;
+                       })
                     .with_default("in that order"),
                 number("contrast", "X", contrast_, {0.001F, 1000.0F}, "Makes a PNG so many times brighter.")});
     return with_table_options(std::move(all), reading_);
@@ -53,9 +56,12 @@ class Render final : public Command {
     if (drawing_.by_depth && !is_png) fail<UsageError>("--color-by z needs -o FILE.png");
     if (drawing_.by_depth && tables_.size() > 1)
       fail<UsageError>("--color-by z takes one table, since an overlay's colours show the tables");
-    if (is_png && tables_.size() > colours_.size())
+    if ((is_png || are_colours_given_) && tables_.size() > colours_.size())
       fail<UsageError>("there are {} tables and {} colours; name one for each with --colors", tables_.size(),
                        colours_.size());
+    if (are_colours_given_ && (drawing_.by_depth || (!is_png && tables_.size() == 1)))
+      Warnings().add("--colors does nothing for {}", is_png ? "--color-by z" : "a TIFF of one table");
+    if (!is_png && contrast_ != 1) Warnings().add("--contrast does nothing for a TIFF, which holds the counts");
     for (const Path& table : tables_) check_distinct(output_, table);
     check_overwrite(output_, invocation.common.force);
     std::vector<Table> tables;
@@ -64,7 +70,9 @@ class Render final : public Command {
     }
     const Drawing drawing = draw_tables(std::move(tables), drawing_);
     prepare_folder(output_.parent_path());
-    is_png ? write_file(output_, encode_png(picture_of(drawing))) : write_tiff(output_, drawing.canvases);
+    colours_.resize(tables_.size() <= colours_.size() ? tables_.size() : 0);
+    is_png ? write_file(output_, encode_png(picture_of(drawing)))
+           : write_tiff(output_, drawing.canvases, tables_.size() > 1 ? colours_ : std::vector<Rgb>());
     std::vector<std::string> totals;
     for (const Canvas& canvas : drawing.canvases) totals.push_back(std::to_string(canvas.total()));
     const Size size = drawing.canvases.front().image().size();
@@ -78,7 +86,8 @@ class Render final : public Command {
     const Canvas& first = drawing.canvases.front();
     if (drawing_.by_depth)
       return depth_picture(first.image(), first.depth_sums(), drawing.colours, first.pixel_nm(), kUnbinned, contrast_);
-    if (drawing.canvases.size() == 1) return colour_picture(first.image(), first.pixel_nm(), kUnbinned, contrast_);
+    if (drawing.canvases.size() == 1 && !are_colours_given_)
+      return colour_picture(first.image(), first.pixel_nm(), kUnbinned, contrast_);
     std::vector<const Image*> images;
     for (const Canvas& canvas : drawing.canvases) images.push_back(&canvas.image());
     return overlay_picture(images, colours_, first.pixel_nm(), contrast_);
@@ -101,6 +110,7 @@ class Render final : public Command {
   DrawingOptions drawing_;
   Colouring colouring_ = Colouring::density;
   std::vector<Rgb> colours_;
+  bool are_colours_given_ = false;
   float contrast_ = 1;
   TableOptions reading_;
 };

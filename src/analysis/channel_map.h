@@ -7,6 +7,9 @@
 
 namespace sparseloc {
 
+/// A map that misses beads by more than this shows in an overlay.
+inline constexpr double kMostMapErrorPixels = 0.3;
+
 /// One bead in both channels.
 struct BeadPair {
   Point from;  ///< In channel 2.

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "core/localization.h"
@@ -9,6 +11,9 @@
 
 // Helpers for walking through a table frame by frame.
 namespace sparseloc {
+
+/// A warning if rows in the order of their file are several tables of one field, each counting its frames afresh.
+std::optional<std::string> find_frame_restarts(std::span<const Localization> rows);
 
 /// Keeps the order within each frame.
 inline void sort_by_frame(std::vector<Localization>& rows) {

@@ -21,8 +21,13 @@ Json groups_to_json(const char* key, const std::vector<std::pair<double, Recover
   return list;
 }
 
-std::string precision_verdict(const FramePrecision& measured) {
-  constexpr double kClearly = 1.3;
+/// How far a measured precision has to be from the stated one to contradict it.
+constexpr double kClearly = 1.3;
+/// In percent: with fewer errors within the stated uncertainty it is too small, and with more than the next too large.
+constexpr double kLeastWithin = 55;
+constexpr double kMostWithin = 82;
+
+std::string precision_verdict(const FramePrecision& measured, bool is_model_in_doubt) {
   if (!measured.precision_nm)
     return "The molecules are too brief, or too few, to measure the precision from consecutive frames.";
   const double ratio = *measured.precision_nm / measured.stated_nm;
@@ -32,25 +37,36 @@ std::string precision_verdict(const FramePrecision& measured) {
                          ? fmt::format("; but {:.0f}% of the molecules move between frames, or are fitted far worse "
                                        "than stated, so the true precision may be better",
                                        100 * measured.moving_share)
-                     : ratio > kClearly     ? ", so the stated uncertainty is too small, or the molecules move"
-                     : ratio < 1 / kClearly ? ", so the stated uncertainty is cautious"
-                                            : "");
+                     : ratio > kClearly ? ", so the stated uncertainty is too small, or the molecules move"
+                     : ratio < 1 / kClearly && !is_model_in_doubt ? ", so the stated uncertainty is cautious"
+                                                                  : "");
 }
 
 }  // namespace
 
+std::optional<std::string> CheckResult::doubt() const {
+  if (!warnings.empty()) return "the run gave warnings, and the figures below assume a model that fits";
+  const bool scatters_more =
+      precision.precision_nm && !precision.molecules_move() && *precision.precision_nm > kClearly * precision.stated_nm;
+  if (all.within_uncertainty < kLeastWithin || scatters_more) return "its rows are less exact than they state";
+  return std::nullopt;
+}
+
 std::vector<std::string> CheckResult::verdict() const {
-  const char* judgement = all.within_uncertainty < 55   ? "is too small"
-                          : all.within_uncertainty > 82 ? "is cautious"
-                                                        : "holds";
-  return {fmt::format("Of {:.0f} artificial molecules like the movie's own, counted in each frame, {:.0f}% were found "
+  const char* judgement = all.within_uncertainty < kLeastWithin  ? "is too small"
+                          : !warnings.empty()                    ? "is only as good as the model"
+                          : all.within_uncertainty > kMostWithin ? "is cautious"
+                                                                 : "holds";
+  const std::optional<std::string> reason = doubt();
+  return {reason ? fmt::format("The result is in doubt: {}.", *reason) : "The check found nothing against the result.",
+          fmt::format("Of {:.0f} artificial molecules like the movie's own, counted in each frame, {:.0f}% were found "
                       "within {} nm. Their error is {:.1f} nm RMS{}, with a median of {:.1f} nm.",
                       all.rows, all.found, kFoundWithinNm, all.rmse_nm,
                       has_depth ? fmt::format(" ({:.0f} nm in z)", all.axial_rmse_nm) : "", all.median_error_nm),
           fmt::format("Their stated uncertainty {}: {:.0f}% lie within it, where 68% is right.", judgement,
                       all.within_uncertainty),
           "They are drawn with the PSF that is fitted, so they cannot show an error of the PSF. The next figure can.",
-          precision_verdict(precision)};
+          precision_verdict(precision, !warnings.empty())};
 }
 
 Json CheckResult::to_json() const {
@@ -65,7 +81,9 @@ Json CheckResult::to_json() const {
   json.update({{"axial_rmse_nm", has_depth ? Json(all.axial_rmse_nm) : Json()},
                {"by_brightness", groups_to_json("photons", by_photons)},
                {"by_crowding", groups_to_json("nearest_neighbour_nm", by_neighbour_nm)},
-               {"verdict", verdict()}});
+               {"verdict", verdict()},
+               {"in_doubt", doubt().has_value()},
+               {"warnings", warnings}});
   return json;
 }
 

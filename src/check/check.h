@@ -14,8 +14,11 @@ struct CheckResult {
   std::vector<std::pair<double, Recovery>> by_photons;
   std::vector<std::pair<double, Recovery>> by_neighbour_nm;
   FramePrecision precision;
+  std::vector<std::string> warnings{};  ///< Of the run that was checked.
 
-  /// A few sentences.
+  /// Why the result is in doubt, if it is.
+  std::optional<std::string> doubt() const;
+  /// A few sentences, of which the first sums up.
   std::vector<std::string> verdict() const;
   Json to_json() const;
 };

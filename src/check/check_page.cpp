@@ -45,8 +45,9 @@ std::string distance_figure(const FramePrecision& measured) {
 }  // namespace
 
 std::string make_check_page(const std::string& title, const CheckResult& result) {
-  std::string page;
-  for (const std::string& line : result.verdict()) page += fmt::format("<p>{}</p>\n", escape_html(line));
+  const std::vector<std::string> lines = result.verdict();
+  std::string page = verdict_with_warnings(lines.front(), result.warnings);
+  for (const std::string& line : std::span(lines).subspan(1)) page += fmt::format("<p>{}</p>\n", escape_html(line));
   return html_page(
       "check of " + title,
       page +

@@ -1,6 +1,7 @@
 #include "render/canvas.h"
 
 #include "core/error.h"
+#include "core/filters.h"
 #include "core/machine.h"
 #include "core/numeric.h"
 #include "io/tiff/tiff_writer.h"
@@ -88,8 +89,17 @@ void Canvas::count(const Localization& row) {
   Point place;
   if (!locate(row, place)) return;
   image_(static_cast<int>(place.x), static_cast<int>(place.y)) += 1;
-  if (!depth_sums_.empty() && std::isfinite(row.z_nm))
-    depth_sums_(static_cast<int>(place.x), static_cast<int>(place.y)) += row.z_nm;
+  if (depth_sums_.empty()) return;
+  const bool has_depth = std::isfinite(row.z_nm);
+  if (!has_depth && without_depth_.empty()) without_depth_ = Image(image_.size());
+  (has_depth ? depth_sums_ : without_depth_)(static_cast<int>(place.x), static_cast<int>(place.y)) +=
+      has_depth ? row.z_nm : 1;
+}
+
+Image Canvas::image_with_depth() const {
+  Image image = image_;
+  add_scaled(image, without_depth_, -1);
+  return image;
 }
 
 void Canvas::spread(const Localization& row, float down_nm) {
@@ -108,13 +118,14 @@ void Canvas::spread(const Localization& row, float down_nm) {
   }
 }
 
-void write_tiff(const Path& path, std::span<const Canvas> channels) {
+void write_tiff(const Path& path, std::span<const Canvas> channels, std::vector<Rgb> colours) {
   const Canvas& first = channels.front();
   TiffWriter writer(path, {.size = first.image().size(),
                            .pages = static_cast<int>(channels.size()),
                            .pixel_size_nm = first.pixel_nm(),
                            .origin_nm = first.field().corner,
-                           .pages_are_channels = true});
+                           .pages_are_channels = true,
+                           .colours = std::move(colours)});
   for (const Canvas& channel : channels) writer.add_page(channel.image());
   writer.commit();
 }

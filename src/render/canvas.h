@@ -6,6 +6,7 @@
 #include "core/localization.h"
 #include "core/pairing.h"
 #include "io/file/file.h"
+#include "io/file/png_encoder.h"
 
 namespace sparseloc {
 
@@ -38,6 +39,8 @@ class Canvas {
   const Image& image() const { return image_; }
   /// The sum of the depths of what each pixel holds; empty unless they are kept.
   const Image& depth_sums() const { return depth_sums_; }
+  /// The image of the molecules that have a depth.
+  Image image_with_depth() const;
   Field field() const { return field_; }
   double pixel_nm() const { return pixel_nm_; }
   /// How many molecules were inside the field.
@@ -50,12 +53,14 @@ class Canvas {
   double pixel_nm_;
   Image image_;
   Image depth_sums_;
+  Image without_depth_;  ///< Empty until there is such a molecule.
   int64_t total_ = 0;
   std::vector<float> across_;
   std::vector<float> down_;
 };
 
-/// As floats, with ImageJ's calibration. The canvases cover one field, and each becomes a channel.
-void write_tiff(const Path& path, std::span<const Canvas> channels);
+/// As floats, with ImageJ's calibration. The canvases cover one field, and each becomes a channel, in its
+/// colour if there are any.
+void write_tiff(const Path& path, std::span<const Canvas> channels, std::vector<Rgb> colours = {});
 
 }  // namespace sparseloc

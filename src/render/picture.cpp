@@ -73,6 +73,8 @@ std::array<uint8_t, 7> glyph(char character) {
     case '8': return {14, 17, 17, 14, 17, 17, 14};
     case '9': return {14, 17, 17, 15, 1, 2, 12};
     case '-': return {0, 0, 0, 31, 0, 0, 0};
+    case '<': return {2, 4, 8, 16, 8, 4, 2};
+    case '>': return {8, 4, 2, 1, 2, 4, 8};
     case 'z': return {0, 0, 31, 2, 4, 8, 31};
     case '5': return {31, 16, 30, 1, 1, 17, 14};
     case '.': return {0, 0, 0, 0, 0, 12, 12};
@@ -102,11 +104,11 @@ void draw_text(Picture& picture, std::string_view text, Pixel corner, int dot) {
   }
 }
 
-/// Adds a strip below the picture, so that the bar hides no molecule.
-Picture with_colour_bar(const Picture& picture, DepthRange range) {
+/// Adds a strip below the picture, so that the bar hides no molecule. An end that `shown` goes beyond is marked.
+Picture with_colour_bar(const Picture& picture, DepthRange range, DepthRange shown) {
   const int dot = std::max(1, picture.width() / 300);
-  const std::string low = fmt::format("z {:.0f}", range.low_nm);
-  const std::string high = fmt::format("{:.0f} nm", range.high_nm);
+  const std::string low = fmt::format("z {}{:.0f}", shown.low_nm < range.low_nm ? "<" : "", range.low_nm);
+  const std::string high = fmt::format("{}{:.0f} nm", shown.high_nm > range.high_nm ? ">" : "", range.high_nm);
   const int left = text_width(low, dot) + 10 * dot;
   const int length = std::max(picture.width() / 3, 40);
   Picture whole(
@@ -198,13 +200,16 @@ Picture depth_picture(const Image& image, const Image& depth_sums, DepthRange ra
   const Image sums = sum_blocks(depth_sums, factor);
   const float white = white_point(counts) / contrast;
   Picture picture(counts.size());
+  DepthRange shown = range;
   for (size_t i = 0; i < counts.area(); ++i) {
     if (!(counts[i] > 0)) continue;
-    const auto level = static_cast<float>((sums[i] / counts[i] - range.low_nm) / (range.high_nm - range.low_nm));
+    const double depth = sums[i] / counts[i];
+    shown = {std::min(shown.low_nm, depth + 0.5), std::max(shown.high_nm, depth - 0.5)};
+    const auto level = static_cast<float>((depth - range.low_nm) / (range.high_nm - range.low_nm));
     picture[i] = colour_at(kDepthHues, level, std::pow(std::min(counts[i] / white, 1.0F), kGamma));
   }
   draw_scale_bar(picture, pixel_nm * factor);
-  return with_colour_bar(picture, range);
+  return with_colour_bar(picture, range, shown);
 }
 
 }  // namespace sparseloc

@@ -10,11 +10,15 @@
 namespace sparseloc {
 namespace {
 
-std::string warning_list(const std::vector<std::string>& warnings) {
-  if (warnings.empty()) return "<p>No warnings.</p>\n";
-  std::string items;
-  for (const std::string& warning : warnings) items += fmt::format("<li>Warning: {}.</li>\n", escape_html(warning));
-  return fmt::format("<ul class=\"warnings\">\n{}</ul>\n", items);
+/// A bare table's image starts at the origin, however far from there its rows lie.
+Rect part_with_rows(const Image& image) {
+  Pixel first{image.width() - 1, image.height() - 1};
+  for (int y = 0; y < image.height(); ++y) {
+    for (int x = 0; x < image.width(); ++x) {
+      if (image(x, y) > 0) first = {std::min(first.x, x), std::min(first.y, y)};
+    }
+  }
+  return {first.x, first.y, image.width() - first.x, image.height() - first.y};
 }
 
 std::string images(const Canvas& canvas, const TableSummary& summary, const std::optional<Views>& views) {
@@ -23,14 +27,19 @@ std::string images(const Canvas& canvas, const TableSummary& summary, const std:
   if (views)
     figures += figure(image_tag(stretched(views->widefield), "Widefield image"),
                       "<b>Widefield</b>: the mean of frames from all along the movie.");
-  figures += figure(image_tag(colour_picture(canvas.image(), canvas.pixel_nm(), kLongestSide), "Super-resolved image"),
+  const Rect whole = Rect::covering(canvas.image().size());
+  const Rect part = views || canvas.total() == 0 ? whole : part_with_rows(canvas.image());
+  const Image cropped = part == whole ? Image() : canvas.image().crop(part);
+  figures += figure(image_tag(colour_picture(part == whole ? canvas.image() : cropped, canvas.pixel_nm(), kLongestSide),
+                              "Super-resolved image"),
                     fmt::format("<b>Super-resolved</b>: molecules counted in pixels of {:.4g} nm.", canvas.pixel_nm()));
   if (canvas.depth_sums().empty()) return figures;
   const DepthRange range = DepthRange::around(summary.z_quantile(0.02), summary.z_quantile(0.98));
-  return figures +
-         figure(image_tag(depth_picture(canvas.image(), canvas.depth_sums(), range, canvas.pixel_nm(), kLongestSide),
-                          "Coloured by depth"),
-                "<b>Coloured by depth</b>: the mean z in each pixel.");
+  return figures + figure(image_tag(depth_picture(canvas.image_with_depth().crop(part), canvas.depth_sums().crop(part),
+                                                  range, canvas.pixel_nm(), kLongestSide),
+                                    "Coloured by depth"),
+                          "<b>Coloured by depth</b>: the mean z in each pixel. &lt; and &gt; mark ends of the bar that "
+                          "depths go beyond.");
 }
 
 std::string example_frame(const Views& views) {
@@ -135,10 +144,12 @@ std::optional<Widefield> ReportExtras::widefield() const {
   if (!views || !calibration || is_registered || calibration->scenery.region.size().area() == 0) return std::nullopt;
   const Rect region = calibration->scenery.region;
   const double pixel = calibration->pixel_size_nm;
-  const double cell = pixel * divide_up(region.width, views->widefield.width());
-  return Widefield{
-      stretched(views->widefield),
-      {{region.x * pixel, region.y * pixel}, cell * views->widefield.width(), cell * views->widefield.height()}};
+  const double cell = pixel * std::max(divide_up(region.width, views->widefield.width()),
+                                       divide_up(region.height, views->widefield.height()));
+  return Widefield{stretched(views->widefield),
+                   {{region.x * pixel + widefield_shift.x, region.y * pixel + widefield_shift.y},
+                    cell * views->widefield.width(),
+                    cell * views->widefield.height()}};
 }
 
 std::string make_report(const TableSummary& summary, const ViewerRows& rows, const Canvas& canvas, const FrcCurve& frc,

@@ -30,6 +30,7 @@ struct ReportExtras {
   std::optional<Views> views;
   std::optional<Calibration> calibration;
   std::optional<Drift> drift;
+  Point widefield_shift{};     ///< In nm, from where the movie has it to where the rows lie.
   bool is_registered = false;  ///< Then the rows no longer lie where the movie shows them.
 
   std::optional<Widefield> widefield() const;

@@ -32,6 +32,17 @@ std::string html_page(const std::string& title, const std::string& content) {
       escape_html(title), kStyle, content);
 }
 
+std::string warning_list(const std::vector<std::string>& warnings) {
+  if (warnings.empty()) return "<p>No warnings.</p>\n";
+  std::string items;
+  for (const std::string& warning : warnings) items += fmt::format("<li>Warning: {}.</li>\n", escape_html(warning));
+  return fmt::format("<ul class=\"warnings\">\n{}</ul>\n", items);
+}
+
+std::string verdict_with_warnings(const std::string& verdict, const std::vector<std::string>& warnings) {
+  return fmt::format("<p id=\"verdict\"><b>Verdict: {}</b></p>\n", escape_html(verdict)) + warning_list(warnings);
+}
+
 std::string figure(const std::string& content, const std::string& caption) {
   return fmt::format("<figure>{}<figcaption>{}</figcaption></figure>\n", content, caption);
 }

@@ -10,6 +10,9 @@ namespace sparseloc {
 
 /// A whole page, which may load nothing from elsewhere. `title` is text.
 std::string html_page(const std::string& title, const std::string& content);
+/// These two take text.
+std::string warning_list(const std::vector<std::string>& warnings);
+std::string verdict_with_warnings(const std::string& verdict, const std::vector<std::string>& warnings);
 std::string figure(const std::string& content, const std::string& caption);
 /// Nothing if there are no figures.
 std::string section(std::string_view title, const std::string& figures);

@@ -8,13 +8,13 @@
 namespace sparseloc {
 namespace {
 
-/// One line from each bead, all made longer alike so that they show.
+/// One line from each bead, all made longer alike, so that one of `usual_nm` shows well.
 std::string arrow_figure(std::span<const BeadPair> pairs, std::span<const Point> steps, const Image& picture, Rect part,
-                         double pixel_nm, const std::string& caption) {
+                         double pixel_nm, double usual_nm, const std::string& caption) {
   std::vector<double> lengths;
   for (const Point step : steps) lengths.push_back(std::hypot(step.x, step.y));
   const double side = std::max(part.width, part.height);
-  const double zoom = round_length_below(0.05 * side * pixel_nm / (quantile(lengths, 0.9) + 1e-3));
+  const double zoom = round_length_below(0.08 * side * pixel_nm / usual_nm);
   std::string marks = fmt::format(R"(<g stroke="#ff3b30" stroke-width="{:.2f}" stroke-linecap="round">)", side / 400);
   for (size_t i = 0; i < pairs.size(); ++i) {
     marks += fmt::format(R"(<path d="M{:.1f} {:.1f}l{:.1f} {:.1f}"/>)", pairs[i].to.x / pixel_nm - part.x,
@@ -27,8 +27,8 @@ std::string arrow_figure(std::span<const BeadPair> pairs, std::span<const Point>
 
 }  // namespace
 
-std::string make_shift_page(const std::string& title, const ValidatedMap& fit, const Image& picture, Rect part,
-                            double pixel_nm) {
+std::string make_shift_page(const std::string& title, const std::vector<std::string>& warnings, const ValidatedMap& fit,
+                            const Image& picture, Rect part, double pixel_nm) {
   const ChannelMap& map = fit.map;
   const Point middle = map(map.centre);
   // The mirror, or the quarter turn, that is nearest to the map.
@@ -41,17 +41,28 @@ std::string make_shift_page(const std::string& title, const ValidatedMap& fit, c
                       middle.y + whole(map.to_y[1]) * offset.x + whole(map.to_y[2]) * offset.y - to.y});
     errors.push_back({map(from).x - to.x, map(from).y - to.y});
   }
-  const std::string verdict = fmt::format(
-      "<p>{} pairs of beads give a polynomial of degree {}{}. Beads that were held out land a median of <b>{:.1f} "
-      "nm</b> from their partners, and nine in ten within {:.1f} nm.</p>\n",
-      fit.pairs.size(), map.degree, map.is_mirrored() ? ", with a mirror" : "", quantile(fit.errors, 0.5),
-      quantile(fit.errors, 0.9));
+  // The errors of every map are drawn to one scale, so that a worse map looks worse.
+  const double limit_nm = kMostMapErrorPixels * pixel_nm;
+  std::vector<double> lengths(shifts.size());
+  std::ranges::transform(shifts, lengths.begin(), [](Point shift) { return std::hypot(shift.x, shift.y); });
+  const std::string verdict =
+      verdict_with_warnings(warnings.empty()
+                                ? fmt::format("The map is good to about {:.0f} nm.", quantile(fit.errors, 0.5))
+                                : "The map is in doubt.",
+                            warnings) +
+      fmt::format(
+          "<p>{} pairs of beads give a polynomial of degree {}{}. Beads that were held out land a median of <b>{:.1f} "
+          "nm</b> from their partners, and nine in ten within {:.1f} nm.</p>\n",
+          fit.pairs.size(), map.degree, map.is_mirrored() ? ", with a mirror" : "", quantile(fit.errors, 0.5),
+          quantile(fit.errors, 0.9));
   return html_page(
-      title, verdict + section("Channel 2 against channel 1",
-                               arrow_figure(fit.pairs, shifts, picture, part, pixel_nm,
-                                            "<b>Shifts over the field</b>, once the middles are laid on each other.") +
-                                   arrow_figure(fit.pairs, errors, picture, part, pixel_nm,
-                                                "<b>What the map leaves</b>. The lines should point every way.")));
+      title,
+      verdict +
+          section("Channel 2 against channel 1",
+                  arrow_figure(fit.pairs, shifts, picture, part, pixel_nm, std::max(quantile(lengths, 0.9), limit_nm),
+                               "<b>Shifts over the field</b>, once the middles are laid on each other.") +
+                      arrow_figure(fit.pairs, errors, picture, part, pixel_nm, limit_nm,
+                                   "<b>What the map leaves</b>. The lines should be short, and point every way.")));
 }
 
 }  // namespace sparseloc

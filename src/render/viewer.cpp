@@ -16,23 +16,25 @@ Json field_numbers(Field field) { return {field.corner.x, field.corner.y, field.
 
 }  // namespace
 
-double ViewerRows::step_nm() const { return std::max({field_.width, field_.height, 1.0}) / (kThreeBytes - 1); }
+double ViewerRows::step_nm() const { return std::max({field_.width, field_.height, 1.0}) / (kThreeBytes - 2); }
 
-int ViewerRows::frame_step() const { return divide_up(frames_.count(), kThreeBytes - 1); }
+int ViewerRows::frame_step() const { return divide_up(frames_.count(), kThreeBytes - 2); }
 
 void ViewerRows::add(const Localization& row) {
   Kept kept{static_cast<uint16_t>(Random(++seen_)() >> 48), {}};
   if (kept.lot >= lots_kept_) return;
   char* next = kept.bytes.data();
   const auto put = [&](double value, int bytes) {
-    const auto whole = std::lround(std::isnan(value) ? 0 : std::clamp(value, 0.0, (1 << 8 * bytes) - 1.0));
+    const double none = (1 << 8 * bytes) - 1;
+    const auto whole = std::lround(std::isfinite(value) ? std::clamp(value, 0.0, none - 1) : none);
     for (int i = 0; i < bytes; ++i) *next++ = static_cast<char>(whole >> 8 * i & 0xff);
   };
   put((row.x_nm - field_.corner.x) / step_nm(), 3);
   put((row.y_nm - field_.corner.y) / step_nm(), 3);
   put(static_cast<double>(row.frame - frames_.first) / frame_step(), 3);
+  put(row.z_nm / kDepthStepNm + kThreeBytes / 2.0, 3);
+  put(row.track == kNoTrack ? NAN : static_cast<double>(Random(row.track)() % (kThreeBytes - 1)), 3);
   put(row.uncertainty_nm / kUncertaintyStepNm, 2);
-  put((std::isnan(row.z_nm) ? 0 : row.z_nm) / kDepthStepNm + (1 << 15), 2);
   kept_.push_back(kept);
   while (kept_.size() > kMostRows) {
     lots_kept_ -= lots_kept_ / 16 + 1;

@@ -9,7 +9,7 @@ namespace sparseloc {
 /// The rows that a report carries for its viewer: all, or an even, random share of a table that is too large.
 class ViewerRows {
  public:
-  /// They take 18 MB of the page.
+  /// They take 23 MB of the page.
   static constexpr size_t kMostRows = 1'000'000;
 
   ViewerRows(Field field, FrameRange frames, ColumnSet columns) : field_(field), frames_(frames), columns_(columns) {}
@@ -18,12 +18,13 @@ class ViewerRows {
 
   /// As JSON, for viewer/rows.js.
   std::string describe() const;
-  /// Three bytes each for x, y and the frame, and two each for the uncertainty and z; the low byte first.
+  /// Three bytes each for x, y, the frame, z and a hash of the track, and two for the uncertainty; the low byte first.
+  /// All bits are set where a row has no such number.
   std::string pack() const;
   bool empty() const { return kept_.empty(); }
 
  private:
-  static constexpr size_t kRowBytes = 13;
+  static constexpr size_t kRowBytes = 17;
   struct Kept {
     uint16_t lot;
     std::array<char, kRowBytes> bytes;

@@ -23,7 +23,7 @@ void write_views(const Path& path, const Views& views) {
 }
 
 Views read_views(const Path& path) {
-  return read_json_file(path, kViewsVersion, [](const Json& json) {
+  return read_json_file(path, StoredKind::views, kViewsVersion, [](const Json& json) {
     Views views{image_from_json(json.at("widefield")),
                 integer_at(json, "frame", 1, kMaxFrames),
                 image_from_json(json.at("raw")),

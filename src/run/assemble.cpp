@@ -61,7 +61,9 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
   const ColumnSet columns = columns_of(calibration);
   ResultWriter writer(folder, record.extent, columns);
   ReportExtras extras;
-  RowPatterns patterns(calibration.psf.sigma_nm(), record.extent.frames.count(), calibration.scenery.spot_frames);
+  const double on_time = calibration.tracks ? calibration.tracks->mean_length() : 1;
+  RowPatterns patterns(calibration.psf.sigma_nm(), record.extent.frames.count(),
+                       std::max(calibration.scenery.spot_frames, on_time / 3));
   FrameStats stats;
   // Frames wait for one another, until their rows are worth sharing between two threads.
   constexpr size_t kBatchRows = 8192;
@@ -115,7 +117,7 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
   writer.commit_table();
   record.details["calibration_file"] =
       save_without_loss(folder, kCalibrationFile, to_text(calibration_to_json(calibration)), manifest, force);
-  save_without_loss(folder, kConfigFile, manifest.config, manifest, force);
+  record.details["config_file"] = save_without_loss(folder, kConfigFile, manifest.config, manifest, force);
   extras.calibration = calibration;
   writer.finish(std::move(record), std::move(extras));
   return {frames, writer.rows()};

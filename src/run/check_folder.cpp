@@ -10,10 +10,15 @@ namespace sparseloc {
 Path config_of_result(const Path& folder) {
   if (!std::filesystem::exists(folder / kRunFile))
     fail("{} is not a finished result of 'localize': it has no {}", folder.string(), kRunFile);
-  for (const std::string& name : {std::string("run-") + kConfigFile, std::string(kConfigFile)}) {
-    if (std::filesystem::exists(folder / name)) return folder / name;
-  }
-  fail("{} has no {}; check the folder that 'localize' wrote, before any 'postprocess'", folder.string(), kConfigFile);
+  const Json named = read_record(folder / kRunFile).details.value("config_file", Json());
+  Path file = folder / (named.is_string() ? Path(named.get<std::string>()).filename() : kConfigFile);
+  // Earlier releases did not name it. Theirs is the later of the two, since the other was there before the run.
+  const Path other = folder / (std::string("run-") + kConfigFile);
+  if (!named.is_string() && exists(other) && (!exists(file) || last_write_time(other) >= last_write_time(file)))
+    return other;
+  if (exists(file)) return file;
+  fail("{} has no {}; check the folder that 'localize' wrote, before any 'postprocess'", folder.string(),
+       file.filename().string());
 }
 
 CheckResult check_folder(const Path& folder, const LocalizeRequest& request) {
@@ -37,6 +42,8 @@ CheckResult check_folder(const Path& folder, const LocalizeRequest& request) {
                            [&movie](FrameNumber frame, Rect part) { return movie.read(frame, part); }};
   CheckResult result = check_run(
       {source, record.extent.frames, *calibration, request.solver, input.known.fixed_background(calibration->camera)});
+  Warnings warnings;
+  warnings.add_all(result.warnings = record.warnings);
   ReportExtras about;
   record.describe_in(about);
   write_file(folder / kCheckPage, make_check_page(about.title, result));

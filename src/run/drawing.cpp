@@ -1,6 +1,7 @@
 #include "run/drawing.h"
 
 #include "analysis/frames.h"
+#include "core/error.h"
 #include "core/log.h"
 #include "core/numeric.h"
 #include "io/table/table_reader.h"
@@ -38,11 +39,13 @@ void draw_rows(Table& table, const DrawingOptions& options, Canvas& canvas) {
     keep_frames(table.rows, *options.frames);
   }
   if (options.max_uncertainty_nm) require_column(table, &Localization::uncertainty_nm, "--max-uncertainty");
-  for (const Localization& row : table.rows) {
+  const auto least = static_cast<float>(options.min_blur_nm.value_or(0));
+  for (Localization row : table.rows) {
     if (options.max_uncertainty_nm && row.uncertainty_nm > static_cast<float>(*options.max_uncertainty_nm)) continue;
     const float down_nm =
         options.view != RenderView::xy && row.z_uncertainty_nm > 0 ? row.z_uncertainty_nm : row.uncertainty_nm;
-    options.mode == RenderMode::gaussian ? canvas.spread(row, down_nm) : canvas.count(row);
+    row.uncertainty_nm = std::max(row.uncertainty_nm, least);
+    options.mode == RenderMode::gaussian ? canvas.spread(row, std::max(down_nm, least)) : canvas.count(row);
   }
   if (canvas.total() == 0) Warnings().add("there are no molecules to draw, so the image is empty");
 }
@@ -51,13 +54,16 @@ void draw_rows(Table& table, const DrawingOptions& options, Canvas& canvas) {
 
 Drawing draw_tables(std::vector<Table> tables, const DrawingOptions& options) {
   constexpr double kEmptySide = 256;
+  if (options.min_blur_nm && options.mode != RenderMode::gaussian) fail<UsageError>("--min-blur needs --mode gaussian");
   // The field comes from all frames, so that images of different frames line up.
   Field field;
   bool has_rows = false;
   for (Table& table : tables) {
     if (options.by_depth || options.view != RenderView::xy)
       require_column(table, &Localization::z_nm, options.by_depth ? "--color-by z" : "--view");
-    if (options.mode == RenderMode::gaussian) require_column(table, &Localization::uncertainty_nm, "--mode gaussian");
+    if (options.mode == RenderMode::gaussian &&
+        (!options.min_blur_nm || table.columns.has(&Localization::uncertainty_nm)))
+      require_column(table, &Localization::uncertainty_nm, "--mode gaussian");
     field = field.covering(table.rows, options.pixel_nm);
     has_rows |= !table.rows.empty();
   }

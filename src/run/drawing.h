@@ -27,6 +27,7 @@ struct DrawingOptions {
   bool by_depth = false;
   std::optional<DepthRange> depths{};  ///< That the colours and a side view span.
   double pixel_nm = 10;
+  std::optional<double> min_blur_nm{};  ///< The least width of a Gaussian.
   std::optional<Field> region{};
   std::optional<FrameRange> frames{};
   std::optional<double> max_uncertainty_nm{};

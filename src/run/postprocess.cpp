@@ -53,7 +53,7 @@ RunRecord begin_record(const PostprocessRequest& request, const Table& table, co
   if (!table.rows.empty()) frames = {std::min(frames.first, own.first), std::max(frames.last, own.last)};
   record.warnings = source->warnings;
   for (const char* key : {"notes", "pixel_size_nm", "fwhm_nm", "gain", "offset", "parameters", "movie", "residual",
-                          "unresolved_frames", "plain_spots", "left_out"}) {
+                          "unresolved_frames", "plain_spots", "left_out", "widefield_shift_nm"}) {
     if (source->details.contains(key)) record.details[key] = source->details[key];
   }
   record.details["earlier_commands"] = source->details.value("earlier_commands", Json::array());
@@ -123,6 +123,41 @@ void remove_drift(const Drift& drift, std::vector<Localization>& rows) {
   }
 }
 
+/// Those in which anything was seen. A start that is too crowded to resolve shows neither molecules nor beads.
+FrameRange frames_with_rows(std::span<const Localization> rows, std::span<const Localization> fiducials) {
+  const FrameRange beads = frames_of(fiducials);
+  const FrameRange own = rows.empty() ? beads : frames_of(rows);
+  return {std::min(own.first, beads.first), std::max(own.last, beads.last)};
+}
+
+/// The widefield image is the mean of the movie, so it lies where the sample was on average.
+void move_widefield(const Drift& drift, FrameRange seen, RunRecord& record) {
+  constexpr int kLooks = 200;
+  Point shift = record.widefield_shift();
+  for (int look = 0; look < kLooks; ++look) {
+    const Displacement moved = drift.at(std::lerp(seen.first, seen.last, (look + 0.5) / kLooks));
+    shift = {shift.x - moved.x / kLooks, shift.y - moved.y / kLooks};
+  }
+  record.details["widefield_shift_nm"] = {shift.x, shift.y};
+}
+
+std::optional<Drift> correct_drift(const PostprocessRequest& request, Table& table,
+                                   std::vector<Localization>& fiducials, RunRecord& record) {
+  Warnings warnings;
+  std::optional<Drift> drift = request.drift_by == DriftMethod::fiducials
+                                   ? drift_of_fiducials(fiducials, frames_with_rows(table.rows, fiducials), warnings)
+                                   : estimate_drift(table.rows, warnings);
+  if (drift) {
+    remove_drift(*drift, table.rows);
+    remove_drift(*drift, fiducials);
+    move_widefield(*drift, frames_of(table.rows), record);
+  }
+  record.set_parameter("drift", drift ? "corrected" : "not corrected", Origin::given);
+  if (request.drift_by) record.set_parameter("drift-by", name_of(*request.drift_by), Origin::given);
+  record.warn(warnings.lines());
+  return drift;
+}
+
 void join_rows(const PostprocessRequest& request, Table& table, RunRecord& record) {
   if (!request.merge_tracks && !request.link_nm) return;
   const char* purpose = request.merge_tracks ? "--merge-tracks" : "--link";
@@ -170,6 +205,7 @@ PostprocessSummary postprocess(const PostprocessRequest& request) {
   reading.keeps_other_columns = true;
   Table table = read_table(request.input, reading);
   require_column(table, &Localization::frame, "postprocess");
+  const std::optional<std::string> restarts = find_frame_restarts(table.rows);
   sort_by_frame(table.rows);
   const int64_t rows_in = std::ssize(table.rows);
   const bool has_z = table.columns.has(&Localization::z_nm);
@@ -177,6 +213,10 @@ PostprocessSummary postprocess(const PostprocessRequest& request) {
   const bool is_folder = std::filesystem::is_directory(request.input);
   const std::optional<RunRecord> source = is_folder ? record_of_table(request.input) : std::nullopt;
   RunRecord record = begin_record(request, table, source);
+  if (restarts) {
+    log_line(LogLevel::warning, *restarts);
+    record.warn({*restarts});
+  }
   apply_filters(request, table, record);
   std::vector<Localization> fiducials = read_fiducials(request);
   if (request.channel_map) apply_channel_map(*request.channel_map, table, fiducials, record);
@@ -188,19 +228,7 @@ PostprocessSummary postprocess(const PostprocessRequest& request) {
   prepare_folder(request.output);
   const auto lock = take_lock(request.output / kLockFile, request.output.string());
 
-  if (request.drift || request.drift_by) {
-    Warnings warnings;
-    extras.drift = request.drift_by == DriftMethod::fiducials
-                       ? drift_of_fiducials(fiducials, record.extent.frames, warnings)
-                       : estimate_drift(table.rows, warnings);
-    if (extras.drift) {
-      remove_drift(*extras.drift, table.rows);
-      remove_drift(*extras.drift, fiducials);
-    }
-    record.set_parameter("drift", extras.drift ? "corrected" : "not corrected", Origin::given);
-    if (request.drift_by) record.set_parameter("drift-by", name_of(*request.drift_by), Origin::given);
-    record.warn(warnings.lines());
-  }
+  if (request.drift || request.drift_by) extras.drift = correct_drift(request, table, fiducials, record);
   return_freed_memory();
   join_rows(request, table, record);
   return_freed_memory();

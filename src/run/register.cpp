@@ -2,6 +2,7 @@
 
 #include "analysis/bead_pairs.h"
 #include "core/filters.h"
+#include "core/log.h"
 #include "core/numeric.h"
 #include "io/file/json.h"
 #include "model/camera/camera.h"
@@ -18,18 +19,36 @@ struct BeadChannel {
   std::vector<Point> beads;  ///< In pixels of the whole frame.
 };
 
-BeadChannel read_bead_channel(const RegisterRequest& request, size_t index) {
+/// The file and the channel of the beads that stay, and of those that are moved.
+std::array<std::pair<Path, MovieChoice>, 2> choose_bead_channels(const RegisterRequest& request) {
+  MovieChoice any = request.choice;
+  any.first_by_default = true;
+  std::array paths{request.inputs.front(), request.inputs.back()};
+  const std::array has_several{Movie({paths[0]}, any).info().channels > 1, Movie({paths[1]}, any).info().channels > 1};
+  if (!has_several[0] && request.inputs.size() == 1)
+    fail<UsageError>("{} has one channel; give --split or --alternate 2, or a second file with the beads of channel 2",
+                     paths[0].string());
+  const auto [first, second] = request.channels;
+  if (!has_several[0] && !has_several[1]) {
+    if (first + second != 3)
+      fail<UsageError>("the two files are channels 1 and 2, so --channels is 1,2 or 2,1, and not {},{}", first, second);
+    if (first == 2) std::swap(paths[0], paths[1]);
+  }
+  std::array<std::pair<Path, MovieChoice>, 2> chosen{{{paths[0], request.choice}, {paths[1], request.choice}}};
+  for (size_t i = 0; i < chosen.size(); ++i) {
+    // Beside a file with several, one with a single channel is that, or is named by its place.
+    if (has_several.at(i) || (has_several.at(1 - i) && request.channels.at(i) != static_cast<int>(i) + 1))
+      chosen.at(i).second.channel = request.channels.at(i);
+  }
+  if (std::filesystem::equivalent(paths[0], paths[1]) && chosen[0].second.channel == chosen[1].second.channel)
+    fail<UsageError>("the same channel of {} is named twice; check the files and --channels", paths[0].string());
+  return chosen;
+}
+
+BeadChannel read_bead_channel(const std::pair<Path, MovieChoice>& chosen, int number) {
   // More would add drift, and little precision.
   constexpr int kMostFrames = 50;
-  const Path& path = request.inputs.at(std::min(index, request.inputs.size() - 1));
-  MovieChoice choice = request.choice;
-  choice.first_by_default = true;
-  const bool has_several = Movie({path}, choice).info().channels > 1;
-  if (!has_several && request.inputs.size() == 1)
-    fail<UsageError>("{} has one channel; give --split or --alternate 2, or a second file with the beads of channel 2",
-                     path.string());
-  choice = request.choice;
-  if (has_several) choice.channel = request.channels.at(index);
+  const auto& [path, choice] = chosen;
   const Movie movie({path}, choice);
   const Rect part = movie.info().part;
   BeadChannel channel{movie.info(), Image(part.size()), {}};
@@ -43,7 +62,7 @@ BeadChannel read_bead_channel(const RegisterRequest& request, size_t index) {
   for (const Point bead : locate_beads(channel.picture)) channel.beads.push_back({bead.x + part.x, bead.y + part.y});
   if (channel.beads.size() < kLeastBeadPairs) {
     fail("{} shows too few beads in channel {}: {}, where it takes {}; record a field with dozens, spread all over it",
-         path.string(), index + 1, channel.beads.size(), kLeastBeadPairs);
+         path.string(), number, channel.beads.size(), kLeastBeadPairs);
   }
   return channel;
 }
@@ -99,8 +118,12 @@ ChannelRegistration register_channels(const RegisterRequest& request) {
         "register takes one movie of beads, or one for each channel; put a movie's several files in a folder");
   if (request.page() == request.output) fail<UsageError>("-o {} must end in .json", request.output.string());
   for (const Path& written : {request.output, request.page()}) check_overwrite(written, request.force);
-  const std::array channels{read_bead_channel(request, 0), read_bead_channel(request, 1)};
+  const auto chosen = choose_bead_channels(request);
+  const std::array channels{read_bead_channel(chosen[0], request.channels[0]),
+                            read_bead_channel(chosen[1], request.channels[1])};
+  Warnings warnings;
   for (const BeadChannel& channel : channels) {
+    warnings.keep(channel.info.warnings);
     for (const Path& file : channel.info.files) {
       for (const Path& written : {request.output, request.page()}) check_distinct(written, file);
     }
@@ -130,18 +153,18 @@ ChannelRegistration register_channels(const RegisterRequest& request) {
                            fit.pairs.size(),
                            quantile(fit.errors, 0.5),
                            quantile(fit.errors, 0.9)};
-  if (made.median_error_nm > 0.3 * pixel)
-    Warnings().add(
+  if (made.median_error_nm > kMostMapErrorPixels * pixel)
+    warnings.add(
         "the map misses beads by {:.0f} nm, which will show in an overlay; record more beads, and brighter ones",
         made.median_error_nm);
   prepare_folder(request.output.parent_path());
-  write_file(request.page(), make_shift_page(name, fit, channels[0].picture, part, pixel));
+  write_file(request.page(), make_shift_page(name, warnings.lines(), fit, channels[0].picture, part, pixel));
   write_file(request.output, to_text(registration_to_json(made)));
   return made;
 }
 
 ChannelRegistration read_channel_registration(const Path& path) {
-  return read_json_file(path, kChannelMapVersion, registration_from_json);
+  return read_json_file(path, StoredKind::channel_map, kChannelMapVersion, registration_from_json);
 }
 
 }  // namespace sparseloc

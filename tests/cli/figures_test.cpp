@@ -1,7 +1,9 @@
 #include <png.h>
 
 #include "cli/program.h"
+#include "io/file/json.h"
 #include "io/movie/movie.h"
+#include "render/report.h"
 #include "support/scenes.h"
 
 namespace sparseloc::testing {
@@ -77,6 +79,35 @@ TEST_F(Figures, SlowPostprocessRemovesDriftAndSavesItsCurve) {
   simulate("--frames 1000");
   EXPECT_GT(near_structure(rows("post"), rows("truth.csv"), 12), 95);
   EXPECT_THAT(contents("post/report.html"), HasSubstr("<b>Drift</b>"));
+}
+
+TEST_F(Figures, BeadsCorrectDriftAfterAStartWithoutRows) {
+  std::filesystem::copy(source_dir() / "tests/formats/v3/finished", dir_ / "run");
+  Json record = Json::parse(contents("run/run.json"));
+  record["last_frame"] = 400;
+  dir_.write("run/run.json", record.dump());
+  std::string table = "frame,x [nm],y [nm],track\n";
+  for (int frame = 101; frame <= 400; ++frame) table += fmt::format("{},{},1000,1\n", frame, 798 + 2 * frame);
+  for (const char* name : {"run/localizations.csv", "run/fiducials.csv"}) dir_.write(name, table);
+  run_ok({"postprocess", dir_ / "run", "-o", dir_ / "still", "--drift-by", "fiducials"});
+  EXPECT_NEAR(rows("still").back().x_nm, 1000, 0.1);
+  // The widefield image shows the mean place, which is half of the way.
+  EXPECT_THAT(contents("still/report.html"), ::testing::ContainsRegex("data-field=\"\\[-29[89]\\."));
+}
+
+TEST(Report, TheWidefieldOfATallMovieIsAsLongAsTheMovie) {
+  ReportExtras extras;
+  extras.views.emplace().widefield = Image({4, 320});
+  extras.calibration.emplace().pixel_size_nm = 100;
+  extras.calibration->scenery.region = {0, 0, 16, 1600};
+  EXPECT_EQ(extras.widefield().value().field.height, 160'000);
+}
+
+TEST(Canvas, ARowWithoutADepthDoesNotPullItsPixelToZero) {
+  Canvas canvas({{}, 10, 10}, 10, true);
+  for (const float z_nm : {300.0F, NAN}) canvas.count({.x_nm = 5, .y_nm = 5, .z_nm = z_nm});
+  EXPECT_EQ(canvas.image()[0], 2);
+  EXPECT_EQ(canvas.depth_sums()[0] / canvas.image_with_depth()[0], 300);
 }
 
 TEST_F(Figures, AnEmptyTableGivesAnEmptyImageAndANote) {

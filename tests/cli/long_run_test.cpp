@@ -65,6 +65,37 @@ TEST_F(LongRun, SlowResumesAfterAFullDiskAtEachStage) {
   expect_same_results("out", "unbroken");
 }
 
+TEST_F(LongRun, SlowRunningOutOfRoomOrThreadsOnSeveralTilesIsAnError) {
+  simulate("--width 16 --height 600 --frames 200 --molecules 20 --on-time 2 --scene uniform");
+  run_ok({"calibrate", movie(), "-o", dir_ / "saved.json"});
+  const Words saved{"--calibration", dir_ / "saved.json", "--effort", "quick", "--resume"};
+  run_ok(localize("unbroken") + saved);
+  const auto manifest_kilobytes = static_cast<int>(std::filesystem::file_size(dir_ / "saved.json") / 1000 + 8);
+  expect_error(run_with_room(localize("out", "--threads 4") + saved, manifest_kilobytes), 1, "File too large");
+  expect_error(
+      Process(localize("out", "--threads 4000") + saved, {"bash", "-c", "ulimit -v 2000000; exec \"$@\"", "bash"})
+          .wait(),
+      1, "fewer --threads");
+  run_ok(localize("out") + saved);
+  expect_same_results("out", "unbroken");
+}
+
+TEST_F(LongRun, SlowCheckFindsTheRunsOwnOptionsAndRepeatsItsWarnings) {
+  simulate("--frames 40 --on-time 2");
+  const std::string odd_name = dir_ / "caf\xe9.tif";
+  std::filesystem::copy_file(movie(), odd_name);
+  std::filesystem::create_directory(dir_ / "out");
+  const std::string own = dir_.write("out/config.toml", "solver = \"biconvex-penalized\"\n");
+  run_ok(localize("out") + Words{"--config", own});
+  run_ok(Words{"localize", odd_name, "-o", dir_ / "out"} + words("--force --psf gaussian --fwhm 500"));
+  const Outcome outcome = run_ok({"check", dir_ / "out"});
+  EXPECT_THAT(outcome.out, ::testing::StartsWith("The result is in doubt"));
+  EXPECT_THAT(outcome.err, HasSubstr("FWHM of 500"));
+  const std::string page = contents("out/check.html");
+  EXPECT_THAT(page, ::testing::AllOf(HasSubstr("</h1>\n<p id=\"verdict\""), HasSubstr("FWHM of 500")));
+  EXPECT_THAT(page, ::testing::Not(::testing::AnyOf(HasSubstr("holds"), HasSubstr("cautious"))));
+}
+
 TEST_F(LongRun, ResumeAcceptsAFinishedRunAndRefusesChanges) {
   run_ok(localize("out", "--resume"));
   const std::string record = contents("out/run.json");

@@ -4,6 +4,7 @@
 #include "core/numeric.h"
 #include "io/file/json.h"
 #include "io/movie/movie.h"
+#include "render/shift_page.h"
 #include "support/scenes.h"
 #include "support/tiff_builder.h"
 
@@ -57,6 +58,48 @@ TEST_F(TwoColours, BeadsThatCannotGiveAMapSayWhy) {
   expect_error(run(register_words(beads(3))), 1, "too few beads");
   for (const int count : {12, 60}) expect_error(run(register_words(beads(count, false))), 1, "do not match");
   expect_error(run({"register", beads(20), "-o", dir_ / "map.json"}), 2, "--split");
+}
+
+TEST_F(TwoColours, TwoFilesAreTheChannelsInTheOrderThatIsGiven) {
+  const Image both = Movie({beads(50)}).read(1);
+  const Words files{dir_.write("a.tif", encode_tiff({both.crop({0, 0, 120, 128})})),
+                    dir_.write("b.tif", encode_tiff({both.crop({3, 0, 120, 128})}))};
+  const auto with_channels = [&](const std::string& channels) {
+    return run(Words{"register", "-o", dir_ / "map.json"} + files +
+               words("--pixel-size 100 --force --channels " + channels));
+  };
+  const Path table = dir_.write("one.csv", "frame,x [nm],y [nm]\n1,6000,6000\n");
+  for (const auto& [channels, x_nm] : {std::pair("1,2", 6300), {"2,1", 5700}}) {
+    EXPECT_EQ(with_channels(channels).exit_code, 0);
+    run_ok({"postprocess", table, "-o", dir_ / "moved", "--register", dir_ / "map.json", "--force"});
+    EXPECT_NEAR(rows("moved")[0].x_nm, x_nm, 2);
+  }
+  for (const char* channels : {"3,4", "1,1"}) expect_error(with_channels(channels), 2, "--channels");
+  expect_error(run(register_words(beads(50)) + words("--channels 1,1")), 2, "twice");
+  expect_error(run({"postprocess", table, "-o", dir_ / "other", "--register",
+                    source_dir() / "tests/formats/v3/finished/calibration.json"}),
+               1, "is a calibration, and not a map");
+}
+
+TEST(ShiftPage, OpensWithItsVerdictAndDrawsAWorseMapWithLongerLines) {
+  const auto page = [](double error_nm, const std::vector<std::string>& warnings) {
+    const ChannelMap same{1, {}, 1, {0, 1, 0}, {0, 0, 1}};
+    return make_shift_page("beads", warnings, {same, {{{1000 + error_nm, 1000}, {1000, 1000}}}, {error_nm}},
+                           Image({64, 64}), {0, 0, 64, 64}, 100);
+  };
+  const auto line_length = [](const std::string& html) { return std::stod(html.substr(html.rfind("10.0l") + 5)); };
+  const std::string bad = page(66, {"<it misses>"});
+  EXPECT_THAT(bad, ::testing::ContainsRegex("Verdict: The map is in doubt.*\n.*\n.*&lt;it misses&gt;"));
+  EXPECT_NEAR(line_length(bad) / line_length(page(11, {})), 6, 0.3);
+}
+
+TEST_F(TwoColours, AnOverlayTiffHasImageJsColourTables) {
+  run_ok({"render", dir_ / "truth.csv", dir_ / "truth.csv", "-o", dir_ / "both.tif", "--colors", "cyan,red"});
+  std::string ramp;
+  for (int level = 0; level < 256; ++level) ramp += static_cast<char>(level);
+  const std::string dark(256, '\0');
+  const std::string head("JIJIstul\2\0\0\0", 12);
+  EXPECT_NE(contents("both.tif").find(head + dark + ramp + ramp + ramp + dark + dark), std::string::npos);
 }
 
 TEST_F(TwoColours, AHalfKeepsTheFramesCoordinatesAndAnOverlayItsChannels) {

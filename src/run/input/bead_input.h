@@ -17,8 +17,9 @@ struct BeadOptions {
 /// The bead stacks that go with a movie, open and checked.
 class BeadInput {
  public:
-  /// A stack with several channels is read in the movie's, and one of a split movie in its half.
-  BeadInput(const BeadOptions& options, const MovieInfo& movie, double pixel_size_nm, std::optional<double> saturation);
+  /// A stack with several channels is read in the movie's: by the file's own, by its halves, and by its turns.
+  BeadInput(const BeadOptions& options, const MovieInfo& movie, const MovieChoice& made, double pixel_size_nm,
+            std::optional<double> saturation, Warnings& warnings);
   BeadInput(const BeadInput&) = delete;
   BeadInput& operator=(const BeadInput&) = delete;
 
@@ -27,7 +28,7 @@ class BeadInput {
 
  private:
   void add_scan(const Movie& stack, const Path& path, const BeadOptions& options, Rect part,
-                std::optional<double> saturation);
+                std::optional<double> saturation, Warnings& warnings);
 
   std::deque<Movie> stacks_;
   std::vector<BeadScan> scans_;

@@ -2,7 +2,11 @@
 
 #include "calibrate/file/calibration_file.h"
 #include "core/error.h"
+#include "core/frame_lists.h"
 #include "io/movie/alternation.h"
+#include "run/accidents/raw_frames.h"
+#include "run/accidents/turns.h"
+#include "run/accidents/twin_halves.h"
 
 namespace sparseloc {
 
@@ -37,15 +41,47 @@ InputMovie::InputMovie(const InputOptions& options)
   known_.frame = movie_.info().format.size;
   known_.ceiling = movie_.info().format.type.ceiling();
   warnings_.keep(movie_.info().warnings);
-  if (const std::optional<std::string> doubt = find_alternation(movie_)) warnings_.add("{}", *doubt);
   choose_pixel_size();
   if (options.psf_file) known_.measured_psf = read_psf_file(*options.psf_file);
   if (known_.measured_psf || known_.fwhm_nm)
     check_fwhm(known_.measured_psf ? known_.measured_psf->fwhm_nm : *known_.fwhm_nm, known_.pixel_size_nm);
   take_optics();
   if (!options.beads.paths.empty())
-    beads_.emplace(options.beads, movie_.info(), known_.pixel_size_nm, known_.saturation);
+    beads_.emplace(options.beads, movie_.info(), options.choice, known_.pixel_size_nm, known_.saturation, warnings_);
   if (options.dark_file) open_dark(*options.dark_file);
+  look_for_accidents();
+}
+
+void InputMovie::look_for_accidents() try {
+  const auto warn = [&](const std::optional<std::string>& doubt) {
+    if (doubt) warnings_.add("{}", *doubt);
+  };
+  const FrameSource frames = source();
+  if (const std::optional<int> cycle = find_alternation(movie_)) {
+    warn(describe_alternation(*cycle));
+    if (options_.choice.alternate == 1) warn(find_dropped_frames(frames, *cycle));
+  }
+  if (const int turns = options_.choice.alternate; turns > 1) {
+    const MovieInfo& info = movie_.info();
+    // Naming the only channel would keep channels that are really frames from being taken as such.
+    const MovieChoice all_turns{info.stored_channels > 1 ? std::optional(info.stored_channel) : std::nullopt,
+                                info.position};
+    const Movie movie = options_.memory ? Movie(*options_.memory, all_turns) : Movie(options_.inputs, all_turns);
+    FrameSource stored = whole_frames_of(movie);
+    stored.region = movie_.info().part;
+    warn(find_dropped_frames(stored, turns));
+    stored.region = region_;
+    warn(find_leak(stored, turns, movie_.info().turn));
+  }
+  warn(find_clipped_floor(frames));
+  if (!options_.choice.split) warn(find_twin_halves(frames));
+  stale_ = find_stale_frames(frames);
+  if (!stale_.empty())
+    warnings_.add("frames {} are copies of the one before them, as from a camera's stale buffer, and give no rows",
+                  describe_frames(stale_));
+} catch (const Error& error) {
+  // A damaged frame is reported by whatever needs it.
+  log_debug("{}", error.what());
 }
 
 void InputMovie::check_options() const {
@@ -101,11 +137,10 @@ void InputMovie::open_dark(const Path& path) {
 FrameSource InputMovie::source() const {
   FrameSource source = whole_frames_of(movie_);
   source.region = region_;
-  if (!options_.stop_if_asked) return source;
-  source.stop_if_asked = options_.stop_if_asked;
+  if (options_.stop_if_asked) source.stop_if_asked = options_.stop_if_asked;
   source.read_part = [this](FrameNumber frame, Rect part) {
-    options_.stop_if_asked();
-    return movie_.read(frame, part);
+    if (options_.stop_if_asked) options_.stop_if_asked();
+    return is_among(frame, stale_) ? Image(part.size(), NAN) : movie_.read(frame, part);
   };
   return source;
 }
@@ -161,6 +196,11 @@ Calibration InputMovie::calibrate() const {
         using_file("--dark", options_.dark_file.value(), [&] { return measure_dark(whole_frames_of(*dark_)); });
   if (beads_) {
     const BeadCalibration& beads = known.beads.emplace(measure_beads(beads_->scans(), known.pixel_size_nm, doubts));
+    const FrameSource& stack = beads_->scans().front().planes;
+    const FrameNumber middle = stack.frames / 2 + 1;
+    known.is_bead_stack = beads_->scans().size() == 1 && stack.frames == movie_.info().frames &&
+                          stack.region == movie_.info().part && stack.region.x + stack.region.y == 0 &&
+                          stack.read(middle) == movie_.read(middle, stack.region);
     log_info("kept {} of {} beads",
              std::ranges::count(beads.beads, BeadCalibration::Verdict::kept, &BeadCalibration::Bead::verdict),
              beads.beads.size());

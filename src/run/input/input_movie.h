@@ -26,7 +26,7 @@ struct InputOptions {
   CalibrationOptions known;  ///< Those that the user gives as they are.
 };
 
-/// A movie that is open, with every option about it checked. That takes no real work.
+/// A movie that is open, with every option about it checked. That takes only a glance at its frames.
 class InputMovie {
  public:
   explicit InputMovie(const InputOptions& options);
@@ -52,6 +52,7 @@ class InputMovie {
 
  private:
   void check_options() const;
+  void look_for_accidents();
   void choose_pixel_size();
   PsfModel read_psf_file(const Path& path) const;
   void open_dark(const Path& path);
@@ -61,6 +62,7 @@ class InputMovie {
   CalibrationOptions known_;
   Movie movie_;
   Rect region_;
+  std::vector<FrameRange> stale_;  ///< These frames are read as missing.
   std::optional<Movie> dark_;
   std::optional<BeadInput> beads_;
   std::optional<Calibration> saved_;

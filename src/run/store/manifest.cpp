@@ -22,7 +22,7 @@ void write_manifest(const Path& path, const Manifest& manifest) {
 }
 
 Manifest read_manifest(const Path& path) {
-  return read_json_file(path, kManifestVersion, [](const Json& json) {
+  return read_json_file(path, StoredKind::manifest, kManifestVersion, [](const Json& json) {
     if (!json.at("identity").is_object() || !json.at("record").at("version").is_string())
       fail("it does not say which run it is of");
     return Manifest{{json.at("identity"), static_cast<uint32_t>(number_at(json, "pixel_checksum", 0, UINT32_MAX))},

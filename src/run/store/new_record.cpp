@@ -1,6 +1,6 @@
 #include "run/store/new_record.h"
 
-#include "core/text.h"
+#include "core/frame_lists.h"
 #include "simd/kernels.h"
 
 namespace sparseloc {
@@ -38,7 +38,7 @@ void record_calibration(const InputMovie& input, const Calibration& calibration,
 /// Names the frames of the run that cannot be resolved.
 void record_unresolved(const Scenery& scenery, bool are_fitted, RunRecord& record) {
   const FrameRange run = record.extent.frames;
-  std::vector<std::string> names;
+  std::vector<FrameRange> parts;
   int count = 0;
   Json& listed = record.details["unresolved_frames"] = Json::array();
   for (const FrameRange gap : scenery.unresolved) {
@@ -46,14 +46,14 @@ void record_unresolved(const Scenery& scenery, bool are_fitted, RunRecord& recor
     if (part.count() <= 0) continue;
     count += part.count();
     listed.push_back({part.first, part.last});
-    names.push_back(part.count() > 1 ? fmt::format("{} to {}", part.first, part.last) : std::to_string(part.first));
+    parts.push_back(part);
   }
-  if (names.empty()) return;
+  if (parts.empty()) return;
   Warnings warnings;
-  const std::string text =
-      fmt::format("so many dyes are lit in frames {} that single molecules cannot be told apart; {}", join(names, ", "),
-                  are_fitted ? "they are fitted all the same, and most of their rows will be false"
-                             : "they give no rows, unless you add --all-frames");
+  const std::string text = fmt::format(
+      "so many dyes are lit in frames {} that single molecules cannot be told apart; {}", describe_frames(parts),
+      are_fitted ? "they are fitted all the same, and most of their rows will be false"
+                 : "they give no rows, unless you add --all-frames");
   // A crowded start is part of any dSTORM movie, and says nothing against the rest.
   are_fitted || 10 * count > run.count() ? warnings.add("{}", text) : warnings.note("{}", text);
   record.warn(warnings.lines());

@@ -68,7 +68,14 @@ void RunRecord::set_parameter(const std::string& name, const Json& value, Origin
   details["parameters"][name] = {{"value", value}, {"origin", name_of(origin)}};
 }
 
+Point RunRecord::widefield_shift() const {
+  if (!details.contains("widefield_shift_nm")) return {};
+  const std::vector<double> shift = numbers_at(details, "widefield_shift_nm", -kFarthestNm, kFarthestNm, 2, 2);
+  return {shift[0], shift[1]};
+}
+
 void RunRecord::describe_in(ReportExtras& extras) const {
+  extras.widefield_shift = widefield_shift();
   const Json& inputs = details.at("inputs");
   extras.title = inputs.at(0).get<std::string>();
   if (inputs.size() > 1) extras.title += fmt::format(" and {} more", inputs.size() - 1);
@@ -89,7 +96,9 @@ void RunRecord::describe_in(ReportExtras& extras) const {
     extras.parameters.push_back({name, display(entry.at("value")), entry.at("origin").get<std::string>()});
 }
 
-RunRecord read_record(const Path& path) { return read_json_file(path, kRecordVersion, RunRecord::from_json); }
+RunRecord read_record(const Path& path) {
+  return read_json_file(path, StoredKind::run_record, kRecordVersion, RunRecord::from_json);
+}
 
 Path result_folder_of(const Path& table_or_folder) {
   std::error_code ignored;

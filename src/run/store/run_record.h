@@ -27,6 +27,9 @@ struct RunRecord {
   void note(const std::vector<std::string>& lines);
   void set_parameter(const std::string& name, const Json& value, Origin origin);
 
+  /// How far drift correction has moved the rows from where the movie shows them, on average; in nm.
+  Point widefield_shift() const;
+
   /// Sets the title, the warnings, the notes and the parameters.
   void describe_in(ReportExtras& extras) const;
 
