@@ -9,6 +9,9 @@ class Viewer {
     this.part("widefield").parentElement.hidden = !this.widefield;
     this.part("depth").parentElement.hidden = !this.rows.hasDepth;
     this.part("uncertainty").parentElement.hidden = !this.rows.hasUncertainty;
+    this.part("range").hidden = !this.rows.hasDepth;
+    [this.part("low").value, this.part("high").value] = this.rows.depths;
+    this.home = this.widefield ? this.rows.field : extentOf(this.rows);
     const [min, max] = this.rows.frames;
     Object.assign(this.part("first"), {min, max, value: min});
     Object.assign(this.part("last"), {min, max, value: max});
@@ -17,6 +20,8 @@ class Viewer {
     this.filter();
     this.showAll();
     new ResizeObserver(() => this.redraw()).observe(this.canvas);
+    // Coming back to the page, a browser may fill the controls in again, and tells none of them.
+    addEventListener("pageshow", () => setTimeout(() => this.filter()));
   }
 
   part(name) { return document.getElementById(`viewer-${name}`); }
@@ -28,9 +33,8 @@ class Viewer {
 
   listenToControls() {
     for (const name of ["first", "last", "uncertainty"]) this.part(name).oninput = () => this.filter();
-    for (const name of ["widefield", "contrast", "depth", "band"]) this.part(name).oninput = () => this.redraw();
-    this.part("measure").oninput = ({target}) => {
-      this.canvas.classList.toggle("measuring", target.checked);
+    for (const name of ["widefield", "contrast", "depth", "low", "high", "band"]) this.part(name).oninput = () => this.redraw();
+    this.part("measure").oninput = () => {
       this.line = null;
       this.redraw();
     };
@@ -38,6 +42,7 @@ class Viewer {
     this.part("out").onclick = () => this.zoom(2, this.centre);
     this.part("all").onclick = () => this.showAll();
     this.part("save").onclick = () => {
+      while (this.sharpen) this.sharpen();
       Object.assign(document.createElement("a"), {download: "view.png", href: this.canvas.toDataURL()}).click();
     };
     this.canvas.onkeydown = (event) => {
@@ -83,18 +88,18 @@ class Viewer {
 
   // In nm for each CSS pixel, like `scale`.
   wholeScale() {
-    return Math.max(this.rows.field[2] / this.canvas.clientWidth, this.rows.field[3] / this.canvas.clientHeight);
+    return Math.max(this.home[2] / this.canvas.clientWidth, this.home[3] / this.canvas.clientHeight);
   }
 
   showAll() {
-    const [left, top, width, height] = this.rows.field;
+    const [left, top, width, height] = this.home;
     this.centre = {x: left + width / 2, y: top + height / 2};
     this.scale = this.wholeScale();
     this.redraw();
   }
 
   move(dx, dy) {
-    const [left, top, width, height] = this.rows.field;
+    const [left, top, width, height] = this.home;
     this.centre = {x: Math.min(Math.max(this.centre.x + dx, left), left + width),
                    y: Math.min(Math.max(this.centre.y + dy, top), top + height)};
     this.redraw();
@@ -124,25 +129,70 @@ class Viewer {
     const screen = {left, top, pixel, width, height};
     const context = this.canvas.getContext("2d");
     const inside = rowsInside(this.rows, this.chosen, screen);
-    const plan = planDrawing(this.rows, inside.length, screen);
-    const look = {contrast: Number((2 ** this.number("contrast", 0)).toPrecision(3)), byDepth: this.part("depth").checked};
-    if (this.part("widefield").checked) {
-      this.drawWidefield(context, screen, look);
-    } else {
-      this.drawRows(context, inside, plan, look);
-      if (look.byDepth) drawDepthBar(context, this.rows, height, dot);
+    const plan = planDrawing(this.rows, inside, screen, dot);
+    const look = this.look();
+    // As in `render`, a row is left out where it lacks a number that the drawing needs.
+    const {z, uncertainty} = this.rows;
+    const drawn = inside.filter((i) => !(look.byDepth && isNaN(z[i])) && !(plan.spreads && isNaN(uncertainty[i])));
+    const beyond = [0, 0];
+    for (const i of look.byDepth ? drawn : []) {
+      beyond[0] += z[i] < look.range[0];
+      beyond[1] += z[i] > look.range[1];
     }
-    this.drawProfile(context, screen, dot);
-    drawScaleBar(context, screen, dot);
-    this.describe(inside.length, plan, look);
+    const profile = this.measure(dot);
+    const finish = () => {
+      if (look.byDepth) drawDepthBar(context, this.rows, look.range, beyond, height, dot);
+      if (profile) this.drawLine(context, screen, dot);
+      drawScaleBar(context, screen, dot);
+    };
+    this.drawLater(null);
+    if (look.widefield) {
+      this.drawWidefield(context, screen, look);
+      finish();
+    } else {
+      this.drawRows(context, drawn, plan, look, finish);
+    }
+    this.describe(drawn.length, inside.length - drawn.length, beyond[0] + beyond[1], look);
+    this.giveCommand(plan, look);
   }
 
-  drawRows(context, inside, {raster, factor, spreads}, {contrast, byDepth}) {
-    const picture = colourIn(accumulate(this.rows, inside, raster, spreads, byDepth), raster, this.rows, contrast);
-    if (factor === 1) return context.putImageData(picture, 0, 0);
-    const small = Object.assign(document.createElement("canvas"), {width: raster.width, height: raster.height});
-    small.getContext("2d").putImageData(picture, 0, 0);
-    context.drawImage(small, 0, 0, factor * raster.width, factor * raster.height);
+  look() {
+    const widefield = this.part("widefield").checked;
+    const low = this.number("low", this.rows.depths[0]);
+    return {widefield, byDepth: this.part("depth").checked && !widefield,
+            contrast: Number((2 ** this.number("contrast", 0)).toPrecision(3)),
+            range: [low, Math.max(this.number("high", this.rows.depths[1]), low + 1)]};
+  }
+
+  // Many wide spots take long, so they are drawn roughly at first, and in full, bit by bit, once the view is still.
+  drawRows(context, drawn, plan, look, finish) {
+    const show = (sums, {raster}) => {
+      const picture = Object.assign(document.createElement("canvas"), {width: raster.width, height: raster.height});
+      picture.getContext("2d").putImageData(colourIn(sums, raster, this.rows, look), 0, 0);
+      const factor = Math.round(raster.pixel / plan.raster.pixel);
+      context.drawImage(picture, 0, 0, factor * raster.width, factor * raster.height);
+      finish();
+    };
+    const atOnce = rowsAtOnce(this.rows, plan);
+    const first = drawn.length <= atOnce ? plan : roughPlan(this.rows, drawn.length, plan);
+    let sums = emptySums(first.raster, look.byDepth);
+    accumulate(this.rows, drawn, first, sums);
+    show(sums, first);
+    let done = 0;
+    const step = () => {
+      if (done === 0) sums = emptySums(plan.raster, look.byDepth);
+      accumulate(this.rows, drawn.subarray(done, done += atOnce), plan, sums);
+      if (done >= drawn.length) show(sums, plan);
+      this.drawLater(done < drawn.length ? step : null, 0);
+    };
+    if (first !== plan) this.drawLater(step, 150);
+  }
+
+  drawLater(step, delay) {
+    clearTimeout(this.timer);
+    this.sharpen = step;
+    this.canvas.setAttribute("aria-busy", Boolean(step));
+    if (step) this.timer = setTimeout(step, delay);
   }
 
   drawWidefield(context, {left, top, pixel, width, height}, {contrast}) {
@@ -154,35 +204,54 @@ class Viewer {
     context.restore();
   }
 
-  drawProfile(context, {left, top, pixel}, dot) {
-    this.part("profile").hidden = !this.line;
-    if (!this.line) return;
-    const band = Math.max(this.number("band", 200), 1);
+  band() { return Math.max(this.number("band", 200), 1); }
+
+  drawLine(context, {left, top, pixel}, dot) {
     context.beginPath();
     for (const end of this.line) context.lineTo((end.x - left) / pixel, (end.y - top) / pixel);
-    for (const [strokeStyle, lineWidth] of [["#5cf4", band / pixel], ["#5cf", 1.5 * dot]]) {
+    for (const [strokeStyle, lineWidth] of [["#5cf4", this.band() / pixel], ["#5cf", 1.5 * dot]]) {
       Object.assign(context, {strokeStyle, lineWidth}).stroke();
     }
-    const profile = measureProfile(this.rows, this.chosen, this.line, band);
-    plotProfile(this.part("plot"), profile, dot);
-    this.part("width").textContent = `${profile.total} rows along ${profile.length.toFixed(0)} nm. ` + (profile.peak ?
-      `The highest peak is ${profile.peak.width.toFixed(1)} nm wide at half its height (FWHM).` :
-      "For a width, draw the line right across a structure.");
   }
 
-  describe(shown, {raster, spreads}, {contrast, byDepth}) {
-    const {count, total, frames, depths} = this.rows;
+  measure(dot) {
+    this.canvas.classList.toggle("measuring", this.part("measure").checked);
+    this.part("profile").hidden = !this.line;
+    if (!this.line) return null;
+    const profile = measureProfile(this.rows, this.chosen, this.line, this.band());
+    plotProfile(this.part("plot"), profile, dot);
+    const {total, places, length, peak} = profile;
+    this.part("width").textContent = `${total} rows of ${places.length} molecules along ${length.toFixed(0)} nm. ` + (
+      peak ? `The highest peak is ${peak.width.toFixed(1)} nm wide at half its height (FWHM), \u00b1 ${peak.error.toFixed(1)} nm.` :
+      places.length < LEAST_MOLECULES ? "That is too few for a width; widen the band." :
+      "They fix no width; draw the line right across a structure, or widen the band.");
+    return profile;
+  }
+
+  describe(shown, lacking, clipped, {range}) {
+    const {count, total} = this.rows;
     const written = (number) => number.toLocaleString("en");
-    this.part("status").textContent = `${written(shown)} rows in view.` +
-      (count < total ? ` The rows are thinned: this page holds a random ${written(count)} of ${written(total)}.` : "");
+    this.part("status").textContent = [
+      `${written(shown)} rows in view.`,
+      lacking > 0 && `${written(lacking)} more are not drawn, as they have no z or no uncertainty.`,
+      clipped > 0 && `${written(clipped)} lie beyond the depths of ${range[0]} to ${range[1]} nm, and have the colours of the ends.`,
+      count < total && `The rows are thinned: this page holds a random ${written(count)} of ${written(total)}.`,
+    ].filter(Boolean).join(" ");
+  }
+
+  giveCommand({raster, spreads, minBlur}, {widefield, contrast, byDepth, range}) {
+    this.part("repeat").hidden = widefield;
+    this.part("unrepeatable").hidden = !widefield;
+    const {frames} = this.rows;
     const {first, last, uncertainty} = this.filters;
     const region = [raster.left, raster.top, raster.pixel * raster.width, raster.pixel * raster.height];
-    this.part("command").textContent = [
-      "sparseloc render localizations.csv -o view.png",
+    this.part("command").textContent = widefield ? "" : [
+      "sparseloc render localizations.csv -o view.png --force",
       `--region=${region.map((nm) => +nm.toFixed(6))} --pixel-size ${raster.pixel}`,
       spreads && "--mode gaussian",
+      minBlur > 0 && `--min-blur ${minBlur}`,
       contrast !== 1 && `--contrast ${contrast}`,
-      byDepth && `--color-by z --z-range=${depths}`,
+      byDepth && `--color-by z --z-range=${range}`,
       (first > frames[0] || last < frames[1]) && `--frames ${first}:${last}`,
       Number.isFinite(uncertainty) && `--max-uncertainty ${uncertainty}`,
     ].filter(Boolean).join(" ");

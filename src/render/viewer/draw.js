@@ -23,10 +23,13 @@ function shareOut(centre, sigma, pixels, shares) {
 }
 
 // The molecules in each pixel, and if `byDepth` the sum of their depths.
-function accumulate(rows, inside, raster, spreads, byDepth) {
+function emptySums({width, height}, byDepth) {
+  return {counts: new Float32Array(width * height), depths: new Float32Array(byDepth ? width * height : 0)};
+}
+
+function accumulate(rows, inside, {raster, spreads, minBlur}, {counts, depths}) {
   const {left, top, pixel, width, height} = raster;
-  const counts = new Float32Array(width * height);
-  const depths = new Float32Array(byDepth ? counts.length : 0);
+  const byDepth = depths.length > 0;
   const [across, down] = [new Float32Array(width), new Float32Array(height)];
   for (let k = 0; k < inside.length; ++k) {
     const i = inside[k];
@@ -38,7 +41,7 @@ function accumulate(rows, inside, raster, spreads, byDepth) {
       if (byDepth) depths[at] += rows.z[i];
       continue;
     }
-    const sigma = Math.min(rows.uncertainty[i], 250) / pixel;
+    const sigma = Math.min(Math.max(rows.uncertainty[i], minBlur), 250) / pixel;
     const [column, columns] = shareOut(x, sigma, width, across);
     const [line, lines] = shareOut(y, sigma, height, down);
     for (let v = 0; v < lines; ++v) {
@@ -47,7 +50,6 @@ function accumulate(rows, inside, raster, spreads, byDepth) {
       for (let u = 0; byDepth && u < columns; ++u) depths[start + u] += rows.z[i] * down[v] * across[u];
     }
   }
-  return {counts, depths};
 }
 
 function colourTable(colours) {
@@ -62,7 +64,7 @@ function colourTable(colours) {
   return table;
 }
 
-function colourIn({counts, depths}, raster, rows, contrast) {
+function colourIn({counts, depths}, raster, rows, {contrast, range: [low, high]}) {
   const lit = new Float32Array(counts.length);
   let litCount = 0;
   for (let i = 0; i < counts.length; ++i) if (counts[i] > 0) lit[litCount++] = counts[i];
@@ -70,7 +72,6 @@ function colourIn({counts, depths}, raster, rows, contrast) {
   const byDepth = depths.length > 0;
   const table = colourTable(byDepth ? rows.depthColours : rows.densityColours);
   const levels = Float32Array.from({length: 4096}, (_, i) => (i / 4095) ** 0.7);
-  const [low, high] = rows.depths;
   const picture = new ImageData(raster.width, raster.height);
   const data = picture.data;
   for (let i = 0; i < counts.length; ++i) {
@@ -83,15 +84,34 @@ function colourIn({counts, depths}, raster, rows, contrast) {
   return picture;
 }
 
-// Molecules are spread by their uncertainty once that shows. Where many then cover many pixels each, the raster gets
-// coarser, which keeps a drawing to a few hundredths of a second.
-function planDrawing(rows, count, screen) {
+// Molecules are spread by their uncertainty once that shows. Those that would light only a few lone pixels of the
+// screen get a least width, so that about a thirtieth of it is lit.
+function planDrawing(rows, inside, screen, dot) {
+  const plan = {raster: screen, spreads: false, minBlur: 0};
+  const sums = emptySums(screen, false);
+  accumulate(rows, inside, plan, sums);
+  let lit = 1;
+  for (const count of sums.counts) lit += count > 0;
+  const wanted = Math.min(Math.sqrt(sums.counts.length / 30 / lit / (2 * Math.PI)), 2.5 * dot);
+  if (wanted > 0.6 && wanted * screen.pixel > rows.usualUncertainty) {
+    plan.minBlur = Number(Math.min(wanted * screen.pixel, 250).toPrecision(2));
+  }
+  plan.spreads = plan.minBlur > 0 || rows.usualUncertainty > 0.4 * screen.pixel;
+  return plan;
+}
+
+// How many rows can be drawn in a few hundredths of a second.
+function rowsAtOnce(rows, {raster, spreads, minBlur}) {
+  return spreads ? Math.ceil(3e7 / (300 + (12 * Math.max(rows.usualUncertainty, minBlur) / raster.pixel) ** 2)) : Infinity;
+}
+
+// The same plan with pixels so large that `count` rows can be drawn at once, while the view moves.
+function roughPlan(rows, count, plan) {
+  const {pixel, width, height} = plan.raster;
   for (let factor = 1; ; ++factor) {
-    const pixel = Number((screen.pixel * factor).toPrecision(6));
-    const raster = {...screen, pixel, width: Math.ceil(screen.width / factor), height: Math.ceil(screen.height / factor)};
-    const sigma = rows.hasUncertainty ? rows.usualUncertainty / pixel : 0;
-    const spreads = sigma > 0.4;
-    if (!spreads || count * (300 + (12 * sigma) ** 2) < 3e7) return {raster, factor, spreads};
+    const raster = {...plan.raster, pixel: pixel * factor, width: Math.ceil(width / factor), height: Math.ceil(height / factor)};
+    const rough = {...plan, raster, spreads: Math.max(rows.usualUncertainty, plan.minBlur) > 0.4 * raster.pixel};
+    if (count <= rowsAtOnce(rows, rough)) return rough;
   }
 }
 
@@ -116,9 +136,12 @@ function drawScaleBar(context, {pixel, width, height}, dot) {
   context.fillRect(...box);
 }
 
-function drawDepthBar(context, rows, height, dot) {
-  const box = [40 * dot, height - 20 * dot, 160 * dot, 6 * dot];
-  rows.depths.forEach((z, end) => drawLabel(context, `${z} nm`, box[0] + end * box[2], box[1] - 7 * dot, dot));
+// `beyond` counts the rows below and above the range, which take the colours of its ends.
+function drawDepthBar(context, rows, range, beyond, height, dot) {
+  const box = [50 * dot, height - 20 * dot, 160 * dot, 6 * dot];
+  range.forEach((z, end) => {
+    drawLabel(context, `${beyond[end] ? "\u2264\u2265"[end] : ""}${z} nm`, box[0] + end * box[2], box[1] - 7 * dot, dot);
+  });
   const hues = context.createLinearGradient(box[0], 0, box[0] + box[2], 0);
   rows.depthColours.forEach((colour, i, all) => hues.addColorStop(i / (all.length - 1), `rgb(${colour})`));
   context.fillStyle = hues;
