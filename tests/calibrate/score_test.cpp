@@ -135,12 +135,16 @@ TEST(Haze, TakesTheWideSpotsThatAreDimFarMoreOftenThanSharpOnes) {
     tracks.insert(tracks.end(), 20, track(widening, 1300));
   }
   TrackPriors priors = first_priors(250, 6000, psf, 0);
-  learn_haze(tracks, psf, priors);
-  EXPECT_EQ(kind_of(track(2, 1300), priors), TrackKind::molecule);
-
-  tracks.insert(tracks.end(), 200, track(2, 1300));
-  learn_haze(tracks, psf, priors);
-  EXPECT_EQ(kind_of(track(2, 1300), priors), TrackKind::haze);
+  const auto kind_among = [&](int more_dim_and_wide, int hazy) {
+    std::vector<TrackEvidence> all = tracks;
+    all.insert(all.end(), more_dim_and_wide, track(2, 1300));
+    all.insert(all.end(), hazy, track(4, 500));
+    learn_haze(all, psf, priors);
+    return kind_of(track(2, 1300), priors);
+  };
+  EXPECT_EQ(kind_among(0, 50), TrackKind::molecule);
+  EXPECT_EQ(kind_among(200, 0), TrackKind::molecule);
+  EXPECT_EQ(kind_among(200, 50), TrackKind::haze);
   EXPECT_EQ(kind_of(track(2, 6000), priors), TrackKind::molecule);
   EXPECT_EQ(kind_of(track(1.1F, 1300), priors), TrackKind::molecule);
 }

@@ -40,8 +40,9 @@ void learn_haze(std::span<const TrackEvidence> tracks, const DepthPsf& psf, Trac
   }
   priors.has_haze = kTracksForOne * lights.size() > tracks.size();
   priors.haze_light = priors.has_haze ? quantile(lights, 0.7) : 0;
+  // Without haze there are no pieces of it, and a few lasting molecules may be dim and wide by chance.
   priors.wide_light = 0;
-  priors.wide_light = least_for_wide_spots(tracks, priors);
+  if (priors.has_haze) priors.wide_light = least_for_wide_spots(tracks, priors);
 }
 
 }  // namespace sparseloc
