@@ -85,7 +85,11 @@ void survey_scene(const Camera& camera, double sigma, FirstLook& look) {
   const auto find_beads = [&](const Sample& sample) {
     SpotCensus census = take_census(sample, camera, sigma);
     // A cell's bumps may outnumber the molecules, which would then be bright enough to pass for beads.
-    if (look.base.blinks) census.typical_height = std::max(census.typical_height, plain_height() / 3);
+    // Beads that move seem to blink to the base, but not to the census, which follows them.
+    if (look.base.blinks) {
+      const float blinking = std::min(plain_height(), blinking_height(census, sample.frames().size()));
+      census.typical_height = std::max(census.typical_height, blinking / 3);
+    }
     scenery.fiducials.clear();
     find_fiducials(census, sample, camera, sigma, scenery);
     scenery.spot_frames = mean_spot_frames(census, sample);

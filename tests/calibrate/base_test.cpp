@@ -2,7 +2,10 @@
 
 #include <gmock/gmock.h>
 
+#include "calibrate/camera/pixel_maps.h"
 #include "calibrate/first_look.h"
+#include "calibrate/scene/unresolved.h"
+#include "core/filters.h"
 #include "core/numeric.h"
 #include "support/scenes.h"
 
@@ -57,6 +60,46 @@ TEST(Base, HoldsWhenMostFramesAreEmptyOrHitByRays) {
   EXPECT_NEAR(look.base.sigma, kTrueSigma, 0.07);
   EXPECT_NEAR(look.fits.value().gaussian.model.sigma_nm() / 100, kTrueSigma, 0.05);
   EXPECT_TRUE(look.scenery.unresolved.empty());
+}
+
+TEST(FirstLook, FindsBeadsThatJumpWithTheStageAndOutnumberTheMolecules) {
+  TruthMovie movie({.structure = {Scene::uniform}, .size = {48, 48}, .frames = 120, .molecules = 1});
+  Random random(1);
+  for (size_t i = 0; i < movie.frames.size(); ++i) {
+    const float x = i < 60 ? 0 : 4;
+    add_light(clean_frame({48, 48}, kFewSpots.fwhm_nm / 100, 0,
+                          {{9 + x, 9, 2e4}, {34 + x, 10, 2e4}, {10 + x, 36, 2e4}, {33 + x, 35, 2e4}}),
+              movie.frames[i], random);
+  }
+  EXPECT_EQ(first_look_at(movie).scenery.fiducials.size(), 4U);
+}
+
+TEST(Unresolved, TakesInTheGlowAfterAStartThatTheCameraClips) {
+  TruthMovie movie({.size = {48, 48}, .frames = 200, .molecules = 5});
+  std::vector<Molecule> dyes;
+  for (const Localization& row : movie.truth)
+    dyes.push_back({static_cast<float>(row.x_nm / 100), static_cast<float>(row.y_nm / 100), 1});
+  const Image structure = clean_frame({48, 48}, kFewSpots.fwhm_nm / 100, 0, dyes);
+  Camera camera = known_calibration().camera;
+  camera.saturation = 4095;
+  for (int i = 0; i < 30; ++i) {
+    add_scaled(movie.frames[i], structure, 2e5F / std::ranges::max(structure) * std::pow(0.67F, static_cast<float>(i)));
+    for (float& value : movie.frames[i]) value = std::min(value + (i < 6 ? 4000.0F : 0), 4095.0F);
+  }
+  Scenery scenery;
+  find_unresolved(Sample(movie.source()), camera, kTrueSigma, 400, scenery);
+  ASSERT_EQ(scenery.unresolved.size(), 1U);
+  // In frame 17 the glow is still most of a molecule's height.
+  EXPECT_THAT(scenery.unresolved[0].last, ::testing::AllOf(::testing::Ge(17), ::testing::Le(26)));
+}
+
+TEST(QuietPixels, AreMeasuredBesideAHotOne) {
+  TruthMovie movie({.size = {16, 16}, .frames = 200, .molecules = 0});
+  Random random(1);
+  for (Image& frame : movie.frames) frame(7, 8) += 30 * random.normal();
+  Camera camera = known_calibration().camera;
+  camera.hot_pixels = {{8, 8}};
+  EXPECT_NEAR(measure_quiet_pixels(Sample(movie.source()), camera).excess_variance(7, 8), 900, 350);
 }
 
 TEST(Base, SeesDyesThatAreTooFaintForOneFrame) {

@@ -14,10 +14,13 @@ constexpr double kSquaredNormalMedian = 0.455;
 
 /// Each pixel less the mean of the eight around it, and that mean.
 std::pair<Image, Image> against_neighbours(const Image& image) {
-  Image around = filter_separable(image, std::array{1.0F, 1.0F, 1.0F});
+  // A hot pixel must not hide the noisy one beside it.
+  Image filled = image;
+  fill_missing(filled);
+  Image around = filter_separable(filled, std::array{1.0F, 1.0F, 1.0F});
   Image own = image;
   for (size_t i = 0; i < own.area(); ++i) {
-    around[i] = (around[i] - image[i]) / 8;
+    around[i] = (around[i] - filled[i]) / 8;
     own[i] -= around[i];
   }
   return {std::move(own), std::move(around)};

@@ -153,6 +153,16 @@ SpotCensus take_census(const Sample& sample, const Camera& camera, double psf_si
   return census;
 }
 
+float blinking_height(const SpotCensus& census, size_t frames) {
+  constexpr float kClear = 10;
+  std::vector<float> heights;
+  for (const SpotHistory& history : census.histories) {
+    if (2 * history.span() < frames && history.usual_height() > kClear * history.sightings.front().spot.noise)
+      heights.push_back(history.usual_height());
+  }
+  return quantile(std::move(heights), 0.75);
+}
+
 double mean_spot_frames(const SpotCensus& census, const Sample& sample) {
   const std::vector<FrameNumber>& frames = sample.frames();
   double chances = 0;

@@ -35,4 +35,7 @@ double mean_spot_frames(const SpotCensus& census, const Sample& sample);
 /// mean span of the long ones, if there are far more than the `usual_span` explains; otherwise zero.
 double lasting_population_span(const SpotCensus& census, double usual_span, size_t frames);
 
+/// The height of the brighter of the clear spots that come and go within a sample of so many `frames`.
+float blinking_height(const SpotCensus& census, size_t frames);
+
 }  // namespace sparseloc

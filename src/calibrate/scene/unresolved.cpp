@@ -107,8 +107,10 @@ std::vector<FrameRange> find_crowds(const Sample& sample, const Camera& camera, 
     FrameRange gap{seed, seed};
     while (gap.first > earliest && is_crowded(gap.first - 1)) --gap.first;
     while (gap.last < frames && is_crowded(gap.last + 1)) ++gap.last;
-    const GlowTest tail(read(gap.first + gap.count() / 4), read, usual, psf_sigma,
-                        spot_noise(camera.noise.variance(usual_level), psf_sigma));
+    // A frame that the camera clips does not show where the structure is brightest.
+    FrameNumber model = gap.first + gap.count() / 4;
+    while (model < gap.last && quantile(read(model).values(), 0.98) >= camera.saturation) ++model;
+    const GlowTest tail(read(model), read, usual, psf_sigma, spot_noise(camera.noise.variance(usual_level), psf_sigma));
     // A glow fades at about the pace at which the crowd did.
     const FrameNumber latest = std::min(gap.last + 5 * gap.count() + 5, frames);
     while (gap.last < latest && (tail.glows(gap.last + 1) || (gap.last + 1 < latest && tail.glows(gap.last + 2))))
