@@ -82,15 +82,15 @@ TEST(Unresolved, TakesInTheGlowAfterAStartThatTheCameraClips) {
   const Image structure = clean_frame({48, 48}, kFewSpots.fwhm_nm / 100, 0, dyes);
   Camera camera = known_calibration().camera;
   camera.saturation = 4095;
-  for (int i = 0; i < 30; ++i) {
-    add_scaled(movie.frames[i], structure, 2e5F / std::ranges::max(structure) * std::pow(0.67F, static_cast<float>(i)));
-    for (float& value : movie.frames[i]) value = std::min(value + (i < 6 ? 4000.0F : 0), 4095.0F);
+  for (int i = 0; i < 45; ++i) {
+    add_scaled(movie.frames[i], structure, 1e7F / std::ranges::max(structure) * std::pow(0.67F, static_cast<float>(i)));
+    for (float& value : movie.frames[i]) value = std::min(value, 4095.0F);
   }
   Scenery scenery;
   find_unresolved(Sample(movie.source()), camera, kTrueSigma, 400, scenery);
   ASSERT_EQ(scenery.unresolved.size(), 1U);
-  // In frame 17 the glow is still most of a molecule's height.
-  EXPECT_THAT(scenery.unresolved[0].last, ::testing::AllOf(::testing::Ge(17), ::testing::Le(26)));
+  // In frame 27 the glow is still most of a molecule's height.
+  EXPECT_THAT(scenery.unresolved[0].last, ::testing::AllOf(::testing::Ge(27), ::testing::Le(36)));
 }
 
 TEST(QuietPixels, AreMeasuredBesideAHotOne) {

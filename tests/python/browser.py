@@ -21,7 +21,8 @@ class Browser:
 
     def place(self, selector, right=0):
         element = f"document.querySelector('{selector}')"
-        box = self.value(f"({element}.scrollIntoView({{block: 'nearest'}}), {element}.getBoundingClientRect().toJSON())")
+        self.evaluate(f"{element}.scrollIntoView({{block: 'nearest'}})")
+        box = self.value(f"{element}.getBoundingClientRect().toJSON()")
         return {"x": round(box["x"] + box["width"] / 2 + right), "y": round(box["y"] + box["height"] / 2)}
 
     def drag(self, selector, start=0, end=0):

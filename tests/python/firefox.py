@@ -15,8 +15,8 @@ class Firefox(Browser):
         (profile / "user.js").write_text("".join(f"user_pref({json.dumps(name)}, {json.dumps(value)});\n"
                                                  for name, value in settings.items()))
         self.process = subprocess.Popen(
-            ["env", f"HOME={profile}", "firefox-esr", "--headless", "--marionette", "--no-remote", "--profile", profile],
-            stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            ["env", f"HOME={profile}", "firefox-esr", "--headless", "--marionette", "--no-remote",
+             "--profile", profile], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         port = profile / "MarionetteActivePort"
         self.wait_until(lambda: self.process.poll() is not None or (port.exists() and port.read_text()))
         self.stream = socket.create_connection(("127.0.0.1", int(port.read_text()))).makefile("rwb")
