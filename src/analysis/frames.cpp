@@ -26,11 +26,11 @@ bool share_a_field(std::span<const Localization> some, std::span<const Localizat
 
 std::optional<std::string> find_frame_restarts(std::span<const Localization> rows) {
   // Tables in order of track, or in none, fall back far more often.
-  constexpr size_t kLeastRows = 50;
+  constexpr size_t kLeastRowsInTable = 50;
   std::vector<std::span<const Localization>> parts;
   for (auto rest = rows; !rest.empty(); rest = rest.subspan(parts.back().size())) {
     parts.emplace_back(rest.begin(), std::ranges::is_sorted_until(rest, {}, &Localization::frame));
-    if (parts.size() > rows.size() / kLeastRows) return std::nullopt;
+    if (parts.size() > rows.size() / kLeastRowsInTable) return std::nullopt;
   }
   if (parts.size() < 2) return std::nullopt;
   // Tiles, or picked structures, follow each other too, and rightly share their frames.

@@ -13,7 +13,7 @@ Path config_of_result(const Path& folder) {
   const Json named = read_record(folder / kRunFile).details.value("config_file", Json());
   Path file = folder / (named.is_string() ? Path(named.get<std::string>()).filename() : kConfigFile);
   // Earlier releases did not name it. Theirs is the later of the two, since the other was there before the run.
-  const Path other = folder / (std::string("run-") + kConfigFile);
+  Path other = folder / (std::string("run-") + kConfigFile);
   if (!named.is_string() && exists(other) && (!exists(file) || last_write_time(other) >= last_write_time(file)))
     return other;
   if (exists(file)) return file;

@@ -78,7 +78,7 @@ TEST(Accidents, HalvesThatShowTheSameMoleculesAreToldFromTwoColours) {
   };
   EXPECT_THAT(find_twin_halves(side_by_side(blinking(1), blinking(1)).source()), Optional(HasSubstr("left-right")));
   TruthMovie later = blinking(1);
-  std::ranges::rotate(later.frames, later.frames.begin() + 17);
+  std::rotate(later.frames.begin(), later.frames.begin() + 17, later.frames.end());
   EXPECT_EQ(find_twin_halves(side_by_side(blinking(1), later).source()), std::nullopt);
   // Two noisy pixels stand out together while the laser is off.
   TruthMovie dark = side_by_side(blinking(1), later);

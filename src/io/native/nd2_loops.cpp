@@ -60,7 +60,7 @@ std::optional<Nd2Loop> own_loop(const Nd2Item& loop, const Nd2Item& settings) {
 std::vector<Nd2Loop> loops_in(const Nd2Item* holder) {
   const Nd2Item* loop = holder != nullptr ? holder->group_with("eType") : nullptr;
   if (loop == nullptr) return {};
-  const std::vector<Nd2Loop> shared = loops_in(loop->child("ppNextLevelEx"));
+  std::vector<Nd2Loop> shared = loops_in(loop->child("ppNextLevelEx"));
   const Nd2Item* settings = loop->child("uLoopPars");
   if (settings == nullptr) return shared;
   // Each phase of a time loop may have inner loops of its own.
