@@ -173,7 +173,7 @@ std::vector<float> gaussian_taps(double sigma, double reach) {
   return taps;
 }
 
-SPARSELOC_WIDE std::vector<float> difference_taps(int order) {
+std::vector<float> difference_taps(int order) {
   std::vector<double> binomials{1};
   for (int i = 0; i < order; ++i) binomials.push_back(-binomials.back() * (order - i) / (i + 1));
   const double norm = std::sqrt(std::inner_product(binomials.begin(), binomials.end(), binomials.begin(), 0.0));
@@ -182,7 +182,7 @@ SPARSELOC_WIDE std::vector<float> difference_taps(int order) {
   return taps;
 }
 
-Image blur(const Image& image, double sigma) {
+SPARSELOC_WIDE Image blur(const Image& image, double sigma) {
   const std::vector<float> taps = gaussian_taps(sigma);
   const std::vector<float> across = coverage(image.width(), taps);
   const std::vector<float> down = coverage(image.height(), taps);
