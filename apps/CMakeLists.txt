@@ -23,7 +23,7 @@ add_custom_command(OUTPUT sparseloc.1 sparseloc.bash
   COMMENT "Writing the man page and bash completion")
 add_custom_target(sparseloc_help_files ALL DEPENDS sparseloc.1 sparseloc.bash)
 
-install(TARGETS sparseloc_program)
-install(FILES ${CMAKE_CURRENT_BINARY_DIR}/sparseloc.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
+install(TARGETS sparseloc_program COMPONENT program)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/sparseloc.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1 COMPONENT program)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/sparseloc.bash RENAME sparseloc
-        DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
+        DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions COMPONENT program)

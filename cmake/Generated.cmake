@@ -27,6 +27,8 @@ function(sparseloc_stamp_commit source)
         set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${CMAKE_MATCH_1}/logs/HEAD)
       endif()
     endif()
+  elseif(EXISTS ${PROJECT_SOURCE_DIR}/COMMIT)  # an sdist
+    file(STRINGS ${PROJECT_SOURCE_DIR}/COMMIT commit REGEX "^[0-9a-f]+$" LIMIT_COUNT 1)
   endif()
   file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/generated/core/commit.h CONTENT "#define SPARSELOC_COMMIT \"@commit@\"\n" @ONLY)
   set_source_files_properties(${source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -1,5 +1,6 @@
 #include "arrays.h"
 
+#include <bit>
 #include <cmath>
 #include <cstring>
 
@@ -38,19 +39,26 @@ auto reader_of(char kind, ptrdiff_t bytes) {
 
 }  // namespace
 
-FramesInMemory frames_in(const pybind11::array& movie) {
-  if (movie.ndim() != 3 || movie.size() == 0 || movie.shape(0) > kMaxFrames)
-    fail<UsageError>("the movie must be an array of (frames, rows, columns), and not empty");
-  const char kind = movie.dtype().kind();
-  const auto convert = reader_of(kind, movie.itemsize());
+FramesInMemory frames_in(PyObject* layout) {
+  PyObject* address = nullptr;
+  int order = 0;
+  int kind = 0;
+  int bytes = 0;
+  std::array<Py_ssize_t, 3> shape{};
+  std::array<Py_ssize_t, 3> strides{};
+  check(PyArg_ParseTuple(layout, "O(CCi)(nnn)(nnn)", &address, &order, &kind, &bytes, shape.data(), &shape[1], &shape[2],
+                         strides.data(), &strides[1], &strides[2]) != 0);
+  const auto* data = static_cast<const char*>(PyLong_AsVoidPtr(address));
+  check(PyErr_Occurred() == nullptr);
+  if (shape[0] > kMaxFrames) fail<UsageError>("the movie has {} frames; the most is {}", shape[0], kMaxFrames);
+  const auto convert = reader_of(static_cast<char>(kind), bytes);
   const SampleType type{kind == 'f'   ? SampleType::Kind::floating
                         : kind == 'i' ? SampleType::Kind::signed_integer
                                       : SampleType::Kind::unsigned_integer,
-                        static_cast<int>(8 * movie.itemsize())};
-  const std::array strides{movie.strides(0), movie.strides(1), movie.strides(2)};
-  const bool is_swapped = !movie.dtype().attr("isnative").cast<bool>();
-  return {PlaneFormat::checked(static_cast<double>(movie.shape(2)), static_cast<double>(movie.shape(1)), type),
-          static_cast<int>(movie.shape(0)), [=, data = static_cast<const char*>(movie.data())](int index, Rect part) {
+                        8 * bytes};
+  const bool is_swapped = order == (std::endian::native == std::endian::little ? '>' : '<');
+  return {PlaneFormat::checked(static_cast<double>(shape[2]), static_cast<double>(shape[1]), type),
+          static_cast<int>(shape[0]), [=](int index, Rect part) {
             Image image = Image::unset(part.size());
             for (int y = 0; y < part.height; ++y)
               convert(data + index * strides[0] + (part.y + y) * strides[1] + part.x * strides[2], strides[2],
@@ -59,14 +67,15 @@ FramesInMemory frames_in(const pybind11::array& movie) {
           }};
 }
 
-pybind11::array to_array(const Table& table) {
-  pybind11::list fields;
+Object to_array(const Table& table) {
+  const Object fields = own(PyList_New(0));
   for (size_t i = 0; i < kColumns.size(); ++i) {
-    if (table.columns.has(kColumns.at(i).column))
-      fields.append(pybind11::make_tuple(kFieldNames.at(i), kColumns.at(i).decimals == 0 ? "i8" : "f8"));
+    if (!table.columns.has(kColumns.at(i).column)) continue;
+    const Object field = own(Py_BuildValue("ss", kFieldNames.at(i), kColumns.at(i).decimals == 0 ? "i8" : "f8"));
+    check(PyList_Append(fields.get(), field.get()) == 0);
   }
-  pybind11::array rows(pybind11::dtype::from_args(fields), std::vector{table.rows.size()});
-  char* next = static_cast<char*>(rows.mutable_data());
+  const Buffer rows(table.rows.size() * PyList_Size(fields.get()) * sizeof(double));
+  char* next = rows.bytes.data();
   const auto put = [&](auto value) { std::memcpy(std::exchange(next, next + sizeof(value)), &value, sizeof(value)); };
   for (const Localization& row : table.rows) {
     for (const ColumnSpec& spec : kColumns) {
@@ -81,24 +90,25 @@ pybind11::array to_array(const Table& table) {
           : put(is_float && (table.files.empty() || static_cast<float>(rounded) == value) ? rounded : value);
     }
   }
-  return rows;
+  return own(Py_BuildValue("OO", fields.get(), rows.object.get()));
 }
 
-Table to_table(const pybind11::dict& columns) {
-  if (!columns.contains("x") || !columns.contains("y")) fail<UsageError>("the rows need the fields x and y, in nm");
+Table to_table(PyObject* columns) {
+  const auto find = [&](const char* name) { return PyDict_GetItemString(columns, name); };
+  if (find("x") == nullptr || find("y") == nullptr) fail<UsageError>("the rows need the fields x and y, in nm");
   Table table;
-  table.rows.resize(pybind11::len(columns["x"]));
+  table.rows.resize(bytes_in(find("x")).size() / sizeof(double));
   for (size_t i = 0; i < kColumns.size(); ++i) {
     const ColumnSpec& spec = kColumns.at(i);
-    if (!columns.contains(kFieldNames.at(i))) continue;
-    const auto column = columns[kFieldNames.at(i)]
-                            .cast<pybind11::array_t<double, pybind11::array::c_style | pybind11::array::forcecast>>();
-    if (column.size() != std::ssize(table.rows))
+    if (find(kFieldNames.at(i)) == nullptr) continue;
+    const std::string_view column = bytes_in(find(kFieldNames.at(i)));
+    if (column.size() != table.rows.size() * sizeof(double))
       fail<UsageError>("the field {} has another length than x", kFieldNames.at(i));
     const double most = spec.column == Column(&Localization::track) ? 9e15 : kLastFrameNumber;
     table.columns.add(spec.column);
     for (size_t row = 0; row < table.rows.size(); ++row) {
-      const double value = column.data()[row];
+      double value = 0;
+      std::memcpy(&value, &column[row * sizeof(value)], sizeof(value));
       set_value(table.rows[row], spec.column, std::abs(value) <= most ? value : spec.decimals == 0 ? -1 : NAN);
     }
   }
@@ -106,8 +116,12 @@ Table to_table(const pybind11::dict& columns) {
   return table;
 }
 
-pybind11::array to_array(const Image& image) {
-  return pybind11::array_t<float>({image.height(), image.width()}, image.row(0));
+Object to_array(const Image& image) {
+  const Buffer pixels(image.size().area() * sizeof(float));
+  std::memcpy(pixels.bytes.data(), image.row(0), pixels.bytes.size());
+  return own(Py_BuildValue("(ii)O", image.height(), image.width(), pixels.object.get()));
 }
+
+std::vector<std::string> field_names() { return {kFieldNames.begin(), kFieldNames.end()}; }
 
 }  // namespace sparseloc::python

@@ -1,20 +1,24 @@
 #pragma once
 
-#include <pybind11/numpy.h>
+#include "object.h"
 
 #include "io/movie/movie.h"
 #include "io/table/table.h"
 
 namespace sparseloc::python {
 
-/// Reads an array of (frames, rows, columns) in place, with any strides and without the GIL. It must stay alive.
-FramesInMemory frames_in(const pybind11::array& movie);
+/// Reads an array of (frames, rows, columns) in place and without the GIL, so it must stay alive. `layout` is
+/// (address, type, shape, strides), as in NumPy's array interface.
+FramesInMemory frames_in(PyObject* layout);
 
-/// A structured array with a field for each of the table's columns.
-pybind11::array to_array(const Table& table);
-/// From anything that gives a column by its name, as a structured array or a data frame does.
-Table to_table(const pybind11::dict& columns);
+/// (fields, bytes) of a structured array with a field for each of the table's columns.
+Object to_array(const Table& table);
+/// From a dictionary that has the bytes of a float64 array under each field's name.
+Table to_table(PyObject* columns);
 
-pybind11::array to_array(const Image& image);
+std::vector<std::string> field_names();
+
+/// (shape, bytes) of an array of float32.
+Object to_array(const Image& image);
 
 }  // namespace sparseloc::python

@@ -11,18 +11,18 @@ namespace {
 
 /// The job on whose thread they are logged; the library logs them from no other.
 thread_local std::vector<std::string>* warnings_of_job = nullptr;
+PyObject* warning_category = nullptr;
 
 }  // namespace
 
-void keep_warnings() {
+void keep_warnings(PyObject* category) {
+  warning_category = category;
   listen_to_warnings([](const std::string& line) {
     if (warnings_of_job != nullptr) warnings_of_job->push_back(line);
   });
 }
 
-pybind11::str to_python_text(const std::string& text) {
-  return pybind11::bytes(text).attr("decode")("utf-8", "replace");
-}
+
 
 void Job::advance(int done, int total) {
   total_ = total;
@@ -33,7 +33,7 @@ void Job::stop_if_asked() const {
   if (is_stopped_) fail("the work was stopped");
 }
 
-void Job::run(int threads, const pybind11::object& progress, const std::function<void()>& work) {
+void Job::run(int threads, PyObject* progress, const std::function<void()>& work) {
   constexpr std::chrono::milliseconds kLook(50);
   std::vector<std::string> warnings;
   std::future<void> outcome = std::async(std::launch::async, [&] {
@@ -44,16 +44,16 @@ void Job::run(int threads, const pybind11::object& progress, const std::function
     });
   });
   const auto is_over = [&] {
-    const pybind11::gil_scoped_release without_gil;
+    const std::unique_ptr<PyThreadState, void (*)(PyThreadState*)> without_gil(PyEval_SaveThread(), PyEval_RestoreThread);
     return outcome.wait_for(kLook) == std::future_status::ready;
   };
   try {
     int reported = -1;
     for (bool over = false; !over;) {
       over = is_over();
-      if (PyErr_CheckSignals() != 0) throw pybind11::error_already_set();
-      if (const int done = done_; !progress.is_none() && total_ > 0 && done != reported)
-        progress(reported = done, total_.load());
+      check(PyErr_CheckSignals() == 0);
+      if (const int done = done_; progress != Py_None && total_ > 0 && done != reported)
+        own(PyObject_CallFunction(progress, "ii", reported = done, total_.load()));
     }
   } catch (...) {
     is_stopped_ = true;
@@ -62,10 +62,10 @@ void Job::run(int threads, const pybind11::object& progress, const std::function
     throw;
   }
   outcome.get();
-  const pybind11::object category = pybind11::module_::import("sparseloc._core").attr("ResultWarning");
+  
   // The level points past our own function, to its caller.
   for (const std::string& line : warnings)
-    pybind11::module_::import("warnings").attr("warn")(to_python_text(line), category, 2);
+    check(PyErr_WarnFormat(warning_category, 2, "%U", to_python_text(line).get()) == 0);
 }
 
 }  // namespace sparseloc::python

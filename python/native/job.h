@@ -1,6 +1,6 @@
 #pragma once
 
-#include <pybind11/pybind11.h>
+#include "object.h"
 
 #include <atomic>
 #include <functional>
@@ -12,7 +12,7 @@ namespace sparseloc::python {
 class Job {
  public:
   /// Throws what the work throws, or what a signal's handler or `progress` does. Then raises the work's warnings.
-  void run(int threads, const pybind11::object& progress, const std::function<void()>& work);
+  void run(int threads, PyObject* progress, const std::function<void()>& work);
 
   /// These two are for the work to call.
   void advance(int done, int total);
@@ -24,10 +24,7 @@ class Job {
   std::atomic<int> total_ = 0;
 };
 
-/// Starts to keep the library's warnings for jobs to raise.
-void keep_warnings();
-
-/// File names in a message need not be UTF-8.
-pybind11::str to_python_text(const std::string& text);
+/// Starts to keep the library's warnings, for jobs to raise in this category.
+void keep_warnings(PyObject* category);
 
 }  // namespace sparseloc::python

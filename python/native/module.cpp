@@ -1,7 +1,5 @@
 // The functions behind sparseloc/__init__.py. Options come as the words that a user would type, so that they are those
 // of the program.
-#include <pybind11/stl.h>
-
 #include "arrays.h"
 #include "calibrate/file/calibration_file.h"
 #include "core/version.h"
@@ -16,32 +14,41 @@
 namespace sparseloc::python {
 namespace {
 
-using Given = std::vector<std::pair<std::string, std::string>>;
+/// They last as long as the interpreter.
+PyObject* error_class = nullptr;
+PyObject* usage_error_class = nullptr;
 
-void take_given(const Given& given, cli::Options options) {
-  for (const auto& [name, value] : given) {
+/// `given` has a name and a value, as bytes, for each option.
+void take_given(PyObject* given, cli::Options options) {
+  for (const Object& pair : items_of(given)) {
+    const std::vector<Object> words = items_of(pair.get());
+    std::string name(bytes_in(words.at(0).get()));
     const auto option = std::ranges::find(options, name, &cli::Option::name);
     if (option == options.end() || !option->affects_results) {
-      std::string keyword = name;
-      std::ranges::replace(keyword, '-', '_');
-      throw pybind11::type_error(fmt::format("there is no option '{}'", keyword));
+      std::ranges::replace(name, '-', '_');
+      PyErr_Format(PyExc_TypeError, "there is no option '%U'", to_python_text(name).get());
+      throw PythonError();
     }
-    option->take(value);
+    option->take(std::string(bytes_in(words.at(1).get())));
   }
 }
 
-/// `movie` is an array, or None when `given` names its files.
-void complete_input(const pybind11::object& movie, const Job& job, InputOptions& input) {
+/// `movie` is an array's layout, or None when `given` names its files.
+void complete_input(PyObject* movie, const Job& job, InputOptions& input) {
   input.stop_if_asked = [&job] { job.stop_if_asked(); };
-  if (!movie.is_none()) {
+  if (movie != Py_None) {
     input.memory = frames_in(movie);
     input.inputs = {"the array"};
   }
   if (input.inputs.empty()) fail<UsageError>("the movie has no files");
 }
 
-pybind11::array localize_movie(const pybind11::object& movie, const Given& given, int threads,
-                               const pybind11::object& progress) {
+Object localize_movie(PyObject* arguments) {
+  PyObject* movie = nullptr;
+  PyObject* given = nullptr;
+  int threads = 0;
+  PyObject* progress = nullptr;
+  check(PyArg_ParseTuple(arguments, "OOiO", &movie, &given, &threads, &progress) != 0);
   Job job;
   LocalizeRequest request;
   take_given(given, cli::localize_options(request));
@@ -52,74 +59,120 @@ pybind11::array localize_movie(const pybind11::object& movie, const Given& given
   return to_array(table);
 }
 
-std::string calibrate_movie(const pybind11::object& movie, const Given& given, int threads) {
+Object calibrate_movie(PyObject* arguments) {
+  PyObject* movie = nullptr;
+  PyObject* given = nullptr;
+  int threads = 0;
+  check(PyArg_ParseTuple(arguments, "OOi", &movie, &given, &threads) != 0);
   Job job;
   InputOptions input;
   take_given(given, cli::input_options(input));
   complete_input(movie, job, input);
   std::string text;
-  job.run(threads, pybind11::none(), [&] { text = to_text(calibration_to_json(InputMovie(input).calibrate())); });
-  return text;
+  job.run(threads, Py_None, [&] { text = to_text(calibration_to_json(InputMovie(input).calibrate())); });
+  return to_python_text(text);
 }
 
-Table table_in_file(const std::string& path, const TableOptions& options) {
-  Table table;
-  Job().run(1, pybind11::none(), [&] { table = read_table(path, options); });
-  return table;
+Object read_calibration_file(PyObject* arguments) {
+  const char* path = nullptr;
+  check(PyArg_ParseTuple(arguments, "y", &path) != 0);
+  return to_python_text(to_text(calibration_to_json(read_calibration(path))));
 }
 
-pybind11::array read_rows(const std::string& path, const Given& given) {
-  TableOptions options;
-  take_given(given, cli::with_table_options({}, options));
-  return to_array(table_in_file(path, options));
+Object write_text_file(PyObject* arguments) {
+  const char* path = nullptr;
+  const char* text = nullptr;
+  check(PyArg_ParseTuple(arguments, "ys", &path, &text) != 0);
+  write_file(path, std::string(text));
+  return own(Py_BuildValue(""));
 }
 
 /// `rows` is a path as bytes, or the columns by name.
-pybind11::array render_rows(const pybind11::object& rows, const Given& given) {
+Table table_in(PyObject* rows, const TableOptions& options) {
+  if (PyDict_Check(rows)) return to_table(rows);
+  const std::string path(bytes_in(rows));
+  Table table;
+  Job().run(1, Py_None, [&] { table = read_table(path, options); });
+  return table;
+}
+
+Object read_rows(PyObject* arguments) {
+  PyObject* path = nullptr;
+  PyObject* given = nullptr;
+  check(PyArg_ParseTuple(arguments, "SO", &path, &given) != 0);
+  TableOptions options;
+  take_given(given, cli::with_table_options({}, options));
+  return to_array(table_in(path, options));
+}
+
+Object render_rows(PyObject* arguments) {
+  PyObject* rows = nullptr;
+  PyObject* given = nullptr;
+  check(PyArg_ParseTuple(arguments, "OO", &rows, &given) != 0);
   DrawingOptions options;
   TableOptions reading;
   take_given(given, cli::with_table_options(cli::drawing_options(options), reading));
   std::vector<Table> tables;
-  tables.push_back(pybind11::isinstance<pybind11::dict>(rows) ? to_table(rows)
-                                                              : table_in_file(rows.cast<std::string>(), reading));
+  tables.push_back(table_in(rows, reading));
   Drawing drawing;
-  Job().run(1, pybind11::none(), [&] { drawing = draw_tables(std::move(tables), options); });
+  Job().run(1, Py_None, [&] { drawing = draw_tables(std::move(tables), options); });
   return to_array(drawing.canvases.front().image());
 }
 
-void add_errors(pybind11::module_& module) {
-  // They last as long as the interpreter.
-  static const pybind11::handle error = pybind11::exception<Error>(module, "Error", PyExc_RuntimeError).release();
-  static const pybind11::handle usage =
-      pybind11::exception<UsageError>(module, "UsageError",
-                                      pybind11::make_tuple(error, pybind11::handle(PyExc_ValueError)))
-          .release();
-  const pybind11::exception<Warnings> warning(module, "ResultWarning", PyExc_UserWarning);
-  pybind11::register_local_exception_translator([](std::exception_ptr thrown) {
-    try {
-      std::rethrow_exception(std::move(thrown));
-    } catch (const Error& ours) {
-      PyErr_SetObject((dynamic_cast<const UsageError*>(&ours) != nullptr ? usage : error).ptr(),
-                      to_python_text(ours.what()).ptr());
-    }
-  });
+/// Calls `function` for Python, with our exceptions as Python's.
+template <auto function>
+PyObject* guarded(PyObject* /*module*/, PyObject* arguments) {
+  const auto raise = [](PyObject* type, const std::exception& cause) {
+    PyErr_Format(type, "%s", cause.what());
+    return nullptr;
+  };
+  try {
+    return function(arguments).release();
+  } catch (const PythonError&) {
+    return nullptr;
+  } catch (const UsageError& cause) {
+    return raise(usage_error_class, cause);
+  } catch (const Error& cause) {
+    return raise(error_class, cause);
+  } catch (const std::bad_alloc&) {
+    return PyErr_NoMemory();
+  } catch (const std::exception& cause) {
+    return raise(PyExc_RuntimeError, cause);
+  }
+}
+
+Object make_module(PyObject* /*arguments*/) {
+  static std::array functions{PyMethodDef{"localize", guarded<localize_movie>, METH_VARARGS, nullptr},
+                              PyMethodDef{"calibrate", guarded<calibrate_movie>, METH_VARARGS, nullptr},
+                              PyMethodDef{"read_calibration", guarded<read_calibration_file>, METH_VARARGS, nullptr},
+                              PyMethodDef{"write_file", guarded<write_text_file>, METH_VARARGS, nullptr},
+                              PyMethodDef{"read_table", guarded<read_rows>, METH_VARARGS, nullptr},
+                              PyMethodDef{"render", guarded<render_rows>, METH_VARARGS, nullptr},
+                              PyMethodDef{}};
+  static PyModuleDef definition{
+      PyModuleDef_HEAD_INIT, "_core", nullptr, -1, functions.data(), nullptr, nullptr, nullptr, nullptr};
+  Object module = own(PyModule_Create(&definition));
+  const auto add = [&](const char* name, const Object& value) {
+    check(PyObject_SetAttrString(module.get(), name, value.get()) == 0);
+  };
+  const auto add_class = [&](const char* name, PyObject* bases) {
+    Object type = own(PyErr_NewException(fmt::format("sparseloc._core.{}", name).c_str(), bases, nullptr));
+    add(name, type);
+    return type.release();
+  };
+  error_class = add_class("Error", PyExc_RuntimeError);
+  usage_error_class = add_class("UsageError", own(Py_BuildValue("OO", error_class, PyExc_ValueError)).get());
+  keep_warnings(add_class("ResultWarning", PyExc_UserWarning));
+  add("version", to_python_text(SPARSELOC_VERSION));
+  add("commit", to_python_text(built_commit()));
+  const Object fields = own(PyList_New(0));
+  for (const std::string& name : field_names()) check(PyList_Append(fields.get(), to_python_text(name).get()) == 0);
+  add("fields", fields);
+  return module;
 }
 
 }  // namespace
 }  // namespace sparseloc::python
 
-PYBIND11_MODULE(_core, module) {
-  using namespace sparseloc::python;
-  keep_warnings();
-  add_errors(module);
-  module.attr("version") = SPARSELOC_VERSION;
-  module.attr("commit") = sparseloc::built_commit();
-  module.def("localize", localize_movie);
-  module.def("calibrate", calibrate_movie);
-  module.def("read_calibration", [](const std::string& path) {
-    return sparseloc::to_text(sparseloc::calibration_to_json(sparseloc::read_calibration(path)));
-  });
-  module.def("write_file", [](const std::string& path, const std::string& text) { sparseloc::write_file(path, text); });
-  module.def("read_table", read_rows);
-  module.def("render", render_rows);
-}
+// NOLINTNEXTLINE(readability-identifier-naming,bugprone-reserved-identifier): Python looks for this name.
+PyMODINIT_FUNC PyInit__core() { return sparseloc::python::guarded<sparseloc::python::make_module>(nullptr, nullptr); }

@@ -49,7 +49,7 @@ class Calibration:
 def calibrate(movie: Movie, *, threads: Optional[int] = None, **options: object) -> Calibration:
     """Measures the PSF, the camera and the priors, for `localize` to reuse."""
     array, files = _split_movie(movie)
-    return Calibration(_core.calibrate(array, _words({**options, "input": files}), _thread_count(threads)))
+    return Calibration(_core.calibrate(_layout(array), _words({**options, "input": files}), _thread_count(threads)))
 
 
 def localize(movie: Movie, *, calibration: Union[Calibration, FilePath, None] = None, threads: Optional[int] = None,
@@ -66,20 +66,40 @@ def localize(movie: Movie, *, calibration: Union[Calibration, FilePath, None] = 
             calibration.save(path)
             calibration = path
         given = _words({**options, "input": files, "calibration": calibration})
-        return _core.localize(array, given, _thread_count(threads), progress)
+        return _rows(*_core.localize(_layout(array), given, _thread_count(threads), progress))
 
 
 def read_table(path: FilePath, **options: object) -> Rows:
     """Reads a result folder, or a table of any program that sparseloc knows, with the fields of `localize`."""
-    return _core.read_table(os.fsencode(path), _words(options))
+    return _rows(*_core.read_table(os.fsencode(path), _words(options)))
 
 
 def render(rows: Any, **options: object) -> NDArray[np.float32]:
     """Draws the molecules in each pixel, from a structured array, a data frame or a table's path."""
+    shape, pixels = _core.render(_table(rows), _words(options))
+    return np.frombuffer(pixels, np.float32).reshape(shape)
+
+
+def _table(rows: Any) -> Union[bytes, dict[str, bytes]]:
     if isinstance(rows, (str, os.PathLike)):
-        return _core.render(os.fsencode(rows), _words(options))
+        return os.fsencode(rows)
     names = (rows.dtype.names or ()) if isinstance(rows, np.ndarray) else rows.keys()
-    return _core.render({name: np.asarray(rows[name]) for name in names}, _words(options))
+    return {name: np.asarray(rows[name], np.float64).tobytes() for name in names if name in _core.fields}
+
+
+def _rows(fields: list[tuple[str, str]], values: bytearray) -> Rows:
+    rows: Rows = np.frombuffer(values, np.dtype(fields))
+    return rows
+
+
+def _layout(movie: Optional[NDArray[Any]]) -> Optional[_core._Layout]:
+    """Where the pixels are. The caller keeps the array alive."""
+    if movie is None:
+        return None
+    if movie.ndim != 3 or movie.size == 0:
+        raise UsageError("the movie must be an array of (frames, rows, columns), and not empty")
+    pixel = (movie.dtype.str[0], movie.dtype.kind, movie.itemsize)
+    return movie.__array_interface__["data"][0], pixel, movie.shape, movie.strides
 
 
 def _split_movie(movie: Movie) -> tuple[Optional[NDArray[Any]], list[FilePath]]:
@@ -97,7 +117,7 @@ def _thread_count(threads: Optional[int]) -> int:
     return threads or 0
 
 
-def _words(options: dict[str, object]) -> list[tuple[str, bytes]]:
+def _words(options: dict[str, object]) -> list[tuple[bytes, bytes]]:
     """Each option with its value as a user would type it."""
     def word(value: object) -> bytes:
         if isinstance(value, (bool, np.bool_)):
@@ -115,4 +135,4 @@ def _words(options: dict[str, object]) -> list[tuple[str, bytes]]:
             words += [(name, part) for part in parts]
         else:
             words.append((name, (b":" if name == "frames" else b",").join(parts)))
-    return words
+    return [(name.encode(), value) for name, value in words]

@@ -1,12 +1,13 @@
-from typing import Any, Callable, Optional, Union
+from typing import Callable, Optional, Union
 
-import numpy as np
-from numpy.typing import NDArray
-
-_Given = list[tuple[str, bytes]]
+_Given = list[tuple[bytes, bytes]]
+_Layout = tuple[int, tuple[str, str, int], tuple[int, ...], tuple[int, ...]]
+_Rows = tuple[list[tuple[str, str]], bytearray]
+_Table = Union[bytes, dict[str, bytes]]
 
 version: str
 commit: str
+fields: list[str]
 
 
 class Error(RuntimeError):
@@ -21,12 +22,12 @@ class ResultWarning(UserWarning):
     ...
 
 
-def localize(movie: Optional[NDArray[Any]], given: _Given, threads: int,
-             progress: Optional[Callable[[int, int], object]]) -> NDArray[np.void]:
+def localize(movie: Optional[_Layout], given: _Given, threads: int,
+             progress: Optional[Callable[[int, int], object]]) -> _Rows:
     ...
 
 
-def calibrate(movie: Optional[NDArray[Any]], given: _Given, threads: int) -> str:
+def calibrate(movie: Optional[_Layout], given: _Given, threads: int) -> str:
     ...
 
 
@@ -38,9 +39,9 @@ def write_file(path: bytes, text: str) -> None:
     ...
 
 
-def read_table(path: bytes, given: _Given) -> NDArray[np.void]:
+def read_table(path: bytes, given: _Given) -> _Rows:
     ...
 
 
-def render(rows: Union[bytes, dict[str, Any]], given: _Given) -> NDArray[np.float32]:
+def render(rows: _Table, given: _Given) -> tuple[tuple[int, int], bytearray]:
     ...

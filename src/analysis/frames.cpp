@@ -1,6 +1,6 @@
 #include "analysis/frames.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "core/numeric.h"
 

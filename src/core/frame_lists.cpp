@@ -1,6 +1,6 @@
 #include "core/frame_lists.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

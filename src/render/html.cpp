@@ -1,6 +1,6 @@
 #include "render/html.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "core/numeric.h"
 

@@ -1,6 +1,6 @@
 #include "render/picture.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <span>
 #include <string_view>

@@ -24,7 +24,7 @@ void note(std::vector<std::string>& problems, std::string_view what, std::vector
 std::optional<std::string> difference_between(const Manifest& manifest, const Manifest& first) {
   if (auto difference = first_difference(manifest.identity.settings, first.identity.settings)) return difference;
   if (calibration_to_json(manifest.calibration) != calibration_to_json(first.calibration))
-    return "its calibration differs";
+    return "its calibration differs, as two builds' do unless they share one with --calibration";
   return std::nullopt;
 }
 

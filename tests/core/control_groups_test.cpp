@@ -1,6 +1,6 @@
 #include <gtest/gtest.h>
 
-#include "core/control_groups.h"
+#include "core/linux/control_groups.h"
 #include "support/places.h"
 
 namespace sparseloc::testing {

@@ -28,11 +28,36 @@ def movie(folder):
     return np.memmap(folder / "movie.tif", "<u2", "r", int.from_bytes(data[entry + 8:entry + 12], "little"), SHAPE)
 
 
+@pytest.fixture(scope="module")
+def faint_movie(folder, movie, program):
+    """Counts that every pixel type can hold, and the program's rows for them."""
+    faint = np.round(movie * (120 / movie.max())).astype("<u2")
+    (folder / "faint.tif").write_bytes((folder / "movie.tif").read_bytes().replace(movie.tobytes(), faint.tobytes()))
+    program("localize", folder / "faint.tif", "-o", folder / "faint", "--frames", "1:8")
+    return faint
+
+
 def test_arrays_and_paths_give_the_programs_rows(folder, movie):
     table = pandas.read_csv(folder / "out/localizations.csv", float_precision="round_trip").drop(columns="id")
     for given in (movie, np.asfortranarray(movie).astype(">f4"), folder / "movie.tif"):
         assert np.array_equal(pandas.DataFrame(sparseloc.localize(given, pixel_size=100)), table)
     assert np.array_equal(pandas.DataFrame(sparseloc.read_table(folder / "out")), table)
+
+
+@pytest.mark.parametrize("pixel", ["u1", "i1", "<u2", ">u2", "<i2", ">i2", "u4", ">i4", "u8", "i8", "f4", "f8", ">f8"])
+def test_every_pixel_type_gives_the_programs_rows(folder, faint_movie, pixel):
+    rows = sparseloc.localize(faint_movie.astype(pixel), calibration=folder / "faint/calibration.json", frames=(1, 8))
+    assert len(rows) > 20
+    assert np.array_equal(rows, sparseloc.read_table(folder / "faint"))
+
+
+def test_other_arrays_are_refused():
+    for pixel in ("f2", "c8", "?", "U1", "O"):
+        with pytest.raises(sparseloc.UsageError, match="pixels must be"):
+            sparseloc.localize(np.zeros(SHAPE, pixel), pixel_size=100)
+    for shape in ((0, 32, 32), (32,), (2, 2, 32, 32)):
+        with pytest.raises(sparseloc.UsageError, match="frames, rows, columns"):
+            sparseloc.localize(np.zeros(shape), pixel_size=100)
 
 
 def test_a_calibration_is_kept_and_reused_with_the_commands_options(folder, movie, program):

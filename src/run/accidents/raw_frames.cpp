@@ -1,6 +1,6 @@
 #include "run/accidents/raw_frames.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 

@@ -1,6 +1,6 @@
 #include "run/accidents/twin_halves.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <map>

@@ -1,6 +1,6 @@
 #include "run/store/shard.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -6,12 +6,11 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include <memory>
-
 #include <algorithm>
 #include <cmath>
+#include <memory>
 
-#include "core/control_groups.h"
+#include "core/linux/control_groups.h"
 
 namespace sparseloc {
 
