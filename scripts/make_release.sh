@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
-# Writes an archive, a wheel and an sdist to dist/, or to the folder $1. Further arguments go to CMake.
+# Writes an archive, a wheel and an sdist to dist/, or to the folder $1. $2 is CMake's build type.
 source "$(dirname "$0")/setup.sh"
 
 dist=$(realpath -m "${1:-$root/dist}")
-shift $(($# > 0))
+type=${2:-Release}
 build=$build-release
 use_conda
 version=$(sed -n 's/^project(sparseloc VERSION \([^ ]*\).*/\1/p' "$root/CMakeLists.txt")
@@ -15,10 +15,9 @@ bundle() { "$python" "$root/scripts/bundle.py" --environment "$environment" --gl
 
 echo "== the wheel" >&2
 # The archive takes its program from the same build.
-defines=(-DSPARSELOC_BUILD_PYTHON=ON -DPython_EXECUTABLE="$python" "$@")
 CMAKE_GENERATOR="Unix Makefiles" CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)} \
-  CMAKE_ARGS="${defines[*]}" "$python" -m build --wheel --no-isolation --outdir "$work" \
-  -Cbuild-dir="$build/cmake" -Cbuild.targets=all "$root" >&2
+  "$python" -m build --wheel --no-isolation --outdir "$work" \
+  -Cbuild-dir="$build/$type" -Ccmake.build-type="$type" -Cinstall.strip=true -Cbuild.targets=all "$root" >&2
 "$python" -m wheel unpack --dest "$work" "$work"/*.whl >&2
 rm "$work"/*.whl
 package=$work/sparseloc-$version
@@ -30,7 +29,7 @@ mv "$work/$wheel" "$dist"
 
 echo "== the archive" >&2
 name=sparseloc-$version-linux-x86_64
-cmake --install "$build/cmake" --prefix "$work/$name" --component program --strip >/dev/null
+cmake --install "$build/$type" --prefix "$work/$name" --component program --strip >/dev/null
 bundle --libraries "$work/$name/lib/sparseloc" --licences "$work/$name/share/doc/sparseloc/licences" \
   "$work/$name/bin/sparseloc"
 tar --create --gzip --owner=0 --group=0 --sort=name --file "$dist/$name.tar.gz" --directory "$work" "$name"

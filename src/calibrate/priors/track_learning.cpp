@@ -1,6 +1,6 @@
 #include "calibrate/priors/track_learning.h"
 
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "calibrate/priors/brightness.h"
 #include "calibrate/priors/density.h"
