@@ -18,7 +18,7 @@ find_package(ZLIB REQUIRED)
 file(GLOB stage_sources CONFIGURE_DEPENDS */*.cpp */*/*.cpp)
 list(FILTER stage_sources EXCLUDE REGEX "/api/[^/]*$")
 add_library(sparseloc_stages STATIC ${stage_sources})
-sparseloc_build_by_folder(sparseloc_stages core model sampler run)
+sparseloc_build_by_folder(sparseloc_stages analysis core model sampler run)
 sparseloc_embed_viewer(sparseloc_stages)
 sparseloc_stamp_commit(core/version.cpp)
 # Highway includes this file again for each instruction set.

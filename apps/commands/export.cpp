@@ -1,3 +1,4 @@
+#include "analysis/events.h"
 #include "analysis/frames.h"
 #include "command.h"
 #include "io/table/picasso.h"
@@ -45,6 +46,10 @@ class Export final : public Command {
     }
     const PicassoMovie movie = is_hdf5 ? movie_of(table) : PicassoMovie();
     prepare_folder(output_.parent_path());
+    if (table.columns.has(&Localization::track) && do_tracks_share_places(table.rows))
+      Warnings().note(
+          "the rows of a track share one position, so a precision from consecutive frames, such as Picasso's NeNA, "
+          "means nothing on them; 'postprocess --merge-tracks' gives one row for each");
     size_t rows = table.rows.size();
     if (is_hdf5) {
       write_picasso_table(output_, table, movie);

@@ -1,6 +1,7 @@
 #include "run/postprocess.h"
 
 #include "command.h"
+#include "io/file/result_files.h"
 #include "table_options.h"
 
 namespace sparseloc::cli {
@@ -9,12 +10,13 @@ namespace {
 class Postprocess final : public Command {
  public:
   About about() const override {
-    return {"postprocess", "Filter a table, correct its drift and link its rows, into a new result folder.",
+    return {"postprocess",
+            "Filter a table, correct its drift, find its sites and link its rows, into a new result folder.",
             "sparseloc postprocess out -o final --max-uncertainty 40 --drift --merge-tracks"};
   }
 
   Options options() override {
-    Option drift_by = custom("drift-by", "NAME", "The same, by rcc, or by the fiducials in fiducials.csv.",
+    Option drift_by = custom("drift-by", "NAME", "A smooth curve instead: by rcc, or by the fiducials alone.",
                              [this](const std::string& text) {
                                request_.drift_by = from_name<DriftMethod>(text);
                                if (!request_.drift_by) fail<UsageError>("rcc or fiducials");
@@ -34,8 +36,13 @@ class Postprocess final : public Command {
                 "Drop rows whose z is less certain."),
          file_option("register", "MAP.json", request_.channel_map,
                      "Then move the rows of channel 2 onto channel 1, with what 'register' measured."),
-         flag("drift", request_.drift, "Then measure the drift by redundant cross-correlation, and remove it."),
-         std::move(drift_by), flag("merge-tracks", request_.merge_tracks, "Then make one row of each track."),
+         flag("drift", request_.drift,
+              "Then measure the drift in each frame, from the molecules and any beads, and remove it."),
+         std::move(drift_by),
+         file_option("align-to", "RESULT", request_.align_to,
+                     "Then move the rows onto another round's, by beads or by shared structure."),
+         flag("sites", request_.sites, "Then group the rows into molecules or binding sites, and write sites.csv."),
+         flag("merge-tracks", request_.merge_tracks, "Then make one row of each track."),
          number("link", "NM", request_.link_nm, {0.001, 10'000.0},
                 "The same, and join tracks that follow each other within this distance.")},
         request_.reading);
@@ -46,6 +53,7 @@ class Postprocess final : public Command {
     request_.command_line = invocation.command_line;
     const PostprocessSummary summary = postprocess(request_);
     fmt::print("{} molecules from {} rows: {}\n", summary.rows_out, summary.rows_in, request_.output.string());
+    if (request_.sites) fmt::print("{} sites: {}\n", summary.sites, (request_.output / kSitesFile).string());
   }
 
  private:

@@ -5,6 +5,7 @@
 #include <cstring>
 
 #include "core/error.h"
+#include "io/table/added_columns.h"
 
 namespace sparseloc::python {
 namespace {
@@ -13,6 +14,16 @@ namespace {
 constexpr std::array<const char*, kColumns.size()> kFieldNames{
     "frame",       "x",           "y",     "sigma", "photons",      "background", "background_noise",
     "uncertainty", "probability", "track", "z",     "uncertainty_z"};
+
+struct AddedField {
+  const char* name;
+  std::string_view heading;
+  bool is_whole;
+};
+constexpr std::array kAddedFields{
+    AddedField{"frames", kFramesHeading, true},   AddedField{"site", kSiteHeading, true},
+    AddedField{"events", kEventsHeading, true},   AddedField{"bright_time", kBrightHeading, false},
+    AddedField{"dark_time", kDarkHeading, false}, AddedField{"resolved", kResolvedHeading, true}};
 
 template <typename Sample>
 void convert_strided(const char* first, ptrdiff_t stride, bool is_swapped, std::span<float> values) {
@@ -46,8 +57,8 @@ FramesInMemory frames_in(PyObject* layout) {
   int bytes = 0;
   std::array<Py_ssize_t, 3> shape{};
   std::array<Py_ssize_t, 3> strides{};
-  check(PyArg_ParseTuple(layout, "O(CCi)(nnn)(nnn)", &address, &order, &kind, &bytes, shape.data(), &shape[1], &shape[2],
-                         strides.data(), &strides[1], &strides[2]) != 0);
+  check(PyArg_ParseTuple(layout, "O(CCi)(nnn)(nnn)", &address, &order, &kind, &bytes, shape.data(), &shape[1],
+                         &shape[2], strides.data(), &strides[1], &strides[2]) != 0);
   const auto* data = static_cast<const char*>(PyLong_AsVoidPtr(address));
   check(PyErr_Occurred() == nullptr);
   if (shape[0] > kMaxFrames) fail<UsageError>("the movie has {} frames; the most is {}", shape[0], kMaxFrames);
@@ -69,10 +80,18 @@ FramesInMemory frames_in(PyObject* layout) {
 
 Object to_array(const Table& table) {
   const Object fields = own(PyList_New(0));
+  const auto add_field = [&](const char* name, bool is_whole) {
+    check(PyList_Append(fields.get(), own(Py_BuildValue("ss", name, is_whole ? "i8" : "f8")).get()) == 0);
+  };
   for (size_t i = 0; i < kColumns.size(); ++i) {
-    if (!table.columns.has(kColumns.at(i).column)) continue;
-    const Object field = own(Py_BuildValue("ss", kFieldNames.at(i), kColumns.at(i).decimals == 0 ? "i8" : "f8"));
-    check(PyList_Append(fields.get(), field.get()) == 0);
+    if (table.columns.has(kColumns.at(i).column)) add_field(kFieldNames.at(i), kColumns.at(i).decimals == 0);
+  }
+  std::vector<std::pair<std::vector<double>, bool>> added;
+  for (const auto& [name, heading, is_whole] : kAddedFields) {
+    std::optional<std::vector<double>> numbers = numbers_under(table, heading);
+    if (!numbers) continue;
+    add_field(name, is_whole);
+    added.emplace_back(std::move(*numbers), is_whole);
   }
   const Buffer rows(table.rows.size() * PyList_Size(fields.get()) * sizeof(double));
   char* next = rows.bytes.data();
@@ -89,6 +108,10 @@ Object to_array(const Table& table) {
           ? put(static_cast<int64_t>(value))
           : put(is_float && (table.files.empty() || static_cast<float>(rounded) == value) ? rounded : value);
     }
+    for (const auto& [numbers, is_whole] : added) {
+      const double value = numbers[&row - table.rows.data()];
+      is_whole ? put(static_cast<int64_t>(std::abs(value) < 9e15 ? value : -1)) : put(value);
+    }
   }
   return own(Py_BuildValue("OO", fields.get(), rows.object.get()));
 }
@@ -98,20 +121,29 @@ Table to_table(PyObject* columns) {
   if (find("x") == nullptr || find("y") == nullptr) fail<UsageError>("the rows need the fields x and y, in nm");
   Table table;
   table.rows.resize(bytes_in(find("x")).size() / sizeof(double));
+  const auto values_of = [&](const char* name) {
+    const std::string_view bytes = bytes_in(find(name));
+    if (bytes.size() != table.rows.size() * sizeof(double))
+      fail<UsageError>("the field {} has another length than x", name);
+    std::vector<double> values(table.rows.size());
+    std::ranges::copy(bytes, reinterpret_cast<char*>(values.data()));
+    return values;
+  };
   for (size_t i = 0; i < kColumns.size(); ++i) {
     const ColumnSpec& spec = kColumns.at(i);
     if (find(kFieldNames.at(i)) == nullptr) continue;
-    const std::string_view column = bytes_in(find(kFieldNames.at(i)));
-    if (column.size() != table.rows.size() * sizeof(double))
-      fail<UsageError>("the field {} has another length than x", kFieldNames.at(i));
+    const std::vector<double> column = values_of(kFieldNames.at(i));
     const double most = spec.column == Column(&Localization::track) ? 9e15 : kLastFrameNumber;
     table.columns.add(spec.column);
     for (size_t row = 0; row < table.rows.size(); ++row) {
-      double value = 0;
-      std::memcpy(&value, &column[row * sizeof(value)], sizeof(value));
+      const double value = column[row];
       set_value(table.rows[row], spec.column, std::abs(value) <= most ? value : spec.decimals == 0 ? -1 : NAN);
     }
   }
+  for (size_t row = 0; row < table.rows.size(); ++row) table.rows[row].source_row = static_cast<SourceRow>(row);
+  if (find("frames") != nullptr)
+    set_other_column(table, kFramesHeading,
+                     [frames = values_of("frames")](size_t row) { return fmt::to_string(frames[row]); });
   std::erase_if(table.rows, [](const Localization& row) { return std::isnan(row.x_nm + row.y_nm); });
   return table;
 }
@@ -122,6 +154,10 @@ Object to_array(const Image& image) {
   return own(Py_BuildValue("(ii)O", image.height(), image.width(), pixels.object.get()));
 }
 
-std::vector<std::string> field_names() { return {kFieldNames.begin(), kFieldNames.end()}; }
+std::vector<std::string> field_names() {
+  std::vector<std::string> names(kFieldNames.begin(), kFieldNames.end());
+  names.emplace_back("frames");
+  return names;
+}
 
 }  // namespace sparseloc::python

@@ -16,6 +16,7 @@ Object to_array(const Table& table);
 /// From a dictionary that has the bytes of a float64 array under each field's name.
 Table to_table(PyObject* columns);
 
+/// Those that `to_table` reads.
 std::vector<std::string> field_names();
 
 /// (shape, bytes) of an array of float32.

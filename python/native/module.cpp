@@ -1,14 +1,20 @@
 // The functions behind sparseloc/__init__.py. Options come as the words that a user would type, so that they are those
 // of the program.
+#include "analysis/drift/frame_drift.h"
+#include "analysis/frames.h"
 #include "arrays.h"
 #include "calibrate/file/calibration_file.h"
 #include "core/version.h"
 #include "drawing_options.h"
 #include "io/file/json.h"
+#include "io/file/result_files.h"
+#include "io/table/added_columns.h"
 #include "job.h"
 #include "localize_options.h"
 #include "movie_options.h"
 #include "run/in_memory.h"
+#include "run/placing.h"
+#include "run/site_table.h"
 #include "table_options.h"
 
 namespace sparseloc::python {
@@ -101,6 +107,7 @@ Object read_rows(PyObject* arguments) {
   PyObject* given = nullptr;
   check(PyArg_ParseTuple(arguments, "SO", &path, &given) != 0);
   TableOptions options;
+  options.keeps_other_columns = true;
   take_given(given, cli::with_table_options({}, options));
   return to_array(table_in(path, options));
 }
@@ -117,6 +124,65 @@ Object render_rows(PyObject* arguments) {
   Drawing drawing;
   Job().run(1, Py_None, [&] { drawing = draw_tables(std::move(tables), options); });
   return to_array(drawing.canvases.front().image());
+}
+
+Table sorted_table(PyObject* columns, std::string_view purpose) {
+  Table table = to_table(columns);
+  if (!table.columns.has(&Localization::frame) ||
+      std::ranges::any_of(table.rows, [](const Localization& row) { return row.frame < 1; }))
+    fail<UsageError>("{} needs the field frame, counted from 1", purpose);
+  sort_by_frame(table.rows);
+  return table;
+}
+
+/// A table with the drift in each frame that has a row, and its uncertainty; empty if it cannot be measured. `folder`
+/// is the rows' result, or empty.
+Object measure_drift(PyObject* arguments) {
+  PyObject* columns = nullptr;
+  const char* folder = nullptr;
+  int threads = 0;
+  check(PyArg_ParseTuple(arguments, "Oyi", &columns, &folder, &threads) != 0);
+  const Table table = sorted_table(columns, "correct_drift");
+  Table curve;
+  curve.columns = {&Localization::frame, &Localization::x_nm, &Localization::y_nm, &Localization::uncertainty_nm};
+  if (table.columns.has(&Localization::z_nm)) {
+    curve.columns.add(&Localization::z_nm);
+    curve.columns.add(&Localization::z_uncertainty_nm);
+  }
+  Job().run(threads, Py_None, [&] {
+    Warnings warnings;
+    const std::optional<Drift> drift = drift_by_frame(
+        {table.rows, read_beside(folder, kFiducialsFile), read_beside(folder, kTrackDriftFile)}, warnings);
+    for (std::span<const Localization> rest = table.rows; drift && !rest.empty();) {
+      const FrameNumber frame = take_frame(rest, rest.front().frame).front().frame;
+      const Displacement error = drift->error_at(frame);
+      shift_row(curve.rows.emplace_back(Localization{
+                    .frame = frame,
+                    .uncertainty_nm = static_cast<float>(std::hypot(error.x, error.y) / std::numbers::sqrt2),
+                    .z_uncertainty_nm = static_cast<float>(error.z)}),
+                drift->at(frame));
+    }
+  });
+  return to_array(curve);
+}
+
+/// The table of the sites, and the bytes of each given row's site as int64.
+Object find_sites_of(PyObject* arguments) {
+  PyObject* columns = nullptr;
+  Py_ssize_t count = 0;
+  check(PyArg_ParseTuple(arguments, "On", &columns, &count) != 0);
+  const Table table = sorted_table(columns, "find_sites");
+  FoundSites found;
+  Job().run(1, Py_None, [&] {
+    Warnings warnings;
+    found = find_sites(table.rows, frames_joined(table), warnings);
+  });
+  std::vector<int64_t> sites(count, kNoSite);
+  for (size_t i = 0; i < table.rows.size(); ++i)
+    sites.at(static_cast<size_t>(table.rows[i].source_row)) = found.site_of_row[i];
+  const Buffer numbers(sites.size() * sizeof(int64_t));
+  std::copy_n(reinterpret_cast<const char*>(sites.data()), numbers.bytes.size(), numbers.bytes.data());
+  return own(Py_BuildValue("OO", to_array(table_of_sites(found, table.columns)).get(), numbers.object.get()));
 }
 
 /// Calls `function` for Python, with our exceptions as Python's.
@@ -148,6 +214,8 @@ Object make_module(PyObject* /*arguments*/) {
                               PyMethodDef{"write_file", guarded<write_text_file>, METH_VARARGS, nullptr},
                               PyMethodDef{"read_table", guarded<read_rows>, METH_VARARGS, nullptr},
                               PyMethodDef{"render", guarded<render_rows>, METH_VARARGS, nullptr},
+                              PyMethodDef{"measure_drift", guarded<measure_drift>, METH_VARARGS, nullptr},
+                              PyMethodDef{"find_sites", guarded<find_sites_of>, METH_VARARGS, nullptr},
                               PyMethodDef{}};
   static PyModuleDef definition{
       PyModuleDef_HEAD_INIT, "_core", nullptr, -1, functions.data(), nullptr, nullptr, nullptr, nullptr};

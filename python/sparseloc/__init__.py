@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from . import _core
 from ._core import Error, ResultWarning, UsageError
 
-__all__ = ["Calibration", "Error", "ResultWarning", "UsageError", "calibrate", "localize", "read_table", "render"]
+__all__ = ["Calibration", "Error", "ResultWarning", "UsageError", "calibrate", "correct_drift", "find_sites",
+           "localize", "read_table", "render"]
 __version__: str = _core.version
 
 FilePath = Union[str, "os.PathLike[str]"]
@@ -76,15 +77,53 @@ def read_table(path: FilePath, **options: object) -> Rows:
 
 def render(rows: Any, **options: object) -> NDArray[np.float32]:
     """Draws the molecules in each pixel, from a structured array, a data frame or a table's path."""
-    shape, pixels = _core.render(_table(rows), _words(options))
+    table = os.fsencode(rows) if isinstance(rows, (str, os.PathLike)) else _columns(_fields(rows))
+    shape, pixels = _core.render(table, _words(options))
     return np.frombuffer(pixels, np.float32).reshape(shape)
 
 
-def _table(rows: Any) -> Union[bytes, dict[str, bytes]]:
+def correct_drift(rows: Any, *, threads: Optional[int] = None) -> tuple[Rows, Rows]:
+    """Measures the drift in each frame, as `postprocess --drift` does. A result folder also brings its beads.
+
+    Returns the rows without it, in their order; and the drift of each frame that has a row, with its uncertainty.
+    Where it cannot be measured, there is a warning, the rows are as they were, and the drift is empty.
+    """
+    folder = os.fsencode(rows) if isinstance(rows, (str, os.PathLike)) else b""
+    fields = _fields(rows)
+    drift = _rows(*_core.measure_drift(_columns(fields), folder, _thread_count(threads)))
+    for axis in "xyz":
+        if axis in fields and len(drift) > 0:
+            fields[axis] = fields[axis] - np.interp(fields["frame"], drift["frame"], drift[axis])
+    return _joined(fields), drift
+
+
+def find_sites(rows: Any) -> tuple[Rows, Rows]:
+    """Groups rows that have no drift into molecules or binding sites, as `postprocess --sites` does.
+
+    Returns the rows in their order, with a field `site` that is -1 for stray ones; and the sites.
+    """
+    fields = _fields(rows)
+    sites, numbers = _core.find_sites(_columns(fields), len(fields.get("x", ())))
+    return _joined({**fields, "site": np.frombuffer(numbers, np.int64)}), _rows(*sites)
+
+
+def _fields(rows: Any) -> dict[str, NDArray[Any]]:
+    """Of a structured array, a data frame or a table's path."""
     if isinstance(rows, (str, os.PathLike)):
-        return os.fsencode(rows)
+        rows = read_table(rows)
     names = (rows.dtype.names or ()) if isinstance(rows, np.ndarray) else rows.keys()
-    return {name: np.asarray(rows[name], np.float64).tobytes() for name in names if name in _core.fields}
+    return {name: np.asarray(rows[name]) for name in names}
+
+
+def _columns(fields: dict[str, NDArray[Any]]) -> dict[str, bytes]:
+    return {name: np.asarray(values, np.float64).tobytes() for name, values in fields.items() if name in _core.fields}
+
+
+def _joined(fields: dict[str, NDArray[Any]]) -> Rows:
+    rows: Rows = np.empty(len(fields["x"]), [(str(name), values.dtype) for name, values in fields.items()])
+    for name, values in fields.items():
+        rows[str(name)] = values
+    return rows
 
 
 def _rows(fields: list[tuple[str, str]], values: bytearray) -> Rows:

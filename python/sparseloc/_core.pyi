@@ -3,7 +3,7 @@ from typing import Callable, Optional, Union
 _Given = list[tuple[bytes, bytes]]
 _Layout = tuple[int, tuple[str, str, int], tuple[int, ...], tuple[int, ...]]
 _Rows = tuple[list[tuple[str, str]], bytearray]
-_Table = Union[bytes, dict[str, bytes]]
+_Columns = dict[str, bytes]
 
 version: str
 commit: str
@@ -43,5 +43,13 @@ def read_table(path: bytes, given: _Given) -> _Rows:
     ...
 
 
-def render(rows: _Table, given: _Given) -> tuple[tuple[int, int], bytearray]:
+def render(rows: Union[bytes, _Columns], given: _Given) -> tuple[tuple[int, int], bytearray]:
+    ...
+
+
+def measure_drift(rows: _Columns, folder: bytes, threads: int) -> _Rows:
+    ...
+
+
+def find_sites(rows: _Columns, count: int) -> tuple[_Rows, bytearray]:
     ...

@@ -4,6 +4,8 @@
 
 #include "core/numeric.h"
 
+#include "core/numeric.h"
+
 namespace sparseloc {
 namespace {
 
@@ -41,6 +43,29 @@ std::optional<std::string> find_frame_restarts(std::span<const Localization> row
       "the frame numbers restart at row {}, so this seems to be {} tables joined, each counting its own frames; if "
       "they were recorded one after the other, renumber their frames, or drift and linking will be wrong",
       parts.front().size() + 1, parts.size());
+}
+
+std::vector<Localization> middle_of_field(std::span<const Localization> rows, size_t most) {
+  if (rows.size() <= most) return {rows.begin(), rows.end()};
+  const double share = std::sqrt(static_cast<double>(most) / static_cast<double>(rows.size()));
+  Point low{-INFINITY, -INFINITY};
+  Point high{INFINITY, INFINITY};
+  const auto is_inside = [&](const Localization& row) {
+    return row.x_nm >= low.x && row.x_nm <= high.x && row.y_nm >= low.y && row.y_nm <= high.y;
+  };
+  const auto middle = [&](double Localization::*axis) {
+    std::vector<double> values;
+    for (size_t i = 0; i < rows.size(); i += rows.size() / 200'000 + 1) {
+      if (is_inside(rows[i])) values.push_back(rows[i].*axis);
+    }
+    return std::pair(quantile(values, (1 - share) / 2), quantile(values, (1 + share) / 2));
+  };
+  std::tie(low.x, high.x) = middle(&Localization::x_nm);
+  std::tie(low.y, high.y) = middle(&Localization::y_nm);
+  std::vector<Localization> kept;
+  kept.reserve(std::ranges::count_if(rows, is_inside));
+  std::ranges::copy_if(rows, std::back_inserter(kept), is_inside);
+  return kept;
 }
 
 }  // namespace sparseloc

@@ -15,6 +15,9 @@ namespace sparseloc {
 /// A warning if rows in the order of their file are several tables of one field, each counting its frames afresh.
 std::optional<std::string> find_frame_restarts(std::span<const Localization> rows);
 
+/// All the rows; or about `most` of them, from a rectangle in the middle of the field.
+std::vector<Localization> middle_of_field(std::span<const Localization> rows, size_t most);
+
 /// Keeps the order within each frame.
 inline void sort_by_frame(std::vector<Localization>& rows) {
   const auto earlier = [](const Localization& a, const Localization& b) { return a.frame < b.frame; };
@@ -41,9 +44,22 @@ inline std::vector<Point> places_of(std::span<const Localization> rows) {
   return places;
 }
 
+inline void shift_row(Localization& row, Displacement shift) {
+  row.x_nm += shift.x;
+  row.y_nm += shift.y;
+  row.z_nm += static_cast<float>(shift.z);
+}
+
 /// The frames from the first row's to the last's, which must be sorted; frame 1 alone when there are none.
 inline FrameRange frames_of(std::span<const Localization> rows) {
   return rows.empty() ? FrameRange{1, 1} : FrameRange{rows.front().frame, rows.back().frame};
+}
+
+/// Those in which anything was seen. A start that is too crowded to resolve shows neither molecules nor beads.
+inline FrameRange frames_with_rows(std::span<const Localization> rows, std::span<const Localization> fiducials) {
+  const FrameRange beads = frames_of(fiducials);
+  const FrameRange own = rows.empty() ? beads : frames_of(rows);
+  return {std::min(own.first, beads.first), std::max(own.last, beads.last)};
 }
 
 }  // namespace sparseloc

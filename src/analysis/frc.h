@@ -21,8 +21,8 @@ struct FrcCurve {
 /// Fourier ring correlation (Nieuwenhuizen et al. 2013) between two halves of a table.
 ///
 /// The halves are alternate blocks of frames, and a track goes whole to the half that it starts in.
-/// Positions are
-/// folded onto a small periodic grid, which samples the field's transform exactly and takes constant memory.
+/// Positions are folded onto a small periodic grid, which samples the field's transform exactly and takes constant
+/// memory. A second, finer grid carries the curve on where the first is too coarse.
 class Frc {
  public:
   explicit Frc(FrameRange frames);
@@ -35,6 +35,7 @@ class Frc {
   int block_frames_;
   OpenTracks tracks_;
   std::array<Image, 2> halves_;
+  std::array<Image, 2> fine_halves_;
   std::array<int64_t, 2> counts_{};
 };
 

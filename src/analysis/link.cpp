@@ -20,7 +20,9 @@ Weights weights_of(const Localization& row) {
   return {lateral, row.z_uncertainty_nm > 0 ? 1 / square<double>(row.z_uncertainty_nm) : lateral};
 }
 
-void absorb(Localization& joined, Weights& weights, const Localization& next, bool is_independent) {
+void absorb(Localization& joined, Weights& weights, const Localization& next, bool is_independent,
+            std::span<uint32_t> frames) {
+  if (!frames.empty()) frames[static_cast<size_t>(joined.source_row)] += frames[static_cast<size_t>(next.source_row)];
   const Weights more = weights_of(next);
   weights = {weights.lateral + more.lateral, weights.axial + more.axial};
   const double share = more.lateral / weights.lateral;
@@ -83,7 +85,7 @@ class Spans {
   std::map<size_t, int> long_;
 };
 
-Spans merge_in_place(std::vector<Localization>& rows) {
+Spans merge_in_place(std::vector<Localization>& rows, std::span<uint32_t> frames) {
   const std::vector<bool> is_last = find_track_ends(rows);
   Spans spans(std::ranges::count(is_last, true));
   size_t written = 0;
@@ -91,7 +93,7 @@ Spans merge_in_place(std::vector<Localization>& rows) {
   for (size_t i = 0; i < rows.size(); ++i) {
     const Localization& row = rows[i];
     if (const auto entry = open.find(row.track); entry != open.end()) {
-      absorb(rows[entry->second.row], entry->second.weights, row, false);
+      absorb(rows[entry->second.row], entry->second.weights, row, false, frames);
       spans.set(entry->second.row, row.frame - rows[entry->second.row].frame);
       if (is_last[i]) open.erase(entry);
       continue;
@@ -112,10 +114,10 @@ bool depths_agree(const Localization& a, const Localization& b, double distance_
 
 }  // namespace
 
-void merge_tracks(std::vector<Localization>& rows) { merge_in_place(rows); }
+void merge_tracks(std::vector<Localization>& rows, std::span<uint32_t> frames) { merge_in_place(rows, frames); }
 
-void link_appearances(std::vector<Localization>& rows, double distance_nm) {
-  const Spans spans = merge_in_place(rows);
+void link_appearances(std::vector<Localization>& rows, double distance_nm, std::span<uint32_t> frames) {
+  const Spans spans = merge_in_place(rows, frames);
   // Joined rows overwrite the start of the table, which reading has already left behind.
   size_t written = 0;
   std::map<FrameNumber, std::vector<Joined>> by_end;
@@ -136,7 +138,7 @@ void link_appearances(std::vector<Localization>& rows, double distance_nm) {
     std::vector<bool> joined(appearances.size());
     for (const Pair& pair : pair_greedily(places, places_of(appearances), distance_nm, is_allowed)) {
       Joined& one = by_end[frame + spans.of(first + pair.second)].emplace_back(waiting[pair.first]);
-      absorb(rows[one.row], one.weights, appearances[pair.second], true);
+      absorb(rows[one.row], one.weights, appearances[pair.second], true, frames);
       joined[pair.second] = true;
     }
     for (size_t i = 0; i < appearances.size(); ++i) {

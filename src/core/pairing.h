@@ -17,6 +17,12 @@ struct Displacement {
   double x = 0;
   double y = 0;
   double z = 0;
+
+  double& operator[](int axis) { return axis == 0 ? x : axis == 1 ? y : z; }
+  double operator[](int axis) const { return axis == 0 ? x : axis == 1 ? y : z; }
+  Displacement operator+(const Displacement& other) const { return {x + other.x, y + other.y, z + other.z}; }
+  Displacement operator-(const Displacement& other) const { return {x - other.x, y - other.y, z - other.z}; }
+  Displacement operator*(double factor) const { return {x * factor, y * factor, z * factor}; }
 };
 
 struct Pair {

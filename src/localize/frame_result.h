@@ -1,8 +1,10 @@
 #pragma once
 
+#include <cmath>
 #include <vector>
 
 #include "core/localization.h"
+#include "core/pairing.h"
 #include "sampler/forward/frame_data.h"
 
 namespace sparseloc {
@@ -60,6 +62,7 @@ struct FrameResult {
   std::vector<Localization> rows;
   std::vector<Localization> fiducials;  ///< Their `track` is the bead's number.
   FrameStats stats;
+  Point stage_step_nm{NAN, NAN};  ///< Since the frame before, as the tracks show it; NaN where there are none.
   /// For each row, the index of the same molecule in the frame before, until the tracks have their numbers.
   std::vector<int> previous_rows;
   Image residual;  ///< In units of the noise, if it was asked for.

@@ -83,6 +83,8 @@ std::vector<FrameResult> Localizer::fit_block(const FrameSource& movie, FrameRan
     }
     add_fiducials(found[i].fiducials, result);
     result.stats = found[i].stats;
+    result.stage_step_nm = {found[i].stage_step.x * calibration_.pixel_size_nm,
+                            found[i].stage_step.y * calibration_.pixel_size_nm};
     result.residual = std::move(found[i].residual);
     sort_rows(result, moved);
   }

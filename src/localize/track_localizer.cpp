@@ -2,6 +2,7 @@
 
 #include "core/parallel.h"
 #include "core/stopwatch.h"
+#include "localize/stage_steps.h"
 #include "sampler/consensus/track_consensus.h"
 #include "sampler/start/peak_start.h"
 #include "sampler/start/track_start.h"
@@ -44,6 +45,7 @@ void put_beads_in_place(std::span<const FrameEstimates> frames, float psf_sigma,
       whole.molecule = {beads[i].place.x, beads[i].place.y, beads[i].light};
       whole.uncertainty = beads[i].uncertainty;
       whole.probability = 1;
+      whole.offset = {};
       whole.previous_row = previous_row;
     }
   }
@@ -136,7 +138,9 @@ std::vector<FrameEstimates> TrackLocalizer::fit(const FrameSource& movie, FrameR
   if (scenery.beads_alone && !scenery.fiducials.empty()) put_beads_in_place(frames, model_.psf.sigma(), joined);
   if (scenery.beads_alone && scenery.fiducials.empty() && calibration_.beads())
     keep_one_for_each_bead(*calibration_.beads(), joined);
+  const std::vector<Point> steps = find_stage_steps(joined);
   for (size_t i = 0; i < frames.size(); ++i) {
+    if (priors_.follows_tracks()) frames[i].stage_step = steps[i];
     frames[i].molecules = std::move(joined[i]);
     FrameStats& stats = frames[i].stats;
     stats.blank_frames = stats.blank_frames == static_cast<double>(results.size()) ? 1 : 0;

@@ -15,7 +15,8 @@ struct FrameEstimates {
   std::vector<Estimate> molecules;
   std::vector<FiducialFit> fiducials;  ///< One for each of the scenery's, or none.
   FrameStats stats;
-  Image residual;  ///< Of the region, in units of the noise, if it was asked for.
+  Image residual;              ///< Of the region, in units of the noise, if it was asked for.
+  Point stage_step{NAN, NAN};  ///< Since the frame before, in pixels, where tracks are followed.
 };
 
 /// The default solver: samples the tracks of a block of frames, tile by tile.

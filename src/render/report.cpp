@@ -102,7 +102,7 @@ std::string ring_correlation(const FrcCurve& frc) {
   std::string verdict = frc.correlation.front() < FrcCurve::kThreshold ? "the halves share no structure"
                                                                        : "the curve never falls below 1/7";
   if (frc.resolution_nm) {
-    verdict = fmt::format("a resolution of {:.0f} nm", *frc.resolution_nm);
+    verdict = fmt::format("a resolution of {:.{}f} nm", *frc.resolution_nm, *frc.resolution_nm < 10 ? 1 : 0);
     curve.x.erase(std::upper_bound(curve.x.begin(), curve.x.end(), 2000 / *frc.resolution_nm), curve.x.end());
     curve.y.resize(curve.x.size());
   }
@@ -113,19 +113,26 @@ std::string ring_correlation(const FrcCurve& frc) {
                 fmt::format("<b>Fourier ring correlation</b> between alternate blocks of frames: {}.", verdict));
 }
 
-std::string drift_curve(const Drift& drift, const std::vector<double>& frames) {
-  Series along_x{frames, {}};
-  Series along_y{frames, {}};
-  Series along_z{frames, {}};
-  for (const double frame : frames) {
-    const Displacement moved = drift.at(frame);
-    along_x.y.push_back(moved.x);
-    along_y.y.push_back(moved.y);
-    along_z.y.push_back(moved.z);
+std::string drift_curve(const Drift& drift, FrameRange frames) {
+  constexpr int kPoints = 600;
+  Chart offsets{"frame", "nm", {}};
+  Chart errors{"frame", "error, nm", {}};
+  for (int axis = 0; axis < (drift.at(frames.last).z != 0 ? 3 : 2); ++axis) {
+    const std::string name(1, "xyz"[axis]);
+    Series& offset = offsets.layers.emplace_back(Chart::Layer{{}, Chart::Style::line, name}).series;
+    Series& error = errors.layers.emplace_back(Chart::Layer{{}, Chart::Style::line, name}).series;
+    for (int point = 0; point <= kPoints; ++point) {
+      const double frame = error.x.emplace_back(std::lerp(frames.first, frames.last, 1.0 * point / kPoints));
+      offset.y.push_back(drift.at(offset.x.emplace_back(frame))[axis]);
+      error.y.push_back(drift.states_error() ? drift.error_at(frame)[axis] : 0);
+    }
   }
-  Chart chart{"frame", "nm", {{along_x, Chart::Style::line, "x"}, {along_y, Chart::Style::line, "y"}}};
-  if (along_z.y.back() != 0) chart.layers.push_back({along_z, Chart::Style::line, "z"});
-  return figure(to_svg(chart), "<b>Drift</b>, as measured and removed.");
+  const std::string curve = figure(to_svg(offsets), "<b>Drift</b>, as measured and removed.");
+  if (!drift.states_error()) return curve;
+  return curve +
+         figure(to_svg(errors), fmt::format("<b>The drift that is left</b>, as a standard deviation: {:.2g} nm on each "
+                                            "lateral axis, over all frames.",
+                                            drift.lateral_error_nm()));
 }
 
 std::string parameter_table(const std::vector<ReportExtras::Parameter>& parameters) {
@@ -168,8 +175,8 @@ std::string make_report(const TableSummary& summary, const ViewerRows& rows, con
                            psf_fit(calibration->spectrum));
     page += section("Background and beads", scenery_figures(*calibration, extras.views));
   }
-  page += section("Resolution", ring_correlation(frc) +
-                                    (extras.drift ? drift_curve(*extras.drift, summary.molecules_per_frame().x) : ""));
+  page +=
+      section("Resolution", ring_correlation(frc) + (extras.drift ? drift_curve(*extras.drift, summary.frames()) : ""));
   return html_page(extras.title, page + parameter_table(extras.parameters));
 }
 

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "analysis/drift_curve.h"
+#include "analysis/drift/drift_curve.h"
 #include "analysis/frc.h"
 #include "calibrate/calibration.h"
 #include "render/canvas.h"

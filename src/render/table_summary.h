@@ -38,6 +38,7 @@ class TableSummary {
 
   void add(const Localization& row);
 
+  FrameRange frames() const { return frames_; }
   int64_t rows() const { return rows_; }
   /// Against the frame's number, averaged over runs of frames in a long movie.
   Series molecules_per_frame() const;

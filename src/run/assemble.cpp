@@ -88,6 +88,7 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
     const JournalExtent extent = read_journal(rows, part.frames, [&](const FrameResult& result) {
       for (const Localization& row : result.rows) require_finite(row, columns);
       for (const Localization& row : result.fiducials) writer.add_fiducial(row);
+      writer.add_stage_step(result.frame, result.stage_step_nm);
       waiting_rows += waiting.emplace_back(result.rows).size() + 1;
       if (waiting_rows >= kBatchRows) flush();
       stats += result.stats;

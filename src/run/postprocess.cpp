@@ -1,14 +1,14 @@
 #include "run/postprocess.h"
 
-#include "analysis/drift.h"
-#include "analysis/fiducial_drift.h"
 #include "analysis/frames.h"
 #include "analysis/link.h"
 #include "calibrate/file/calibration_file.h"
 #include "core/machine.h"
 #include "core/stopwatch.h"
 #include "io/file/result_files.h"
-#include "run/register.h"
+#include "io/table/added_columns.h"
+#include "run/placing.h"
+#include "run/site_table.h"
 #include "run/store/result_folder.h"
 
 namespace sparseloc {
@@ -52,8 +52,9 @@ RunRecord begin_record(const PostprocessRequest& request, const Table& table, co
   FrameRange& frames = record.extent.frames;
   if (!table.rows.empty()) frames = {std::min(frames.first, own.first), std::max(frames.last, own.last)};
   record.warnings = source->warnings;
-  for (const char* key : {"notes", "pixel_size_nm", "fwhm_nm", "gain", "offset", "parameters", "movie", "residual",
-                          "unresolved_frames", "plain_spots", "left_out", "widefield_shift_nm"}) {
+  for (const char* key :
+       {"notes", "pixel_size_nm", "fwhm_nm", "gain", "offset", "parameters", "movie", "residual", "unresolved_frames",
+        "plain_spots", "left_out", "widefield_shift_nm", "drift_error_nm", "drift_error_z_nm", "alignment"}) {
     if (source->details.contains(key)) record.details[key] = source->details[key];
   }
   record.details["earlier_commands"] = source->details.value("earlier_commands", Json::array());
@@ -75,87 +76,15 @@ std::vector<Localization> read_fiducials(const PostprocessRequest& request) {
   return std::move(beads.rows);
 }
 
-void apply_channel_map(const Path& file, Table& table, std::vector<Localization>& fiducials, RunRecord& record) {
-  const ChannelRegistration measured = read_channel_registration(file);
-  const double pixel = record.details.value("pixel_size_nm", measured.pixel_size_nm);
-  if (std::abs(pixel / measured.pixel_size_nm - 1) > 1e-4)
-    fail("{} was measured with a pixel size of {} nm, and the table with {} nm; use the same for both", file.string(),
-         measured.pixel_size_nm, pixel);
-  const Json& parameters = record.details["parameters"];
-  if (parameters.contains("register"))
-    fail("the table has been registered already; start from the result of 'localize'");
-  const auto outside = std::ranges::count_if(table.rows, [&](const Localization& row) {
-    return !lies_inside({row.x_nm, row.y_nm}, measured.reach);
-  });
-  if (!table.rows.empty() && outside == std::ssize(table.rows))
-    fail(
-        "none of the rows lies among the beads of {}; it moves channel 2 onto channel 1, so give it the table of "
-        "channel 2",
-        file.string());
+/// Gives each row its site, and returns the table of the sites.
+Table group_into_sites(Table& table, RunRecord& record) {
   Warnings warnings;
-  if ((parameters.contains("split") || parameters.contains("alternate")) &&
-      parameters.value(Json::json_pointer("/channel/value"), 0) == 1)
-    warnings.add("the table is of channel 1, and a map usually moves channel 2; check that this is meant");
-  if (outside > 0)
-    warnings.add("{} of the {} rows lie outside the beads' reach, where the map is only a guess", outside,
-                 table.rows.size());
-  for (std::vector<Localization>* rows : {&table.rows, &fiducials}) {
-    for (Localization& row : *rows) {
-      const Point place = measured.map({row.x_nm, row.y_nm});
-      std::tie(row.x_nm, row.y_nm) = std::pair(place.x, place.y);
-    }
-  }
+  const FoundSites found = find_sites(table.rows, frames_joined(table), warnings);
+  set_other_column(table, kSiteHeading, [&](size_t row) { return std::to_string(found.site_of_row[row]); });
+  record.details["sites"] = describe_sites(found);
+  record.set_parameter("sites", true, Origin::given);
   record.warn(warnings.lines());
-  record.extent.field = measured.field;
-  record.details["rows_outside_beads"] = outside;
-  record.set_parameter("register", file.filename().string(), Origin::given);
-  record.set_parameter("registration_error_nm", measured.median_error_nm, Origin::calibration);
-}
-
-void remove_drift(const Drift& drift, std::vector<Localization>& rows) {
-  FrameNumber frame = 0;
-  Displacement moved;
-  for (Localization& row : rows) {
-    if (row.frame != frame) moved = drift.at(frame = row.frame);
-    row.x_nm -= moved.x;
-    row.y_nm -= moved.y;
-    row.z_nm -= static_cast<float>(moved.z);
-  }
-}
-
-/// Those in which anything was seen. A start that is too crowded to resolve shows neither molecules nor beads.
-FrameRange frames_with_rows(std::span<const Localization> rows, std::span<const Localization> fiducials) {
-  const FrameRange beads = frames_of(fiducials);
-  const FrameRange own = rows.empty() ? beads : frames_of(rows);
-  return {std::min(own.first, beads.first), std::max(own.last, beads.last)};
-}
-
-/// The widefield image is the mean of the movie, so it lies where the sample was on average.
-void move_widefield(const Drift& drift, FrameRange seen, RunRecord& record) {
-  constexpr int kLooks = 200;
-  Point shift = record.widefield_shift();
-  for (int look = 0; look < kLooks; ++look) {
-    const Displacement moved = drift.at(std::lerp(seen.first, seen.last, (look + 0.5) / kLooks));
-    shift = {shift.x - moved.x / kLooks, shift.y - moved.y / kLooks};
-  }
-  record.details["widefield_shift_nm"] = {shift.x, shift.y};
-}
-
-std::optional<Drift> correct_drift(const PostprocessRequest& request, Table& table,
-                                   std::vector<Localization>& fiducials, RunRecord& record) {
-  Warnings warnings;
-  std::optional<Drift> drift = request.drift_by == DriftMethod::fiducials
-                                   ? drift_of_fiducials(fiducials, frames_with_rows(table.rows, fiducials), warnings)
-                                   : estimate_drift(table.rows, warnings);
-  if (drift) {
-    remove_drift(*drift, table.rows);
-    remove_drift(*drift, fiducials);
-    move_widefield(*drift, frames_of(table.rows), record);
-  }
-  record.set_parameter("drift", drift ? "corrected" : "not corrected", Origin::given);
-  if (request.drift_by) record.set_parameter("drift-by", name_of(*request.drift_by), Origin::given);
-  record.warn(warnings.lines());
-  return drift;
+  return table_of_sites(found, table.columns);
 }
 
 void join_rows(const PostprocessRequest& request, Table& table, RunRecord& record) {
@@ -170,7 +99,10 @@ void join_rows(const PostprocessRequest& request, Table& table, RunRecord& recor
   }
   if (request.merge_tracks) record.set_parameter("merge-tracks", true, Origin::given);
   if (request.link_nm) record.set_parameter("link", *request.link_nm, Origin::given);
-  request.link_nm ? link_appearances(table.rows, *request.link_nm) : merge_tracks(table.rows);
+  std::vector<uint32_t> frames = frames_joined(table);
+  request.link_nm ? link_appearances(table.rows, *request.link_nm, frames) : merge_tracks(table.rows, frames);
+  set_other_column(table, kFramesHeading,
+                   [&](size_t row) { return std::to_string(frames[static_cast<size_t>(table.rows[row].source_row)]); });
 }
 
 /// Grows the image to hold every row, with larger pixels if need be.
@@ -191,19 +123,26 @@ void hand_over(std::vector<Localization> rows, ResultWriter& writer) {
   }
 }
 
+void check_output(const PostprocessRequest& request) {
+  for (const std::optional<Path>& input : {std::optional(request.input), request.channel_map, request.align_to}) {
+    if (!input) continue;
+    check_distinct(request.output, *input);
+    check_distinct(request.output / kSitesFile, *input);
+    for (const char* name : kResultFiles) check_distinct(request.output / name, *input);
+  }
+  check_no_results(request.output, request.force);
+  if (request.sites) check_overwrite(request.output / kSitesFile, request.force);
+}
+
 }  // namespace
 
 PostprocessSummary postprocess(const PostprocessRequest& request) {
   const Stopwatch stopwatch;
-  check_distinct(request.output, request.input);
-  for (const char* name : kResultFiles) {
-    check_distinct(request.output / name, request.input);
-    if (request.channel_map) check_distinct(request.output / name, *request.channel_map);
-  }
-  check_no_results(request.output, request.force);
+  check_output(request);
   TableOptions reading = request.reading;
   reading.keeps_other_columns = true;
-  Table table = read_table(request.input, reading);
+  PlacedRows placed{read_table(request.input, reading)};
+  Table& table = placed.table;
   require_column(table, &Localization::frame, "postprocess");
   const std::optional<std::string> restarts = find_frame_restarts(table.rows);
   sort_by_frame(table.rows);
@@ -218,8 +157,9 @@ PostprocessSummary postprocess(const PostprocessRequest& request) {
     record.warn({*restarts});
   }
   apply_filters(request, table, record);
-  std::vector<Localization> fiducials = read_fiducials(request);
-  if (request.channel_map) apply_channel_map(*request.channel_map, table, fiducials, record);
+  placed.fiducials = read_fiducials(request);
+  placed.track_drift = read_beside(request.input, kTrackDriftFile);
+  if (request.channel_map) apply_channel_map(*request.channel_map, placed, record);
   ReportExtras extras;
   extras.is_registered = record.details["parameters"].contains("register");
   if (exists(request.input / kViewsFile)) extras.views = read_views(request.input / kViewsFile);
@@ -228,7 +168,9 @@ PostprocessSummary postprocess(const PostprocessRequest& request) {
   prepare_folder(request.output);
   const auto lock = take_lock(request.output / kLockFile, request.output.string());
 
-  if (request.drift || request.drift_by) extras.drift = correct_drift(request, table, fiducials, record);
+  if (request.drift || request.drift_by) extras.drift = correct_drift(request.drift_by, placed, record);
+  if (request.align_to) align_to(*request.align_to, request.reading, placed, record);
+  const Table sites = request.sites ? group_into_sites(table, record) : Table();
   return_freed_memory();
   join_rows(request, table, record);
   return_freed_memory();
@@ -237,8 +179,11 @@ PostprocessSummary postprocess(const PostprocessRequest& request) {
   fit_image(table, record.extent);
   ResultWriter writer(request.output, record.extent, table.columns, &table.others);
   hand_over(std::move(table.rows), writer);
-  for (const Localization& row : fiducials) writer.add_fiducial(row);
+  for (const Localization& row : placed.fiducials) writer.add_fiducial(row);
   writer.commit_table();
+  if (request.sites) write_table(request.output / kSitesFile, sites);
+  if (!placed.track_drift.empty())
+    write_file(request.output / kTrackDriftFile, read_file(result_folder_of(request.input) / kTrackDriftFile));
   if (extras.drift)
     write_drift(request.output / kDriftFile, record.extent.frames, has_z,
                 [&](FrameNumber frame) { return extras.drift->at(frame); });
@@ -249,7 +194,7 @@ PostprocessSummary postprocess(const PostprocessRequest& request) {
   record.details["input_molecules"] = rows_in;
   record.details["timings"]["table_seconds"] = stopwatch.seconds();
   writer.finish(std::move(record), std::move(extras));
-  return {rows_in, writer.rows()};
+  return {rows_in, writer.rows(), std::ssize(sites.rows)};
 }
 
 }  // namespace sparseloc

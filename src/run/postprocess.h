@@ -32,6 +32,8 @@ struct PostprocessRequest {
   std::optional<Path> channel_map;
   bool drift = false;
   std::optional<DriftMethod> drift_by;  ///< Implies `drift`.
+  std::optional<Path> align_to;
+  bool sites = false;
   bool merge_tracks = false;
   std::optional<double> link_nm;
   bool force = false;
@@ -41,6 +43,7 @@ struct PostprocessRequest {
 struct PostprocessSummary {
   int64_t rows_in = 0;
   int64_t rows_out = 0;
+  int64_t sites = 0;
 };
 
 /// Writes a new result folder.

@@ -13,6 +13,8 @@ int64_t record_simulation(const SimulationOptions& options, const Path& folder, 
   for (const Path& path : {movie_path, truth_path, folder / kDriftFile}) check_overwrite(path, force);
   if (options.z_step_nm) check_overwrite(stack_path, force);
   if (options.fiducials > 0) check_overwrite(folder / kFiducialsFile, force);
+  const bool has_sites = options.structure.scene == Scene::origami;
+  if (has_sites) check_overwrite(folder / kSitesFile, force);
   prepare_folder(folder);
 
   ColumnSet columns{&Localization::frame, &Localization::x_nm, &Localization::y_nm, &Localization::photons,
@@ -33,6 +35,13 @@ int64_t record_simulation(const SimulationOptions& options, const Path& folder, 
   movie.commit();
   truth.commit();
   if (options.fiducials > 0) fiducials.commit();
+  if (has_sites) {
+    TableWriter sites(folder / kSitesFile, options.has_depth() ? ColumnSet{&Localization::frame, &Localization::x_nm,
+                                                                           &Localization::y_nm, &Localization::z_nm}
+                                                               : ColumnSet::through(&Localization::y_nm));
+    for (const Localization& row : simulator.sites()) sites.add(row);
+    sites.commit();
+  }
   if (options.z_step_nm) {
     const std::vector<Image> planes = simulator.bead_stack(*options.z_step_nm);
     TiffWriter stack(stack_path, {planes.front().size(), static_cast<int>(planes.size()), TiffWriter::Type::uint16,
@@ -41,7 +50,7 @@ int64_t record_simulation(const SimulationOptions& options, const Path& folder, 
     stack.commit();
   }
   std::filesystem::remove(folder / kDriftFile);
-  if (options.drift_nm > 0 || options.z_drift_nm != 0)
+  if (options.drift_nm > 0 || options.walk_nm > 0 || options.z_drift_nm != 0)
     write_drift(folder / kDriftFile, {1, options.frames}, options.has_depth(),
                 [&](FrameNumber frame) { return simulator.drift_at(frame); });
   return molecules;

@@ -39,6 +39,10 @@ Simulator::Simulator(const SimulationOptions& options)
   if (options.has_depth()) pupil_.emplace(options.fwhm_nm, options.pixel_size_nm, options.aberrations);
   if (options.cell > 0)
     cell_ = draw_cell(options.size, options.fwhm_nm / kFwhmPerSigma / options.pixel_size_nm, Random(options.seed, 3));
+  Random steps(options.seed, 4);
+  while (options.walk_nm > 0 && std::ssize(walk_) < options.frames)
+    walk_.push_back(
+        {walk_.back().x + options.walk_nm * steps.normal(), walk_.back().y + options.walk_nm * steps.normal()});
   for (int bead = 0; bead < options.fiducials; ++bead) {
     // Round a ring, so that no two meet.
     const double angle = 2 * kPi * (bead + 0.5 * extras_.uniform()) / options.fiducials;
@@ -58,7 +62,15 @@ Displacement Simulator::drift_at(FrameNumber frame) const {
   const double share = progress(frame) * (1.5 - 0.5 * progress(frame));
   const double angle = kPi / 2 * progress(frame) * (1.5 - 0.5 * progress(frame));
   const double radius = options_.drift_nm / std::numbers::sqrt2;
-  return {radius * std::sin(angle), radius * (1 - std::cos(angle)), options_.z_drift_nm * share};
+  const Point walk = walk_[std::min<size_t>(frame, walk_.size()) - 1];
+  return {radius * std::sin(angle) + walk.x, radius * (1 - std::cos(angle)) + walk.y, options_.z_drift_nm * share};
+}
+
+std::vector<Localization> Simulator::sites() {
+  std::vector<Localization> rows;
+  for (const Point site : structure_.sites())
+    rows.push_back({.x_nm = site.x, .y_nm = site.y, .z_nm = static_cast<float>(depth_at(site))});
+  return rows;
 }
 
 /// Scattered molecules fill the depth. Lines lie on a wavy sheet within it.
@@ -70,7 +82,7 @@ double Simulator::depth_at(Point place) {
   if (options_.depth_nm == 0) return tilt;
   if (options_.structure.scene == Scene::uniform) return tilt + options_.depth_nm * extras_.symmetric();
   return tilt + options_.depth_nm * std::sin(7 * u + 4 * v + static_cast<double>(options_.seed % 7)) +
-         kLabelSpreadNm * extras_.normal();
+         (options_.structure.scene == Scene::origami ? 0 : kLabelSpreadNm * extras_.normal());
 }
 
 void Simulator::switch_on(double mean_count, double earliest, double window) {

@@ -23,6 +23,7 @@ struct SimulationOptions {
   double hump = 0;         ///< Further background at the top of a broad hump.
   double fade = 0;         ///< The share of all background that is gone by the last frame.
   double drift_nm = 0;     ///< How far the sample moves, along a curve, by the last frame.
+  double walk_nm = 0;      ///< Standard deviation of the stage's random step in a frame, on each lateral axis.
   double gain = 2;
   double offset = 100;
   double read_noise = 1.5;  ///< In photons.
@@ -61,6 +62,9 @@ class Simulator {
   /// The sample's displacement since the first frame.
   Displacement drift_at(FrameNumber frame) const;
 
+  /// Where the origami's sites are in the first frame.
+  std::vector<Localization> sites();
+
   /// Planes through a few beads with the same optics, from below the focus to as far above it.
   std::vector<Image> bead_stack(double z_step_nm);
 
@@ -87,6 +91,7 @@ class Simulator {
   std::optional<PupilPainter> pupil_;
   Sensor sensor_;
   Image cell_;
+  std::vector<Point> walk_{{}};  ///< In each frame, if the stage walks.
   std::vector<Emitter> emitters_;
   std::vector<Emitter> fiducials_;
   int64_t switched_on_ = 0;

@@ -1,5 +1,6 @@
 #include "simulate/structure.h"
 
+#include <complex>
 #include <random>
 
 #include "core/numeric.h"
@@ -16,6 +17,7 @@ constexpr double kMargin = 0.05;
 }  // namespace
 
 Structure::Structure(const Options& options, Point field, Random& random) : field_(field) {
+  if (options.scene == Scene::origami) add_origami(options, random);
   for (int line = 0; line < options.lines; ++line) {
     if (options.scene == Scene::filaments) add_filament(random);
     if (options.scene != Scene::line_pairs) continue;
@@ -25,6 +27,24 @@ Structure::Structure(const Options& options, Point field, Random& random) : fiel
     const double half_gap = options.separation_nm / 2 * std::hypot(1, 2 * slant / ((1 - 2 * kMargin) * field.y));
     for (const double side : {-half_gap, half_gap}) {
       add_line({x + side - slant, kMargin * field.y}, {x + side + slant, (1 - kMargin) * field.y});
+    }
+  }
+}
+
+/// Each lies somewhere in a square of its own, so that no two touch.
+void Structure::add_origami(const Options& options, Random& random) {
+  const auto side = static_cast<int>(std::ceil(std::sqrt(options.origami)));
+  for (int copy = 0; copy < options.origami; ++copy) {
+    const auto along = [&](int square, double length) {
+      return length * (kMargin + (1 - 2 * kMargin) * (square + 0.5 + 0.3 * random.symmetric()) / side);
+    };
+    const Point middle{along(copy % side, field_.x), along(copy / side, field_.y)};
+    const std::complex<double> turn = std::polar(options.pitch_nm, kPi * random.symmetric());
+    for (const double across : {-1.5, -0.5, 0.5, 1.5}) {
+      for (const double down : {-1, 0, 1}) {
+        const std::complex<double> offset = turn * std::complex(across, down);
+        sites_.push_back({middle.x + offset.real(), middle.y + offset.imag()});
+      }
     }
   }
 }
@@ -56,6 +76,7 @@ void Structure::add_filament(Random& random) {
 }
 
 Point Structure::draw(Random& random) const {
+  if (!sites_.empty()) return sites_[random.below(static_cast<int>(sites_.size()))];
   if (points_.empty()) return {field_.x * random.uniform(), field_.y * random.uniform()};
   std::normal_distribution<double> label(0, kLabelSpreadNm);
   const Point anchor = points_[random.below(static_cast<int>(points_.size()))];

@@ -4,8 +4,8 @@
 #include <random>
 
 #include "analysis/challenge.h"
-#include "analysis/drift.h"
-#include "analysis/fiducial_drift.h"
+#include "analysis/drift/fiducial_drift.h"
+#include "analysis/drift/rcc.h"
 #include "analysis/frc.h"
 #include "analysis/link.h"
 #include "core/error.h"
@@ -187,7 +187,7 @@ TEST(SlowDrift, FollowsACurveAndInventsNone) {
   for (const auto& [drift_nm, most_error] : {std::pair(300.0, 5.0), {0.0, 3.0}}) {
     const SimulationOptions scene{.frames = 2000, .molecules = 30, .on_time = 2, .drift_nm = drift_nm};
     Warnings warnings;
-    const Drift drift = estimate_drift(blurred_truth(scene, 15), warnings).value();
+    const Drift drift = drift_by_rcc(blurred_truth(scene, 15), warnings).value();
     const Simulator truth(scene);
     double sum = 0;
     for (FrameNumber f = 1; f <= scene.frames; ++f)
@@ -217,7 +217,7 @@ TEST(SlowDrift, IsNotMisledByAFixedSpotOrALooseBead) {
       rows.push_back({.frame = f, .x_nm = 900 - speed * f, .y_nm = 700, .uncertainty_nm = 2});
     std::ranges::stable_sort(rows, {}, &Localization::frame);
     Warnings warnings;
-    const Displacement found = estimate_drift(rows, warnings).value().at(1400);
+    const Displacement found = drift_by_rcc(rows, warnings).value().at(1400);
     const Displacement truth = Simulator(scene).drift_at(1400);
     EXPECT_LT(std::hypot(found.x - truth.x, found.y - truth.y), 10) << speed;
   }
@@ -245,7 +245,7 @@ TEST(SlowDrift, SaysWhenThereIsTooLittleToGoOn) {
                                       {.frames = 3, .molecules = 2000},
                                       {.structure = {Scene::uniform}, .molecules = 40, .on_time = 2}}) {
     Warnings warnings;
-    EXPECT_FALSE(estimate_drift(blurred_truth(scene, 10), warnings));
+    EXPECT_FALSE(drift_by_rcc(blurred_truth(scene, 10), warnings));
     EXPECT_THAT(warnings.lines(), Contains(HasSubstr("too little data")));
   }
 }

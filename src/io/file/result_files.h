@@ -12,14 +12,18 @@ inline constexpr const char* kReportFile = "report.html";
 inline constexpr const char* kViewsFile = "views.json";
 inline constexpr const char* kDriftFile = "drift.csv";
 inline constexpr const char* kFiducialsFile = "fiducials.csv";
-/// Written last: a folder that has it is finished.
+inline constexpr const char* kTrackDriftFile = "track_drift.csv";
 inline constexpr const char* kCheckFile = "check.json";
 inline constexpr const char* kCheckPage = "check.html";
+/// Written last: a folder that has it is finished.
 inline constexpr const char* kRunFile = "run.json";
 
 /// In the order in which to delete them.
-inline constexpr std::array kResultFiles{kRunFile,    kTableFile, kImageFile, kPreviewFile,
-                                         kReportFile, kViewsFile, kDriftFile, kFiducialsFile};
+inline constexpr std::array kResultFiles{kRunFile,   kTableFile, kImageFile,     kPreviewFile,   kReportFile,
+                                         kViewsFile, kDriftFile, kFiducialsFile, kTrackDriftFile};
+
+/// A result only where run.json says so; otherwise it is the user's own.
+inline constexpr const char* kSitesFile = "sites.csv";
 
 /// Users may keep their own files of these two names in the folder, as inputs, so they do not count as results.
 inline constexpr const char* kCalibrationFile = "calibration.json";

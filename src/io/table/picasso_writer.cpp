@@ -3,6 +3,7 @@
 
 #include "core/log.h"
 #include "core/text.h"
+#include "io/table/added_columns.h"
 #include "io/table/hdf5_handle.h"
 #include "io/table/picasso.h"
 
@@ -69,7 +70,10 @@ std::vector<PicassoField> known_fields(const Table& table, double pixel_nm, Warn
 
 /// Those that hold numbers. Whole ones stay whole, since Picasso indexes by some, such as `group`.
 void add_other_fields(const Table& table, std::vector<PicassoField>& fields, Warnings& warnings) {
-  const std::vector<std::string>& headings = table.others.headings;
+  std::vector<std::string> headings = table.others.headings;
+  // Picasso's dark times need it under this name.
+  if (std::ranges::count(headings, "len") == 0)
+    std::replace(headings.begin(), headings.end(), std::string(kFramesHeading), std::string("len"));
   std::vector<std::vector<double>> columns(headings.size());
   for (const Localization& row : table.rows) {
     const std::vector<std::string_view> texts = table.others.fields_of(row);

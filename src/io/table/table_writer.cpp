@@ -81,6 +81,12 @@ void TableWriter::commit() {
   output_.commit();
 }
 
+void write_table(const Path& path, const Table& table) {
+  TableWriter writer(path, table.columns, &table.others);
+  for (const Localization& row : table.rows) writer.add(row);
+  writer.commit();
+}
+
 void write_drift(const Path& path, FrameRange frames, bool with_z,
                  const std::function<Displacement(FrameNumber)>& displacement) {
   // Frame numbers can be far apart, as when they are time stamps.

@@ -37,6 +37,8 @@ class TableWriter {
   int64_t rows_ = 0;
 };
 
+void write_table(const Path& path, const Table& table);
+
 /// Writes the displacement at each frame.
 void write_drift(const Path& path, FrameRange frames, bool with_z,
                  const std::function<Displacement(FrameNumber)>& displacement);

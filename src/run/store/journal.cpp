@@ -12,18 +12,19 @@ namespace {
 static_assert(std::endian::native == std::endian::little, "journals are little-endian");
 
 /// A journal starts with this and its version's digit. Each record is: frame (int32), rows (uint32), from version 2 on
-/// beads (uint32), 8 statistics and from version 3 on 8 more (float64), the columns of each row and bead after `frame`
-/// in the types of their fields, and the CRC-32 of all that.
+/// beads (uint32), 8 statistics and from version 3 on 8 more (float64), from version 4 on the stage's step (2 float64),
+/// the columns of each row and bead after `frame` in the types of their fields, and the CRC-32 of all that.
 constexpr std::string_view kMagic = "sparseloc-rows\n";
-constexpr int kJournalVersion = 3;
+constexpr int kJournalVersion = 4;
 /// How many of `kColumns` each version holds.
-constexpr std::array<size_t, kJournalVersion + 1> kStoredColumns{0, 9, 12, 12};
+constexpr std::array<size_t, kJournalVersion + 1> kStoredColumns{0, 9, 12, 12, 12};
 static_assert(kStoredColumns.back() == kColumns.size(), "a new column needs a new version of the journal");
 constexpr size_t kChecksumBytes = 4;
 
 // Each of these lists the fields once, for both directions.
-template <typename Stats, typename Transfer>
-void transfer_stats(Stats& stats, int version, Transfer transfer) {
+template <typename Result, typename Transfer>
+void transfer_stats(Result& result, int version, Transfer transfer) {
+  auto& stats = result.stats;
   auto& sums = stats.residual;
   transfer(sums.lit_pixels, sums.lit_chi_square, sums.dark_pixels, sums.dark_chi_square, sums.masked_pixels,
            stats.blank_frames, stats.unconverged_frames, stats.seconds);
@@ -31,6 +32,7 @@ void transfer_stats(Stats& stats, int version, Transfer transfer) {
   transfer(stats.plain_spots.with_one_row, stats.plain_spots.with_none, stats.plain_spots.with_several,
            stats.plain_spots.rows, stats.left_out.haze, stats.left_out.fiducial, stats.left_out.unresolved,
            stats.left_out.frames);
+  if (version > 3) transfer(result.stage_step_nm.x, result.stage_step_nm.y);
 }
 
 template <typename Row, typename Transfer>
@@ -46,7 +48,7 @@ std::string encode(FrameNumber frame, const FrameResult& result, int version) {
   };
   put(frame, static_cast<uint32_t>(result.rows.size()));
   if (version > 1) put(static_cast<uint32_t>(result.fiducials.size()));
-  transfer_stats(result.stats, version, put);
+  transfer_stats(result, version, put);
   for (const Localization& row : result.rows) transfer_row(row, version, put);
   for (size_t i = 0; i < result.fiducials.size() && version > 1; ++i) transfer_row(result.fiducials[i], version, put);
   put(checksum(bytes));
@@ -56,7 +58,7 @@ std::string encode(FrameNumber frame, const FrameResult& result, int version) {
 /// Reads the record that follows `whole`, and returns its length; zero if it is not the whole record of `frame`.
 size_t decode(const File& file, JournalExtent whole, uint64_t file_size, FrameNumber frame, FrameResult& result) {
   size_t head_bytes = whole.version > 1 ? 12 : 8;
-  transfer_stats(result.stats, whole.version, [&](const auto&... values) { head_bytes += (sizeof(values) + ...); });
+  transfer_stats(result, whole.version, [&](const auto&... values) { head_bytes += (sizeof(values) + ...); });
   size_t row_bytes = 0;
   Localization blank{.frame = frame};
   transfer_row(blank, whole.version, [&](const auto& value) { row_bytes += sizeof(value); });
@@ -74,7 +76,7 @@ size_t decode(const File& file, JournalExtent whole, uint64_t file_size, FrameNu
   if (result.frame != frame || whole.bytes + length > file_size) return 0;
   bytes.resize(length);
   if (file.read_at(whole.bytes, bytes) != length) return 0;
-  transfer_stats(result.stats, whole.version, get);
+  transfer_stats(result, whole.version, get);
   result.rows.assign(rows, blank);
   result.fiducials.assign(fiducials, blank);
   for (std::vector<Localization>* list : {&result.rows, &result.fiducials}) {

@@ -15,6 +15,11 @@ Path cleared(Path folder) {
   return folder;
 }
 
+bool has_own_sites(const Path& folder) {
+  return std::filesystem::exists(folder / kSitesFile) && std::filesystem::exists(folder / kRunFile) &&
+         Json::parse(read_file(folder / kRunFile), nullptr, false).contains("sites");
+}
+
 }  // namespace
 
 std::unique_ptr<File> take_lock(const Path& lock_file, const std::string& what) {
@@ -54,6 +59,15 @@ void ResultWriter::add_fiducial(const Localization& row) {
   fiducials_->add(row);
 }
 
+void ResultWriter::add_stage_step(FrameNumber frame, Point step_nm) {
+  // The first frame's step comes from before the result.
+  stage_ =
+      track_drift_ || std::isnan(step_nm.x + stage_.x) ? Point{stage_.x + step_nm.x, stage_.y + step_nm.y} : Point();
+  if (std::isnan(stage_.x)) return;
+  if (!track_drift_) track_drift_.emplace(folder_ / kTrackDriftFile, ColumnSet::through(&Localization::y_nm));
+  track_drift_->add({.frame = frame, .x_nm = stage_.x, .y_nm = stage_.y});
+}
+
 void ResultWriter::add(const Localization& row) {
   constexpr size_t kBatch = 8192;
   waiting_.push_back(row);
@@ -79,6 +93,7 @@ void ResultWriter::flush() {
 
 void ResultWriter::commit_table() {
   flush();
+  if (has_own_sites(folder_)) std::filesystem::remove(folder_ / kSitesFile);
   for (const char* name : kResultFiles) {
     if (name != std::string_view(kTableFile)) std::filesystem::remove(folder_ / name);
   }
@@ -86,6 +101,7 @@ void ResultWriter::commit_table() {
   for (const char* name : {kCheckFile, kCheckPage}) std::filesystem::remove(folder_ / name);
   table_.commit();
   if (fiducials_) fiducials_->commit();
+  if (track_drift_ && !std::isnan(stage_.x)) track_drift_->commit();
 }
 
 void ResultWriter::finish(RunRecord record, ReportExtras extras) {

@@ -28,6 +28,8 @@ class ResultWriter {
 
   void add(const Localization& row);
   void add_fiducial(const Localization& row);
+  /// For each frame in turn. The path is saved only if none is NaN.
+  void add_stage_step(FrameNumber frame, Point step_nm);
   int64_t rows() const { return summary_.rows(); }
 
   /// Replaces the folder's results by the table. From here until `finish`, the folder counts as unfinished.
@@ -42,6 +44,8 @@ class ResultWriter {
   bool has_z_;
   TableWriter table_;
   std::optional<TableWriter> fiducials_;
+  std::optional<TableWriter> track_drift_;
+  Point stage_;
   Canvas canvas_;
   TableSummary summary_;
   ViewerRows viewer_;

@@ -92,6 +92,13 @@ void RunRecord::describe_in(ReportExtras& extras) const {
         fmt::format("Spots that were left out: {} as haze, {} as fiducials, and {} in unresolved frames.",
                     display(spots.at("haze")), display(spots.at("fiducial")), display(spots.at("unresolved"))));
   }
+  if (const Json sites = details.value("sites", Json()); sites.is_object()) {
+    extras.audit.push_back(
+        fmt::format("There are {} sites, of which {} are resolved. On average one has {} events, and is bright for {} "
+                    "frames and dark for {}.",
+                    display(sites.at("count")), display(sites.at("resolved")), display(sites.at("mean_events")),
+                    display(sites.at("mean_bright_frames")), display(sites.at("mean_dark_frames"))));
+  }
   for (const auto& [name, entry] : details.at("parameters").items())
     extras.parameters.push_back({name, display(entry.at("value")), entry.at("origin").get<std::string>()});
 }

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "core/pairing.h"
 #include "grid/frame_solver.h"
 #include "model/imaging_model.h"
 
@@ -22,6 +23,7 @@ struct Estimate {
   float significance = 0;  ///< Its light over the noise.
   float background = 0;    ///< Beneath it, in ADU.
   bool is_haze = false;    ///< Then it is counted, and gets no row.
+  Point offset{};          ///< How far its spot in this frame alone lies from the track's place, in pixels.
 };
 
 /// For each estimate and each sample, the index of the molecule that was matched to it, or -1.

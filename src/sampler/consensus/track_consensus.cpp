@@ -231,6 +231,10 @@ std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit
     for (Estimate& estimate : found[frame - seen.first]) {
       Molecule& molecule = estimate.molecule;
       estimate.significance = fit.significance(frame, {molecule.x, molecule.y, estimate.z}, molecule.light);
+      if (sampler.priors().follows_tracks())
+        estimate.offset = fit.pull_on(
+            frame, {molecule.x + static_cast<float>(drift.x), molecule.y + static_cast<float>(drift.y), estimate.z},
+            molecule.light);
       molecule = {molecule.x + static_cast<float>(drift.x), molecule.y + static_cast<float>(drift.y), molecule.light};
     }
   }

@@ -251,6 +251,23 @@ float BlockFit::significance(int frame, Place place, float light) {
   return light * std::sqrt(kernels().project_patch(patch.row(0), window(frame, patch)).on_itself);
 }
 
+Point BlockFit::pull_on(int frame, Place place, float light) {
+  constexpr float kStep = 0.25F;
+  PsfPatch ahead(model_.psf.core().side());
+  PsfPatch behind(model_.psf.core().side());
+  const auto along = [&](float right, float down) {
+    model_.psf.core().draw({place.x + right, place.y + down, place.z}, ahead);
+    model_.psf.core().draw({place.x - right, place.y - down, place.z}, behind);
+    const Projection a = kernels().project_patch(ahead.row(0), window(frame, ahead));
+    const Projection b = kernels().project_patch(behind.row(0), window(frame, behind));
+    const float sharpness = light * (a.on_itself + b.on_itself - 2 * overlap(frame, ahead, behind));
+    return sharpness > 0 ? std::clamp(2 * kStep * (a.on_residual - b.on_residual) / sharpness, -0.5F, 0.5F) : 0;
+  };
+  const bool is_inside = place.x > 0 && place.y > 0 &&
+                         Rect::covering(size()).contains({static_cast<int>(place.x), static_cast<int>(place.y)});
+  return is_inside ? Point{along(kStep, 0), along(0, kStep)} : Point();
+}
+
 Image BlockFit::signal(int frame) const {
   const Frame& own = frames_[frame];
   Image signal = own.data.pixels;

@@ -72,6 +72,8 @@ class BlockFit {
   float noise_of(const Track& track) const;
   /// How many standard deviations this much light stands above the noise, and the errors of all other light.
   float significance(int frame, Place place, float light);
+  /// How far the residual draws a spot that has been fitted, in pixels.
+  Point pull_on(int frame, Place place, float light);
   /// The frame less its background; pixels that are left out are filled in from their neighbours.
   Image signal(int frame) const;
   /// The standard deviation of a typical pixel.

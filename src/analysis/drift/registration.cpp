@@ -1,4 +1,4 @@
-#include "analysis/registration.h"
+#include "analysis/drift/registration.h"
 
 #include "analysis/frames.h"
 #include "core/filters.h"

@@ -1,6 +1,4 @@
-#include "analysis/fiducial_drift.h"
-
-#include <map>
+#include "analysis/drift/fiducial_drift.h"
 
 #include "analysis/frames.h"
 #include "core/numeric.h"
@@ -16,19 +14,6 @@ struct BeadPath {
   double noise_nm;  ///< Of one frame.
   std::vector<Displacement> places;
 };
-
-std::map<int64_t, std::vector<Localization>> group_by_bead(std::span<const Localization> rows) {
-  constexpr double kReachNm = 300;
-  std::map<int64_t, std::vector<Localization>> beads;
-  for (const Localization& row : rows) {
-    const auto is_near = [&](const auto& bead) {
-      return std::hypot(bead.second.back().x_nm - row.x_nm, bead.second.back().y_nm - row.y_nm) < kReachNm;
-    };
-    const auto near = row.track == kNoTrack ? std::ranges::find_if(beads, is_near) : beads.end();
-    beads[row.track != kNoTrack ? row.track : near != beads.end() ? near->first : std::ssize(beads) + 1].push_back(row);
-  }
-  return beads;
-}
 
 /// From second differences, which a steady drift does not add to.
 double noise_of(const std::vector<Localization>& rows) {
@@ -105,6 +90,19 @@ bool leave_out_odd_beads(std::vector<BeadPath>& beads, int run, Warnings& warnin
 }
 
 }  // namespace
+
+std::map<int64_t, std::vector<Localization>> group_by_bead(std::span<const Localization> rows) {
+  constexpr double kReachNm = 300;
+  std::map<int64_t, std::vector<Localization>> beads;
+  for (const Localization& row : rows) {
+    const auto is_near = [&](const auto& bead) {
+      return std::hypot(bead.second.back().x_nm - row.x_nm, bead.second.back().y_nm - row.y_nm) < kReachNm;
+    };
+    const auto near = row.track == kNoTrack ? std::ranges::find_if(beads, is_near) : beads.end();
+    beads[row.track != kNoTrack ? row.track : near != beads.end() ? near->first : std::ssize(beads) + 1].push_back(row);
+  }
+  return beads;
+}
 
 std::optional<Drift> drift_of_fiducials(std::span<const Localization> rows, FrameRange frames, Warnings& warnings) {
   constexpr double kWantedNoiseNm = 0.6;

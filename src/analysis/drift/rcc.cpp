@@ -1,6 +1,8 @@
-#include "analysis/drift.h"
+#include "analysis/drift/rcc.h"
 
-#include "analysis/registration.h"
+#include <fmt/format.h>
+
+#include "analysis/drift/registration.h"
 #include "core/linear_algebra.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
@@ -172,7 +174,7 @@ class DriftSearch {
 
 }  // namespace
 
-std::optional<Drift> estimate_drift(std::span<const Localization> rows, Warnings& warnings) {
+RccDrift drift_by_rcc(std::span<const Localization> rows) {
   // In units of the precision.
   constexpr double kFar = 330;
   constexpr double kNear = 25;
@@ -180,27 +182,25 @@ std::optional<Drift> estimate_drift(std::span<const Localization> rows, Warnings
   const double coarse = std::max(precision, kUsualPrecisionNm);
   std::vector<Segment> segments = cut_segments(rows, coarse);
   if (rows.size() < kLeastRows || segments.size() < kLeastSegments) {
-    warnings.add(
-        "too little data to measure drift, so none was corrected: it takes at least {} molecules in {} frames, and the "
-        "table has {} molecules",
-        kLeastRows, kLeastSegments, rows.size());
-    return std::nullopt;
+    return {std::nullopt, fmt::format("too little data to measure drift, so none was corrected: it takes at least {} "
+                                      "molecules in {} frames, and the "
+                                      "table has {} molecules",
+                                      kLeastRows, kLeastSegments, rows.size())};
   }
   DriftSearch search(rows, std::move(segments));
   if (!search.align_sideways(coarse, {kFar, kNear, kNear}) &&
       !search.align_sideways(2.5 * coarse, {kFar, kNear, kNear})) {
-    warnings.add(
-        "too little data to measure drift, so none was corrected: parts of the movie share too little structure to "
-        "agree on their shifts");
-    return std::nullopt;
+    return {std::nullopt,
+            "too little data to measure drift, so none was corrected: parts of the movie share too little structure to "
+            "agree on their shifts"};
   }
   if (precision < coarse / 2) search.align_sideways(precision, {kNear});
   const bool has_depth = std::ranges::any_of(rows, [](const Localization& row) { return row.z_nm != 0; });
   const double z_precision = std::max(precision_of(rows, &Localization::z_uncertainty_nm, 2.5 * coarse), coarse);
   if (has_depth && !search.align_in_depth(coarse, z_precision))
-    warnings.add(
-        "the drift in z was not corrected: parts of the movie share too little structure to agree on their depths");
-  return search.curve();
+    return {search.curve(),
+            "the drift in z was not corrected: parts of the movie share too little structure to agree on their depths"};
+  return {search.curve(), "", has_depth};
 }
 
 }  // namespace sparseloc

@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "analysis/drift_curve.h"
+#include "analysis/drift/drift_curve.h"
 #include "core/fft.h"
 
 namespace sparseloc {

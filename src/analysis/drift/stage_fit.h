@@ -1,0 +1,51 @@
+#pragma once
+
+#include "analysis/drift/drift_curve.h"
+#include "analysis/drift/path_fit.h"
+#include "analysis/events.h"
+
+namespace sparseloc {
+
+/// The stage's path on all axes, fitted to the events of a table.
+class StageFit {
+ public:
+  /// `rows` are as they were measured, and must outlive this object. `start` is the first guess at each of `times`,
+  /// and the path may jump to each frame of `jumps`.
+  StageFit(std::span<const Localization> rows, std::vector<double> times, const std::vector<Displacement>& start,
+           std::span<const FrameNumber> jumps, bool has_depth);
+
+  /// Links the rows into events, along the present path. See `DriftEvidence` for `stage`.
+  void find_events(std::span<const Localization> stage);
+  /// Adds a spot that stays lit, if it moves as the path does.
+  bool add_bead(std::span<const Localization> rows);
+  /// The rows of the events that last far longer than a molecule's, and were left out: beads, dirt and hot pixels.
+  const std::vector<std::vector<Localization>>& lasting_spots() const { return lasting_; }
+
+  /// Tries ever finer overlaps between events, and goes on with the width that tells the most.
+  void search();
+  /// Also finds the errors, which `curve` needs.
+  void polish(int rounds);
+
+  Drift curve() const;
+
+ private:
+  uint32_t node_of(FrameNumber frame) const;
+  Displacement offset_at(uint32_t node) const;
+  void add_event(std::span<const Event> seen, std::span<const FrameNumber> frames, bool shows_steps);
+  double improve();
+  void settle_jumps();
+
+  std::span<const Localization> rows_;
+  std::vector<double> times_;
+  std::vector<PathFit> paths_;  ///< For each axis.
+  std::array<Sightings, 3> sightings_;
+  std::array<Pulls, 3> pulls_;
+  std::vector<Event> events_;  ///< As they were measured. The beads have sightings, after these, and no place here.
+  std::vector<std::vector<Localization>> lasting_;
+  std::array<std::vector<double>, 3> variances_;  ///< Of the path at each node, as of the last `polish`.
+  Displacement errors_{1, 1, 1};                  ///< Their means.
+  double usual_nm_ = 0;
+  double width_nm_ = 0;
+};
+
+}  // namespace sparseloc

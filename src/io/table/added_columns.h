@@ -1,0 +1,28 @@
+#pragma once
+
+#include <functional>
+
+#include "io/table/table.h"
+
+// The columns that only some results of `postprocess` have. They are kept among a table's other columns, so that they
+// cost no memory where they are absent.
+namespace sparseloc {
+
+inline constexpr std::string_view kFramesHeading = "frames";
+inline constexpr std::string_view kSiteHeading = "site";
+inline constexpr std::string_view kEventsHeading = "events";
+inline constexpr std::string_view kBrightHeading = "bright_time [frames]";
+inline constexpr std::string_view kDarkHeading = "dark_time [frames]";
+inline constexpr std::string_view kResolvedHeading = "resolved";
+
+/// For each row in turn, with NaN for text. Nothing if the table has no such column.
+std::optional<std::vector<double>> numbers_under(const Table& table, std::string_view heading);
+
+/// Adds a column, or replaces the one with that heading. `field` gets each row's index, once and in order. The rows'
+/// `source_row` becomes that index.
+void set_other_column(Table& table, std::string_view heading, const std::function<std::string(size_t)>& field);
+
+/// How many frames each row joins, by its `source_row`: from our column, or Picasso's, or else one.
+std::vector<uint32_t> frames_joined(const Table& table);
+
+}  // namespace sparseloc

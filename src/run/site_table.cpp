@@ -1,0 +1,41 @@
+#include "run/site_table.h"
+
+#include "io/table/added_columns.h"
+
+namespace sparseloc {
+
+Table table_of_sites(const FoundSites& found, ColumnSet source) {
+  Table table;
+  table.columns = {&Localization::frame, &Localization::x_nm, &Localization::y_nm, &Localization::uncertainty_nm};
+  for (const Column column :
+       {&Localization::sigma_nm, &Localization::photons, &Localization::background, &Localization::z_nm}) {
+    if (source.has(column)) table.columns.add(column);
+  }
+  if (source.has(&Localization::z_nm)) table.columns.add(&Localization::z_uncertainty_nm);
+  for (const Site& site : found.sites) table.rows.push_back(site.row);
+  const std::vector<Site>& sites = found.sites;
+  set_other_column(table, kSiteHeading, [](size_t i) { return std::to_string(i + 1); });
+  set_other_column(table, kEventsHeading, [&](size_t i) { return std::to_string(sites[i].kinetics.events); });
+  set_other_column(table, kBrightHeading,
+                   [&](size_t i) { return fmt::format("{:.2f}", sites[i].kinetics.bright_frames); });
+  set_other_column(table, kDarkHeading, [&](size_t i) { return fmt::format("{:.1f}", sites[i].kinetics.dark_frames); });
+  set_other_column(table, kResolvedHeading, [&](size_t i) { return sites[i].is_resolved ? "1" : "0"; });
+  return table;
+}
+
+Json describe_sites(const FoundSites& found) {
+  const auto mean = [&](auto Kinetics::*field) {
+    double sum = 0;
+    for (const Site& site : found.sites) sum += site.kinetics.*field;
+    return found.sites.empty() ? Json() : Json(sum / static_cast<double>(found.sites.size()));
+  };
+  return {{"count", found.sites.size()},
+          {"resolved", std::ranges::count(found.sites, true, &Site::is_resolved)},
+          {"stray_share", found.stray_share},
+          {"spread_nm", found.spread_nm},
+          {"mean_events", mean(&Kinetics::events)},
+          {"mean_bright_frames", mean(&Kinetics::bright_frames)},
+          {"mean_dark_frames", mean(&Kinetics::dark_frames)}};
+}
+
+}  // namespace sparseloc
