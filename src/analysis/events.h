@@ -54,6 +54,11 @@ inline size_t count_events(std::span<const uint32_t> event_of_row) {
   return event_of_row.empty() ? 0 : *std::ranges::max_element(event_of_row) + size_t{1};
 }
 
+/// Whether two of `count` events, by their numbers, lie within a small part of the movie.
+inline bool are_near_in_time(uint32_t a, uint32_t b, size_t count) {
+  return std::max(a, b) - std::min(a, b) <= count / 16;
+}
+
 /// Of two independent measurements of one place.
 Event combined(const Event& a, const Event& b);
 

@@ -23,8 +23,13 @@ void note(std::vector<std::string>& problems, std::string_view what, std::vector
 
 std::optional<std::string> difference_between(const Manifest& manifest, const Manifest& first) {
   if (auto difference = first_difference(manifest.identity.settings, first.identity.settings)) return difference;
-  if (calibration_to_json(manifest.calibration) != calibration_to_json(first.calibration))
-    return "its calibration differs, as two builds' do unless they share one with --calibration";
+  const auto model_of = [](const Manifest& one) {
+    Json model = calibration_to_json(one.calibration);
+    // It is only for the report, and each build rounds it in its own way.
+    model.erase("spectrum");
+    return model;
+  };
+  if (model_of(manifest) != model_of(first)) return "its calibration differs";
   return std::nullopt;
 }
 

@@ -84,6 +84,7 @@ Table group_into_sites(Table& table, RunRecord& record) {
   record.details["sites"] = describe_sites(found);
   record.set_parameter("sites", true, Origin::given);
   record.warn(warnings.lines());
+  record.note(warnings.notes());
   return table_of_sites(found, table.columns);
 }
 

@@ -83,11 +83,11 @@ Alignment step_towards(std::span<const Event> events, size_t own, double width_n
   const Overlaps overlaps(events, width_nm, has_depth);
   const float chance = overlaps.chance();
   std::vector<std::pair<Displacement, Displacement>> pulls(events.size());
-  overlaps.for_each([&](uint32_t event, std::span<const Partner> partners) {
+  const auto is_of_other_round = [&](uint32_t a, uint32_t b) { return (a < own) != (b < own); };
+  overlaps.for_each(is_of_other_round, [&](uint32_t event, std::span<const Partner> partners) {
     auto& [force, response] = pulls[event];
     double total = chance;
     for (const Partner& partner : partners) {
-      if ((partner.event < own) == (event < own)) continue;
       total += partner.overlap;
       for (int axis = 0; axis < 3; ++axis) {
         force[axis] += partner.overlap * partner.pull[axis];

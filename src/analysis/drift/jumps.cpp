@@ -116,11 +116,28 @@ std::optional<Displacement> jump_between(FrameRows from, FrameRows to, const Row
   return best;
 }
 
+/// In a sample of a few objects, two molecules that go dark as two others light up can pass for a jump. Then the other
+/// molecules of the time before still match those of the time after without it.
+bool does_sample_stay(std::span<const Localization> rows, FrameRows from, FrameRows to, Displacement step,
+                      double width_nm) {
+  constexpr size_t kRows = 400;
+  const FrameRows before = rows.first(from.data() - rows.data());
+  const FrameRows after = rows.subspan(to.data() + to.size() - rows.data());
+  const auto matches = [&](Displacement shift) {
+    return std::ranges::count_if(after.first(std::min(kRows, after.size())), [&](const Localization& b) {
+      return std::ranges::any_of(before.last(std::min(kRows, before.size())), [&](const Localization& a) {
+        return square(b.x_nm - a.x_nm - shift.x) + square(b.y_nm - a.y_nm - shift.y) < square(width_nm);
+      });
+    });
+  };
+  return matches({}) >= matches(step);
+}
+
 }  // namespace
 
 std::vector<Jump> find_jumps(std::span<const Localization> rows, const RowErrors& errors) {
   std::vector<FrameRows> frames;
-  while (!rows.empty()) frames.push_back(take_frame(rows, rows.front().frame));
+  for (FrameRows rest = rows; !rest.empty();) frames.push_back(take_frame(rest, rest.front().frame));
   if (10 * errors.usual_nm() > kLongestJumpNm) return {};
   const StepOdds odds(frames, errors);
   if (!odds.do_molecules_stay_lit()) return {};
@@ -129,7 +146,9 @@ std::vector<Jump> find_jumps(std::span<const Localization> rows, const RowErrors
   for (size_t i = 1; i < frames.size(); ++i) {
     const FrameNumber frame = frames[i].front().frame;
     if (frames[i - 1].front().frame + 1 != frame) continue;
-    if (const auto step = jump_between(frames[i - 1], frames[i], errors, odds, rarity)) jumps.push_back({frame, *step});
+    const std::optional<Displacement> step = jump_between(frames[i - 1], frames[i], errors, odds, rarity);
+    if (step && !does_sample_stay(rows, frames[i - 1], frames[i], *step, odds.least_nm()))
+      jumps.push_back({frame, *step});
   }
   return jumps;
 }

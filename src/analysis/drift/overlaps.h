@@ -27,16 +27,19 @@ class Overlaps {
   /// The overlap that an event would have by chance, if they were spread evenly.
   float chance() const { return static_cast<float>(2 * kPi * density_of(events_)); }
 
-  /// Calls `visit(event, partners)` for all events, several at once.
-  template <typename Visit>
-  void for_each(Visit visit) const {
+  /// Calls `visit(event, partners)` for all events, several at once, with the neighbours for which `is_partner(event,
+  /// other)`.
+  template <typename IsPartner, typename Visit>
+  void for_each(IsPartner is_partner, Visit visit) const {
     constexpr int kBatch = 2048;
     parallel_for(divide_up(static_cast<int>(events_.size()), kBatch), [&](size_t batch) {
       std::vector<Partner> partners;
       for (size_t i = batch * kBatch; i < std::min((batch + 1) * kBatch, events_.size()); ++i) {
         const uint32_t event = neighbours_.in_order(i);
         partners.clear();
-        neighbours_.for_each(event, [&](uint32_t other, int count) { add(event, other, count, partners); });
+        neighbours_.for_each(event, [&](uint32_t other, int count) {
+          if (is_partner(event, other)) add(event, other, count, partners);
+        });
         visit(event, partners);
       }
     });

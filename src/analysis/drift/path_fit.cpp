@@ -167,7 +167,7 @@ PathFit::Vector PathFit::solve(Vector rest, const Sightings& sightings, const Pu
   return solution;
 }
 
-void PathFit::improve(const Sightings& sightings, const Pulls& pulls) {
+void PathFit::improve(const Sightings& sightings, const Pulls& pulls, double reach_nm) {
   Vector forces = times_matrix(state_, sightings, {});
   for (double& force : forces) force = -force;
   for (size_t e = 0; e < sightings.events(); ++e) {
@@ -182,7 +182,7 @@ void PathFit::improve(const Sightings& sightings, const Pulls& pulls) {
   }
   BandMatrix local = local_part(sightings, pulls);
   const Vector change = solve(std::move(forces), sightings, pulls, local, 0.01);
-  std::ranges::transform(state_, change, state_.begin(), std::plus());
+  for (size_t i = 0; i < state_.size(); ++i) state_[i] += std::clamp(change[i], -reach_nm, reach_nm);
   local.invert();
   learn(local);
 }
@@ -192,6 +192,8 @@ void PathFit::learn(const BandMatrix& covariance) {
   // A hundredth of a nm in ten thousand frames.
   constexpr double kLeastWalk = 1e-8;
   constexpr double kLeastBend = 1e-12;
+  // The plain update creeps where the data are thin, and any power below two is stable.
+  constexpr double kHaste = 1.8;
   std::array<double, 2> squares{};
   std::array<double, 2> settled{};
   for_each_prior_term([&](const PriorTerm& term) {
@@ -211,7 +213,7 @@ void PathFit::learn(const BandMatrix& covariance) {
     settled[is_step ? 0 : 1] += share;
   });
   const auto factor = [&](size_t kind) {
-    return settled[kind] > 1e-3 ? std::clamp(squares[kind] / settled[kind], 0.2, 5.0) : 1;
+    return settled[kind] > 1e-3 ? std::clamp(std::pow(squares[kind] / settled[kind], kHaste), 0.2, 5.0) : 1;
   };
   walk_variance_ = std::max(walk_variance_ * factor(0), kLeastWalk);
   bend_variance_ = std::max(bend_variance_ * factor(1), kLeastBend);

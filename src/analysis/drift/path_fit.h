@@ -33,7 +33,6 @@ struct Pulls {
 
   std::vector<float> forces;  ///< How fast the log likelihood grows as the path rises under each event.
   std::vector<Spring> springs;
-  double information = 0;  ///< Of all events together, in inverse square nm.
 };
 
 /// The stage's path along one axis. It is taken to be a random walk on top of a velocity that changes slowly, with a
@@ -47,9 +46,10 @@ class PathFit {
   /// Its weighted mean during an event.
   double under(std::span<const Sightings::One> event) const;
   double walk_nm() const;
+  void move(size_t node, double by_nm) { state_[2 * node] += by_nm; }
 
-  /// One Newton step.
-  void improve(const Sightings& sightings, const Pulls& pulls);
+  /// One Newton step, of at most `reach_nm` at any node.
+  void improve(const Sightings& sightings, const Pulls& pulls, double reach_nm);
 
   /// How strongly the last `improve` found that the step after `node` is no part of the walk: a squared normal score.
   double jump_score(size_t node) const { return jump_scores_[node]; }

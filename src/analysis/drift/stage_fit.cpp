@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "analysis/drift/neighbour_pulls.h"
+#include "analysis/drift/slips.h"
 #include "analysis/frames.h"
 #include "core/log.h"
 #include "core/numeric.h"
@@ -32,9 +33,9 @@ StageFit::StageFit(std::span<const Localization> rows, std::vector<double> times
   for (int axis = 0; axis < (has_depth ? 3 : 2); ++axis) {
     std::vector<double> along(start.size());
     std::ranges::transform(start, along.begin(), [&](const Displacement& offset) { return offset[axis]; });
-    PathFit& path = paths_.emplace_back(times_, along);
-    for (const FrameNumber frame : jumps) path.set_jump(std::min<size_t>(node_of(frame - 1), times_.size() - 2), true);
+    paths_.emplace_back(times_, along);
   }
+  for (const FrameNumber frame : jumps) set_jump(node_of(frame - 1), true);
 }
 
 uint32_t StageFit::node_of(FrameNumber frame) const {
@@ -135,26 +136,98 @@ bool StageFit::add_bead(std::span<const Localization> rows) {
   return true;
 }
 
-/// Returns the information that the pulls held before the step.
-double StageFit::improve() {
-  const auto axes = static_cast<int>(paths_.size());
-  {
-    std::vector<Event> still = events_;
-    for (int axis = 0; axis < axes; ++axis) {
-      for (size_t e = 0; e < still.size(); ++e) still[e].place[axis] -= paths_[axis].under(sightings_.at(axis).of(e));
-    }
-    pulls_ = {};
-    pulls_ = find_pulls(still, width_nm_, axes > 2);
+std::vector<Event> StageFit::events_without_drift() const {
+  std::vector<Event> still = events_;
+  for (int axis = 0; axis < std::ssize(paths_); ++axis) {
+    for (size_t e = 0; e < still.size(); ++e) still[e].place[axis] -= paths_[axis].under(sightings_.at(axis).of(e));
   }
+  return still;
+}
+
+/// The path may jump at both ends of each. Those jumps that it does not need are soon taken back.
+bool StageFit::mend_slips() {
+  const std::vector<Slip> slips = find_slips(events_without_drift(), widths_nm_[0]);
+  const auto start_of = [&](size_t event) -> size_t {
+    return event == 0 ? 0 : event < events_.size() ? sightings_[0].of(event).front().node : times_.size();
+  };
+  for (const auto& [first, last, offset] : slips) {
+    log_debug("drift: frames {} to {} have slipped by {:.0f}, {:.0f} nm", times_[start_of(first)],
+              times_[start_of(last)], offset.x, offset.y);
+    for (int axis = 0; axis < std::ssize(paths_); ++axis) {
+      for (size_t node = start_of(first); node < start_of(last + 1); ++node) paths_[axis].move(node, offset[axis]);
+    }
+    if (start_of(first) > 0) set_jump(start_of(first) - 1, true);
+    if (start_of(last + 1) > 0) set_jump(start_of(last + 1) - 1, true);
+  }
+  join_short_stretches();
+  return !slips.empty();
+}
+
+void StageFit::improve(std::optional<double> tried_width_nm) {
+  const auto axes = static_cast<int>(paths_.size());
+  pulls_ = {};
+  {
+    const std::vector<Event> still = events_without_drift();
+    std::array<Attraction, 2> attractions;
+    for (const Partners partners : {Partners::soon, Partners::later}) {
+      const auto kind = static_cast<size_t>(partners);
+      Attraction& attraction = attractions.at(kind);
+      if (tried_width_nm) attraction = Attraction(still, partners, *tried_width_nm, axes > 2);
+      if (tried_width_nm && attraction.information() > informations_.at(kind)) {
+        widths_nm_.at(kind) = *tried_width_nm;
+      } else {
+        attraction = Attraction(still, partners, widths_nm_.at(kind), axes > 2);
+      }
+      informations_.at(kind) = attraction.information();
+    }
+    for (int axis = 0; axis < axes; ++axis) pulls_.at(axis) = weigh_attractions(attractions, axis);
+  }
+  // An overlap says nothing of what lies much further off.
+  const double reach_nm = 3 * std::hypot(std::ranges::max(widths_nm_), 2 * usual_nm_);
   parallel_for(axes, [&](int axis) {
     pulls_.at(axis).forces.resize(sightings_.at(axis).events());
-    paths_[axis].improve(sightings_.at(axis), pulls_.at(axis));
+    paths_[axis].improve(sightings_.at(axis), pulls_.at(axis), axis < 2 ? reach_nm : 2 * reach_nm);
   });
   settle_jumps();
-  const double information = pulls_[0].information + pulls_[1].information;
-  log_debug("drift: a width of {:.1f} nm gives an information of {:.4g}; the stage walks by {:.3f}, {:.3f} nm",
-            width_nm_, information, paths_[0].walk_nm(), paths_[1].walk_nm());
-  return information;
+  join_short_stretches();
+  log_debug(
+      "drift: widths of {:.1f} and {:.1f} nm give informations of {:.4g} and {:.4g}; the stage walks by {:.3f}, {:.3f} "
+      "nm",
+      widths_nm_[0], widths_nm_[1], informations_[0], informations_[1], paths_[0].walk_nm(), paths_[1].walk_nm());
+}
+
+void StageFit::set_jump(size_t node, bool is_jump) {
+  for (PathFit& path : paths_) path.set_jump(node, is_jump && node + 1 < times_.size());
+}
+
+/// A few rows between two jumps, or before the first or after the last, would go wherever chance drew them.
+void StageFit::join_short_stretches() {
+  constexpr int kLeastRows = 20;
+  std::vector<int> rows(times_.size());
+  for (const Sightings::One& one : sightings_[0].all) ++rows[one.node];
+  const auto size_of_step = [&](size_t node) {
+    const Displacement step = offset_at(node + 1) - offset_at(node);
+    return std::hypot(step.x, step.y, step.z);
+  };
+  size_t first = 0;
+  int count = 0;
+  for (size_t last = 0; last < times_.size(); ++last) {
+    count += rows[last];
+    const bool is_end = last + 1 == times_.size();
+    if (!is_end && !paths_[0].is_jump(last)) continue;
+    if (count < kLeastRows && (first > 0 || !is_end)) {
+      const bool joins_earlier = is_end || (first > 0 && size_of_step(first - 1) < size_of_step(last));
+      const Displacement level = offset_at(joins_earlier ? first - 1 : last + 1);
+      for (size_t node = first; node <= last; ++node) {
+        for (int axis = 0; axis < std::ssize(paths_); ++axis)
+          paths_[axis].move(node, level[axis] - paths_[axis].at(node));
+      }
+      set_jump(joins_earlier ? first - 1 : last, false);
+      if (!joins_earlier) continue;
+    }
+    first = last + 1;
+    count = 0;
+  }
 }
 
 /// A jump also raises the scores of the steps around it, so only the highest in each stretch counts.
@@ -164,33 +237,31 @@ void StageFit::settle_jumps() {
   std::vector<double> scores(times_.size());
   for (size_t node = 0; node < scores.size(); ++node) {
     for (const PathFit& path : paths_) scores[node] += path.jump_score(node);
-    if (!paths_[0].is_jump(node)) continue;
-    const bool stands = std::exchange(scores[node], 0) > rare / 1.5;
-    for (PathFit& path : paths_) path.set_jump(node, stands);
+    if (paths_[0].is_jump(node)) set_jump(node, std::exchange(scores[node], 0) > rare / 1.5);
   }
   for (int node = 0; node < std::ssize(scores); ++node) {
     const auto own = scores.begin() + node;
     if (*own < rare || std::max_element(own - std::min(node, kStretch),
                                         own + std::min<ptrdiff_t>(kStretch, scores.end() - own)) != own)
       continue;
-    for (PathFit& path : paths_) path.set_jump(node, true);
+    set_jump(node, true);
   }
 }
 
 void StageFit::search() {
   constexpr double kFirstWidthNm = 25;
+  constexpr int kMostMendings = 6;
+  double width_nm = std::max(kFirstWidthNm, 2 * usual_nm_);
+  widths_nm_.fill(width_nm);
   if (events_.empty()) return;
-  const double finest = std::sqrt(quantile_of(events_, &Event::variance, 0.5)) / 3;
-  std::vector<PathFit> best = paths_;
-  double most = -1;
-  double best_width = 0;
-  for (width_nm_ = std::max(kFirstWidthNm, 2 * usual_nm_); width_nm_ > finest; width_nm_ /= 1.7) {
-    const double information = improve();
+  for (int round = 0; round < kMostMendings; ++round) {
+    const bool has_slipped = mend_slips();
     improve();
-    if (information > most) std::tie(most, best_width, best) = std::tuple(information, width_nm_, paths_);
+    if (!has_slipped) break;
   }
-  width_nm_ = best_width;
-  paths_ = std::move(best);
+  improve();
+  const double finest = std::sqrt(quantile_of(events_, &Event::variance, 0.5)) / 2;
+  while (width_nm > finest) improve(width_nm /= 1.7);
 }
 
 void StageFit::polish(int rounds) {

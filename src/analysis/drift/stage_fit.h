@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "analysis/drift/drift_curve.h"
 #include "analysis/drift/path_fit.h"
 #include "analysis/events.h"
@@ -21,7 +23,7 @@ class StageFit {
   /// The rows of the events that last far longer than a molecule's, and were left out: beads, dirt and hot pixels.
   const std::vector<std::vector<Localization>>& lasting_spots() const { return lasting_; }
 
-  /// Tries ever finer overlaps between events, and goes on with the width that tells the most.
+  /// Tries ever finer overlaps between events, and keeps the widths that tell the most.
   void search();
   /// Also finds the errors, which `curve` needs.
   void polish(int rounds);
@@ -32,8 +34,12 @@ class StageFit {
   uint32_t node_of(FrameNumber frame) const;
   Displacement offset_at(uint32_t node) const;
   void add_event(std::span<const Event> seen, std::span<const FrameNumber> frames, bool shows_steps);
-  double improve();
+  std::vector<Event> events_without_drift() const;
+  bool mend_slips();
+  void improve(std::optional<double> tried_width_nm = {});
   void settle_jumps();
+  void join_short_stretches();
+  void set_jump(size_t node, bool is_jump);
 
   std::span<const Localization> rows_;
   std::vector<double> times_;
@@ -45,7 +51,8 @@ class StageFit {
   std::array<std::vector<double>, 3> variances_;  ///< Of the path at each node, as of the last `polish`.
   Displacement errors_{1, 1, 1};                  ///< Their means.
   double usual_nm_ = 0;
-  double width_nm_ = 0;
+  std::array<double, 2> widths_nm_{};  ///< For each kind of partner, with the information that it gave.
+  std::array<double, 2> informations_{};
 };
 
 }  // namespace sparseloc

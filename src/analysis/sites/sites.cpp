@@ -40,7 +40,7 @@ bool is_resolved(uint32_t site, const SiteMixture& mixture, const std::vector<Si
   constexpr double kLeastSeparation = 3.3;
   std::vector<double> separations{fitted[site].separation};
   for (const uint32_t rival : mixture.rivals_of(site)) separations.push_back(fitted[rival].separation);
-  return quantile(std::move(separations), 0.5) > kLeastSeparation;
+  return quantile(std::move(separations), 0.5) > kLeastSeparation && fitted[site].separation > 0.9 * kLeastSeparation;
 }
 
 void sum_up_rows(std::span<const Localization> rows, FoundSites& found) {
@@ -67,11 +67,12 @@ void judge(const FoundSites& found, double usual_nm, Warnings& warnings) {
         "mean little; sites.csv has 0 for them under 'resolved'",
         crowded, found.sites.size());
   }
-  if (!found.sites.empty() && found.spread_nm > 2 * usual_nm)
-    warnings.add(
-        "the events of a site scatter by {:.1f} nm, where their uncertainty is {:.1f} nm, so a site may be several "
-        "labels, or drift is left",
-        found.spread_nm, usual_nm);
+  if (found.sites.empty() || found.spread_nm < usual_nm / 3) return;
+  const std::string scatter = fmt::format(
+      "the events of a site scatter by {:.1f} nm beyond their uncertainty of {:.1f} nm, so a site may be several "
+      "labels, or drift is left",
+      found.spread_nm, usual_nm);
+  found.spread_nm > 2 * usual_nm ? warnings.add("{}", scatter) : warnings.note("{}", scatter);
 }
 
 }  // namespace
