@@ -51,6 +51,11 @@ Neighbours::Neighbours(std::span<const Event> events, double reach_nm, size_t mo
   }
 }
 
+int part_of_field(Displacement place, double patch_nm, int count) {
+  const auto [row, column] = square_of(place, patch_nm);
+  return Random(row, column).below(count);
+}
+
 double density_of(std::span<const Event> events) {
   constexpr double kSideNm = 1000;
   std::vector<Square> squares(events.size());

@@ -63,6 +63,9 @@ class Neighbours {
   std::vector<uint32_t> neighbours_;
 };
 
+/// Which of `count` parts a place belongs to, when the field's patches are dealt out by lot.
+int part_of_field(Displacement place, double patch_nm, int count);
+
 /// Events for each square nm, in the part of the field that has any.
 double density_of(std::span<const Event> events);
 

@@ -4,7 +4,6 @@
 #include "analysis/drift/overlaps.h"
 #include "analysis/drift/registration.h"
 #include "analysis/frames.h"
-#include "core/random.h"
 
 namespace sparseloc {
 namespace {
@@ -47,11 +46,7 @@ std::vector<Event> match_beads(const std::vector<Event>& beads, const std::vecto
   return best.size() > 1 || steps.size() == 1 ? best : std::vector<Event>();
 }
 
-/// Which of `count` interleaved parts of the field a place lies in.
-int part_of_field(double x, double y, int count) {
-  constexpr double kPatchNm = 300;
-  return Random(std::llround(x / kPatchNm), std::llround(y / kPatchNm)).below(count);
-}
+constexpr double kAlignmentPatchNm = 300;
 
 std::optional<Displacement> rough_shift(const std::vector<Localization>& rows,
                                         const std::vector<Localization>& reference, double precision_nm) {
@@ -68,8 +63,9 @@ std::optional<Displacement> rough_shift(const std::vector<Localization>& rows,
   int agreeing = 0;
   for (int part = 0; part < kParts; ++part) {
     std::vector<Localization> own;
-    std::ranges::copy_if(rows, std::back_inserter(own),
-                         [&](const Localization& row) { return part_of_field(row.x_nm, row.y_nm, kParts) == part; });
+    std::ranges::copy_if(rows, std::back_inserter(own), [&](const Localization& row) {
+      return part_of_field(place_of(row), kAlignmentPatchNm, kParts) == part;
+    });
     const Point shift = shift_of({own, 6 * precision_nm});
     agreeing += std::hypot(shift.x - whole.x, shift.y - whole.y) < 3 * precision_nm ? 1 : 0;
   }
@@ -100,7 +96,7 @@ Alignment step_towards(std::span<const Event> events, size_t own, double width_n
   // The last is the whole field.
   std::array<std::pair<Displacement, Displacement>, kParts + 1> parts{};
   for (size_t e = 0; e < events.size(); ++e) {
-    for (const int part : {part_of_field(events[e].place.x, events[e].place.y, kParts), kParts})
+    for (const int part : {part_of_field(events[e].place, kAlignmentPatchNm, kParts), kParts})
       parts.at(part) = {parts.at(part).first + pulls[e].first, parts.at(part).second + pulls[e].second};
   }
   Alignment step;

@@ -87,7 +87,7 @@ double Attraction::information() const {
   return x.worth() * x.response + y.worth() * y.response;
 }
 
-Pulls weigh_attractions(const std::array<Attraction, 2>& attractions, int axis) {
+PathData::Pulls weigh_attractions(const std::array<Attraction, 2>& attractions, int axis) {
   const std::array sums{ForceSums(attractions[0], axis), ForceSums(attractions[1], axis)};
   const size_t events = attractions[0].on_events.size();
   double shared = 0;
@@ -101,13 +101,13 @@ Pulls weigh_attractions(const std::array<Attraction, 2>& attractions, int axis) 
     worths = {};
     worths.at(better) = sums.at(better).worth();
   }
-  Pulls pulls{std::vector<float>(events), {}};
+  PathData::Pulls pulls{std::vector<double>(events), {}};
   for (size_t kind = 0; kind < 2; ++kind) {
     const double scale =
         worths.at(kind) * sums.at(kind).response / sums.at(kind).positive_response / (2 * Attraction::kSprings);
     for (uint32_t event = 0; event < events; ++event) {
       const Attraction::OnEvent& one = attractions.at(kind).on_events[event];
-      pulls.forces[event] += static_cast<float>(worths.at(kind) * one.force[axis]);
+      pulls.forces[event] += worths.at(kind) * one.force[axis];
       const auto stiffness = static_cast<float>(scale * one.response[axis]);
       for (const uint32_t partner : one.partners) {
         if (stiffness > 0 && partner != event) pulls.springs.push_back({event, partner, stiffness});

@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "analysis/drift/path_fit.h"
+#include "analysis/drift/path_data.h"
 #include "analysis/events.h"
 
 namespace sparseloc {
@@ -35,6 +35,6 @@ struct Attraction {
 
 /// Many neighbours are there by chance, and say nothing. So the forces are scaled to what they are worth: by how much
 /// they change when an event moves, over how much they scatter. What both kinds say counts once.
-Pulls weigh_attractions(const std::array<Attraction, 2>& attractions, int axis);
+PathData::Pulls weigh_attractions(const std::array<Attraction, 2>& attractions, int axis);
 
 }  // namespace sparseloc

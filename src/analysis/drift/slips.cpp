@@ -70,6 +70,10 @@ class SlipSearch {
   /// Events of about the same time have slipped along with it.
   std::vector<Displacement> gaps_of(uint32_t event) const {
     std::vector<Displacement> gaps;
+    // A molecule that flickers has one vote.
+    for (uint32_t earlier = event - std::min(event, kWindowEvents); earlier < event; ++earlier) {
+      if (overlap(events_[event].place, events_[earlier].place) > 0.1) return gaps;
+    }
     near_.for_each(event, [&](uint32_t other, int) {
       if (!are_near_in_time(event, other, events_.size())) gaps.push_back(events_[event].place - events_[other].place);
     });

@@ -31,25 +31,27 @@ class StageFit {
   Drift curve() const;
 
  private:
+  int axes() const { return static_cast<int>(paths_.size()); }
   uint32_t node_of(FrameNumber frame) const;
-  Displacement offset_at(uint32_t node) const;
-  void add_event(std::span<const Event> seen, std::span<const FrameNumber> frames, bool shows_steps);
-  std::vector<Event> events_without_drift() const;
-  bool mend_slips();
+  Displacement offset_at(size_t node) const;
+  void add_event(size_t part, std::span<const Event> seen, std::span<const FrameNumber> frames,
+                 std::array<bool, 3> shows_steps);
+  void find_pulls(std::optional<double> tried_width_nm);
   void improve(std::optional<double> tried_width_nm = {});
-  void settle_jumps();
-  void join_short_stretches();
+  bool mend_slips();
   void set_jump(size_t node, bool is_jump);
+  bool do_both_halves_jump(size_t node) const;
+  void settle_jumps(std::vector<float> scores);
+  void join_short_stretches();
 
   std::span<const Localization> rows_;
   std::vector<double> times_;
-  std::vector<PathFit> paths_;  ///< For each axis.
-  std::array<Sightings, 3> sightings_;
-  std::array<Pulls, 3> pulls_;
-  std::vector<Event> events_;  ///< As they were measured. The beads have sightings, after these, and no place here.
+  std::vector<PathFit> paths_;                ///< For each axis.
+  std::array<std::vector<Event>, 2> halves_;  ///< As they were measured.
   std::vector<std::vector<Localization>> lasting_;
   std::array<std::vector<double>, 3> variances_;  ///< Of the path at each node, as of the last `polish`.
   Displacement errors_{1, 1, 1};                  ///< Their means.
+  std::vector<bool> is_refuted_;                  ///< A jump near each node has been tried, and only one half made it.
   double usual_nm_ = 0;
   std::array<double, 2> widths_nm_{};  ///< For each kind of partner, with the information that it gave.
   std::array<double, 2> informations_{};

@@ -51,7 +51,8 @@ SiteMixture::SiteMixture(std::span<const Event> events, bool has_depth, const Si
     event.z_variance += static_cast<float>(square(priors.spread_nm) * std::max(depth_ratio, 1.0));
   }
   event_density_ = density_of(events) / (has_depth ? depth_of_sample(events_) : 1);
-  totals_.assign(events.size(), priors.stray_share * event_density_);
+  find_strays_density(std::sqrt(std::max(depth_ratio, 1.0)));
+  totals_.assign(strays_.begin(), strays_.end());
   seed();
   std::vector<uint32_t> order(points_.size());
   std::iota(order.begin(), order.end(), 0);
@@ -63,6 +64,22 @@ SiteMixture::SiteMixture(std::span<const Event> events, bool has_depth, const Si
     has_changed = false;
     for (const uint32_t site : order) has_changed |= try_without(site);
     std::erase_if(order, [&](uint32_t site) { return points_[site].rate == 0; });
+  }
+}
+
+void SiteMixture::find_strays_density(double depth_ratio) {
+  // Two molecules that are lit at once pass for one if they lie about this close.
+  constexpr double kReachNm = 50;
+  const double volume = kPi * square(kReachNm) * (axes_ > 2 ? 2 * kReachNm * depth_ratio : 1);
+  const Neighbours near(events_, kReachNm, 64);
+  strays_.resize(events_.size());
+  for (uint32_t event = 0; event < events_.size(); ++event) {
+    double around = 0;
+    near.for_each(event, [&](uint32_t other, int count) {
+      if (std::abs(events_[event].place.z - events_[other].place.z) < kReachNm * depth_ratio) around += count;
+    });
+    strays_[event] =
+        static_cast<float>(priors_.stray_share * event_density_ + priors_.misplaced_share * around / volume);
   }
 }
 
@@ -99,14 +116,13 @@ void SiteMixture::seed() {
 
 void SiteMixture::put(uint32_t site, Centre point) {
   points_[site] = point;
-  const double stray = priors_.stray_share * event_density_;
   for (Link& link : links_of(site)) {
     const Event& event = events_[link.event];
     const double misfit = misfit_at(event, point.place, axes_);
     const double volume = 2 * kPi * event.variance * (axes_ > 2 ? std::sqrt(2 * kPi * event.z_variance) : 1);
     const float density =
         misfit > 50 ? 0 : static_cast<float>(point.rate / volume) * std::exp(static_cast<float>(-misfit / 2));
-    totals_[link.event] = std::max(totals_[link.event] - link.density + density, stray);
+    totals_[link.event] = std::max<double>(totals_[link.event] - link.density + density, strays_[link.event]);
     link.density = density;
   }
 }
@@ -156,11 +172,10 @@ double SiteMixture::log_density_of_place(uint32_t site, bool has_neighbour) cons
 
 std::vector<uint32_t> SiteMixture::rivals_of(uint32_t site) const {
   std::vector<uint32_t> rivals;
-  const double stray = priors_.stray_share * event_density_;
   for (const Link& own : links_of(site)) {
     if (own.density < kRivalShare * totals_[own.event]) continue;
     // A rival counts if it has the event now, or would have it without this site.
-    const double least = kRivalShare * std::max(totals_[own.event] - own.density, stray);
+    const double least = kRivalShare * std::max<double>(totals_[own.event] - own.density, strays_[own.event]);
     for (uint32_t i = event_starts_[own.event]; i < event_starts_[own.event + 1]; ++i) {
       const Link& link = links_[event_links_[i]];
       if (link.site != site && link.density > least && std::ranges::find(rivals, link.site) == rivals.end())
@@ -205,7 +220,7 @@ bool SiteMixture::try_without(uint32_t site) {
 }
 
 double SiteMixture::log_evidence() const {
-  double sum = -priors_.stray_share * static_cast<double>(events_.size());
+  double sum = -(priors_.stray_share + priors_.misplaced_share) * static_cast<double>(events_.size());
   for (const double total : totals_) sum += std::log(total);
   for (uint32_t site = 0; site < points_.size(); ++site) {
     if (points_[site].rate == 0) continue;
@@ -224,7 +239,11 @@ SitePriors SiteMixture::learned_priors() const {
   }
   SitePriors learned = priors_;
   const double total = std::reduce(counts.begin(), counts.end());
-  learned.stray_share = std::max(1 - total / static_cast<double>(events_.size()), 0.01);
+  double even = 0;
+  for (const double density : totals_) even += priors_.stray_share * event_density_ / density;
+  const auto all = static_cast<double>(events_.size());
+  learned.stray_share = std::max(even / all, 0.005);
+  learned.misplaced_share = std::max((all - total - even) / all, 0.002);
   if (counts.size() < 10) return learned;
   learned.mean_events = std::max(total / static_cast<double>(counts.size()), 1.0);
   double most = -INFINITY;
@@ -266,7 +285,7 @@ std::vector<SiteMixture::Site> SiteMixture::sites() const {
 
 int32_t SiteMixture::site_of(uint32_t event) const {
   int32_t best = kStray;
-  double most = priors_.stray_share * event_density_;
+  double most = strays_[event];
   for (uint32_t i = event_starts_[event]; i < event_starts_[event + 1]; ++i) {
     const Link& link = links_[event_links_[i]];
     if (link.density > most) std::tie(most, best) = std::pair(link.density, static_cast<int32_t>(link.site));

@@ -9,13 +9,15 @@ namespace sparseloc {
 
 /// What is known of the sites beforehand. All of it is learned from the table.
 struct SitePriors {
-  double spread_nm = 0;      ///< Of a site's events, beyond their own uncertainty.
-  double mean_events = 10;   ///< At a site.
-  double count_shape = 1;    ///< Of the gamma distribution of the sites' rates: large when all are visited alike.
-  double stray_share = 0.1;  ///< Of the events, which come from no site.
+  double spread_nm = 0;           ///< Of a site's events, beyond their own uncertainty.
+  double mean_events = 10;        ///< At a site.
+  double count_shape = 1;         ///< Of the gamma distribution of the sites' rates: large when all are visited alike.
+  double stray_share = 0.1;       ///< Of the events, which come from no site.
+  double misplaced_share = 0.02;  ///< Those that lie among the sites and at none, as when two were lit at once.
 };
 
-/// Explains events as those of a few points, each with its own uncertainty, and of stray ones that fall evenly.
+/// Explains events as those of a few points, each with its own uncertainty, and of stray ones that fall evenly or among
+/// the others.
 ///
 /// It starts with far too many points, and takes out each one without which the marginal likelihood is higher. That
 /// is found by Laplace's approximation, so a site pays for its place and for its count.
@@ -59,6 +61,7 @@ class SiteMixture {
     Displacement pull;
   };
 
+  void find_strays_density(double depth_ratio);
   void seed();
   std::span<Link> links_of(uint32_t site) {
     return std::span(links_).subspan(starts_[site], starts_[site + 1] - starts_[site]);
@@ -82,6 +85,7 @@ class SiteMixture {
   std::vector<uint32_t> starts_{0};
   std::vector<uint32_t> event_links_;  ///< Indices of the links, by event.
   std::vector<uint32_t> event_starts_;
+  std::vector<float> strays_;   ///< The density of stray events at each event.
   std::vector<double> totals_;  ///< The density at each event, of all sites and of stray events.
 };
 

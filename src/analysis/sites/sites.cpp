@@ -19,14 +19,16 @@ SitePriors learn_site_priors(std::span<const Localization> rows, const RowErrors
   const double usual = std::sqrt(quantile_of(events, &Event::variance, 0.5));
   SitePriors best;
   double most = -INFINITY;
-  SitePriors tried;
+  SitePriors tried = SiteMixture(events, errors.has_depth(), {}).learned_priors();
   for (int worse = 0; worse < 2 && tried.spread_nm < kWidestNm;) {
     tried = SiteMixture(events, errors.has_depth(), tried).learned_priors();
     const SiteMixture mixture(events, errors.has_depth(), tried);
     const double evidence = mixture.log_evidence();
     tried = mixture.learned_priors();
-    log_debug("sites: a spread of {:.2f} nm has a log evidence of {:.0f}; {:.1f} events, shape {}, {:.2f} stray",
-              tried.spread_nm, evidence, tried.mean_events, tried.count_shape, tried.stray_share);
+    log_debug(
+        "sites: a spread of {:.2f} nm has a log evidence of {:.0f}; {:.1f} events, shape {}, {:.2f} stray, {:.3f} "
+        "misplaced",
+        tried.spread_nm, evidence, tried.mean_events, tried.count_shape, tried.stray_share, tried.misplaced_share);
     worse = evidence > most ? 0 : worse + 1;
     if (evidence > most) std::tie(most, best) = std::pair(evidence, tried);
     tried.spread_nm = std::max(1.5 * tried.spread_nm, 0.4 * usual);
