@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Measures accuracy, speed and memory against their targets, and prints the tables of docs/benchmarks.md.
-# Usage: benchmark.sh [survey|real|paper|default|samples|tracks|depth|camera|speed|scale|figures|kernels]...
+# Usage: benchmark.sh [survey|tables|real|paper|default|samples|tracks|depth|camera|speed|scale|figures|kernels]...
 source "$(dirname "$0")/setup.sh"
 
 survey=$root/../shared/survey/survey
@@ -33,8 +33,17 @@ survey_section() {
   return "$missed"
 }
 
+tables_section() {
+  "$python" -B "${survey%/*}/tables" "$build/sparseloc" 1:24 movie-1 origami-20 origami-10 origami-5 | awk '
+    { print }
+    /^sideways/ { met += $4 <= 1.2 && $7 <= 4 }
+    /^movie/ { met += $2 <= 0.8 }
+    /^origami/ { met += $3 + 0 >= ($1 ~ /20/ ? 90 : $1 ~ /10/ ? 87 : 85) }
+    END { exit met != 5 }'
+}
+
 build_with_tests
-(($#)) || set -- survey real paper default samples tracks depth camera speed scale figures kernels
+(($#)) || set -- survey tables real paper default samples tracks depth camera speed scale figures kernels
 status=0
 for section; do
   if [[ $section == camera ]] && has_survey; then
@@ -43,6 +52,7 @@ for section; do
   fi
   case $section in
     survey) ! has_survey || survey_section || status=1 ;;
+    tables) ! has_survey || tables_section || status=1 ;;
     kernels) "$build/tests/sparseloc_kernel_benchmarks" ;;
     *) "$build/tests/sparseloc_benchmarks" "$section" || status=1 ;;
   esac

@@ -49,6 +49,18 @@ sparseloc localize 3d/movie.tif -o deep --beads 3d/beads.tif --z-step 20
 sparseloc render deep -o depth.png --color-by z --mode gaussian --pixel-size 14
 save depth.png depth.png
 
+sparseloc simulate -o paint --scene origami --origami 36 --pitch 5 --frames 10000 --molecules 5 --on-time 4 \
+  --photons 30000 --drift 200 --walk 0.3
+sparseloc localize paint/movie.tif -o paint-rows
+sparseloc postprocess paint-rows -o smooth --drift-by rcc --merge-tracks
+sparseloc postprocess paint-rows -o by-frame --drift --sites --merge-tracks
+for table in smooth by-frame by-frame/sites.csv; do
+  sparseloc render "$table" -o "${table##*/}.png" --mode gaussian --pixel-size 0.14 --region 740,737,42,42
+done
+montage -font DejaVu-Sans -pointsize 18 -label "By cross-correlation" smooth.png -label "Frame by frame" by-frame.png \
+  -label "Its sites" sites.csv.png -tile 3x1 -geometry +6+6 three.png
+save three.png origami.png
+
 dot -Tsvg -o "$pictures/data-flow.svg" <<'END'
 digraph sparseloc {
   rankdir=LR

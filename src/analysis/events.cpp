@@ -29,17 +29,17 @@ std::vector<Point> lateral_places(std::span<const Event> events) {
   return places;
 }
 
-/// Calls `visit` with the rows of a frame and those of the next, in enough places along the table for statistics.
+/// Calls `visit` with the rows of a frame, those of the next, and those of a much later one; in enough places along the
+/// table for statistics.
 template <typename Visit>
-void sample_frame_pairs(std::span<const Localization> rows, Visit visit) {
+void sample_frames(std::span<const Localization> rows, Visit visit) {
   constexpr size_t kEnoughRows = 50'000;
-  const size_t stride = rows.size() / kEnoughRows + 1;
-  std::span<const Localization> before;
-  for (size_t count = 0; !rows.empty(); ++count) {
-    const std::span<const Localization> now = take_frame(rows, rows.front().frame);
-    if (!before.empty() && before.front().frame + 1 == now.front().frame && (count - 1) % stride == 0)
-      visit(before, now);
-    before = now;
+  std::vector<std::span<const Localization>> frames;
+  for (std::span<const Localization> rest = rows; !rest.empty();)
+    frames.push_back(take_frame(rest, rest.front().frame));
+  for (size_t i = 0; i + 1 < frames.size(); i += rows.size() / kEnoughRows + 1) {
+    if (frames[i].front().frame + 1 == frames[i + 1].front().frame)
+      visit(frames[i], frames[i + 1], frames[(i + frames.size() / 3 + 2) % frames.size()]);
   }
 }
 
@@ -56,7 +56,7 @@ std::unordered_map<int64_t, uint32_t> index_by_track(std::span<const Localizatio
 /// Rows that were fitted one by one never agree on their uncertainty, and nearly on their place, frame after frame.
 bool do_tracks_share_places(std::span<const Localization> rows) {
   std::vector<double> changes;
-  sample_frame_pairs(rows, [&](std::span<const Localization> before, std::span<const Localization> now) {
+  sample_frames(rows, [&](auto before, auto now, auto /*later*/) {
     const auto index = index_by_track(before);
     for (const Localization& row : now) {
       const auto found = index.find(row.track);
@@ -101,37 +101,51 @@ Event RowErrors::event_of(const Localization& row) const {
           static_cast<float>(z_scale_ * within(z_variance, 100 * variance))};
 }
 
-/// The misfits of one molecule's rows fall off exponentially, and those of chance neighbours are even.
+/// The misfits of one molecule's rows fall off exponentially. Frames that lie far apart show those of chance
+/// neighbours.
 void RowErrors::calibrate(std::span<const Localization> rows, double least_scale) {
-  constexpr double kWidest = 150;
+  constexpr double kWidest = 128;
   constexpr double kLeastPairs = 100;
+  // Each is twice as wide as the one before.
+  std::array<double, 8> chance{};
+  const auto bin_of = [](double misfit) { return static_cast<size_t>(std::log2(1 + misfit)); };
   std::vector<std::pair<double, double>> misfits;
-  sample_frame_pairs(rows, [&](std::span<const Localization> before, std::span<const Localization> now) {
-    for (const Pair& pair : pair_greedily(places_of(before), places_of(now), 2 * std::sqrt(kWidest) * usual_nm())) {
-      const Event a = event_of(before[pair.first]);
-      const Event b = event_of(now[pair.second]);
-      if (lateral_misfit(a, b) < kWidest) misfits.emplace_back(lateral_misfit(a, b), depth_misfit(a, b));
+  const auto for_each_pair = [&](std::span<const Localization> from, std::span<const Localization> to, auto visit) {
+    for (const Pair& pair : pair_greedily(places_of(from), places_of(to), 2 * std::sqrt(kWidest) * usual_nm())) {
+      const Event a = event_of(from[pair.first]);
+      const Event b = event_of(to[pair.second]);
+      if (lateral_misfit(a, b) < kWidest) visit(lateral_misfit(a, b), depth_misfit(a, b));
     }
+  };
+  sample_frames(rows, [&](auto before, auto now, auto later) {
+    for_each_pair(before, now, [&](double lateral, double axial) { misfits.emplace_back(lateral, axial); });
+    for_each_pair(before, later, [&](double lateral, double) {
+      chance.at(bin_of(lateral)) += std::exp2(-static_cast<double>(bin_of(lateral)));
+    });
   });
   double scale = 1;
-  double share = 0.5;
-  double count = 0;
+  auto count = static_cast<double>(misfits.size());
+  // Every table has a few wild rows.
+  const double floor = 0.02 * count / kWidest;
   const auto chance_of_one_molecule = [&](double misfit) {
-    const double own = share * std::exp(-misfit / (2 * scale)) / (2 * scale);
-    return own / (own + (1 - share) / kWidest);
+    const double own = count * std::exp(-misfit / (2 * scale)) / (2 * scale);
+    return own / (own + chance.at(bin_of(misfit)) + floor);
   };
-  for (int round = 0; round < 30 && !misfits.empty(); ++round) {
+  for (int round = 0; round < 30; ++round) {
     double sum = 0;
-    count = 1e-9;
+    double found = 1e-9;
     for (const auto& [lateral, axial] : misfits) {
-      const double chance = chance_of_one_molecule(lateral);
-      count += chance;
-      sum += chance * lateral;
+      const double share = chance_of_one_molecule(lateral);
+      found += share;
+      sum += share * lateral;
     }
+    count = found;
     scale = std::clamp(sum / (2 * count), least_scale, 16.0);
-    share = std::min(count / static_cast<double>(misfits.size()), 0.99);
   }
-  if (count < kLeastPairs || share < 0.3) return;
+  const auto near =
+      static_cast<double>(std::ranges::count_if(misfits, [](const auto& misfit) { return misfit.first < 16; }));
+  do_molecules_stay_lit_ = near < kLeastPairs || count > 0.3 * near;
+  if (count < kLeastPairs || !do_molecules_stay_lit_) return;
   scale_ = scale;
   std::erase_if(misfits, [&](const auto& misfit) { return chance_of_one_molecule(misfit.first) < 0.5; });
   constexpr double kMedianOfSquaredNormal = 0.455;
@@ -162,7 +176,7 @@ std::vector<uint32_t> link_events(std::span<const Localization> rows, const RowE
         if (const auto found = index.find(now[i].track); found != index.end())
           earlier[i] = static_cast<int>(found->second);
       }
-    } else {
+    } else if (errors.do_molecules_stay_lit()) {
       const auto agree = [&](const Pair& pair) {
         const Event& a = lit[pair.first];
         return lateral_misfit(a, seen[pair.second]) + depth_misfit(a, seen[pair.second]) < most_misfit;

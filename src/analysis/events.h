@@ -30,6 +30,8 @@ class RowErrors {
   explicit RowErrors(std::span<const Localization> rows);
 
   bool tracks_share_places() const { return tracks_share_places_; }
+  /// Or else the rows that follow each other in one place are mostly different molecules.
+  bool do_molecules_stay_lit() const { return do_molecules_stay_lit_; }
   bool has_depth() const { return has_depth_; }
   /// Of a typical row.
   double usual_nm() const;
@@ -40,6 +42,7 @@ class RowErrors {
   void calibrate(std::span<const Localization> rows, double least_scale);
 
   bool tracks_share_places_ = false;
+  bool do_molecules_stay_lit_ = true;
   bool has_depth_ = false;
   double usual_photons_ = 0;
   double usual_variance_ = 0;

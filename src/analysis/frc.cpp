@@ -41,7 +41,7 @@ std::vector<Ring> sum_rings(const Spectrum& a, const Spectrum& b) {
 }
 
 /// Appends the rings that lie beyond the curve's end.
-void extend(FrcCurve& curve, const std::array<Image, 2>& halves, double pixel_nm) {
+void extend(FrcCurve& curve, const std::array<Image, 2>& halves, double pixel_nm, double drift_error_nm) {
   const Fft fft(halves[0].size());
   std::array<Spectrum, 2> spectra;
   parallel_for(2, [&](size_t half) { spectra.at(half) = fft.forward(halves.at(half)); });
@@ -55,7 +55,9 @@ void extend(FrcCurve& curve, const std::array<Image, 2>& halves, double pixel_nm
     double sum = 0;
     for (int other = ring - reach; other <= ring + reach; ++other) sum += rings[other].correlation();
     curve.cycles_per_um.push_back(cycles_per_um);
-    curve.correlation.push_back(sum / (2 * reach + 1));
+    const double measured = sum / (2 * reach + 1);
+    const double signal = measured * std::exp(-2 * square(2 * kPi * cycles_per_um / 1000 * drift_error_nm));
+    curve.correlation.push_back(signal / std::max(1 - measured + signal, 1e-12));
   }
 }
 
@@ -80,16 +82,16 @@ void Frc::add(const Localization& row) {
   ++counts_.at(half);
 }
 
-FrcCurve Frc::curve() const {
+FrcCurve Frc::curve(double drift_error_nm) const {
   constexpr int64_t kLeastInHalf = 100;
   FrcCurve curve;
   if (std::min(counts_[0], counts_[1]) < kLeastInHalf) return curve;
-  extend(curve, halves_, kFrcPixelNm);
+  extend(curve, halves_, kFrcPixelNm, drift_error_nm);
   // Near its limit a grid blurs what it shows, and folds in what is finer.
   if (const size_t trusted = 2 * curve.correlation.size() / 3; first_below_threshold(curve) > trusted) {
     curve.cycles_per_um.resize(trusted);
     curve.correlation.resize(trusted);
-    extend(curve, fine_halves_, kFinePixelNm);
+    extend(curve, fine_halves_, kFinePixelNm, drift_error_nm);
   }
   if (const size_t below = first_below_threshold(curve); below > 0 && below < curve.correlation.size()) {
     const double back =

@@ -28,7 +28,9 @@ class Frc {
   explicit Frc(FrameRange frames);
 
   void add(const Localization& row);
-  FrcCurve curve() const;
+  /// A drift that was fitted to these very molecules has drawn them together, by as much as its error should have
+  /// scattered them. `drift_error_nm` takes that back.
+  FrcCurve curve(double drift_error_nm = 0) const;
 
  private:
   FrameNumber first_frame_;

@@ -5,6 +5,7 @@
 
 #include "analysis/challenge.h"
 #include "analysis/drift/fiducial_drift.h"
+#include "analysis/drift/frame_drift.h"
 #include "analysis/drift/rcc.h"
 #include "analysis/frc.h"
 #include "analysis/link.h"
@@ -174,6 +175,19 @@ TEST(Frc, FindsTheKnownResolutionOfRandomSites) {
   EXPECT_NEAR(frc.curve().resolution_nm.value_or(0) / expected, 1, 0.04);
 }
 
+TEST(Frc, GoesOnToAFinerGrid) {
+  constexpr double kErrorNm = 0.8;
+  constexpr int kTimes = 8;
+  Random random(2);
+  Frc frc({1, 800});
+  for (int site = 0; site < 2000; ++site) {
+    const Point place{4000 * random.uniform(), 4000 * random.uniform()};
+    for (int i = 0; i < 2 * kTimes; ++i)
+      frc.add({1 + random.below(800), {}, place.x + kErrorNm * random.normal(), place.y + kErrorNm * random.normal()});
+  }
+  EXPECT_NEAR(frc.curve().resolution_nm.value_or(0), 2 * kPi * kErrorNm / std::sqrt(std::log(6.0 * kTimes)), 0.2);
+}
+
 TEST(Frc, IsNotFlatteredByRepeats) {
   Frc frc({1, 2000});
   for (const Localization& row :
@@ -186,8 +200,7 @@ TEST(Frc, IsNotFlatteredByRepeats) {
 TEST(SlowDrift, FollowsACurveAndInventsNone) {
   for (const auto& [drift_nm, most_error] : {std::pair(300.0, 5.0), {0.0, 3.0}}) {
     const SimulationOptions scene{.frames = 2000, .molecules = 30, .on_time = 2, .drift_nm = drift_nm};
-    Warnings warnings;
-    const Drift drift = drift_by_rcc(blurred_truth(scene, 15), warnings).value();
+    const Drift drift = drift_by_rcc(blurred_truth(scene, 15)).curve.value();
     const Simulator truth(scene);
     double sum = 0;
     for (FrameNumber f = 1; f <= scene.frames; ++f)
@@ -217,9 +230,10 @@ TEST(SlowDrift, IsNotMisledByAFixedSpotOrALooseBead) {
       rows.push_back({.frame = f, .x_nm = 900 - speed * f, .y_nm = 700, .uncertainty_nm = 2});
     std::ranges::stable_sort(rows, {}, &Localization::frame);
     Warnings warnings;
-    const Displacement found = drift_by_rcc(rows, warnings).value().at(1400);
-    const Displacement truth = Simulator(scene).drift_at(1400);
-    EXPECT_LT(std::hypot(found.x - truth.x, found.y - truth.y), 10) << speed;
+    for (const std::optional<Drift>& drift : {drift_by_rcc(rows).curve, drift_by_frame({rows}, warnings)}) {
+      const Displacement left = drift.value().at(1400) - Simulator(scene).drift_at(1400);
+      EXPECT_LT(std::hypot(left.x, left.y), 10) << speed;
+    }
   }
 }
 
@@ -245,7 +259,7 @@ TEST(SlowDrift, SaysWhenThereIsTooLittleToGoOn) {
                                       {.frames = 3, .molecules = 2000},
                                       {.structure = {Scene::uniform}, .molecules = 40, .on_time = 2}}) {
     Warnings warnings;
-    EXPECT_FALSE(drift_by_rcc(blurred_truth(scene, 10), warnings));
+    EXPECT_FALSE(drift_by_frame({blurred_truth(scene, 10)}, warnings));
     EXPECT_THAT(warnings.lines(), Contains(HasSubstr("too little data")));
   }
 }

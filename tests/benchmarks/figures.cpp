@@ -82,6 +82,7 @@ void bench_figures(Bench& bench) {
   Bench::heading("From a table to a figure", {"Measure", "Figure"});
   const std::vector<Words> commands{
       {"postprocess", "-o", bench / "post", "--drift", "--link", "30", "--min-photons", "100"},
+      {"postprocess", "-o", bench / "post", "--drift-by", "rcc", "--link", "30", "--min-photons", "100"},
       {"render", "-o", bench / "large.png", "--mode", "gaussian"}};
   std::vector<double> small_seconds;
   for (const int rows : {1'000'000, 10'000'000}) {
@@ -90,10 +91,11 @@ void bench_figures(Bench& bench) {
       const Outcome outcome = run_ok(commands[i] + Words{table, "--force"});
       small_seconds.push_back(outcome.cpu_seconds);
       if (rows == 1'000'000) continue;
-      Bench::row({fmt::format("`{}` on ten million rows", commands[i][0]),
-                  fmt::format("{:.0f} CPU seconds, {} times that for a million; {} MB", outcome.cpu_seconds,
-                              bench.at_most(outcome.cpu_seconds / small_seconds[i], 13, 1),
-                              bench.at_most(outcome.peak_megabytes, 700))});
+      Bench::row(
+          {fmt::format("`{} {}` on ten million rows", commands[i][0], commands[i][3]),
+           fmt::format("{} CPU seconds, {} times that for a million; {} MB", bench.at_most(outcome.cpu_seconds, 120),
+                       bench.at_most(outcome.cpu_seconds / small_seconds[i], 13, 1),
+                       bench.at_most(outcome.peak_megabytes, commands[i][3] == "--drift" ? 1000 : 700))});
     }
   }
   Bench::row(

@@ -55,9 +55,9 @@ TEST_F(Figures, RenderRefusesWhatItCannotDo) {
 TEST_F(Figures, PostprocessFiltersAndLinksABareTable) {
   const Outcome outcome = run_ok(Words{"postprocess", thunderstorm_, "-o", dir_ / "post"} +
                                  words("--max-uncertainty 10.1 --link 20 --drift"));
-  EXPECT_EQ(
-      contents("post/localizations.csv"),
-      "id,frame,x [nm],y [nm],intensity [photon],uncertainty_xy [nm],chi2\n1,2,2997.000,105.000,1700.00,7.14,1.0\n");
+  EXPECT_EQ(contents("post/localizations.csv"),
+            "id,frame,x [nm],y [nm],intensity [photon],uncertainty_xy "
+            "[nm],chi2,frames\n1,2,2997.000,105.000,1700.00,7.14,1.0,2\n");
   EXPECT_THAT(outcome.err, HasSubstr("too little data"));
   EXPECT_THAT(
       contents("post/report.html"),

@@ -78,6 +78,30 @@ def test_render_counts_as_numpy_does(folder):
         assert np.array_equal(sparseloc.render(given, pixel_size=100, region=(0, 0, 4000, 3200)), expected)
 
 
+def test_drift_and_sites_are_the_programs_in_the_callers_order(tmp_path, program):
+    rng = np.random.default_rng(1)
+    frames = np.repeat(np.arange(1, 1001), 4)
+    places = rng.uniform(0, 5000, (150, 2))[rng.integers(150, size=len(frames))] + 0.05 * frames[:, None]
+    x, y = (places + rng.normal(0, 3, places.shape)).round(3).T
+    table = pandas.DataFrame({"frame": frames, "x": x, "y": y, "uncertainty": 3.0})
+    table.to_csv(tmp_path / "table.csv", index=False, header=["frame", "x [nm]", "y [nm]", "uncertainty [nm]"])
+    program("postprocess", tmp_path / "table.csv", "-o", tmp_path / "out", "--drift", "--sites")
+    backwards = table.assign(label=np.arange(len(table))).sort_values("frame", ascending=False, kind="stable")
+    rows, drift = sparseloc.correct_drift(backwards)
+    rows, sites = sparseloc.find_sites(rows)
+    expected = sparseloc.read_table(tmp_path / "out")[rows["label"]]
+    assert np.array_equal(rows["label"], backwards["label"])
+    assert np.allclose(rows["x"], expected["x"], rtol=0, atol=0.002)
+    assert np.array_equal(rows["site"], expected["site"])
+    assert np.abs(drift["x"] - 0.05 * (drift["frame"] - 1)).max() < 1
+    assert np.array_equal(sites["events"], sparseloc.read_table(tmp_path / "out/sites.csv")["events"])
+    assert abs(len(sites) - 150) <= 2
+    with pytest.warns(sparseloc.ResultWarning, match="too little data"):
+        assert len(sparseloc.correct_drift(table[:10])[1]) == 0
+    with pytest.raises(ValueError, match="frame"):
+        sparseloc.find_sites(table.drop(columns="frame"))
+
+
 def test_errors_and_warnings_are_pythons(folder, movie):
     with pytest.raises(ValueError, match="pixel.size"):
         sparseloc.localize(movie)

@@ -12,7 +12,7 @@ namespace {
 
 /// Each frame that has a row, or as many of them as the memory allows.
 std::vector<double> times_of(std::span<const Localization> molecules, std::span<const Localization> beads) {
-  constexpr size_t kMostNodes = 100'000;
+  constexpr size_t kMostNodes = 70'000;
   std::vector<FrameNumber> frames;
   for (std::span<const Localization> rows : {molecules, beads}) {
     while (!rows.empty()) frames.push_back(take_frame(rows, rows.front().frame).front().frame);

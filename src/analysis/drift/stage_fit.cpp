@@ -157,8 +157,8 @@ bool StageFit::add_bead(std::span<const Localization> rows) {
   return true;
 }
 
-/// The path may jump at both ends of each. Those jumps that it does not need are soon taken back.
-bool StageFit::mend_slips() {
+/// Without the drift, and each with its first node.
+std::pair<std::vector<Event>, std::vector<uint32_t>> StageFit::events_in_order() const {
   std::vector<std::pair<uint32_t, Event>> timed;
   for (size_t half = 0; half < 2; ++half) {
     for (size_t e = 0; e < halves_.at(half).size(); ++e) {
@@ -168,12 +168,52 @@ bool StageFit::mend_slips() {
     }
   }
   std::ranges::stable_sort(timed, {}, &std::pair<uint32_t, Event>::first);
-  std::vector<Event> events(timed.size());
-  std::ranges::transform(timed, events.begin(), &std::pair<uint32_t, Event>::second);
-  const std::vector<Slip> slips = find_slips(events, widths_nm_[0]);
+  std::pair<std::vector<Event>, std::vector<uint32_t>> result;
+  for (const auto& [node, event] : timed) {
+    result.first.push_back(event);
+    result.second.push_back(node);
+  }
+  return result;
+}
+
+/// Moves each jump to the frame that suits the events around it best.
+void StageFit::place_jumps() {
+  constexpr size_t kLooks = 40;
+  if (std::ranges::count(paths_[0].prior().is_jump, true) == 0) return;
+  const auto [events, nodes] = events_in_order();
+  const SlipSearch search(events, std::hypot(widths_nm_[1], 2 * usual_nm_));
+  for (size_t node = 0; node + 1 < times_.size(); ++node) {
+    if (!paths_[0].prior().is_jump[node]) continue;
+    const Displacement step = offset_at(node + 1) - offset_at(node);
+    const size_t next = std::ranges::upper_bound(nodes, node) - nodes.begin();
+    size_t best = node;
+    double most = 1;
+    double gain = 0;
+    for (size_t event = next; event + 1 < std::min(next + kLooks, events.size()); ++event) {
+      gain += search.gain_of(event, step * -1);
+      if (gain > most && nodes[event] < nodes[event + 1]) std::tie(most, best) = std::pair(gain, nodes[event]);
+    }
+    gain = 0;
+    for (size_t end = next; end > 1 && end + kLooks > next; --end) {
+      gain += search.gain_of(end - 1, step);
+      if (gain > most && nodes[end - 2] < nodes[end - 1]) std::tie(most, best) = std::pair(gain, nodes[end - 1] - 1);
+    }
+    for (size_t moved = std::min(node, best) + 1; moved <= std::max(node, best); ++moved) {
+      for (PathFit& path : paths_) path.level(moved, best > node ? node : node + 1);
+    }
+    set_jump(node, false);
+    set_jump(best, true);
+    node = std::max(node, best);
+  }
+}
+
+/// The path may jump at both ends of each. Those jumps that it does not need are soon taken back.
+bool StageFit::mend_slips() {
+  const auto [events, nodes] = events_in_order();
+  const std::vector<Slip> slips = SlipSearch(events, widths_nm_[0]).find_slips();
   for (const auto& [first, last, offset] : slips) {
-    const size_t start = first == 0 ? 0 : timed[first].first;
-    const size_t end = last + 1 < timed.size() ? timed[last + 1].first : times_.size();
+    const size_t start = first == 0 ? 0 : nodes[first];
+    const size_t end = last + 1 < nodes.size() ? nodes[last + 1] : times_.size();
     log_debug("drift: {} frames from {} have slipped by {:.0f}, {:.0f} nm", end - start, times_[start], offset.x,
               offset.y);
     for (int axis = 0; axis < axes(); ++axis) {
@@ -313,9 +353,11 @@ void StageFit::search() {
     improve();
     if (!has_slipped) break;
   }
+  place_jumps();
   improve();
   const double finest = std::sqrt(quantile_of(halves_[0], &Event::variance, 0.5)) / 2;
   while (width_nm > finest) improve(width_nm /= 1.7);
+  place_jumps();
 }
 
 void StageFit::polish(int rounds) {

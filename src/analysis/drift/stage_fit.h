@@ -38,7 +38,9 @@ class StageFit {
                  std::array<bool, 3> shows_steps);
   void find_pulls(std::optional<double> tried_width_nm);
   void improve(std::optional<double> tried_width_nm = {});
+  std::pair<std::vector<Event>, std::vector<uint32_t>> events_in_order() const;
   bool mend_slips();
+  void place_jumps();
   void set_jump(size_t node, bool is_jump);
   bool do_both_halves_jump(size_t node) const;
   void settle_jumps(std::vector<float> scores);

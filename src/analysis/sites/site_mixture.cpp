@@ -161,7 +161,9 @@ double SiteMixture::log_prior(uint32_t site) const {
 
 /// The first site of a group may lie anywhere. A further one is expected within a few standard deviations of it.
 double SiteMixture::log_density_of_place(uint32_t site, bool has_neighbour) const {
-  if (!has_neighbour) return std::log(event_density_ / priors_.mean_events);
+  if (!has_neighbour)
+    return std::log(event_density_ * std::max(1 - priors_.stray_share - priors_.misplaced_share, 1e-3) /
+                    priors_.mean_events);
   constexpr double kReach = 4;
   const Moments moments = moments_of(site);
   double sum = 0;

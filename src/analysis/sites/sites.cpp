@@ -59,10 +59,9 @@ void sum_up_rows(std::span<const Localization> rows, FoundSites& found) {
 
 void judge(const FoundSites& found, double usual_nm, Warnings& warnings) {
   const auto crowded = std::ranges::count(found.sites, false, &Site::is_resolved);
-  if (found.sites.empty()) {
-    warnings.add(
-        "there are no sites, because no place lights up twice more often than by chance; has the drift been "
-        "corrected?");
+  if (found.stray_share > 0.8) {
+    warnings.add("{:.0f}% of the events belong to no site, so any sites may be chance; has the drift been corrected?",
+                 100 * found.stray_share);
   } else if (4 * crowded > std::ssize(found.sites)) {
     warnings.add(
         "{} of the {} sites lie in crowds of labels that are too close to tell apart, so their number and their places "

@@ -114,7 +114,8 @@ void ResultWriter::finish(RunRecord record, ReportExtras extras) {
   record.describe_in(extras);
   const auto write_report = [&] {
     const Stopwatch stopwatch;
-    const FrcCurve frc = frc_.curve();
+    const Json error = record.details.value("drift_error_nm", Json());
+    const FrcCurve frc = frc_.curve(error.is_number() ? error.get<double>() : 0);
     write_file(folder_ / kReportFile, make_report(summary_, viewer_, canvas_, frc, extras));
     record.details["frc_resolution_nm"] = frc.resolution_nm ? Json(*frc.resolution_nm) : Json();
     record.details["timings"]["report_seconds"] = stopwatch.seconds();
