@@ -52,8 +52,8 @@ save depth.png depth.png
 sparseloc simulate -o paint --scene origami --origami 36 --pitch 5 --frames 10000 --molecules 5 --on-time 4 \
   --photons 30000 --drift 200 --walk 0.3
 sparseloc localize paint/movie.tif -o paint-rows
-sparseloc postprocess paint-rows -o smooth --drift-by rcc --merge-tracks
 sparseloc postprocess paint-rows -o by-frame --drift --sites --merge-tracks
+sparseloc postprocess paint-rows -o smooth --drift-by rcc --align-to by-frame --merge-tracks
 for table in smooth by-frame by-frame/sites.csv; do
   sparseloc render "$table" -o "${table##*/}.png" --mode gaussian --pixel-size 0.14 --region 740,737,42,42
 done

@@ -141,9 +141,13 @@ Table to_table(PyObject* columns) {
     }
   }
   for (size_t row = 0; row < table.rows.size(); ++row) table.rows[row].source_row = static_cast<SourceRow>(row);
-  if (find("frames") != nullptr)
-    set_other_column(table, kFramesHeading,
-                     [frames = values_of("frames")](size_t row) { return fmt::to_string(frames[row]); });
+  if (find("frames") != nullptr) {
+    table.others.headings = {std::string(kFramesHeading)};
+    for (const double frames : values_of("frames")) {
+      table.others.add_field(fmt::to_string(frames));
+      table.others.end_row();
+    }
+  }
   std::erase_if(table.rows, [](const Localization& row) { return std::isnan(row.x_nm + row.y_nm); });
   return table;
 }

@@ -77,8 +77,8 @@ def read_table(path: FilePath, **options: object) -> Rows:
 
 def render(rows: Any, **options: object) -> NDArray[np.float32]:
     """Draws the molecules in each pixel, from a structured array, a data frame or a table's path."""
-    table = os.fsencode(rows) if isinstance(rows, (str, os.PathLike)) else _columns(_fields(rows))
-    shape, pixels = _core.render(table, _words(options))
+    is_path = isinstance(rows, (str, os.PathLike))
+    shape, pixels = _core.render(os.fsencode(rows) if is_path else _columns(_fields(rows)), _words(options))
     return np.frombuffer(pixels, np.float32).reshape(shape)
 
 

@@ -19,7 +19,7 @@ struct FrameRange {
 
 inline constexpr int64_t kNoTrack = -1;
 
-/// A row's place in the table that it was read from.
+/// Where a table keeps a row's other columns: as read, its place in the file.
 enum class SourceRow : uint32_t {};
 
 /// One row of a table. (0, 0) is the outer corner of the full frame's first pixel, and x runs along its rows.

@@ -76,20 +76,17 @@ std::vector<Localization> read_fiducials(const PostprocessRequest& request) {
   return std::move(beads.rows);
 }
 
-/// Gives each row its site, and returns the table of the sites.
-Table group_into_sites(Table& table, RunRecord& record) {
+FoundSites group_into_sites(const Table& table, std::span<const uint32_t> frames, RunRecord& record) {
   Warnings warnings;
-  const FoundSites found = find_sites(table.rows, frames_joined(table), warnings);
-  set_other_column(table, kSiteHeading, [&](size_t row) { return std::to_string(found.site_of_row[row]); });
+  FoundSites found = find_sites(table.rows, frames, warnings);
   record.details["sites"] = describe_sites(found);
   record.set_parameter("sites", true, Origin::given);
   record.warn(warnings.lines());
   record.note(warnings.notes());
-  return table_of_sites(found, table.columns);
+  return found;
 }
 
-void join_rows(const PostprocessRequest& request, Table& table, RunRecord& record) {
-  if (!request.merge_tracks && !request.link_nm) return;
+void join_rows(const PostprocessRequest& request, Table& table, std::span<uint32_t> frames, RunRecord& record) {
   const char* purpose = request.merge_tracks ? "--merge-tracks" : "--link";
   if (request.merge_tracks) require(table, &Localization::track, purpose, record);
   // Rows are weighted by their uncertainty, or else by their photons.
@@ -100,10 +97,26 @@ void join_rows(const PostprocessRequest& request, Table& table, RunRecord& recor
   }
   if (request.merge_tracks) record.set_parameter("merge-tracks", true, Origin::given);
   if (request.link_nm) record.set_parameter("link", *request.link_nm, Origin::given);
-  std::vector<uint32_t> frames = frames_joined(table);
   request.link_nm ? link_appearances(table.rows, *request.link_nm, frames) : merge_tracks(table.rows, frames);
-  set_other_column(table, kFramesHeading,
-                   [&](size_t row) { return std::to_string(frames[static_cast<size_t>(table.rows[row].source_row)]); });
+}
+
+/// Finds the sites and joins the rows, as far as that is asked for. Returns the table of the sites.
+Table group_rows(const PostprocessRequest& request, Table& table, RunRecord& record) {
+  const bool joins = request.merge_tracks || request.link_nm;
+  if (!joins && !request.sites) return {};
+  const auto source_of = [&](size_t row) { return static_cast<size_t>(table.rows[row].source_row); };
+  std::vector<uint32_t> frames = frames_joined(table);
+  const FoundSites found = request.sites ? group_into_sites(table, frames, record) : FoundSites();
+  std::vector<int32_t> sites(request.sites ? frames.size() : 0);
+  for (size_t row = 0; row < found.site_of_row.size(); ++row) sites[source_of(row)] = found.site_of_row[row];
+  if (joins) join_rows(request, table, frames, record);
+  std::vector<std::string_view> headings;
+  if (request.sites) headings.push_back(kSiteHeading);
+  if (joins) headings.push_back(kFramesHeading);
+  set_other_columns(table, headings, [&](size_t row, std::string_view heading) {
+    return heading == kSiteHeading ? std::to_string(sites[source_of(row)]) : std::to_string(frames[source_of(row)]);
+  });
+  return table_of_sites(found, table.columns);
 }
 
 /// Grows the image to hold every row, with larger pixels if need be.
@@ -171,9 +184,8 @@ PostprocessSummary postprocess(const PostprocessRequest& request) {
 
   if (request.drift || request.drift_by) extras.drift = correct_drift(request.drift_by, placed, record);
   if (request.align_to) align_to(*request.align_to, request.reading, placed, record);
-  const Table sites = request.sites ? group_into_sites(table, record) : Table();
   return_freed_memory();
-  join_rows(request, table, record);
+  const Table sites = group_rows(request, table, record);
   return_freed_memory();
 
   for (Localization& row : table.rows) row = as_written(row);

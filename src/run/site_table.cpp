@@ -13,13 +13,14 @@ Table table_of_sites(const FoundSites& found, ColumnSet source) {
   }
   if (source.has(&Localization::z_nm)) table.columns.add(&Localization::z_uncertainty_nm);
   for (const Site& site : found.sites) table.rows.push_back(site.row);
-  const std::vector<Site>& sites = found.sites;
-  set_other_column(table, kSiteHeading, [](size_t i) { return std::to_string(i + 1); });
-  set_other_column(table, kEventsHeading, [&](size_t i) { return std::to_string(sites[i].kinetics.events); });
-  set_other_column(table, kBrightHeading,
-                   [&](size_t i) { return fmt::format("{:.2f}", sites[i].kinetics.bright_frames); });
-  set_other_column(table, kDarkHeading, [&](size_t i) { return fmt::format("{:.1f}", sites[i].kinetics.dark_frames); });
-  set_other_column(table, kResolvedHeading, [&](size_t i) { return sites[i].is_resolved ? "1" : "0"; });
+  set_other_columns(table, {kSiteHeading, kEventsHeading, kBrightHeading, kDarkHeading, kResolvedHeading},
+                    [&](size_t row, std::string_view heading) {
+                      const Site& site = found.sites[row];
+                      if (heading == kBrightHeading) return fmt::format("{:.2f}", site.kinetics.bright_frames);
+                      if (heading == kDarkHeading) return fmt::format("{:.1f}", site.kinetics.dark_frames);
+                      if (heading == kEventsHeading) return std::to_string(site.kinetics.events);
+                      return std::to_string(heading == kSiteHeading ? row + 1 : site.is_resolved ? 1 : 0);
+                    });
   return table;
 }
 
@@ -27,7 +28,7 @@ Json describe_sites(const FoundSites& found) {
   const auto mean = [&](auto Kinetics::*field) {
     double sum = 0;
     for (const Site& site : found.sites) sum += site.kinetics.*field;
-    return found.sites.empty() ? Json() : Json(sum / static_cast<double>(found.sites.size()));
+    return found.sites.empty() ? Json() : Json(std::round(100 * sum / static_cast<double>(found.sites.size())) / 100);
   };
   return {{"count", found.sites.size()},
           {"resolved", std::ranges::count(found.sites, true, &Site::is_resolved)},

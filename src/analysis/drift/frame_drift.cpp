@@ -94,7 +94,7 @@ std::optional<Drift> led_by_beads(std::span<const Localization> rows, const Drif
 }  // namespace
 
 std::optional<Drift> drift_by_frame(const DriftEvidence& evidence, Warnings& warnings) {
-  constexpr size_t kMostRows = 700'000;
+  constexpr size_t kMostRows = 600'000;
   const std::vector<Localization> rows = middle_of_field(evidence.molecules, kMostRows);
   const Staircase jumps(find_jumps(rows, RowErrors(rows)));
   const RccDrift rough = drift_between_jumps(rows, jumps);

@@ -22,7 +22,8 @@ class Overlaps {
       : events_(events),
         extra_(static_cast<float>(square(width_nm))),
         has_depth_(has_depth),
-        neighbours_(events, 3.5 * std::sqrt(2 * quantile_of(events, &Event::variance, 0.75) + extra_), kMostInCell) {}
+        neighbours_(events, 3.5 * std::sqrt(2 * quantile_of(events, &Event::variance, 0.75) + extra_),
+                    most_in_cell(events.size())) {}
 
   /// The overlap that an event would have by chance, if they were spread evenly.
   float chance() const { return static_cast<float>(2 * kPi * density_of(events_)); }
@@ -46,7 +47,9 @@ class Overlaps {
   }
 
  private:
-  static constexpr size_t kMostInCell = 48;
+  /// A large table makes up for fewer partners by its number of events.
+  static size_t most_in_cell(size_t events) { return std::clamp<size_t>(3'000'000 / (events + 1), 12, 48); }
+
   /// Structures are no finer in z, where their drift is known less well.
   static constexpr float kDepthRatio = 2.25F;
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <unordered_map>
 
 #include "core/text.h"
 
@@ -18,19 +19,30 @@ std::optional<std::vector<double>> numbers_under(const Table& table, std::string
   return numbers;
 }
 
-void set_other_column(Table& table, std::string_view heading, const std::function<std::string(size_t)>& field) {
+void set_other_columns(Table& table, const std::vector<std::string_view>& headings,
+                       const std::function<std::string(size_t, std::string_view)>& field) {
   OtherColumns made{table.others.headings, {}, {}};
-  const size_t column = std::ranges::find(made.headings, heading) - made.headings.begin();
-  if (column == made.headings.size()) made.headings.emplace_back(heading);
-  made.ends.reserve(table.rows.size());
+  for (const std::string_view heading : headings) {
+    if (std::ranges::count(made.headings, heading) == 0) made.headings.emplace_back(heading);
+  }
+  // A table may fill the memory, and its rows mostly repeat a few small numbers.
+  constexpr size_t kMostShared = 1 << 16;
+  std::unordered_map<std::string, SourceRow> shared;
   for (size_t index = 0; index < table.rows.size(); ++index) {
-    std::vector<std::string_view> fields = table.others.fields_of(table.rows[index]);
-    const std::string own = csv_field(field(index));
-    fields.resize(made.headings.size());
-    fields[column] = own;
-    for (const std::string_view text : fields) made.text.append(",").append(text);
+    const std::vector<std::string_view> fields = table.others.fields_of(table.rows[index]);
+    std::string line;
+    for (size_t column = 0; column < made.headings.size(); ++column) {
+      const std::string& heading = made.headings[column];
+      line.append(",").append(std::ranges::count(headings, heading) > 0 ? csv_field(field(index, heading))
+                                                                        : std::string(fields.at(column)));
+    }
+    const auto known = shared.find(line);
+    SourceRow& source = table.rows[index].source_row;
+    source = known != shared.end() ? known->second : static_cast<SourceRow>(made.ends.size());
+    if (known != shared.end()) continue;
+    made.text += line;
     made.end_row();
-    table.rows[index].source_row = static_cast<SourceRow>(index);
+    if (shared.size() < kMostShared) shared.emplace(std::move(line), source);
   }
   table.others = std::move(made);
   table.halves.clear();

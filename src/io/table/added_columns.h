@@ -18,9 +18,10 @@ inline constexpr std::string_view kResolvedHeading = "resolved";
 /// For each row in turn, with NaN for text. Nothing if the table has no such column.
 std::optional<std::vector<double>> numbers_under(const Table& table, std::string_view heading);
 
-/// Adds a column, or replaces the one with that heading. `field` gets each row's index, once and in order. The rows'
-/// `source_row` becomes that index.
-void set_other_column(Table& table, std::string_view heading, const std::function<std::string(size_t)>& field);
+/// Adds columns, or replaces those with these headings. `field` gets a row's index while that row is still as it was.
+/// Afterwards, rows whose other columns are the same may share a `source_row`.
+void set_other_columns(Table& table, const std::vector<std::string_view>& headings,
+                       const std::function<std::string(size_t row, std::string_view heading)>& field);
 
 /// How many frames each row joins, by its `source_row`: from our column, or Picasso's, or else one.
 std::vector<uint32_t> frames_joined(const Table& table);
