@@ -175,7 +175,8 @@ Object find_sites_of(PyObject* arguments) {
   FoundSites found;
   Job().run(1, Py_None, [&] {
     Warnings warnings;
-    found = find_sites(table.rows, frames_joined(table), warnings);
+    const SmallCounts frames = frames_joined(table);
+    found = find_sites(table.rows, &frames, warnings);
   });
   std::vector<int64_t> sites(count, kNoSite);
   for (size_t i = 0; i < table.rows.size(); ++i)

@@ -21,8 +21,12 @@ Weights weights_of(const Localization& row) {
 }
 
 void absorb(Localization& joined, Weights& weights, const Localization& next, bool is_independent,
-            std::span<uint32_t> frames) {
-  if (!frames.empty()) frames[static_cast<size_t>(joined.source_row)] += frames[static_cast<size_t>(next.source_row)];
+            SmallCounts* frames) {
+  if (frames != nullptr) {
+    const auto source = static_cast<size_t>(joined.source_row);
+    frames->set(source,
+                std::min(frames->of(source) + frames->of(static_cast<size_t>(next.source_row)), kLastFrameNumber));
+  }
   const Weights more = weights_of(next);
   weights = {weights.lateral + more.lateral, weights.axial + more.axial};
   const double share = more.lateral / weights.lateral;
@@ -67,27 +71,10 @@ std::vector<bool> find_track_ends(const std::vector<Localization>& rows) {
   return is_last;
 }
 
-/// How many frames each merged row goes on after its first. Nearly all fit in a byte.
-class Spans {
- public:
-  explicit Spans(size_t rows) : short_(rows) {}
-
-  void set(size_t row, int frames) {
-    short_[row] = static_cast<uint8_t>(std::min(frames, kLong));
-    if (frames >= kLong) long_[row] = frames;
-  }
-  int of(size_t row) const { return short_[row] < kLong ? short_[row] : long_.at(row); }
-
- private:
-  static constexpr int kLong = 255;
-
-  std::vector<uint8_t> short_;
-  std::map<size_t, int> long_;
-};
-
-Spans merge_in_place(std::vector<Localization>& rows, std::span<uint32_t> frames) {
+/// Returns how many frames each merged row goes on after its first.
+SmallCounts merge_in_place(std::vector<Localization>& rows, SmallCounts* frames) {
   const std::vector<bool> is_last = find_track_ends(rows);
-  Spans spans(std::ranges::count(is_last, true));
+  SmallCounts spans(std::ranges::count(is_last, true), 0);
   size_t written = 0;
   std::unordered_map<int64_t, Joined> open;
   for (size_t i = 0; i < rows.size(); ++i) {
@@ -114,10 +101,10 @@ bool depths_agree(const Localization& a, const Localization& b, double distance_
 
 }  // namespace
 
-void merge_tracks(std::vector<Localization>& rows, std::span<uint32_t> frames) { merge_in_place(rows, frames); }
+void merge_tracks(std::vector<Localization>& rows, SmallCounts* frames) { merge_in_place(rows, frames); }
 
-void link_appearances(std::vector<Localization>& rows, double distance_nm, std::span<uint32_t> frames) {
-  const Spans spans = merge_in_place(rows, frames);
+void link_appearances(std::vector<Localization>& rows, double distance_nm, SmallCounts* frames) {
+  const SmallCounts spans = merge_in_place(rows, frames);
   // Joined rows overwrite the start of the table, which reading has already left behind.
   size_t written = 0;
   std::map<FrameNumber, std::vector<Joined>> by_end;

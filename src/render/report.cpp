@@ -127,7 +127,7 @@ std::string drift_curve(const Drift& drift, FrameRange frames) {
       error.y.push_back(drift.states_error() ? drift.error_at(frame)[axis] : 0);
     }
   }
-  const std::string curve = figure(to_svg(offsets), "<b>Drift</b>, as measured and removed.");
+  std::string curve = figure(to_svg(offsets), "<b>Drift</b>, as measured and removed.");
   if (!drift.states_error()) return curve;
   return curve +
          figure(to_svg(errors), fmt::format("<b>The drift that is left</b>, as a standard deviation: {:.2g} nm on each "

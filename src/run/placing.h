@@ -16,7 +16,7 @@ struct PlacedRows {
 /// The rows of a file beside a result's table; none if `input` is another table, or has no such file.
 std::vector<Localization> read_beside(const Path& input, const char* name);
 
-void apply_channel_map(const Path& file, PlacedRows& rows, RunRecord& record);
+void apply_channel_map(const Path& file, PlacedRows& placed, RunRecord& record);
 
 std::optional<Drift> correct_drift(std::optional<DriftMethod> method, PlacedRows& rows, RunRecord& record);
 

@@ -76,9 +76,9 @@ std::vector<Localization> read_fiducials(const PostprocessRequest& request) {
   return std::move(beads.rows);
 }
 
-FoundSites group_into_sites(const Table& table, std::span<const uint32_t> frames, RunRecord& record) {
+FoundSites group_into_sites(const Table& table, const SmallCounts& frames, RunRecord& record) {
   Warnings warnings;
-  FoundSites found = find_sites(table.rows, frames, warnings);
+  FoundSites found = find_sites(table.rows, &frames, warnings);
   record.details["sites"] = describe_sites(found);
   record.set_parameter("sites", true, Origin::given);
   record.warn(warnings.lines());
@@ -86,7 +86,7 @@ FoundSites group_into_sites(const Table& table, std::span<const uint32_t> frames
   return found;
 }
 
-void join_rows(const PostprocessRequest& request, Table& table, std::span<uint32_t> frames, RunRecord& record) {
+void join_rows(const PostprocessRequest& request, Table& table, SmallCounts& frames, RunRecord& record) {
   const char* purpose = request.merge_tracks ? "--merge-tracks" : "--link";
   if (request.merge_tracks) require(table, &Localization::track, purpose, record);
   // Rows are weighted by their uncertainty, or else by their photons.
@@ -97,7 +97,7 @@ void join_rows(const PostprocessRequest& request, Table& table, std::span<uint32
   }
   if (request.merge_tracks) record.set_parameter("merge-tracks", true, Origin::given);
   if (request.link_nm) record.set_parameter("link", *request.link_nm, Origin::given);
-  request.link_nm ? link_appearances(table.rows, *request.link_nm, frames) : merge_tracks(table.rows, frames);
+  request.link_nm ? link_appearances(table.rows, *request.link_nm, &frames) : merge_tracks(table.rows, &frames);
 }
 
 /// Finds the sites and joins the rows, as far as that is asked for. Returns the table of the sites.
@@ -105,7 +105,7 @@ Table group_rows(const PostprocessRequest& request, Table& table, RunRecord& rec
   const bool joins = request.merge_tracks || request.link_nm;
   if (!joins && !request.sites) return {};
   const auto source_of = [&](size_t row) { return static_cast<size_t>(table.rows[row].source_row); };
-  std::vector<uint32_t> frames = frames_joined(table);
+  SmallCounts frames = frames_joined(table);
   const FoundSites found = request.sites ? group_into_sites(table, frames, record) : FoundSites();
   std::vector<int32_t> sites(request.sites ? frames.size() : 0);
   for (size_t row = 0; row < found.site_of_row.size(); ++row) sites[source_of(row)] = found.site_of_row[row];
@@ -114,7 +114,7 @@ Table group_rows(const PostprocessRequest& request, Table& table, RunRecord& rec
   if (request.sites) headings.push_back(kSiteHeading);
   if (joins) headings.push_back(kFramesHeading);
   set_other_columns(table, headings, [&](size_t row, std::string_view heading) {
-    return heading == kSiteHeading ? std::to_string(sites[source_of(row)]) : std::to_string(frames[source_of(row)]);
+    return heading == kSiteHeading ? std::to_string(sites[source_of(row)]) : std::to_string(frames.of(source_of(row)));
   });
   return table_of_sites(found, table.columns);
 }

@@ -43,7 +43,7 @@ Acquisition still_origami(double pitch_nm, double precision_nm) {
 TEST(Sites, OfOrigamiAreFoundWithTheirUncertaintyAndKinetics) {
   const Acquisition scene = still_origami(5, 2.2);
   Warnings warnings;
-  const FoundSites found = find_sites(scene.rows(), {}, warnings);
+  const FoundSites found = find_sites(scene.rows(), nullptr, warnings);
   const SiteScore score = score_sites(found, scene.sites, 5.0 / 3);
   EXPECT_GT(score.jaccard, 90);
   EXPECT_NEAR(score.rms_over_uncertainty, 1, 0.2);
@@ -65,7 +65,7 @@ TEST(SlowSites, ThatLieOverEachOtherAreToldApartInDepth) {
   scene.events_per_frame *= 2;
   for (const Displacement site : origami_sites(15, 20)) scene.sites.push_back(site + Displacement{0, 0, 40});
   Warnings warnings;
-  EXPECT_GT(score_sites(find_sites(scene.rows(), {}, warnings), scene.sites, 6).jaccard, 95);
+  EXPECT_GT(score_sites(find_sites(scene.rows(), nullptr, warnings), scene.sites, 6).jaccard, 95);
 }
 
 TEST(SlowSites, AreNotInventedFromWobbleOrFromMisplacedEvents) {
@@ -78,7 +78,7 @@ TEST(SlowSites, AreNotInventedFromWobbleOrFromMisplacedEvents) {
   }
   scene.events_per_frame *= 2;
   Warnings warnings;
-  const FoundSites found = find_sites(scene.rows(), {}, warnings);
+  const FoundSites found = find_sites(scene.rows(), nullptr, warnings);
   EXPECT_GT(score_sites(found, truth, 3).jaccard, 96);
   EXPECT_NEAR(found.spread_nm, 1.2, 0.4);
 }
@@ -92,7 +92,7 @@ TEST(SlowSites, OnAFilamentAreNotPassedOffAsResolved) {
       site =
           Displacement{0.8, 0.6} * (600 * random.uniform()) + Displacement{random.normal(), random.normal()} * width_nm;
     Warnings warnings;
-    const FoundSites found = find_sites(scene.rows(), {}, warnings);
+    const FoundSites found = find_sites(scene.rows(), nullptr, warnings);
     EXPECT_THAT(warnings.lines(), Contains(HasSubstr("too close to tell apart"))) << width_nm;
     EXPECT_LT(3 * std::ranges::count(found.sites, true, &Site::is_resolved), found.sites.size()) << width_nm;
   }
@@ -102,7 +102,7 @@ TEST(Sites, AreNotMadeOfMoleculesThatNeverComeBack) {
   Acquisition scene = still_origami(20, 4);
   scene.stray_share = 1;
   Warnings warnings;
-  EXPECT_LT(find_sites(scene.rows(), {}, warnings).sites.size(), 10);
+  EXPECT_LT(find_sites(scene.rows(), nullptr, warnings).sites.size(), 10);
 }
 
 TEST(Kinetics, CountPartsOfFramesAndBridgeAMissedOne) {

@@ -279,7 +279,7 @@ void StageFit::set_jump(size_t node, bool is_jump) {
 
 /// A few rows between two jumps, or before the first or after the last, would go wherever chance drew them.
 void StageFit::join_short_stretches() {
-  constexpr int kLeastRows = 20;
+  constexpr int kLeastInStretch = 20;
   std::vector<int> rows(times_.size());
   for (size_t part = 0; part <= PathFit::kBeads; ++part) {
     for (const PathData::Sighting& one : paths_[0].data(part).sightings) ++rows[one.node];
@@ -294,7 +294,7 @@ void StageFit::join_short_stretches() {
     count += rows[last];
     const bool is_end = last + 1 == times_.size();
     if (!is_end && !paths_[0].prior().is_jump[last]) continue;
-    if (count < kLeastRows && (first > 0 || !is_end)) {
+    if (count < kLeastInStretch && (first > 0 || !is_end)) {
       const bool joins_earlier = is_end || (first > 0 && size_of_step(first - 1) < size_of_step(last));
       for (size_t node = first; node <= last; ++node) {
         for (PathFit& path : paths_) path.level(node, joins_earlier ? first - 1 : last + 1);

@@ -43,7 +43,7 @@ Kinetics KineticsMeter::measure(std::span<const Lighting> events) const {
   double end = 0;
   for (const Lighting& event : events) {
     const double duration = duration_of(event);
-    const double start = (event.first + event.last - duration) / 2;
+    const double start = (event.first - duration + event.last) / 2;
     const bool goes_on = sums.events > 0 && event.first <= last + 2;
     if (sums.events > 0 && !goes_on) sums.dark_frames += start - end;
     sums.bright_frames += goes_on ? std::max(start + duration - end, 0.0) : duration;

@@ -78,7 +78,7 @@ void judge(const FoundSites& found, double usual_nm, Warnings& warnings) {
 
 }  // namespace
 
-FoundSites find_sites(std::span<const Localization> rows, std::span<const uint32_t> frames, Warnings& warnings) {
+FoundSites find_sites(std::span<const Localization> rows, const SmallCounts* frames, Warnings& warnings) {
   FoundSites found{{}, std::vector<int32_t>(rows.size(), kNoSite)};
   if (rows.empty()) return found;
   const RowErrors errors(rows);
@@ -86,8 +86,8 @@ FoundSites find_sites(std::span<const Localization> rows, std::span<const uint32
   const std::vector<Event> events = RowWeights(rows, event_of_row, errors).events();
   std::vector<Lighting> lightings(events.size());
   for (size_t i = 0; i < rows.size(); ++i)
-    lightings[event_of_row[i]].add(
-        rows[i], frames.empty() ? 1 : static_cast<int>(frames[static_cast<size_t>(rows[i].source_row)]));
+    lightings[event_of_row[i]].add(rows[i],
+                                   frames == nullptr ? 1 : frames->of(static_cast<size_t>(rows[i].source_row)));
   const KineticsMeter meter(lightings);
   const SitePriors priors = learn_site_priors(rows, errors);
   const SiteMixture mixture(events, errors.has_depth(), priors);

@@ -5,6 +5,7 @@
 
 #include "analysis/sites/kinetics.h"
 #include "core/log.h"
+#include "core/small_counts.h"
 
 namespace sparseloc {
 
@@ -26,7 +27,7 @@ struct FoundSites {
 };
 
 /// Groups the rows into events, and those into sites. `rows` are sorted by frame, and have no drift. `frames` says how
-/// many each joins, by its `source_row`; or is empty.
-FoundSites find_sites(std::span<const Localization> rows, std::span<const uint32_t> frames, Warnings& warnings);
+/// many each joins, by its `source_row`; or is null.
+FoundSites find_sites(std::span<const Localization> rows, const SmallCounts* frames, Warnings& warnings);
 
 }  // namespace sparseloc

@@ -48,15 +48,15 @@ void set_other_columns(Table& table, const std::vector<std::string_view>& headin
   table.halves.clear();
 }
 
-std::vector<uint32_t> frames_joined(const Table& table) {
-  if (table.rows.empty()) return {};
+SmallCounts frames_joined(const Table& table) {
+  if (table.rows.empty()) return {0, 1};
   const SourceRow last = std::ranges::max_element(table.rows, {}, &Localization::source_row)->source_row;
-  std::vector<uint32_t> frames(static_cast<size_t>(last) + 1, 1);
+  SmallCounts frames(static_cast<size_t>(last) + 1, 1);
   std::optional<std::vector<double>> stated = numbers_under(table, kFramesHeading);
   if (!stated) stated = numbers_under(table, "len");
   for (size_t i = 0; stated && i < table.rows.size(); ++i) {
     if ((*stated)[i] > 1 && (*stated)[i] < kLastFrameNumber)
-      frames[static_cast<size_t>(table.rows[i].source_row)] = static_cast<uint32_t>((*stated)[i]);
+      frames.set(static_cast<size_t>(table.rows[i].source_row), static_cast<int>((*stated)[i]));
   }
   return frames;
 }

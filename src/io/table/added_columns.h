@@ -2,6 +2,7 @@
 
 #include <functional>
 
+#include "core/small_counts.h"
 #include "io/table/table.h"
 
 // The columns that only some results of `postprocess` have. They are kept among a table's other columns, so that they
@@ -24,6 +25,6 @@ void set_other_columns(Table& table, const std::vector<std::string_view>& headin
                        const std::function<std::string(size_t row, std::string_view heading)>& field);
 
 /// How many frames each row joins, by its `source_row`: from our column, or Picasso's, or else one.
-std::vector<uint32_t> frames_joined(const Table& table);
+SmallCounts frames_joined(const Table& table);
 
 }  // namespace sparseloc
