@@ -22,8 +22,6 @@ void keep_warnings(PyObject* category) {
   });
 }
 
-
-
 void Job::advance(int done, int total) {
   total_ = total;
   done_ = done;
@@ -44,7 +42,8 @@ void Job::run(int threads, PyObject* progress, const std::function<void()>& work
     });
   });
   const auto is_over = [&] {
-    const std::unique_ptr<PyThreadState, void (*)(PyThreadState*)> without_gil(PyEval_SaveThread(), PyEval_RestoreThread);
+    const std::unique_ptr<PyThreadState, void (*)(PyThreadState*)> without_gil(PyEval_SaveThread(),
+                                                                               PyEval_RestoreThread);
     return outcome.wait_for(kLook) == std::future_status::ready;
   };
   try {
@@ -62,7 +61,7 @@ void Job::run(int threads, PyObject* progress, const std::function<void()>& work
     throw;
   }
   outcome.get();
-  
+
   // The level points past our own function, to its caller.
   for (const std::string& line : warnings)
     check(PyErr_WarnFormat(warning_category, 2, "%U", to_python_text(line).get()) == 0);
