@@ -229,6 +229,10 @@ TEST_F(LongRun, FilesOfFormatVersion4StillOpen) {
             rows("v4/finished/fiducials.csv").size());
   run_ok({"postprocess", dir_ / "v4/finished", "-o", dir_ / "post"});
   EXPECT_EQ(contents("post/localizations.csv"), contents("v4/finished/localizations.csv"));
+  // Only these journals have the stage's steps.
+  EXPECT_FALSE(std::filesystem::exists(dir_ / "v4/sharded/track_drift.csv"));
+  run_ok({"merge", dir_ / "v4/stepped"});
+  EXPECT_EQ(contents("v4/stepped/track_drift.csv"), contents("v4/track_drift.csv"));
 }
 
 }  // namespace
