@@ -20,6 +20,7 @@ struct SiteScore {
 SiteScore score_sites(const FoundSites& found, const std::vector<Displacement>& truth, double reach_nm) {
   std::vector<Point> places;
   std::vector<Point> true_places;
+  true_places.reserve(truth.size());
   for (const Site& site : found.sites) places.push_back({site.row.x_nm, site.row.y_nm});
   for (const Displacement site : truth) true_places.push_back({site.x, site.y});
   const std::vector<Pair> pairs = pair_greedily(places, true_places, reach_nm, [&](const Pair& pair) {
