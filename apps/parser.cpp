@@ -55,6 +55,16 @@ void declare(CLI::App& app, const Options& options) {
   app.set_help_flag("-h,--help", "Print this help and exit.");
 }
 
+/// CLI11 2.5 and later wrap the text again, which would cut an example in two.
+template <typename Formatter>
+void keep_our_lines(Formatter& formatter) {
+  if constexpr (requires { formatter.right_column_width(0); }) {
+    formatter.right_column_width(80);
+    formatter.footer_paragraph_width(200);
+  }
+  if constexpr (requires { formatter.enable_footer_formatting(false); }) formatter.enable_footer_formatting(false);
+}
+
 void collect(const CLI::App& app, Options& options) {
   for (Option& option : options) {
     const CLI::Option* declared = app.get_option_no_throw(option.spelling());
@@ -75,6 +85,7 @@ std::unique_ptr<Command> parse(Invocation& invocation) {
   std::vector<std::unique_ptr<Command>> commands = all_commands();
   CLI::App app(kProgramSummary, "sparseloc");
   app.require_subcommand(0, 1);
+  keep_our_lines(*app.get_formatter());
   app.footer("Example:\n  " + commands.front()->about().example +
              "\n\nRun 'sparseloc COMMAND --help' for a command's options.");
   declare(app, invocation.common.options());

@@ -242,8 +242,15 @@ std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit
   std::vector<std::vector<Estimate>> result(found.begin() + (frames.first - seen.first),
                                             found.end() - (seen.last - frames.last));
   for (Estimate& estimate : result.front()) estimate.previous_row = -1;
-  keep_estimates(
-      result, [&](Estimate& estimate, int) { return estimate.probability > 0 && bring_inside(estimate, fit.size()); });
+  // A drifting molecule is anywhere along its step during a frame. That is even over the step, and shared by two axes.
+  const Point last = fit.drift_at(static_cast<float>(fit.frames() - 1));
+  const double step =
+      std::hypot(last.x - fit.drift_at(0).x, last.y - fit.drift_at(0).y) / std::max(fit.frames() - 1, 1);
+  const auto smear = static_cast<float>(step / std::sqrt(2 * 12));
+  keep_estimates(result, [&](Estimate& estimate, int) {
+    estimate.uncertainty = std::hypot(estimate.uncertainty, smear);
+    return estimate.probability > 0 && bring_inside(estimate, fit.size());
+  });
   return result;
 }
 
