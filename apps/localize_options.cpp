@@ -17,7 +17,10 @@ Options localize_options(LocalizeRequest& request) {
       all.end(),
       {file_option("calibration", "FILE", request.input.calibration_file, "Reuse what 'calibrate' saved."),
        choice("effort", solver.effort, "How long the default solver samples"),
-       flag("independent-frames", solver.independent_frames, "Fit each frame alone, as for single-particle tracking."),
+       flag("independent-frames", solver.independent_frames, "Fit each frame alone, and link no rows."),
+       number("frame-time", "MS", request.frame_time_ms, {1e-3, 1e7},
+              "From the start of one frame to that of the next. It gives moving molecules a diffusion coefficient.")
+           .with_default("from the metadata"),
        flag("all-frames", solver.all_frames, "Also fit the frames that are too crowded to resolve."),
        choice("solver", solver.solver, "One of"),
        number("k", "N", solver.k, {1, 1'000'000'000},

@@ -3,36 +3,50 @@
 #include "command.h"
 #include "io/table/picasso.h"
 #include "io/table/thunderstorm.h"
+#include "io/table/tracking_tables.h"
 #include "run/store/run_record.h"
 #include "table_options.h"
 
 namespace sparseloc::cli {
 namespace {
 
+enum class Format { picasso, thunderstorm, trackpy, spot_on };
+constexpr std::array<std::string_view, 4> kFormatNames{"picasso", "thunderstorm-1.3", "trackpy", "spot-on"};
+
 class Export final : public Command {
  public:
   About about() const override {
-    return {"export", "Write a table for Picasso or ThunderSTORM.", "sparseloc export out -o locs.hdf5"};
+    return {"export", "Write a table for Picasso, ThunderSTORM, trackpy or Spot-On.",
+            "sparseloc export out -o locs.hdf5"};
   }
 
   Options options() override {
-    Option format = custom("format", "NAME", "picasso or thunderstorm-1.3.", [this](const std::string& text) {
-      if (text != "picasso" && text != "thunderstorm-1.3") fail<UsageError>("picasso or thunderstorm-1.3");
-      for_picasso_ = text == "picasso";
-    });
-    format.choices = {"picasso", "thunderstorm-1.3"};
+    Option format =
+        custom("format", "NAME", "picasso, thunderstorm-1.3, trackpy or spot-on.", [this](const std::string& text) {
+          const auto* name = std::ranges::find(kFormatNames, text);
+          if (name == kFormatNames.end()) fail<UsageError>("picasso, thunderstorm-1.3, trackpy or spot-on");
+          format_ = static_cast<Format>(name - kFormatNames.begin());
+        });
+    format.choices = {kFormatNames.begin(), kFormatNames.end()};
     return with_table_options(
         {argument("TABLE", table_, "A result folder, or a table of any program that we read."),
          output_option("FILE", output_, "FILE.hdf5, which gets a FILE.yaml beside it, or FILE.csv."),
-         std::move(format).with_default("by the file's ending")},
+         std::move(format).with_default("picasso or thunderstorm-1.3, by the file's ending"),
+         number("frame-time", "MS", frame_time_ms_, {1e-3, 1e7},
+                "From the start of one frame to that of the next, for Spot-On.")
+             .with_default("from run.json")},
         reading_);
   }
 
   void run(const Invocation& invocation) override {
     const bool is_hdf5 = is_hdf5_name(output_);
-    if (is_hdf5 != for_picasso_.value_or(is_hdf5) || (!is_hdf5 && to_lower(output_.extension().string()) != ".csv"))
-      fail<UsageError>("-o {} must end in .hdf5 for Picasso, or in .csv for ThunderSTORM", output_.string());
-    reading_.keeps_other_columns = true;
+    const Format format = format_.value_or(is_hdf5 ? Format::picasso : Format::thunderstorm);
+    const bool is_for_tracking = format == Format::trackpy || format == Format::spot_on;
+    if (frame_time_ms_ && format != Format::spot_on) fail<UsageError>("--frame-time is only for --format spot-on");
+    if (is_hdf5 != (format == Format::picasso) || (!is_hdf5 && to_lower(output_.extension().string()) != ".csv"))
+      fail<UsageError>("-o {} must end in .hdf5 for Picasso, or in .csv for ThunderSTORM, trackpy and Spot-On",
+                       output_.string());
+    reading_.keeps_other_columns = !is_for_tracking;
     reading_.keeps_halves = is_hdf5;
     Table table = read_table(table_, reading_);
     require_column(table, &Localization::frame, "export");
@@ -44,6 +58,7 @@ class Export final : public Command {
       }
       check_overwrite(written, invocation.common.force);
     }
+    if (is_for_tracking) return write_tracks(format, std::move(table));
     const PicassoMovie movie = is_hdf5 ? movie_of(table) : PicassoMovie();
     prepare_folder(output_.parent_path());
     if (table.columns.has(&Localization::track) && do_tracks_share_places(table.rows))
@@ -60,6 +75,27 @@ class Export final : public Command {
   }
 
  private:
+  void write_tracks(Format format, Table table) const {
+    require_column(table, &Localization::track,
+                   fmt::format("--format {}", kFormatNames.at(static_cast<size_t>(format))));
+    sort_by_frame(table.rows);
+    const double unit = format == Format::trackpy ? movie_of(table).pixel_nm.value() : frame_time_ms();
+    if (do_tracks_share_places(table.rows))
+      Warnings().add(
+          "the molecules were fitted as still, so the rows of a track share one position, and its steps mean nothing");
+    prepare_folder(output_.parent_path());
+    (format == Format::trackpy ? write_trackpy_table : write_spot_on_table)(output_, table, unit);
+    fmt::print("{} molecules: {}\n", table.rows.size(), output_.string());
+  }
+
+  double frame_time_ms() const {
+    if (frame_time_ms_) return *frame_time_ms_;
+    const std::optional<RunRecord> record = record_of_table(table_);
+    if (!record || record->details.value("frame_time_ms", Json()).is_null())
+      fail<UsageError>("Spot-On needs the time of each frame; give that from one to the next in ms with --frame-time");
+    return number_at(record->details, "frame_time_ms", 1e-3, 1e7);
+  }
+
   PicassoMovie movie_of(const Table& table) const {
     PicassoMovie movie = table.camera_pixel_nm ? read_picasso_movie(table.files.front()) : PicassoMovie();
     movie.pixel_nm = reading_.camera_pixel_nm ? reading_.camera_pixel_nm : table.camera_pixel_nm;
@@ -73,13 +109,15 @@ class Export final : public Command {
                       integer_at(details["movie"], "height", 1, 1 << 20)};
     }
     if (!movie.pixel_nm)
-      fail<UsageError>("Picasso's lengths are in camera pixels; give the size of one in nm with --camera-pixel-size");
+      fail<UsageError>(
+          "Picasso's and trackpy's lengths are in camera pixels; give the size of one in nm with --camera-pixel-size");
     return movie;
   }
 
   Path table_;
   Path output_;
-  std::optional<bool> for_picasso_;
+  std::optional<Format> format_;
+  std::optional<double> frame_time_ms_;
   TableOptions reading_;
 };
 

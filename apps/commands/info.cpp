@@ -18,6 +18,7 @@ void print_json(const MovieInfo& info) {
                             {"positions", info.positions},
                             {"slices", info.slices},
                             {"z_step_nm", info.z_step_nm && info.slices > 1 ? Json(*info.z_step_nm) : Json()},
+                            {"frame_time_ms", info.frame_time_ms ? Json(*info.frame_time_ms) : Json()},
                             {"pixel_size_nm", pixel_size ? Json(*pixel_size) : Json()},
                             {"pixel_size_source", pixel_size ? Json(info.stated_pixel_size->source) : Json()},
                             {"files", std::vector<std::string>(info.files.begin(), info.files.end())},
@@ -58,6 +59,7 @@ class Info final : public Command {
         info.frames, info.format.size.width, info.format.size.height, info.format.type.name(), info.channels,
         info.positions, describe_pixel_size(info), info.files.size());
     if (!info.channel_names.empty()) fmt::print("named       {}\n", join(info.channel_names, ", "));
+    if (info.frame_time_ms) fmt::print("frame time  {:.6g} ms\n", *info.frame_time_ms);
     if (info.slices > 1)
       fmt::print("slices      {}{}\n", info.slices,
                  info.z_step_nm ? fmt::format(", {:.6g} nm apart", *info.z_step_nm) : "");

@@ -46,6 +46,8 @@ class Simulate final : public Command {
                "The standard deviation of the logarithm of a molecule's light between frames."),
         number("motion", "NM", s.motion_nm, {0.0, 10'000.0},
                "The standard deviation of a molecule's step between frames, on each axis."),
+        number("bound", "X", s.bound, {0.0, 1.0}, "The share of the molecules that do not take those steps."),
+        flag("blur", s.blur, "Molecules also move during the exposure, and the truth is their mean place."),
         number("fiducials", "N", s.fiducials, {0, 1000}, "Beads that never blink, saved as fiducials.csv."),
         number("background", "N", s.background, {0.0, 1e6}, "Photons in each pixel."),
         number("hump", "N", s.hump, {0.0, 1e6}, "Further photons at the top of a broad hump."),
@@ -64,6 +66,8 @@ class Simulate final : public Command {
   }
 
   void run(const Invocation& invocation) override {
+    if ((scene_.blur || scene_.bound > 0) && scene_.motion_nm == 0)
+      fail<UsageError>("--blur and --bound need --motion, the step of the molecules that move");
     check_fwhm(scene_.fwhm_nm, scene_.pixel_size_nm);
     const int64_t molecules = record_simulation(scene_, output_, invocation.common.force);
     fmt::print("{} molecules in {} frames: {}\n", molecules, scene_.frames, output_.string());

@@ -55,6 +55,8 @@ std::unordered_map<int64_t, uint32_t> index_by_track(std::span<const Localizatio
 
 /// Rows that were fitted one by one never agree on their uncertainty, and nearly on their place, frame after frame.
 bool do_tracks_share_places(std::span<const Localization> rows) {
+  // Such rows still follow the stage, by up to this much in a frame.
+  constexpr double kFastestDriftNm = 5;
   std::vector<double> changes;
   sample_frames(rows, [&](auto before, auto now, auto /*later*/) {
     const auto index = index_by_track(before);
@@ -62,8 +64,10 @@ bool do_tracks_share_places(std::span<const Localization> rows) {
       const auto found = index.find(row.track);
       if (found == index.end()) continue;
       const Localization& earlier = before[found->second];
-      const bool is_same = row.uncertainty_nm == earlier.uncertainty_nm && row.uncertainty_nm > 0 &&
-                           (row.photons != earlier.photons || row.x_nm == earlier.x_nm);
+      const bool is_same =
+          row.uncertainty_nm == earlier.uncertainty_nm && row.uncertainty_nm > 0 &&
+          (row.photons != earlier.photons || row.x_nm == earlier.x_nm) &&
+          std::hypot(row.x_nm - earlier.x_nm, row.y_nm - earlier.y_nm) < kFastestDriftNm + row.uncertainty_nm;
       changes.push_back(is_same ? 0 : 1);
     }
   });

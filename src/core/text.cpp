@@ -134,4 +134,13 @@ std::optional<double> nanometres_per(std::string_view unit) {
   return found != lengths.end() ? std::optional(found->second) : std::nullopt;
 }
 
+std::optional<double> to_milliseconds(std::string_view number, std::string_view unit) {
+  static const std::map<std::string_view, double> units{{"", 1e3},           {"s", 1e3},  {"sec", 1e3}, {"second", 1e3},
+                                                        {"seconds", 1e3},    {"ms", 1},   {"msec", 1},  {"us", 1e-3},
+                                                        {"\xc2\xb5s", 1e-3}, {"min", 6e4}};
+  const auto found = units.find(trim(unit));
+  const double time = found == units.end() ? 0 : found->second * parse_number<double>(number).value_or(0);
+  return time > 0 ? std::optional(time) : std::nullopt;
+}
+
 }  // namespace sparseloc

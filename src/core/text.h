@@ -35,5 +35,7 @@ std::string restore_stray_bytes(std::string_view text);
 
 /// The length of a unit such as "nm", "um" or "micron", in any letter case.
 std::optional<double> nanometres_per(std::string_view unit);
+/// A positive time in milliseconds, from a number and a unit such as "s", "msec" or "min". No unit means seconds.
+std::optional<double> to_milliseconds(std::string_view number, std::string_view unit);
 
 }  // namespace sparseloc

@@ -27,9 +27,10 @@ void diagnose_residual(const ResidualSums& sums, const Calibration& calibration,
                        Warnings& warnings) {
   // Good fits of real movies reach 1.3. The second term allows for chance in a few pixels.
   const auto is_high = [](double mean, double pixels) { return mean > 1.45 + 8 / std::sqrt(pixels + 1); };
-  // The pixels' own gains differ by a few percent. That shows on very bright molecules, and is allowed for.
-  const bool is_allowed_for =
-      calibration.tracks && calibration.tracks->shape_error < 0.05 && calibration.origins.fwhm == Origin::estimated;
+  // The pixels' own gains differ by a few percent. That shows on very bright molecules, and is allowed for; so is blur.
+  const bool is_allowed_for = calibration.tracks &&
+                              (calibration.tracks->shape_error < 0.05 || calibration.tracks->motion) &&
+                              calibration.origins.fwhm == Origin::estimated;
   if (!is_allowed_for && is_high(sums.lit_mean(), sums.lit_pixels) && sums.lit_mean() > 1.15 * sums.dark_mean()) {
     warnings.add(
         "the model does not fit: the residual on molecules has {:.2g} times the variance of the noise, so the rows "

@@ -55,20 +55,21 @@ class TrackNumbers {
   /// The two blocks have each seen these molecules, and agree on them to within their uncertainty.
   void carry_over(FrameResult& first) const {
     constexpr double kFarthestNm = 150;
-    const auto places = [](const std::vector<Localization>& rows) {
-      std::vector<Point> points(rows.size());
-      std::ranges::transform(rows, points.begin(), [](const Localization& row) { return Point{row.x_nm, row.y_nm}; });
-      return points;
-    };
+
     const auto is_same = [&](const Pair& pair) {
       const Localization& a = last_rows_[pair.first];
       const Localization& b = first.rows[pair.second];
+      const Point place = first.earlier_places[pair.second];
       return first.previous_rows[pair.second] == FrameResult::kFromEarlierBlock &&
-             std::hypot(a.x_nm - b.x_nm, a.y_nm - b.y_nm) <
+             std::hypot(a.x_nm - place.x, a.y_nm - place.y) <
                  0.15 * a.sigma_nm + 2.5 * std::hypot(a.uncertainty_nm, b.uncertainty_nm);
     };
     if (std::ranges::count(first.previous_rows, FrameResult::kFromEarlierBlock) == 0) return;
-    for (const Pair& pair : pair_greedily(places(last_rows_), places(first.rows), kFarthestNm, is_same)) {
+    std::vector<Point> last_places(last_rows_.size());
+    std::ranges::transform(last_rows_, last_places.begin(), [](const Localization& row) {
+      return Point{row.x_nm, row.y_nm};
+    });
+    for (const Pair& pair : pair_greedily(last_places, first.earlier_places, kFarthestNm, is_same)) {
       if (!barred_[pair.first]) first.rows[pair.second].track = last_rows_[pair.first].track;
     }
   }

@@ -65,6 +65,8 @@ struct FrameResult {
   Point stage_step_nm{NAN, NAN};  ///< Since the frame before, as the tracks show it; NaN where there are none.
   /// For each row, the index of the same molecule in the frame before, until the tracks have their numbers.
   std::vector<int> previous_rows;
+  /// In a block's first frame, where each row's molecule was in the frame before; in nm.
+  std::vector<Point> earlier_places;
   Image residual;  ///< In units of the noise, if it was asked for.
 };
 

@@ -87,6 +87,13 @@ std::vector<FrameResult> Localizer::fit_block(const FrameSource& movie, FrameRan
                             found[i].stage_step.y * calibration_.pixel_size_nm};
     result.residual = std::move(found[i].residual);
     sort_rows(result, moved);
+    result.earlier_places.resize(i == 0 ? moved.size() : 0);
+    for (size_t row = 0; row < result.earlier_places.size(); ++row) {
+      const Point step = found[i].molecules[row].step;
+      const Localization& now = result.rows[moved[row]];
+      result.earlier_places[moved[row]] = {now.x_nm - step.x * calibration_.pixel_size_nm,
+                                           now.y_nm - step.y * calibration_.pixel_size_nm};
+    }
   }
   return results;
 }
@@ -139,19 +146,14 @@ void Localizer::settle_background(FrameFit& fit) const {
   }
 }
 
-/// The precision that the molecule would have if it were alone (Rieger and Stallinga 2014), plus the grid's.
+/// The precision that the molecule would have if it were alone, plus the grid's.
 Estimate Localizer::grid_estimate(Molecule molecule, const FrameFit& fit) const {
   const ImagingModel& model = fit.model();
-  const double width = square(model.sigma) + 1.0 / 12;
-  const double shot = model.noise.slope / molecule.light;
-  const double floor =
-      2 * kPi * width * model.noise.variance(value_under(molecule, fit.background())) / square<double>(molecule.light);
-  const double variance = width * (shot + 4 * floor + shot * std::sqrt(2 * floor / (shot + 4 * floor)));
-  // However faint it is, it lies within its own spot.
-  return {
-      .molecule = molecule,
-      .uncertainty = static_cast<float>(std::sqrt(std::min(variance, width) + 1.0 / (12 * square(options_.upsample)))),
-      .width = model.sigma};
+  const double variance =
+      model.noise.place_variance(model.sigma, molecule.light, value_under(molecule, fit.background()));
+  return {.molecule = molecule,
+          .uncertainty = static_cast<float>(std::sqrt(variance + 1.0 / (12 * square(options_.upsample)))),
+          .width = model.sigma};
 }
 
 Localization Localizer::to_row(const Estimate& estimate, FrameNumber number) const {

@@ -7,6 +7,13 @@ namespace sparseloc {
 RowPatterns::RowPatterns(double psf_sigma_nm, int frames, double spot_frames)
     : sigma_nm_(psf_sigma_nm), spot_frames_(spot_frames), lag_(std::clamp(frames / 3, 1, 30)) {}
 
+RowPatterns::RowPatterns(const Calibration& calibration, int frames)
+    : RowPatterns(calibration.psf.sigma_nm(), frames, calibration.scenery.spot_frames) {
+  if (const std::optional<TrackPriors>& priors = calibration.tracks)
+    spot_frames_ =
+        std::max<double>(spot_frames_, priors->motion ? 1 / (1 - priors->motion->stays) : priors->mean_length() / 3);
+}
+
 int RowPatterns::has_neighbour(const Localization& row, std::span<const Localization> others, double sigmas,
                                float factor) const {
   const double reach = sigmas * sigma_nm_;

@@ -6,7 +6,7 @@
 #include <unordered_map>
 
 #include <cmath>
-#include "core/localization.h"
+#include "calibrate/calibration.h"
 
 namespace sparseloc {
 
@@ -18,6 +18,8 @@ class RowPatterns {
  public:
   /// `spot_frames` is how long a plain spot lasts.
   RowPatterns(double psf_sigma_nm, int frames, double spot_frames = 1);
+
+  RowPatterns(const Calibration& calibration, int frames);
 
   /// Frames come in order, with their rows in order of y.
   void add(std::span<const Localization> rows);

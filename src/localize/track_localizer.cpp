@@ -4,6 +4,7 @@
 #include "core/stopwatch.h"
 #include "localize/stage_steps.h"
 #include "sampler/consensus/track_consensus.h"
+#include "sampler/motion/linker.h"
 #include "sampler/start/peak_start.h"
 #include "sampler/start/track_start.h"
 
@@ -103,6 +104,10 @@ TrackLocalizer::TrackLocalizer(const Calibration& calibration, const SolverOptio
     for (const Tile& tile : row)
       solvers_.try_emplace({tile.fitted.width, tile.fitted.height}, grid_psf, tile.fitted.size(), start);
   }
+  if (priors_.motion && !options.independent_frames) {
+    block_length_ = 50;
+    margin_ = 3;
+  }
   if (!priors_.follows_tracks()) return;
   // A margin holds most of a track that crosses into it.
   const bool is_slow = priors_.mean_length() > 6;
@@ -115,6 +120,30 @@ std::vector<FrameEstimates> TrackLocalizer::fit(const FrameSource& movie, FrameR
                           std::min(block.last + margin_, movie.frames)};
   // The frame before the block shows which tracks come from there.
   const FrameRange reported{std::max(block.first - 1, window.first), block.last};
+  std::vector<FrameEstimates> frames =
+      priors_.motion ? fit_moving(movie, window, shown) : fit_together(movie, window, reported, shown);
+  if (priors_.motion) frames.resize(block.last - window.first + 1);
+  frames.erase(frames.begin(), frames.end() - block.count());
+  return frames;
+}
+
+std::vector<FrameEstimates> TrackLocalizer::fit_moving(const FrameSource& movie, FrameRange window,
+                                                       FrameNumber shown) const {
+  std::vector<FrameEstimates> frames(window.count());
+  ByFrame<Estimate> pieces(frames.size());
+  parallel_for(window.count(), [&](int i) {
+    const FrameRange alone{window.first + i, window.first + i};
+    frames[i] = std::move(fit_together(movie, alone, alone, shown).front());
+    pieces[i] = std::move(frames[i].molecules);
+  });
+  ByFrame<Estimate> whole =
+      estimates_of(follow_molecules(pieces, model_, priors_, calibration_.pixel_size_nm, region_.size().area()));
+  for (size_t i = 0; i < frames.size(); ++i) frames[i].molecules = std::move(whole[i]);
+  return frames;
+}
+
+std::vector<FrameEstimates> TrackLocalizer::fit_together(const FrameSource& movie, FrameRange window,
+                                                         FrameRange reported, FrameNumber shown) const {
   const size_t columns = tiles_.front().size();
   std::vector<TileResult> results(tiles_.size() * columns);
   // Files hold whole rows of pixels, so a row of tiles is read at once.
@@ -138,14 +167,13 @@ std::vector<FrameEstimates> TrackLocalizer::fit(const FrameSource& movie, FrameR
   if (scenery.beads_alone && !scenery.fiducials.empty()) put_beads_in_place(frames, model_.psf.sigma(), joined);
   if (scenery.beads_alone && scenery.fiducials.empty() && calibration_.beads())
     keep_one_for_each_bead(*calibration_.beads(), joined);
-  const std::vector<Point> steps = find_stage_steps(joined);
+  const std::vector<Point> steps = priors_.follows_tracks() ? find_stage_steps(joined) : std::vector<Point>();
   for (size_t i = 0; i < frames.size(); ++i) {
-    if (priors_.follows_tracks()) frames[i].stage_step = steps[i];
+    if (!steps.empty()) frames[i].stage_step = steps[i];
     frames[i].molecules = std::move(joined[i]);
     FrameStats& stats = frames[i].stats;
     stats.blank_frames = stats.blank_frames == static_cast<double>(results.size()) ? 1 : 0;
   }
-  frames.erase(frames.begin(), frames.end() - block.count());
   return frames;
 }
 
@@ -172,8 +200,9 @@ TrackLocalizer::TileResult TrackLocalizer::fit_tile(const Tile& tile, std::span<
       sparse ? start_from_peaks(fit, priors) : start_tracks(fit, solver, priors, Random(reported.last, stream + 1)),
       priors, Random(reported.last, stream));
   const int skipped = reported.first - first;
+  const SamplerOptions chain = chain_for(model, sparse, options_.effort);
   TileResult result{{tile.own, sample_tracks(sampler, fit, {skipped, reported.last - first},
-                                             chain_for(model, sparse, options_.effort))},
+                                             priors.motion ? chain.for_motion() : chain)},
                     std::vector<FrameEstimates>(reported.count())};
   const Scenery& scenery = calibration_.scenery;
   const Rect own = tile.own.relative_to(part);
@@ -186,7 +215,6 @@ TrackLocalizer::TileResult TrackLocalizer::fit_tile(const Tile& tile, std::span<
         ++(estimate.is_haze ? left_out.haze : left_out.fiducial);
       return false;
     }
-    estimate.background = fit.background_at(skipped + frame, molecule.x, molecule.y);
     molecule = {molecule.x + static_cast<float>(part.x), molecule.y + static_cast<float>(part.y), molecule.light};
     return true;
   });

@@ -42,6 +42,10 @@ class TrackLocalizer {
     std::vector<FrameEstimates> frames;  ///< Without their molecules.
   };
 
+  /// Fits each frame alone, and then joins the pieces of molecules and links them.
+  std::vector<FrameEstimates> fit_moving(const FrameSource& movie, FrameRange window, FrameNumber shown) const;
+  std::vector<FrameEstimates> fit_together(const FrameSource& movie, FrameRange window, FrameRange reported,
+                                           FrameNumber shown) const;
   TileResult fit_tile(const Tile& tile, std::span<const RawPart> window, FrameRange reported, FrameNumber shown) const;
 
   const Calibration& calibration_;

@@ -82,6 +82,18 @@ std::string molecules(const TableSummary& summary) {
          on_times(summary.track_lengths());
 }
 
+std::string step_lengths(const Motion::StepCounts& counts) {
+  std::vector<double> lengths(counts.seen.size());
+  for (size_t bin = 0; bin < lengths.size(); ++bin) lengths[bin] = (static_cast<double>(bin) + 0.5) * counts.bin_nm;
+  return figure(to_svg({"nm",
+                        "steps",
+                        {{{lengths, counts.seen}, Chart::Style::bars, "measured"},
+                         {{lengths, counts.fitted}, Chart::Style::line, "fitted mixture"},
+                         {{lengths, counts.fitted_still}, Chart::Style::dashed, "its bound part"}}}),
+                "<b>Step lengths</b> from frame to frame, in a sample of the tracks. The line should follow the bars. "
+                "Bound molecules seem to step by their errors.");
+}
+
 std::string psf_fit(const SpectrumCurve& curve) {
   if (curve.cycles_per_um.empty()) return "";
   const auto logarithm = [&](std::vector<double> powers) {
@@ -169,6 +181,7 @@ std::string make_report(const TableSummary& summary, const ViewerRows& rows, con
   page += section("Images", images(canvas, summary, extras.views));
   page += section("One frame", extras.views ? example_frame(*extras.views) : "");
   page += section("Molecules", molecules(summary));
+  page += section("Motion", extras.motion ? step_lengths(extras.motion->counts) : "");
   if (const std::optional<Calibration>& calibration = extras.calibration) {
     page +=
         section("PSF", psf_figures(*calibration, summary.photons().quantile(0.5), summary.background().quantile(0.5)) +

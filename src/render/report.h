@@ -6,6 +6,7 @@
 
 #include "analysis/drift/drift_curve.h"
 #include "analysis/frc.h"
+#include "analysis/motion.h"
 #include "calibrate/calibration.h"
 #include "render/canvas.h"
 #include "render/table_summary.h"
@@ -30,6 +31,7 @@ struct ReportExtras {
   std::optional<Views> views;
   std::optional<Calibration> calibration;
   std::optional<Drift> drift;
+  std::optional<Motion> motion;
   Point widefield_shift{};     ///< In nm, from where the movie has it to where the rows lie.
   bool is_registered = false;  ///< Then the rows no longer lie where the movie shows them.
 

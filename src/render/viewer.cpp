@@ -51,6 +51,7 @@ std::string ViewerRows::describe() const {
               {"uncertaintyStep", kUncertaintyStepNm},
               {"depthStep", kDepthStepNm},
               {"hasUncertainty", columns_.has(&Localization::uncertainty_nm)},
+              {"hasTracks", columns_.has(&Localization::track)},
               {"hasDepth", columns_.has(&Localization::z_nm)},
               {"densityColours", std::vector(density_colours().begin(), density_colours().end())},
               {"depthColours", std::vector(depth_colours().begin(), depth_colours().end())}}

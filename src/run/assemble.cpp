@@ -61,9 +61,10 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
   const ColumnSet columns = columns_of(calibration);
   ResultWriter writer(folder, record.extent, columns);
   ReportExtras extras;
-  const double on_time = calibration.tracks ? calibration.tracks->mean_length() : 1;
-  RowPatterns patterns(calibration.psf.sigma_nm(), record.extent.frames.count(),
-                       std::max(calibration.scenery.spot_frames, on_time / 3));
+  RowPatterns patterns(calibration, record.extent.frames.count());
+  const bool has_links = calibration.tracks && !manifest.identity.settings.contains("--independent-frames");
+  const bool has_steps = has_links && calibration.tracks->motion;
+  MotionSurvey steps;
   FrameStats stats;
   // Frames wait for one another, until their rows are worth sharing between two threads.
   constexpr size_t kBatchRows = 8192;
@@ -87,6 +88,7 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
     const File rows(part.files.finished_rows(), File::Mode::read);
     const JournalExtent extent = read_journal(rows, part.frames, [&](const FrameResult& result) {
       for (const Localization& row : result.rows) require_finite(row, columns);
+      for (size_t i = 0; i < result.rows.size() && has_steps; ++i) steps.add(result.rows[i]);
       for (const Localization& row : result.fiducials) writer.add_fiducial(row);
       writer.add_stage_step(result.frame, result.stage_step_nm);
       waiting_rows += waiting.emplace_back(result.rows).size() + 1;
@@ -107,6 +109,9 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
   record.warn(warnings.lines());
   record.note(warnings.notes());
   record_audit(stats, frames, record);
+  extras.motion = steps.result();
+  record.set_motion(has_links && calibration.tracks->follows_tracks() ? Motion() : extras.motion);
+  if (const std::optional<std::string> motion = record.describe_motion()) log_info("{}", *motion);
   record.details.update(
       {{"residual", {{"on_molecules", stats.residual.lit_mean()}, {"between_molecules", stats.residual.dark_mean()}}},
        {"suspect_rows", {{"crowding", patterns.satellite_share()}, {"never_blinking", patterns.steady_share()}}},

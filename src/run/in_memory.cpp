@@ -19,7 +19,7 @@ Table localize_to_table(const LocalizeRequest& request, const std::function<void
   const std::optional<double> background = input.known().fixed_background(calibration.camera);
   Table table;
   table.columns = columns_of(calibration);
-  RowPatterns patterns(calibration.psf.sigma_nm(), frames.count(), calibration.scenery.spot_frames);
+  RowPatterns patterns(calibration, frames.count());
   FrameStats stats;
   localize_range(Localizer(calibration, request.solver, input.region(), background), input.source(), frames,
                  [&](const FrameResult& result) {

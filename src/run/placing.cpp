@@ -23,10 +23,11 @@ void move_widefield(const Drift& drift, FrameRange seen, RunRecord& record) {
 }
 
 std::optional<Drift> measure_drift(std::optional<DriftMethod> method, const PlacedRows& placed, Warnings& warnings) {
-  const auto& [table, fiducials, track_drift] = placed;
+  const auto& [table, fiducials, track_drift, moving] = placed;
   if (!method) return drift_by_frame({table.rows, fiducials, track_drift}, warnings);
   if (method == DriftMethod::fiducials)
-    return drift_of_fiducials(fiducials, frames_with_rows(table.rows, fiducials), warnings);
+    return drift_of_fiducials(fiducials, frames_with_rows(table.rows.empty() ? moving : table.rows, fiducials),
+                              warnings);
   const RccDrift found = drift_by_rcc(table.rows);
   if (!found.doubt.empty()) warnings.add("{}", found.doubt);
   return found.curve;
@@ -62,7 +63,7 @@ std::vector<Localization> read_beside(const Path& input, const char* name) {
 }
 
 void apply_channel_map(const Path& file, PlacedRows& placed, RunRecord& record) {
-  auto& [table, fiducials, track_drift] = placed;
+  auto& [table, fiducials, track_drift, moving] = placed;
   const ChannelRegistration measured = read_channel_registration(file);
   const double pixel = record.details.value("pixel_size_nm", measured.pixel_size_nm);
   if (std::abs(pixel / measured.pixel_size_nm - 1) > 1e-4)
@@ -86,7 +87,7 @@ void apply_channel_map(const Path& file, PlacedRows& placed, RunRecord& record) 
   if (outside > 0)
     warnings.add("{} of the {} rows lie outside the beads' reach, where the map is only a guess", outside,
                  table.rows.size());
-  for (std::vector<Localization>* rows : {&table.rows, &fiducials}) {
+  for (std::vector<Localization>* rows : {&table.rows, &fiducials, &moving}) {
     for (Localization& row : *rows) {
       const Point place = measured.map({row.x_nm, row.y_nm});
       std::tie(row.x_nm, row.y_nm) = std::pair(place.x, place.y);
@@ -104,8 +105,8 @@ std::optional<Drift> correct_drift(std::optional<DriftMethod> method, PlacedRows
   Warnings warnings;
   std::optional<Drift> drift = measure_drift(method, rows, warnings);
   if (drift) {
-    remove_drift(*drift, rows.table.rows);
-    remove_drift(*drift, rows.fiducials);
+    for (std::vector<Localization>* list : {&rows.table.rows, &rows.fiducials, &rows.moving})
+      remove_drift(*drift, *list);
     rows.track_drift.clear();
     move_widefield(*drift, frames_of(rows.table.rows), record);
   }
@@ -122,7 +123,7 @@ std::optional<Drift> correct_drift(std::optional<DriftMethod> method, PlacedRows
 void align_to(const Path& reference, const TableOptions& reading, PlacedRows& rows, RunRecord& record) {
   Warnings warnings;
   const auto [shift, error, beads] = find_alignment(reference, reading, rows, warnings);
-  for (std::vector<Localization>* list : {&rows.table.rows, &rows.fiducials}) {
+  for (std::vector<Localization>* list : {&rows.table.rows, &rows.fiducials, &rows.moving}) {
     for (Localization& row : *list) shift_row(row, shift);
   }
   const double lateral = std::hypot(error.x, error.y) / std::numbers::sqrt2;

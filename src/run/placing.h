@@ -11,6 +11,7 @@ struct PlacedRows {
   Table table;
   std::vector<Localization> fiducials{};
   std::vector<Localization> track_drift{};  ///< Only until the rows have been moved.
+  std::vector<Localization> moving{};       ///< Rows that are moved with the table's, and say nothing of the stage.
 };
 
 /// The rows of a file beside a result's table; none if `input` is another table, or has no such file.

@@ -7,6 +7,7 @@
 #include "core/stopwatch.h"
 #include "io/file/result_files.h"
 #include "io/table/added_columns.h"
+#include "run/moving_rows.h"
 #include "run/placing.h"
 #include "run/site_table.h"
 #include "run/store/result_folder.h"
@@ -52,9 +53,9 @@ RunRecord begin_record(const PostprocessRequest& request, const Table& table, co
   FrameRange& frames = record.extent.frames;
   if (!table.rows.empty()) frames = {std::min(frames.first, own.first), std::max(frames.last, own.last)};
   record.warnings = source->warnings;
-  for (const char* key :
-       {"notes", "pixel_size_nm", "fwhm_nm", "gain", "offset", "parameters", "movie", "residual", "unresolved_frames",
-        "plain_spots", "left_out", "widefield_shift_nm", "drift_error_nm", "drift_error_z_nm", "alignment"}) {
+  for (const char* key : {"notes", "pixel_size_nm", "fwhm_nm", "gain", "offset", "parameters", "movie", "residual",
+                          "unresolved_frames", "plain_spots", "left_out", "widefield_shift_nm", "drift_error_nm",
+                          "drift_error_z_nm", "motion", "frame_time_ms", "alignment"}) {
     if (source->details.contains(key)) record.details[key] = source->details[key];
   }
   record.details["earlier_commands"] = source->details.value("earlier_commands", Json::array());
@@ -101,15 +102,19 @@ void join_rows(const PostprocessRequest& request, Table& table, SmallCounts& fra
 }
 
 /// Finds the sites and joins the rows, as far as that is asked for. Returns the table of the sites.
-Table group_rows(const PostprocessRequest& request, Table& table, RunRecord& record) {
+Table group_rows(const PostprocessRequest& request, PlacedRows& placed, SmallCounts frames, RunRecord& record) {
+  Table& table = placed.table;
   const bool joins = request.merge_tracks || request.link_nm;
-  if (!joins && !request.sites) return {};
+  if (!request.sites && !joins) {
+    take_back_moving_rows(placed);
+    return {};
+  }
   const auto source_of = [&](size_t row) { return static_cast<size_t>(table.rows[row].source_row); };
-  SmallCounts frames = frames_joined(table);
   const FoundSites found = request.sites ? group_into_sites(table, frames, record) : FoundSites();
   std::vector<int32_t> sites(request.sites ? frames.size() : 0);
   for (size_t row = 0; row < found.site_of_row.size(); ++row) sites[source_of(row)] = found.site_of_row[row];
   if (joins) join_rows(request, table, frames, record);
+  take_back_moving_rows(placed);
   std::vector<std::string_view> headings;
   if (request.sites) headings.push_back(kSiteHeading);
   if (joins) headings.push_back(kFramesHeading);
@@ -182,10 +187,15 @@ PostprocessSummary postprocess(const PostprocessRequest& request) {
   prepare_folder(request.output);
   const auto lock = take_lock(request.output / kLockFile, request.output.string());
 
+  SmallCounts frames =
+      request.sites || request.merge_tracks || request.link_nm ? frames_joined(table) : SmallCounts(0, 1);
+  extras.motion = measure_motion(table);
+  if (extras.motion) record.set_motion(extras.motion);
+  set_moving_rows_aside(request, extras.motion, placed, record);
   if (request.drift || request.drift_by) extras.drift = correct_drift(request.drift_by, placed, record);
   if (request.align_to) align_to(*request.align_to, request.reading, placed, record);
   return_freed_memory();
-  const Table sites = group_rows(request, table, record);
+  const Table sites = group_rows(request, placed, std::move(frames), record);
   return_freed_memory();
 
   for (Localization& row : table.rows) row = as_written(row);

@@ -50,6 +50,12 @@ SamplerOptions SamplerOptions::for_sparse_tracks(Effort effort) {
   return options;
 }
 
+SamplerOptions SamplerOptions::for_motion() const {
+  SamplerOptions options = *this;
+  options.gather_sigmas = 3;
+  return options;
+}
+
 SamplerOptions SamplerOptions::for_frames(Effort effort) {
   SamplerOptions options{.warm_up_rounds = 10, .sweeps_per_round = 1, .sampling_sweeps = 32, .moves_per_molecule = 4};
   if (effort == Effort::quick) {

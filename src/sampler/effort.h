@@ -34,6 +34,9 @@ struct SamplerOptions {
   int trajectory_steps = 20;
   /// Molecules of different samples are the same one within this many PSF widths.
   double match_sigmas = 1.5;
+  /// A sample's other spots within this many count towards the molecule. Where molecules blur, samples differ in how
+  /// many pieces they make of one, and agree on its centre of light.
+  double gather_sigmas = 0;
   /// Where frames are sampled alone, a row's light must stand this many standard deviations above the noise.
   float least_significance = 3;
 
@@ -45,6 +48,8 @@ struct SamplerOptions {
   static SamplerOptions for_depth_from_shape(Effort effort);
   /// Where each round costs more than all its sweeps, and the few tracks in the chain soon settle.
   static SamplerOptions for_sparse_tracks(Effort effort);
+  /// The same chain, for molecules that may blur.
+  SamplerOptions for_motion() const;
   /// For the sampler of lone frames with one PSF, which does not temper, and sets its own trajectories.
   static SamplerOptions for_frames(Effort effort);
 };

@@ -99,8 +99,27 @@ void Simulator::switch_on(double mean_count, double earliest, double window) {
       emitter.on += window * random_.uniform();
       emitter.off = emitter.on - options_.on_time * std::log(random_.uniform());
     }
+    emitter.moves = options_.bound == 0 || extras_.uniform() >= options_.bound;
     emitters_.push_back(emitter);
   }
+}
+
+void Simulator::take_step(Emitter& emitter, double frames) {
+  const double step = emitter.moves ? options_.motion_nm * std::sqrt(frames) : 0;
+  emitter.place.x += step * extras_.normal();
+  emitter.place.y += step * extras_.normal();
+}
+
+std::vector<Displacement> Simulator::trail_of(Emitter& emitter) {
+  constexpr int kMoments = 12;
+  if (!options_.blur || !emitter.moves) return {emitter.place};
+  const double lit = std::min<double>(emitter.off, frame_) - std::max(emitter.on, frame_ - 1.0);
+  std::vector<Displacement> trail(kMoments);
+  for (Displacement& place : trail) {
+    take_step(emitter, lit / kMoments);
+    place = emitter.place;
+  }
+  return trail;
 }
 
 void Simulator::paint(Displacement place_nm, double photons, Grid<double>& image) {
@@ -113,19 +132,23 @@ SimulatedFrame Simulator::next_frame() {
   const double start = frame_++;
   std::erase_if(emitters_, [&](const Emitter& emitter) { return emitter.off <= start; });
   for (Emitter& emitter : emitters_) {
-    emitter.place.x += options_.motion_nm * extras_.normal();
-    emitter.place.y += options_.motion_nm * extras_.normal();
+    if (!options_.blur) take_step(emitter, 1);
   }
   switch_on(options_.molecules / (1 + options_.on_time), start, 1);
 
   SimulatedFrame result;
   Grid<double> photons = background();
   const Displacement drift = drift_at(frame_);
-  const auto light_up = [&](const Emitter& emitter, double flicker, std::vector<Localization>& truth) {
+  const auto light_up = [&](Emitter& emitter, double flicker, std::vector<Localization>& truth) {
     const double light = emitter.photons * (std::min(emitter.off, start + 1) - std::max(emitter.on, start)) *
                          std::exp(flicker * extras_.normal());
-    const Displacement place{emitter.place.x + drift.x, emitter.place.y + drift.y, emitter.place.z + drift.z};
-    paint(place, light, photons);
+    const std::vector<Displacement> trail = trail_of(emitter);
+    const double share = 1 / static_cast<double>(trail.size());
+    Displacement place;
+    for (const Displacement& moment : trail) {
+      paint(moment + drift, share * light, photons);
+      place = place + (moment + drift) * share;
+    }
     const Point pixel{place.x / options_.pixel_size_nm, place.y / options_.pixel_size_nm};
     if (pixel.x < 0 || pixel.y < 0 || pixel.x >= photons.width() || pixel.y >= photons.height()) return;
     truth.push_back({.frame = frame_,
@@ -135,8 +158,8 @@ SimulatedFrame Simulator::next_frame() {
                      .track = emitter.number,
                      .z_nm = static_cast<float>(place.z)});
   };
-  for (const Emitter& emitter : emitters_) light_up(emitter, options_.flicker, result.truth);
-  for (const Emitter& bead : fiducials_) light_up(bead, 0, result.fiducials);
+  for (Emitter& emitter : emitters_) light_up(emitter, options_.flicker, result.truth);
+  for (Emitter& bead : fiducials_) light_up(bead, 0, result.fiducials);
   result.pixels = sensor_.expose(photons, random_);
   return result;
 }

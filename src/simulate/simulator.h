@@ -35,6 +35,8 @@ struct SimulationOptions {
   Aberrations aberrations{};
   double flicker = 0;    ///< Standard deviation of the logarithm of a molecule's light from frame to frame.
   double motion_nm = 0;  ///< Standard deviation of a molecule's step between frames, on each axis.
+  double bound = 0;      ///< The share of the molecules that do not move.
+  bool blur = false;     ///< Whether they also move during the exposure. The truth is then their mean place.
   double cell = 0;       ///< Photons a pixel from a glowing cell with an edge.
   int fiducials = 0;
   SensorKind camera = SensorKind::ccd;
@@ -75,11 +77,15 @@ class Simulator {
     double on;  ///< In frames since the start of the first.
     double off;
     int64_t number;
+    bool moves = false;
   };
 
   double progress(FrameNumber frame) const { return (frame - 1.0) / std::max(options_.frames - 1, 1); }
   void switch_on(double mean_count, double earliest, double window);
   double depth_at(Point place);
+  void take_step(Emitter& emitter, double frames);
+  /// Its places while it is lit in the present frame. With blur, that moves it on.
+  std::vector<Displacement> trail_of(Emitter& emitter);
   void paint(Displacement place_nm, double photons, Grid<double>& image);
   Grid<double> background() const;
 

@@ -56,6 +56,26 @@ FrameRange frames_from_json(const Json& json) {
   return {first, static_cast<FrameNumber>(to_number(json.at(1), first, kLastFrameNumber, "a last frame"))};
 }
 
+Json motion_to_json(const MotionPriors& motion) {
+  return {{"light", histogram_to_json(motion.light)},
+          {"step_shares", motion.steps.shares},
+          {"switching", motion.steps.switching},
+          {"stays", motion.stays},
+          {"flicker", motion.flicker},
+          {"splits", motion.splits},
+          {"blur", motion.blur}};
+}
+
+MotionPriors motion_from_json(const Json& json) {
+  StepMixture steps;
+  std::ranges::copy(numbers_at(json, "step_shares", 1e-12, 1, StepMixture::kStates, StepMixture::kStates),
+                    steps.shares.begin());
+  steps.switching = number_at(json, "switching", 1e-4, 1);
+  return {histogram_from_json(json.at("light")), steps,
+          float_at(json, "stays", 0.01, 0.999),  float_at(json, "flicker", 0.01, 2),
+          float_at(json, "splits", 1e-4, 0.9),   float_at(json, "blur", 0.1, 10)};
+}
+
 Json tracks_to_json(const TrackPriors& priors) {
   return {{"stays_first", priors.stays_first},
           {"stays_later", priors.stays_later},
@@ -72,7 +92,8 @@ Json tracks_to_json(const TrackPriors& priors) {
           {"haze_width", priors.haze_width},
           {"has_haze", priors.has_haze},
           {"haze_light", priors.haze_light},
-          {"wide_light", priors.wide_light}};
+          {"wide_light", priors.wide_light},
+          {"motion", priors.motion ? motion_to_json(*priors.motion) : Json()}};
 }
 
 TrackPriors tracks_from_json(const Json& json, size_t planes) {
@@ -96,6 +117,7 @@ TrackPriors tracks_from_json(const Json& json, size_t planes) {
   priors.has_haze = json.at("has_haze").get<bool>();
   priors.haze_light = float_at(json, "haze_light", 0, 1e20);
   priors.wide_light = float_at(json, "wide_light", 0, 1e20);
+  if (const Json motion = json.value("motion", Json()); !motion.is_null()) priors.motion = motion_from_json(motion);
   if (planes == 1) return priors;
   priors.depth = histogram_from_json(json.at("depth"));
   if (priors.depth->low() != 0 || priors.depth->high() != static_cast<float>(planes - 1))

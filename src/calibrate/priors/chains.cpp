@@ -5,8 +5,10 @@
 #include "calibrate/priors/haze.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
+#include "sampler/consensus/track_consensus.h"
 #include "sampler/consensus/track_kind.h"
 #include "sampler/forward/psf_error.h"
+#include "sampler/motion/step_signs.h"
 #include "sampler/start/track_start.h"
 
 namespace sparseloc {
@@ -224,24 +226,33 @@ void Chains::renew_maps(const std::function<bool(const Track&, int chain)>& is_t
 }
 
 double Chains::share_of_steps() const {
-  constexpr int kChanceGap = 4;
-  const float reach = 2 * model.psf.sigma();
-  double ends = 1;
-  double steps = 0;
-  for (int i = 0; i < count(); ++i) {
-    for (const Track& track : tracks_of(i)) {
-      if (track.frames.last + kChanceGap >= chains_[i]->fit.frames()) continue;
-      const auto is_followed = [&](int gap) {
-        return std::ranges::any_of(tracks_of(i), [&](const Track& next) {
-          return next.frames.first == track.frames.last + gap &&
-                 square(next.place.x - track.place.x) + square(next.place.y - track.place.y) < square(reach);
-        });
-      };
-      ends += 1;
-      steps += (is_followed(1) ? 1 : 0) - (is_followed(kChanceGap) ? 1 : 0);
-    }
+  double most = 0;
+  for (const float sigmas : {2.0F, 4.0F}) {
+    StepSigns signs;
+    for (int i = 0; i < count(); ++i) signs.add(tracks_of(i), fit(i).frames(), sigmas * model.psf.sigma());
+    most = std::max(most, signs.least_share());
   }
-  return (steps - std::sqrt(std::abs(steps))) / ends;
+  return most;
+}
+
+std::vector<SpotRun> Chains::find_spot_runs() {
+  const SamplerOptions brief{.warm_up_rounds = 1, .first_temper = 1, .sampling_sweeps = 16, .trajectory_steps = 10};
+  ByFrame<Estimate> frames(chains_.size());
+  parallel_for(count(), [&](int i) {
+    chains_[i]->follow(*this);
+    frames[i] = sample_tracks(chains_[i]->sampler, fit(i), {0, 0}, brief.for_motion()).front();
+  });
+  std::vector<SpotRun> runs;
+  for (int i = 0; i < count(); ++i) {
+    const auto [part, run] = piece(i);
+    if (i == 0 || part != piece(i - 1).part || run.first != piece(i - 1).run.last + 1)
+      runs.push_back({{}, part.size().area()});
+    std::erase_if(frames[i], [](const Estimate& spot) { return spot.is_haze; });
+    for (Estimate& spot : runs.back().pieces.emplace_back(std::move(frames[i])))
+      spot.molecule = {spot.molecule.x + static_cast<float>(part.x), spot.molecule.y + static_cast<float>(part.y),
+                       spot.molecule.light};
+  }
+  return runs;
 }
 
 double Chains::crowdedness() const {

@@ -3,6 +3,7 @@
 #include "calibrate/sample.h"
 #include "grid/frame_solver.h"
 #include "sampler/forward/scenery.h"
+#include "sampler/motion/motion_fit.h"
 #include "sampler/track_sampler.h"
 
 namespace sparseloc {
@@ -48,6 +49,8 @@ class Chains {
   /// Of the tracks that end, the share that is followed at once by another close by, beyond chance; at least.
   double share_of_steps() const;
 
+  /// The consensus of chains on lone frames, run by run.
+  std::vector<SpotRun> find_spot_runs();
   /// From zero where molecules are alone, to one where a chain is slow to tell them apart.
   double crowdedness() const;
 

@@ -71,18 +71,6 @@ void run_rounds(Chains& chains, PupilFit* pupil, Scenery* scenery) {
   }
 }
 
-/// Whether the tracks hardly last, or the molecules move. The score cannot tell: it is content with tracks
-/// that overlap in time, which give a moving molecule two rows.
-bool needs_lone_frames(const Chains& chains, double persistence) {
-  constexpr float kLeastLength = 1.3F;
-  // Molecules that stay reach half of this.
-  constexpr double kMostSteps = 0.15;
-  const TrackPriors& priors = chains.priors;
-  // Haze makes many brief tracks, but has little of the light that `persistence` goes by.
-  const bool are_brief = priors.mean_length() < kLeastLength && persistence < 0.5;
-  return priors.follows_tracks() && (are_brief || chains.share_of_steps() > kMostSteps);
-}
-
 /// Those terms that the movie is not to change. Beads fix the scale of the depths, and a height stands in for the
 /// spherical terms.
 std::vector<Pupil::Term> held_terms(const Calibration& calibration) {
@@ -128,13 +116,22 @@ TrackLearner::TrackLearner(const TrackLearning& task, Calibration& calibration)
   chains_ = std::make_unique<Chains>(frames, model, priors_for(model), calibration.grid_psf());
   Scenery* const scenery = sees_whole_field() && !task.fixed_background ? &calibration.scenery : nullptr;
   run_rounds(*chains_, pupil ? &*pupil : nullptr, scenery);
-  if (needs_lone_frames(*chains_, task.persistence)) {
+  // The score cannot tell motion: it is content with tracks that overlap in time, which give a molecule two rows.
+  // Molecules that stay reach half of this.
+  constexpr double kMostSteps = 0.13;
+  const double steps = chains_->share_of_steps();
+  log_debug("{:.1f}% of the tracks end in a step", 100 * steps);
+  const bool has_motion = steps > kMostSteps;
+  // Haze makes many brief tracks, but has little of the light that `persistence` goes by.
+  const bool are_brief = chains_->priors.mean_length() < 1.3F && task.persistence < 0.5;
+  if (chains_->priors.follows_tracks() && (has_motion || are_brief)) {
+    if (has_motion) chains_->priors.motion = {chains_->priors.any_frame};
     // What tracks have taught of moving molecules is wrong.
     chains_ =
         std::make_unique<Chains>(frames, chains_->model, chains_->priors.for_lone_frames(), calibration.grid_psf());
     run_rounds(*chains_, pupil ? &*pupil : nullptr, scenery);
   }
-  calibration.tracks = chains_->priors;
+  save_priors();
   if (pupil) calibration.set_pupil(LearnedPupil{pupil->pupil(), pupil->field()});
 }
 
@@ -148,7 +145,13 @@ void TrackLearner::settle() {
     chains_->learn_priors(calibration_.measures_depth() || !calibration_.pupil());
     log_round(round, *chains_, nullptr);
   }
-  calibration_.tracks = chains_->priors;
+  save_priors();
+}
+
+void TrackLearner::save_priors() {
+  TrackPriors& priors = calibration_.tracks.emplace(chains_->priors);
+  if (priors.motion)
+    priors.motion = fit_motion(chains_->find_spot_runs(), chains_->model, priors, calibration_.pixel_size_nm);
 }
 
 std::vector<Piece> TrackLearner::pieces(int count, int length) const {

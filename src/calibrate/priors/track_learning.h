@@ -31,6 +31,7 @@ class TrackLearner {
  private:
   std::vector<Piece> pieces(int count, int length) const;
   void probe();
+  void save_priors();
   TrackPriors priors_for(const TrackModel& model) const;
   Pupil at_likeliest_height(Pupil pupil, Chains::Frames frames, TrackModel model) const;
 

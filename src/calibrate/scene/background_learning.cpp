@@ -111,6 +111,16 @@ bool is_a_bump(const Track& track, const Chains& chains, int chain) {
   return 4 * showing > 3 * chains.count();
 }
 
+bool is_handed_to_map(const Track& track, Chains& chains, int chain, double spot_frames) {
+  const auto is_its_molecule = [&](const Track& other) {
+    return &other != &track &&
+           std::hypot(other.place.x - track.place.x, other.place.y - track.place.y) < 4 * chains.model.psf.sigma();
+  };
+  // The pieces of a blurred molecule are faint too.
+  if (chains.priors.motion && std::ranges::any_of(chains.tracks_of(chain), is_its_molecule)) return false;
+  return may_be_background(track, chains.fit(chain), chains.priors, spot_frames) || is_a_bump(track, chains, chain);
+}
+
 /// What some chains leave of their frames.
 struct Leftovers {
   LeftoverSums sums;
@@ -143,9 +153,7 @@ std::pair<Leftovers, Rect> leftovers_of(Chains& chains, int chain, const Scenery
   std::vector<Image> handed(fit.frames(), Image(part.size()));
   for (const Track& track : chains.tracks_of(chain)) {
     left.rows += track.frames.length();
-    if (!fit.shows_centre_of(track) ||
-        !(may_be_background(track, fit, chains.priors, scenery.spot_frames) || is_a_bump(track, chains, chain)))
-      continue;
+    if (!fit.shows_centre_of(track) || !is_handed_to_map(track, chains, chain, scenery.spot_frames)) continue;
     left.handed_rows += track.frames.length() >= std::min(3, fit.frames()) ? track.frames.length() : 0;
     for (int frame = track.frames.first; frame <= track.frames.last; ++frame)
       draw_spot(fit.model().psf, {track.place, track.light[frame]}, handed[frame]);
@@ -279,10 +287,8 @@ double improve_background(Chains& chains, Scenery& scenery) {
   const double share = all.handed_rows / (all.rows + 1);
   absorb(all, chains.model.psf.sigma(), scenery.background.epochs, scenery);
   if (scenery.background.epochs.empty()) return 0;
-  chains.renew_maps([&](const Track& track, int chain) {
-    return may_be_background(track, chains.fit(chain), chains.priors, scenery.spot_frames) ||
-           is_a_bump(track, chains, chain);
-  });
+  chains.renew_maps(
+      [&](const Track& track, int chain) { return is_handed_to_map(track, chains, chain, scenery.spot_frames); });
   return share;
 }
 

@@ -205,11 +205,13 @@ class Cataloguer {
     std::vector<int64_t> frames;
     int64_t planes = 0;
     if (!catalogue_.z_step_nm) catalogue_.z_step_nm = file.z_step_nm;
+    if (!catalogue_.frame_time_ms) catalogue_.frame_time_ms = file.frame_time_ms;
     if (description.document) {
       for (const OmeImage& image : description.document->images) {
         frames.push_back(image.axes.frames());
         planes += std::min<int64_t>(image.axes.planes(), kMaxFrames);
         if (!catalogue_.z_step_nm) catalogue_.z_step_nm = image.z_step_nm;
+        if (!catalogue_.frame_time_ms) catalogue_.frame_time_ms = image.frame_time_ms;
       }
     } else if (file.declared_planes > 0) {
       planes = file.declared_planes;

@@ -30,6 +30,7 @@ struct Catalogue {
   std::map<int, std::optional<PixelSize>>
       pixel_sizes;  ///< Of each position, as its first file states it, plausible or not.
   std::optional<double> z_step_nm;
+  std::optional<double> frame_time_ms{};
   std::map<int, std::string> channel_names;
 };
 

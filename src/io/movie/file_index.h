@@ -23,6 +23,7 @@ struct FileIndex {
   Axes axes{};
   std::optional<PixelSize> pixel_size{};  ///< Plausible or not.
   std::optional<double> z_step_nm{};
+  std::optional<double> frame_time_ms{};
   std::vector<std::string> warnings{};
 
   /// Adds so many planes that were lost. Throws if they are absurdly many for the `stored` ones.

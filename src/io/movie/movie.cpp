@@ -110,6 +110,10 @@ Movie::Movie(const FramesInMemory& frames, MovieChoice choice) : read_memory_(fr
 }
 
 void Movie::select(Catalogue catalogue, MovieChoice choice, const std::string& name, Warnings& warnings) {
+  std::set<int> labelled;
+  for (const Catalogue::Acquisition& acquisition : catalogue.acquisitions) {
+    for (const Catalogue::Plane& plane : acquisition.planes) labelled.insert(plane.label.channel);
+  }
   if (!choice.channel || choice.split || choice.alternate > 1) take_channels_as_time(catalogue, name, warnings);
   std::set<int> channels;
   std::set<int> positions;
@@ -158,6 +162,11 @@ void Movie::select(Catalogue catalogue, MovieChoice choice, const std::string& n
   info_.positions = static_cast<int>(positions.size());
   info_.stated_pixel_size = catalogue.pixel_sizes[position];
   info_.z_step_nm = catalogue.z_step_nm;
+  // A time point is then several frames, which need not be evenly spaced.
+  const bool is_folded = info_.slices > 1 || channels.size() < labelled.size();
+  if (const double time = catalogue.frame_time_ms.value_or(0) * choice.alternate;
+      time >= 1e-3 && time <= 1e7 && !is_folded)
+    info_.frame_time_ms = time;
   info_.warnings = warnings.lines();
 }
 

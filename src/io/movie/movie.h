@@ -56,6 +56,7 @@ struct MovieInfo {
   std::vector<std::string> channel_names;  ///< Of the file's own, if it numbers them in another way than we do.
   int slices = 1;                          ///< How many different depths the metadata gives the frames.
   std::optional<double> z_step_nm;
+  std::optional<double> frame_time_ms;         ///< From the start of one frame to that of the next.
   std::optional<PixelSize> stated_pixel_size;  ///< As the metadata has it, plausible or not.
   std::vector<std::string> warnings;
 

@@ -182,6 +182,9 @@ class CziIndexer {
     if (nanometres("X") > 0)
       index_.pixel_size = {nanometres("X"), nanometres(nanometres("Y") > 0 ? "Y" : "X"), "CZI metadata"};
     if (nanometres("Z") > 0) index_.z_step_nm = nanometres("Z");
+    index_.frame_time_ms = to_milliseconds(
+        metadata.first_element_by_path("Information/Image/Dimensions/T/Positions/Interval/Increment").child_value(),
+        "s");
     index_.axes = {};
     for (const auto& [name, kind] : {std::pair("SizeC", Axes::Kind::channel),
                                      {"SizeZ", Axes::Kind::slice},

@@ -12,6 +12,7 @@ struct Nd2Loop {
   Axes::Kind kind;
   int64_t length;
   double z_step_nm = 0;
+  double period_ms = 0;          ///< As it was measured.
   std::vector<double> places{};  ///< Of the stage's positions.
 
   bool operator==(const Nd2Loop&) const = default;
@@ -51,6 +52,8 @@ std::optional<Nd2Loop> own_loop(const Nd2Item& loop, const Nd2Item& settings) {
     for (size_t i = 0; points != nullptr && i < points->children.size(); ++i) {
       for (const char* axis : {"dPosX", "dPosY"}) own.places.push_back(points->children[i].number_of(axis, 0));
     }
+  } else if (const Nd2Item* phases = settings.find("pPeriod"); phases == nullptr || phases->children.size() == 1) {
+    own.period_ms = settings.number_of("dAvgPeriodDiff", 0);
   }
   return own;
 }
@@ -85,6 +88,7 @@ void add_nd2_loops(const Nd2Item& experiment, FileIndex& index) {
   for (const Nd2Loop& loop : loops_in(&experiment)) {
     index.axes.add(loop.kind, loop.length);
     if (loop.z_step_nm > 0) index.z_step_nm = loop.z_step_nm;
+    if (loop.period_ms > 0 && !index.frame_time_ms) index.frame_time_ms = loop.period_ms;
   }
 }
 

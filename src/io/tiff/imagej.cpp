@@ -29,6 +29,7 @@ std::optional<ImageJDescription> parse_imagej(std::string_view text) {
   const std::optional<double> z_unit = values.contains("zunit") ? nanometres_per(values["zunit"]) : description.unit_nm;
   if (const double step = std::abs(parse_number<double>(values["spacing"]).value_or(0)); z_unit && step > 0)
     description.z_step_nm = step * *z_unit;
+  description.frame_time_ms = to_milliseconds(values["finterval"], values["tunit"]);
   return description;
 }
 

@@ -13,6 +13,7 @@ struct ImageJDescription {
   Axes axes;
   std::optional<double> unit_nm;  ///< The length to which the resolution tags refer.
   std::optional<double> z_step_nm{};
+  std::optional<double> frame_time_ms{};
 };
 
 /// Nothing when the text is not ImageJ's.

@@ -2,6 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include <cmath>
 #include <cstring>
 #include <regex>
 
@@ -11,12 +12,17 @@ namespace sparseloc {
 namespace {
 
 /// The number after `"key":` in JSON text. A full parse of each plane's tag would take far longer than reading it.
-int json_index(std::string_view json, std::string_view quoted_key) {
+template <typename Number>
+std::optional<Number> json_number(std::string_view json, std::string_view quoted_key) {
   const size_t key = json.find(quoted_key);
-  if (key == std::string_view::npos) return 0;
+  if (key == std::string_view::npos) return std::nullopt;
   const size_t start = std::min(json.find_first_not_of(": \"", key + quoted_key.size()), json.size());
-  const size_t end = json.find_first_not_of("0123456789", start);
-  return parse_number<uint16_t>(json.substr(start, end - start)).value_or(0);
+  const size_t end = json.find_first_not_of(std::is_integral_v<Number> ? "0123456789" : "0123456789.Ee+-", start);
+  return parse_number<Number>(json.substr(start, end - start));
+}
+
+int json_index(std::string_view json, std::string_view quoted_key) {
+  return json_number<uint16_t>(json, quoted_key).value_or(0);
 }
 
 /// `text` starts with an object such as {"channel": "DAPI", "time": 3}. Users may add axes of their own. Those could be
@@ -95,6 +101,20 @@ std::optional<double> read_summary_z_step(const Path& tiff) {
   const double step =
       std::abs(parse_number<double>(head.substr(start, head.find_first_of(",}", start) - start)).value_or(0));
   return step > 0 ? std::optional(1000 * step) : std::nullopt;
+}
+
+std::optional<double> frame_time_between(std::string_view first_tag, std::string_view last_tag) {
+  const auto frame = [](std::string_view tag) {
+    const TaggedPlane plane = parse_plane_tag(tag);
+    return plane.has_axes ? plane.names.time / PlaneNames::kSlicesPerTime
+                          : json_number<int>(tag, "\"FrameIndex\"").value_or(0);
+  };
+  const auto elapsed = [](std::string_view tag) {
+    return json_number<double>(tag, "\"ElapsedTime-ms\"").value_or(NAN);
+  };
+  const int64_t frames = frame(last_tag) - frame(first_tag);
+  const double time = elapsed(last_tag) - elapsed(first_tag);
+  return frames > 0 && time > 0 ? std::optional(time / static_cast<double>(frames)) : std::nullopt;
 }
 
 std::optional<PlaneNames> parse_plane_file_name(const Path& file) {

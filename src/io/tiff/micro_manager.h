@@ -23,6 +23,10 @@ std::map<uint64_t, PlaneNames> read_ndtiff_index(const Path& tiff);
 /// In nm, from the summary at the start of the file.
 std::optional<double> read_summary_z_step(const Path& tiff);
 
+/// In milliseconds, from the time stamps in the tags of two planes. The interval that was asked for is often shorter
+/// than the camera can make.
+std::optional<double> frame_time_between(std::string_view first_tag, std::string_view last_tag);
+
 /// From the name of a file that holds one plane, in the form of version 1.4 or of version 2.
 std::optional<PlaneNames> parse_plane_file_name(const Path& file);
 

@@ -113,11 +113,27 @@ int first_index(pugi::xml_node pixels, char axis) {
   return lowest == 1 && highest == count_attribute(pixels, fmt::format("Size{}", axis).c_str(), 1) ? 1 : 0;
 }
 
+/// From the first and the last time stamp of the first channel.
+std::optional<double> time_between_planes(pugi::xml_node pixels) {
+  std::map<int, double> times;
+  for (const pugi::xml_node plane : pixels.children()) {
+    if (!is_named(plane, "Plane") || plane.attribute("DeltaT").empty() || plane.attribute("TheC").as_int() != 0)
+      continue;
+    times[std::max(plane.attribute("TheT").as_int(), 0)] =
+        to_milliseconds(plane.attribute("DeltaT").value(), plane.attribute("DeltaTUnit").value()).value_or(0);
+  }
+  if (times.size() < 2 || times.rbegin()->second <= times.begin()->second) return std::nullopt;
+  return (times.rbegin()->second - times.begin()->second) / (times.rbegin()->first - times.begin()->first);
+}
+
 OmeImage read_image(pugi::xml_node pixels) {
   OmeImage image{read_axes(pixels, true), {}, physical_size(pixels, "PhysicalSizeZ")};
   if (image.axes.frames() > kMaxFrames) fail("it claims {} frames; the limit is {}", image.axes.frames(), kMaxFrames);
   if (const auto across = physical_size(pixels, "PhysicalSizeX"))
     image.pixel_size = {*across, physical_size(pixels, "PhysicalSizeY").value_or(*across), "OME metadata"};
+  image.frame_time_ms =
+      to_milliseconds(pixels.attribute("TimeIncrement").value(), pixels.attribute("TimeIncrementUnit").value());
+  if (!image.frame_time_ms) image.frame_time_ms = time_between_planes(pixels);
   return image;
 }
 

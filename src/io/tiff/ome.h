@@ -14,6 +14,7 @@ struct OmeImage {
   Axes axes;
   std::optional<PixelSize> pixel_size;
   std::optional<double> z_step_nm;
+  std::optional<double> frame_time_ms{};
 };
 
 /// One `TiffData` element: consecutive planes of an image, in consecutive pages of a file.

@@ -43,6 +43,7 @@ class Indexer {
       }
       offset = directory->next;
     }
+    read_frame_time();
     add_bare_planes();
     if (index_.plane_names.size() != index_.planes.size()) index_.plane_names.clear();
     if (!index_.plane_names.empty() && !index_.z_step_nm) index_.z_step_nm = read_summary_z_step(index_.path);
@@ -77,6 +78,18 @@ class Indexer {
     index_.planes.push_back({offset, PlaneAddress::Kind::directory});
     if (index_.ome_xml.empty()) name_plane(directory, storage);
     return !is_truncated_ || add_truncated_array(directory, storage);
+  }
+
+  void read_frame_time() {
+    const auto tag_of = [&](const PlaneAddress& plane) {
+      const auto directory =
+          plane.kind == PlaneAddress::Kind::directory ? reader_.directory_at(plane.offset) : std::nullopt;
+      const auto* tag = directory ? directory->find(kMicroManagerTag) : nullptr;
+      return tag != nullptr ? reader_.text(tag) : std::string();
+    };
+    if (index_.planes.size() < 2) return;
+    if (const auto time = frame_time_between(tag_of(index_.planes.front()), tag_of(index_.planes.back())))
+      index_.frame_time_ms = time;
   }
 
   void name_plane(const TiffDirectory& directory, const Storage& storage) {
@@ -197,6 +210,7 @@ class Indexer {
       imagej_ = imagej;
       index_.axes = imagej->axes;
       index_.z_step_nm = imagej->z_step_nm;
+      index_.frame_time_ms = imagej->frame_time_ms;
       index_.declared_planes = imagej->images;
     } else if (const auto array = parse_tifffile(text, index_.format.size)) {
       index_.axes = array->axes;

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/filters.h"
+#include "core/numeric.h"
 #include "core/wide.h"
 
 namespace sparseloc {
@@ -50,6 +51,14 @@ bool is_on_a_line(const Image& image, Pixel p, const std::function<float(Pixel, 
 }
 
 }  // namespace
+
+double NoiseModel::place_variance(double sigma, double light, float level) const {
+  const double width = square(sigma) + 1.0 / 12;
+  const double shot = slope / light;
+  const double beneath = 2 * kPi * width * variance(level) / square(light);
+  // However faint it is, it lies within its own spot.
+  return width * std::min(shot + 4 * beneath + shot * std::sqrt(2 * beneath / (shot + 4 * beneath)), 1.0);
+}
 
 SPARSELOC_WIDE std::vector<Pixel> find_spikes(const Image& image, const std::function<float(Pixel, float)>& threshold,
                                               float least_threshold, float steepness) {

@@ -19,6 +19,9 @@ struct NoiseModel {
   float variance(float level) const {
     return std::max(static_cast<float>(slope) * level + static_cast<float>(intercept), static_cast<float>(floor));
   }
+  /// On each axis, of the place of a lone Gaussian spot on a background of `level` (Rieger and Stallinga 2014). Lengths
+  /// are in pixels.
+  double place_variance(double sigma, double light, float level) const;
   bool operator==(const NoiseModel&) const = default;
 };
 

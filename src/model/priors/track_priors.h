@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "model/priors/histogram.h"
+#include "model/priors/motion_priors.h"
 #include "model/priors/priors.h"
 #include "model/track.h"
 
@@ -32,6 +33,7 @@ struct TrackPriors {
   bool has_haze = false;  ///< Whether much light comes from there.
   float haze_light = 0;   ///< Up to this much of it can pass for a spot in focus.
   float wide_light = 0;   ///< Most wide spots with less light than this are pieces of haze, or of the background.
+  std::optional<MotionPriors> motion{};  ///< If molecules move. Then the others are of lone frames, and of pieces.
 
   bool follows_tracks() const { return stays_first > 0; }
   /// In frames.

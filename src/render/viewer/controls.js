@@ -9,6 +9,7 @@ class Viewer {
     this.part("widefield").parentElement.hidden = !this.widefield;
     this.part("depth").parentElement.hidden = !this.rows.hasDepth;
     this.part("uncertainty").parentElement.hidden = !this.rows.hasUncertainty;
+    this.part("tracks").parentElement.hidden = !this.rows.hasTracks;
     this.part("range").hidden = !this.rows.hasDepth;
     [this.part("low").value, this.part("high").value] = this.rows.depths;
     this.home = this.widefield ? this.rows.field : extentOf(this.rows);
@@ -33,7 +34,7 @@ class Viewer {
 
   listenToControls() {
     for (const name of ["first", "last", "uncertainty"]) this.part(name).oninput = () => this.filter();
-    for (const name of ["widefield", "contrast", "depth", "low", "high", "band"]) this.part(name).oninput = () => this.redraw();
+    for (const name of ["widefield", "tracks", "contrast", "depth", "low", "high", "band"]) this.part(name).oninput = () => this.redraw();
     this.part("measure").oninput = () => {
       this.line = null;
       this.redraw();
@@ -140,7 +141,9 @@ class Viewer {
       beyond[1] += z[i] > look.range[1];
     }
     const profile = this.measure(dot);
+    let lines = null;
     const finish = () => {
+      if (look.tracks) lines = drawTracks(context, this.rows, this.chosen, screen, dot);
       if (look.byDepth) drawDepthBar(context, this.rows, look.range, beyond, height, dot);
       if (profile) this.drawLine(context, screen, dot);
       drawScaleBar(context, screen, dot);
@@ -152,14 +155,14 @@ class Viewer {
     } else {
       this.drawRows(context, drawn, plan, look, finish);
     }
-    this.describe(drawn.length, inside.length - drawn.length, beyond[0] + beyond[1], look);
+    this.describe(drawn.length, inside.length - drawn.length, beyond[0] + beyond[1], lines, look);
     this.giveCommand(plan, look);
   }
 
   look() {
     const widefield = this.part("widefield").checked;
     const low = this.number("low", this.rows.depths[0]);
-    return {widefield, byDepth: this.part("depth").checked && !widefield,
+    return {widefield, tracks: this.part("tracks").checked, byDepth: this.part("depth").checked && !widefield,
             contrast: Number((2 ** this.number("contrast", 0)).toPrecision(3)),
             range: [low, Math.max(this.number("high", this.rows.depths[1]), low + 1)]};
   }
@@ -228,20 +231,21 @@ class Viewer {
     return profile;
   }
 
-  describe(shown, lacking, clipped, {range}) {
+  describe(shown, lacking, clipped, lines, {range}) {
     const {count, total} = this.rows;
     const written = (number) => number.toLocaleString("en");
     this.part("status").textContent = [
       `${written(shown)} rows in view.`,
+      lines && `${written(lines.steps)} steps join them${lines.stride > 1 ? `; one track in ${lines.stride} is drawn` : ""}.`,
       lacking > 0 && `${written(lacking)} more are not drawn, as they have no z or no uncertainty.`,
       clipped > 0 && `${written(clipped)} lie beyond the depths of ${range[0]} to ${range[1]} nm, and have the colours of the ends.`,
       count < total && `The rows are thinned: this page holds a random ${written(count)} of ${written(total)}.`,
     ].filter(Boolean).join(" ");
   }
 
-  giveCommand({raster, spreads, minBlur}, {widefield, contrast, byDepth, range}) {
-    this.part("repeat").hidden = widefield;
-    this.part("unrepeatable").hidden = !widefield;
+  giveCommand({raster, spreads, minBlur}, {widefield, tracks, contrast, byDepth, range}) {
+    this.part("repeat").hidden = widefield || tracks;
+    this.part("unrepeatable").hidden = !widefield && !tracks;
     const {frames} = this.rows;
     const {first, last, uncertainty} = this.filters;
     const region = [raster.left, raster.top, raster.pixel * raster.width, raster.pixel * raster.height];

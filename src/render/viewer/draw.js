@@ -115,6 +115,30 @@ function roughPlan(rows, count, plan) {
   }
 }
 
+// Joins the chosen rows of each track, in one of a few colours. Of too many steps in view, only one track in
+// `stride` is drawn.
+function drawTracks(context, rows, chosen, {left, top, pixel, width, height}, dot) {
+  const HUES = 12;
+  const MOST_STEPS = 100000;
+  rows.earlier ??= findEarlierRows(rows);
+  const isChosen = new Uint8Array(rows.count);
+  for (const i of chosen) isChosen[i] = 1;
+  const place = (i) => [(rows.x[i] - left) / pixel, (rows.y[i] - top) / pixel];
+  const isInside = (i) => place(i).every((at, axis) => at >= 0 && at < [width, height][axis]);
+  const ends = chosen.filter((i) => isChosen[rows.earlier[i]] && (isInside(i) || isInside(rows.earlier[i])));
+  const stride = Math.ceil(ends.length / MOST_STEPS);
+  const paths = Array.from({length: HUES}, () => new Path2D());
+  for (const i of ends) {
+    if (Math.floor(rows.track[i] / HUES) % stride !== 0) continue;
+    paths[rows.track[i] % HUES].moveTo(...place(rows.earlier[i]));
+    paths[rows.track[i] % HUES].lineTo(...place(i));
+  }
+  paths.forEach((path, hue) => {
+    Object.assign(context, {strokeStyle: `hsl(${360 * hue / HUES} 90% 65%)`, lineWidth: dot, lineCap: "round"}).stroke(path);
+  });
+  return {steps: ends.length, stride};
+}
+
 function roundLengthBelow(length) {
   const power = 10 ** Math.floor(Math.log10(length));
   return power * (length >= 5 * power ? 5 : length >= 2 * power ? 2 : 1);

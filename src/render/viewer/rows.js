@@ -24,6 +24,17 @@ function readRows(element) {
   return rows;
 }
 
+// For each row, the one before it in its track, or -1. Rows come in order of frame, and two tracks may share a hash.
+function findEarlierRows({count, total, track, frame, frameStep}) {
+  const longestGap = 5 * frameStep * total / count;
+  const latest = new Map();
+  return Int32Array.from(track, (hash, i) => {
+    const earlier = latest.get(hash);
+    if (!isNaN(hash)) latest.set(hash, i);
+    return earlier !== undefined && frame[i] - frame[earlier] <= longestGap ? earlier : -1;
+  });
+}
+
 // The left, top, width and height of the part of the field that has rows.
 function extentOf({x, y}) {
   const [[left, right], [top, bottom]] = [x, y].map((along) => [Math.min, Math.max].map((end) => along.reduce((a, b) => end(a, b))));

@@ -214,7 +214,8 @@ Calibration InputMovie::calibrate() const {
            calibration.camera.hot_pixels.size());
   if (calibration.tracks) {
     log_info("{}; {} background; {} fiducial beads",
-             calibration.tracks->follows_tracks()
+             calibration.tracks->motion ? "molecules move"
+             : calibration.tracks->follows_tracks()
                  ? fmt::format("molecules last {:.1f} frames", calibration.tracks->mean_length())
                  : "frames are fitted alone",
              calibration.scenery.background.epochs.empty() ? "a smooth" : "a map of the",

@@ -15,6 +15,7 @@ struct LocalizeRequest {
   InputOptions input;
   SolverOptions solver;
   std::optional<FrameRange> frames;  ///< `kLastFrameNumber` stands for the end of the movie.
+  std::optional<double> frame_time_ms;
   std::optional<Shard> shard;
   Path output;
   bool resume = false;

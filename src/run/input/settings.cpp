@@ -87,6 +87,7 @@ std::vector<Setting> list_settings(const LocalizeRequest& request, const InputMo
        when(solver.is_refined(), "normal")},
       {"--independent-frames", when(solver.independent_frames, true), "independent_frames"},
       {"--all-frames", when(solver.all_frames, true), "all_frames"},
+      {"--frame-time", if_set(request.frame_time_ms)},
       {"--fwhm", if_set(known.fwhm_nm)},
       {"--offset", if_set(known.offset)},
       {"--gain", if_set(known.gain)},

@@ -32,6 +32,7 @@ void record_calibration(const InputMovie& input, const Calibration& calibration,
   if (const std::optional<double> height = calibration.height_nm())
     record.set_parameter("height_above_coverslip_nm", std::round(*height), measured);
   record.set_parameter("banding", camera.banding != Banding(), Origin::estimated);
+  if (calibration.tracks && calibration.tracks->motion) record.set_parameter("molecules_move", true, measured);
   record.set_parameter("track_length_frames", calibration.tracks ? calibration.tracks->mean_length() : 1, measured);
 }
 
@@ -85,6 +86,10 @@ RunRecord begin_run_record(const LocalizeRequest& request, const InputMovie& inp
                              {"width", info.format.size.width},
                              {"height", info.format.size.height},
                              {"type", info.format.type.name()}};
+  const std::optional<double> frame_time = request.frame_time_ms ? request.frame_time_ms : info.frame_time_ms;
+  record.details["frame_time_ms"] = frame_time ? Json(*frame_time) : Json();
+  if (frame_time)
+    record.set_parameter("frame_time_ms", *frame_time, request.frame_time_ms ? Origin::given : Origin::metadata);
   record.details["vector_target"] = current_vector_target();
   for (const Setting& setting : settings) {
     const Json& shown = setting.value.is_null() ? setting.unset : setting.value;

@@ -68,6 +68,28 @@ void RunRecord::set_parameter(const std::string& name, const Json& value, Origin
   details["parameters"][name] = {{"value", value}, {"origin", name_of(origin)}};
 }
 
+void RunRecord::set_motion(const std::optional<Motion>& motion) {
+  const Json frame_time = details.value("frame_time_ms", Json());
+  Json& entry = details["motion"] = Json();
+  if (!motion) return;
+  const bool moves = motion->moving_share > 0;
+  entry = {{"moving_share", motion->moving_share},
+           {"step_nm", moves ? Json(motion->step_nm) : Json()},
+           {"diffusion_um2_per_s",
+            moves && frame_time.is_number() ? Json(motion->diffusion(frame_time.get<double>())) : Json()}};
+}
+
+std::optional<std::string> RunRecord::describe_motion() const {
+  const Json motion = details.value("motion", Json());
+  if (!motion.is_object() || !motion.value("step_nm", Json()).is_number()) return std::nullopt;
+  const Json diffusion = motion.value("diffusion_um2_per_s", Json());
+  return fmt::format("{:.0f}% of the rows are of molecules that move, by {:.0f} nm a frame on each axis; {}",
+                     100 * number_at(motion, "moving_share", 0, 1.001), motion.at("step_nm").get<double>(),
+                     diffusion.is_number()
+                         ? fmt::format("their diffusion coefficient is {:.3g} um^2/s", diffusion.get<double>())
+                         : "--frame-time would give a diffusion coefficient");
+}
+
 Point RunRecord::widefield_shift() const {
   if (!details.contains("widefield_shift_nm")) return {};
   const std::vector<double> shift = numbers_at(details, "widefield_shift_nm", -kFarthestNm, kFarthestNm, 2, 2);
@@ -92,6 +114,7 @@ void RunRecord::describe_in(ReportExtras& extras) const {
         fmt::format("Spots that were left out: {} as haze, {} as fiducials, and {} in unresolved frames.",
                     display(spots.at("haze")), display(spots.at("fiducial")), display(spots.at("unresolved"))));
   }
+  if (const std::optional<std::string> motion = describe_motion()) extras.audit.push_back(*motion + ".");
   if (const Json sites = details.value("sites", Json()); sites.is_object()) {
     extras.audit.push_back(
         fmt::format("There are {} sites, of which {} are resolved. On average one has {} events, and is bright for {} "

@@ -27,6 +27,10 @@ struct RunRecord {
   void note(const std::vector<std::string>& lines);
   void set_parameter(const std::string& name, const Json& value, Origin origin);
 
+  /// With a diffusion coefficient, if the record has the frame time.
+  void set_motion(const std::optional<Motion>& motion);
+  /// Nothing unless molecules move.
+  std::optional<std::string> describe_motion() const;
   /// How far drift correction has moved the rows from where the movie shows them, on average; in nm.
   Point widefield_shift() const;
 

@@ -24,6 +24,7 @@ struct Estimate {
   float background = 0;    ///< Beneath it, in ADU.
   bool is_haze = false;    ///< Then it is counted, and gets no row.
   Point offset{};          ///< How far its spot in this frame alone lies from the track's place, in pixels.
+  Point step{};            ///< From the place of `previous_row`, where molecules move; in pixels.
 };
 
 /// For each estimate and each sample, the index of the molecule that was matched to it, or -1.

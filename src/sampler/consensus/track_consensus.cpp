@@ -37,6 +37,42 @@ double distance_between(const Estimate& a, const Estimate& b) {
   return std::hypot(a.molecule.x - b.molecule.x, a.molecule.y - b.molecule.y);
 }
 
+/// Adds each molecule that was not matched to the nearest of its sample that was, and takes the means again.
+void gather_strays(std::vector<std::vector<Molecule>>& samples, const Members& members, double reach,
+                   std::vector<Estimate>& estimates) {
+  std::vector<Molecule> sums(estimates.size());
+  for (size_t s = 0; s < samples.size(); ++s) {
+    std::vector<Molecule>& sample = samples[s];
+    std::vector<Molecule*> matched;
+    std::vector<Molecule> strays = sample;
+    for (const std::vector<int>& cluster : members) {
+      if (cluster[s] < 0) continue;
+      matched.push_back(&sample[cluster[s]]);
+      strays[cluster[s]].light = 0;
+    }
+    for (const Molecule& stray : strays) {
+      if (stray.light == 0 || matched.empty()) continue;
+      const auto distance = [&](const Molecule* other) {
+        return square(other->x - stray.x) + square(other->y - stray.y);
+      };
+      Molecule& nearest = *std::ranges::min(matched, {}, distance);
+      if (distance(&nearest) > square(reach)) continue;
+      const float share = stray.light / (nearest.light + stray.light);
+      nearest = {std::lerp(nearest.x, stray.x, share), std::lerp(nearest.y, stray.y, share),
+                 nearest.light + stray.light};
+    }
+    for (size_t i = 0; i < sums.size(); ++i) {
+      const Molecule own = members[i][s] < 0 ? Molecule() : sample[members[i][s]];
+      sums[i] = {sums[i].x + own.light * own.x, sums[i].y + own.light * own.y, sums[i].light + own.light};
+    }
+  }
+  for (size_t i = 0; i < sums.size(); ++i) {
+    const auto [x, y, light] = sums[i];
+    estimates[i].molecule = {x / light, y / light,
+                             light / (estimates[i].probability * static_cast<float>(samples.size()))};
+  }
+}
+
 /// Links each estimate to the one in the frame before that is in its track in most of the samples that have both.
 void link_by_votes(const Members& before, const Members& now, std::vector<Estimate>& estimates) {
   if (before.empty() || now.empty()) return;
@@ -153,7 +189,7 @@ void TrackSamples::add(const std::vector<Track>& tracks) {
   sample.lights.shrink_to_fit();
 }
 
-std::vector<Estimate> TrackSamples::frame_consensus(int frame, const DepthPsf& psf, double radius,
+std::vector<Estimate> TrackSamples::frame_consensus(int frame, const DepthPsf& psf, const SamplerOptions& options,
                                                     Members& members) const {
   std::vector<std::vector<Molecule>> molecules(samples_.size());
   std::vector<std::vector<int>> tracks(samples_.size());
@@ -166,15 +202,18 @@ std::vector<Estimate> TrackSamples::frame_consensus(int frame, const DepthPsf& p
       tracks[s].push_back(i);
     }
   }
-  std::vector<Estimate> estimates = find_consensus(molecules, radius, &members);
+  std::vector<Estimate> estimates = find_consensus(molecules, options.match_sigmas * psf.sigma(), &members);
+  if (options.gather_sigmas > 0) gather_strays(molecules, members, options.gather_sigmas * psf.sigma(), estimates);
   for (size_t i = 0; i < estimates.size(); ++i) {
     std::vector<Place> places;
     float widths = 0;
     for (size_t s = 0; s < samples_.size(); ++s) {
       int& member = members[i][s];
       if (member < 0) continue;
+      const Molecule molecule = molecules[s][member];
       member = tracks[s][member];
-      widths += psf.width(places.emplace_back(samples_[s].tracks[member].place).z);
+      places.push_back({molecule.x, molecule.y, samples_[s].tracks[member].place.z});
+      widths += psf.width(places.back().z);
     }
     const Spread depth = spread_of(places, &Place::z);
     estimates[i].uncertainty =
@@ -192,7 +231,7 @@ std::vector<std::vector<Estimate>> TrackSamples::consensus(FrameSpan frames, con
   Members before;
   for (int frame = frames.first; frame <= frames.last; ++frame) {
     Members now;
-    result.push_back(frame_consensus(frame, psf, options.match_sigmas * psf.sigma(), now));
+    result.push_back(frame_consensus(frame, psf, options, now));
     link_by_votes(before, now, result.back());
     // Where samples disagree on which track is which, two frames' means can lie too far apart to be one molecule.
     for (Estimate& estimate : result.back()) {
@@ -230,6 +269,7 @@ std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit
     const Point drift = fit.drift_at(static_cast<float>(frame));
     for (Estimate& estimate : found[frame - seen.first]) {
       Molecule& molecule = estimate.molecule;
+      estimate.background = fit.background_at(frame, molecule.x, molecule.y);
       estimate.significance = fit.significance(frame, {molecule.x, molecule.y, estimate.z}, molecule.light);
       if (sampler.priors().follows_tracks())
         estimate.offset = fit.pull_on(

@@ -28,7 +28,8 @@ class TrackSamples {
   };
 
   /// `members` receives, for each estimate and each sample, the index of its track there, or -1.
-  std::vector<Estimate> frame_consensus(int frame, const DepthPsf& psf, double radius, Members& members) const;
+  std::vector<Estimate> frame_consensus(int frame, const DepthPsf& psf, const SamplerOptions& options,
+                                        Members& members) const;
 
   std::vector<Sample> samples_;
 };
