@@ -12,15 +12,17 @@ namespace {
 constexpr size_t kLeastMapFrames = 24;
 constexpr double kSquaredNormalMedian = 0.455;
 
-/// Each pixel less the mean of the eight around it, and that mean.
-std::pair<Image, Image> against_neighbours(const Image& image) {
+constexpr std::array kThreeOnes{1.0F, 1.0F, 1.0F};
+
+/// Each pixel less the mean of its `neighbours`, which are eight away from the border; and that mean.
+std::pair<Image, Image> against_neighbours(const Image& image, const Image& neighbours) {
   // A hot pixel must not hide the noisy one beside it.
   Image filled = image;
   fill_missing(filled);
-  Image around = filter_separable(filled, std::array{1.0F, 1.0F, 1.0F});
+  Image around = filter_separable(filled, kThreeOnes);
   Image own = image;
   for (size_t i = 0; i < own.area(); ++i) {
-    around[i] = (around[i] - filled[i]) / 8;
+    around[i] = (around[i] - filled[i]) / neighbours[i];
     own[i] -= around[i];
   }
   return {std::move(own), std::move(around)};
@@ -187,26 +189,27 @@ QuietPixels measure_quiet_pixels(const Sample& sample, const Camera& camera) {
   QuietPixels quiet{Image(size), Image(size)};
   if (!sample.has_differences() || sample.frames().size() < kLeastMapFrames) return quiet;
   std::vector<std::array<float, kSums>> sums(size.area());
-  const auto measure = [](const Probe& probe) {
-    return std::pair(against_neighbours(probe.change), against_neighbours(probe.level));
+  Image neighbours = filter_separable(Image(size, 1), kThreeOnes);
+  for (float& count : neighbours) count -= 1;
+  const auto measure = [&](const Probe& probe) {
+    return std::pair(against_neighbours(probe.change, neighbours), against_neighbours(probe.level, neighbours));
   };
   sample.for_each_probe(camera, measure, [&](const auto& parts) {
     const auto& [change, level] = parts;
-    for (int y = 1; y + 1 < size.height; ++y) {
-      for (size_t i = static_cast<size_t>(y) * size.width + 1; i + 1 < static_cast<size_t>(y + 1) * size.width; ++i) {
-        const float variance = camera.noise.variance(level.second[i]);
-        // Only the neighbours decide, or a pixel's own noise would.
-        if (!(square(change.second[i]) < 0.6F * variance) || std::isnan(change.first[i])) continue;
-        const float own = square(change.first[i]);
-        const std::array terms{1.0F,
-                               own - 1.125F * variance - static_cast<float>(camera.noise.slope) * level.first[i],
-                               variance,
-                               level.second[i],
-                               level.first[i],
-                               own,
-                               level.first[i] * own};
-        for (size_t s = 0; s < kSums; ++s) sums[i][s] += terms[s];
-      }
+    for (size_t i = 0; i < sums.size(); ++i) {
+      const float variance = camera.noise.variance(level.second[i]);
+      // Only the neighbours decide, or a pixel's own noise would.
+      if (!(square(change.second[i]) < 4.8F / neighbours[i] * variance) || std::isnan(change.first[i])) continue;
+      const float own = square(change.first[i]);
+      const std::array terms{
+          1.0F,
+          own - (1 + 1 / neighbours[i]) * variance - static_cast<float>(camera.noise.slope) * level.first[i],
+          variance,
+          level.second[i],
+          level.first[i],
+          own,
+          level.first[i] * own};
+      for (size_t s = 0; s < kSums; ++s) sums[i][s] += terms[s];
     }
   });
   std::vector<float> levels;
@@ -221,8 +224,8 @@ QuietPixels measure_quiet_pixels(const Sample& sample, const Camera& camera) {
     // Where molecules are seldom dark, the quiet moments are only those in which their changes cancel.
     if (count < kLeastQuietShare * static_cast<float>(sample.frames().size()) / 2) continue;
     quiet.excess_variance[i] = sums[i][kExcess] / count;
-    quiet.excess_error[i] = 1.125F * sums[i][kVariance] / count * std::sqrt(2 / count);
-    if (sums[i][kLevel] / count > dark) continue;
+    quiet.excess_error[i] = (1 + 1 / neighbours[i]) * sums[i][kVariance] / count * std::sqrt(2 / count);
+    if (sums[i][kLevel] / count > dark || neighbours[i] < 8) continue;
     pairs += count - 1;
     skew += sums[i][kOwnTimesSquare] - sums[i][kOwn] * sums[i][kSquare] / count;
     quiet.level += (count - 1) * sums[i][kLevel] / count;

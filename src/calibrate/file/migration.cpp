@@ -44,6 +44,7 @@ void from_format_3(Json& json) {
   const bool is_own = level >= Camera::kLargestValue || fills_bits(level);
   json.at("origins")["saturation"] = name_of(is_own ? Origin::estimated : Origin::given);
   json.at("scenery")["unresolved_checksums"] = Json::array();
+  for (Json& fiducial : json.at("scenery").at("fiducials")) fiducial.emplace("error", Fiducial().error);
   if (Json& pupil = json.at("pupil"); !pupil.is_null()) pupil["tilt"] = {0, 0};
   if (Json& tracks = json.at("tracks"); !tracks.is_null())
     tracks.update(
@@ -57,6 +58,7 @@ Json migrate_calibration(Json json) {
   if (format < kCalibrationFormat) json["basic"] = format == 1;
   constexpr std::array<void (*)(Json&), kCalibrationFormat - 1> kSteps{from_format_1, from_format_2, from_format_3};
   for (const auto step : std::span(kSteps).subspan(format - 1)) step(json);
+  if (Json& tracks = json.at("tracks"); tracks.is_object()) tracks.emplace("motion", nullptr);
   return json;
 }
 

@@ -1,18 +1,15 @@
 #pragma once
 
 #include "calibrate/calibration.h"
-#include "io/file/json.h"
+#include "io/file/json_fields.h"
 
 namespace sparseloc {
 
-// The parts of calibration.json that hold what the default solver has learned.
+/// The parts of calibration.json that hold what the default solver has learned: the priors, the pupil, the beads and
+/// the scenery.
+void transfer_model(JsonFields json, Calibration& calibration);
 
-Json priors_to_json(const Priors& priors);
-Priors priors_from_json(const Json& json);
-
-/// The pupil, the beads, the priors of tracks, the scenery and the pixels' maps.
-void add_model_to_json(const Calibration& calibration, Json& json);
-/// `calibration` has its frame's size.
-void read_model_from_json(const Json& json, Calibration& calibration);
+/// An image of the region's size, or null for an empty one.
+void transfer_map(JsonFields json, const char* key, Image& map, Rect region);
 
 }  // namespace sparseloc

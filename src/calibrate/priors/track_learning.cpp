@@ -139,7 +139,6 @@ void TrackLearner::settle() {
   constexpr int kRounds = 4;
   chains_->model = calibration_.track_model(task_.fixed_background);
   chains_->priors = calibration_.tracks.value();
-  chains_->renew_maps([](const Track&, int) { return false; });
   for (int round = 0; round < kRounds; ++round) {
     chains_->run_round();
     chains_->learn_priors(calibration_.measures_depth() || !calibration_.pupil());

@@ -21,7 +21,7 @@ class TrackLearner {
   /// Both must outlive this object. The calibration has its camera, its scenery and a PSF to start from.
   TrackLearner(const TrackLearning& task, Calibration& calibration);
 
-  /// Lets the priors follow a change of the calibration.
+  /// Lets the priors follow a change of the calibration's camera or PSF. The chains keep their maps.
   void settle();
 
   Chains& chains() { return *chains_; }
