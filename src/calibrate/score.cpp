@@ -36,8 +36,9 @@ double cost_of(const Chains& chains) {
   double cost = 0;
   for (int chain = 0; chain < chains.count(); ++chain) {
     const BlockFit& fit = chains.fit(chain);
+    // Noise alone pays a half for each number that is fitted: those of the smooth surface, and each frame's of the map.
+    cost += fit.surface_freedom() / 2;
     for (int frame = 0; frame < fit.frames(); ++frame) {
-      // Each frame fits its own share of the map, and noise alone would pay this much for that.
       if (fit.map(frame) != nullptr) cost += BackgroundMap::kTerms / 2.0;
       fit.for_each_used_pixel(frame, [&](const BlockFit::PixelFit& p) {
         cost += (square(p.residual) / p.variance + std::log(p.variance)) / 2;

@@ -1,6 +1,7 @@
 #include <gmock/gmock.h>
 
 #include "calibrate/camera/camera_fit.h"
+#include "calibrate/camera/pixel_maps.h"
 #include "calibrate/file/calibration_file.h"
 #include "calibrate/psf/psf_fit.h"
 #include "calibrate/scene/fiducial_search.h"
@@ -123,6 +124,22 @@ TEST(Calibration, TellsUprightFilamentsFromTheOffsetsOfColumns) {
   Moments errors;
   for (size_t i = 0; i < stripes.area(); ++i) errors.add(stripes[i] - (i % 2 == 0 ? 10.0 : -10.0));
   EXPECT_LT(std::sqrt(errors.variance()), 5);
+}
+
+TEST(Calibration, MapsNoisyPixelsOnTheBorderToo) {
+  TruthMovie movie({.size = {24, 24}, .frames = 200, .molecules = 0});
+  const std::array<Pixel, 6> noisy{{{0, 0}, {9, 0}, {23, 12}, {5, 5}, {12, 16}, {18, 7}}};
+  Random random(1);
+  for (Image& frame : movie.frames) {
+    for (const Pixel pixel : noisy) frame(pixel.x, pixel.y) += 20 * random.normal();
+  }
+  const Sample sample(movie.source());
+  const Camera camera = known_calibration().camera;
+  const Image variance =
+      learn_pixel_maps(sample, camera, movie.frames.front(), measure_quiet_pixels(sample, camera)).variance;
+  ASSERT_FALSE(variance.empty());
+  for (const Pixel pixel : noisy) EXPECT_NEAR(variance(pixel.x, pixel.y), 400, 200) << pixel.x << ", " << pixel.y;
+  EXPECT_EQ(std::ranges::count_if(variance, [](float excess) { return excess > 100; }), noisy.size());
 }
 
 TEST(Calibration, TheMasksOfBeadsGiveThePsfNoWings) {

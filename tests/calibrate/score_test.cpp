@@ -68,6 +68,22 @@ TEST(Score, KeepsAMapWithASharpEdgeAndDropsOneOfMolecules) {
   EXPECT_TRUE(beats(with_maps(learned.epochs), plain, movie));
 }
 
+TEST(Score, ChargesTheSmoothSurfaceForFollowingAnEdge) {
+  const auto freedom = [](const Calibration& calibration, const TruthMovie& movie) {
+    const FramePreparer preparer(calibration.camera, calibration.scenery, 1.25);
+    const FrameSource source = movie.source();
+    Chains chains({source, preparer, {{kJudgedField, {1, 1}}}}, calibration.track_model({}), calibration.tracks.value(),
+                  calibration.grid_psf());
+    for (int round = 0; round < 3; ++round) chains.run_round();
+    return chains.fit(0).surface_freedom();
+  };
+  TruthMovie movie(kJudged);
+  Random random(1);
+  add_light(iris(60), movie.frames.front(), random);
+  EXPECT_LT(freedom(with_maps({{1, iris(120)}}), movie), 5);
+  EXPECT_GT(freedom(known_calibration(), movie), 20);
+}
+
 TEST(Score, KeepsAMapForEachTimeOnlyIfTheBackgroundChangesItsShape) {
   TruthMovie steady(kJudged);
   const Image patch = clean_frame(kJudged.size, 6, 0, {{12, 14, 4000}});

@@ -44,6 +44,22 @@ TEST_F(Dialects, MicroManagersSinglePlanesGoByTheirNames) {
   }
 }
 
+TEST_F(Dialects, EachGivesTheTimeBetweenFrames) {
+  const auto described = [&](const std::string& text) { return RawTiff{frames_, Layout::interleaved, {text}}; };
+  RawTiff stamped{frames_};
+  for (int i = 0; i < 6; ++i)
+    stamped.plane_json.push_back(fmt::format(R"({{"FrameIndex":{},"ElapsedTime-ms":{}}})", i, 31 + 12.5 * i));
+  for (const RawTiff& file : {stamped, described("ImageJ=1\nimages=6\nframes=6\nfinterval=0.0125\n"),
+                              described("ImageJ=1\nimages=6\nframes=6\nfinterval=12.5\ntunit=ms\n"),
+                              described(ome(ome_image("SizeT='6' TimeIncrement='12.5' TimeIncrementUnit='ms'")))}) {
+    EXPECT_EQ(open(file.bytes()).info().frame_time_ms, 12.5);
+    EXPECT_EQ(open(file.bytes(), {.channel = 1, .position = {}, .alternate = 2}).info().frame_time_ms, 25);
+  }
+  for (const char* unknown :
+       {"frames=6\nfinterval=3\ntunit=frames", "frames=3\nslices=2\nfinterval=1", "frames=6\nfinterval=-1"})
+    EXPECT_FALSE(open(described(fmt::format("ImageJ=1\nimages=6\n{}\n", unknown)).bytes()).info().frame_time_ms);
+}
+
 TEST_F(Dialects, TifffilesOneDirectoryHoldsAllFrames) {
   EXPECT_EQ(frames_of(open(
                 RawTiff{frames_, Layout::one_directory, {R"({"shape": [6, 18, 21], "truncated": true})"}}.bytes())),

@@ -189,6 +189,21 @@ def test_depths_beyond_the_bar_are_marked_and_rows_without_one_are_not_drawn(bro
     assert int(program(*command(browser), cwd=tmp_path / "out").split()[0]) == count - 7
 
 
+def test_tracks_are_drawn_as_lines_between_their_own_rows(browser, program, tmp_path):
+    open_table(browser, program, tmp_path, {"frame": np.array([1, 1, 2, 2, 3]), "track": np.array([1, 2, 2, 1, 3]),
+                                            "x [nm]": np.array([1000, 2000, 2000, 1000, 3000]),
+                                            "y [nm]": np.array([1000, 1000, 3000, 3000, 1000])})
+
+    def lines_across_the_middle():
+        lit = np.array(browser.value(f"{MIDDLE_LINE}({url_of(None)})")) > 20
+        return (np.diff(lit.astype(int)) > 0).sum()
+
+    assert lines_across_the_middle() == 0
+    browser.click("#viewer-tracks")
+    assert "2 steps join them" in text(browser, "status")
+    assert lines_across_the_middle() == 2
+
+
 def test_after_going_back_the_filters_are_those_in_the_boxes(browser, program, tmp_path):
     rows = open_line(browser, program, tmp_path, 500)
     browser.type("#viewer-last", "40")

@@ -24,19 +24,22 @@ class CellSurface {
   void add_detail(double sigma, int repeats, double noise_allowance) {
     const std::vector<float> taps = gaussian_taps(sigma);
     const Image local_weight = filter_separable(weights_, taps);
-    const auto freedom = [&](int cells) { return 1 + cells / (std::sqrt(2 * kPi) * sigma); };
-    const double by_chance = noise_allowance * freedom(levels_.width()) * freedom(levels_.height());
+    const auto patches = [&](int cells) { return 1 + cells / (std::sqrt(2 * kPi) * sigma); };
+    const double by_chance = noise_allowance * patches(levels_.width()) * patches(levels_.height());
     // Repeating a blur on what it left over removes most of its bias at slopes and humps.
     for (int repeat = 0; repeat < repeats; ++repeat) {
       Image detail = filter_separable(excess_, taps);
       for (size_t i = 0; i < detail.area(); ++i) detail[i] /= local_weight[i] + 1e-30F;
       const double explained = std::inner_product(detail.begin(), detail.end(), excess_.begin(), 0.0);
       if (explained <= by_chance) return;
-      add(detail, static_cast<float>(1 - by_chance / explained));
+      const double share = 1 - by_chance / explained;
+      add(detail, static_cast<float>(share));
+      freedom_ += share * by_chance / noise_allowance / (repeat + 1);
     }
   }
 
   const Image& levels() const { return levels_; }
+  double freedom() const { return freedom_; }
 
  private:
   void add(const Image& detail, float share) {
@@ -49,6 +52,7 @@ class CellSurface {
   Image excess_;  ///< The weighted sum of value - level in each cell.
   Image weights_;
   Image levels_;
+  double freedom_ = 1;
 };
 
 /// Straight lines between cell means cut the tops off humps; this raises the nodes to make up for it.
@@ -101,10 +105,10 @@ SPARSELOC_WIDE Image medians_down(const Image& image) {
 
 int surface_cell_side(double psf_sigma) { return std::max(2, static_cast<int>(std::lround(3.2 * psf_sigma))); }
 
-Image smooth_levels(Image sums, Image weights, double noise_allowance) {
+SmoothLevels smooth_levels(Image sums, Image weights, double noise_allowance) {
   CellSurface surface(std::move(sums), std::move(weights));
   for (const double sigma : {4.0, 2.0, 1.0}) surface.add_detail(sigma, 3, noise_allowance);
-  return surface.levels();
+  return {surface.levels(), surface.freedom()};
 }
 
 Image cell_means(const Image& image, int side) {
@@ -128,7 +132,7 @@ Image smooth_background(const Image& values, const Image& weights, double psf_si
   const int side = surface_cell_side(psf_sigma);
   Image weighted = values;
   for (size_t i = 0; i < weighted.area(); ++i) weighted[i] *= weights[i];
-  return surface_through(smooth_levels(sum_blocks(weighted, side), sum_blocks(weights, side), noise_allowance),
+  return surface_through(smooth_levels(sum_blocks(weighted, side), sum_blocks(weights, side), noise_allowance).levels,
                          values.size(), side);
 }
 

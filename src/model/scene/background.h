@@ -13,8 +13,13 @@ Image smooth_background(const Image& values, const Image& weights, double psf_si
 /// The side of the square cells on which a smooth surface is held.
 int surface_cell_side(double psf_sigma);
 
+struct SmoothLevels {
+  Image levels;
+  double freedom;  ///< About how many numbers were fitted.
+};
+
 /// The same fit from sums over those cells, of weight * value and of the weights. Returns each cell's level.
-Image smooth_levels(Image sums, Image weights, double noise_allowance);
+SmoothLevels smooth_levels(Image sums, Image weights, double noise_allowance);
 
 /// The surface whose mean over each cell is about its level.
 Image surface_through(const Image& levels, Size size, int side);

@@ -159,7 +159,7 @@ void FrameBackground::measure(PaddedImage& residual, const PaddedImage& weight, 
   }
 }
 
-Image FrameBackground::shared_levels(std::span<const FrameBackground* const> frames) {
+SmoothLevels FrameBackground::shared_levels(std::span<const FrameBackground* const> frames) {
   Image sums(frames.front()->sums_.size());
   Image weights(sums.size());
   for (const FrameBackground* frame : frames) {
@@ -173,7 +173,7 @@ void FrameBackground::fit_surface(const Image& shared, bool has_own, PaddedImage
   Image levels = shared;
   if (has_own) {
     for (size_t i = 0; i < sums_.area(); ++i) sums_[i] -= weights_[i] * shared[i];
-    add_scaled(levels, smooth_levels(sums_, weights_, kBackgroundAllowance));
+    add_scaled(levels, smooth_levels(sums_, weights_, kBackgroundAllowance).levels);
   }
   Image step = levels;
   add_scaled(step, levels_, -1);

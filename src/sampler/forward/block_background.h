@@ -1,5 +1,6 @@
 #pragma once
 
+#include "model/scene/background.h"
 #include "sampler/forward/frame_data.h"
 #include "sampler/forward/track_model.h"
 #include "simd/padded_image.h"
@@ -28,7 +29,7 @@ class FrameBackground {
   void measure(PaddedImage& residual, const PaddedImage& weight, float temper, const Banding& banding);
 
   /// The surface that measured frames share.
-  static Image shared_levels(std::span<const FrameBackground* const> frames);
+  static SmoothLevels shared_levels(std::span<const FrameBackground* const> frames);
   /// Takes the `shared` surface, and with `has_own` adds what this frame clearly has beyond it.
   void fit_surface(const Image& shared, bool has_own, PaddedImage& residual);
 

@@ -99,8 +99,9 @@ void BlockFit::update(std::span<const Track> tracks, const Allowance& allowance,
     backgrounds.push_back(&frame.background);
   }
   if (model_.fixed_background) return;
-  const Image shared = FrameBackground::shared_levels(backgrounds);
-  for (Frame& frame : frames_) frame.background.fit_surface(shared, frames() > 1, frame.residual);
+  const SmoothLevels shared = FrameBackground::shared_levels(backgrounds);
+  surface_freedom_ = shared.freedom;
+  for (Frame& frame : frames_) frame.background.fit_surface(shared.levels, frames() > 1, frame.residual);
 }
 
 void BlockFit::draw(int index, std::span<const Lit> lit, const Allowance& allowance) {

@@ -67,6 +67,8 @@ class BlockFit {
 
   const Image& background(int frame) const { return frames_[frame].background.image(); }
   Image background_beyond_map(int frame) const { return frames_[frame].background.beyond_map(); }
+  /// About how many numbers the smooth surface that the frames share took at the last `update`.
+  double surface_freedom() const { return surface_freedom_; }
   float background_at(int frame, float x, float y) const;
   /// The standard deviation of a faint track's light in one frame.
   float noise_of(const Track& track) const;
@@ -143,6 +145,7 @@ class BlockFit {
   std::vector<Frame> frames_;
   PaddedImage misfit_{Size(), 0};  ///< The variance that the lasting error adds to the frame being drawn.
   BlockDrift drift_;
+  double surface_freedom_ = 0;
 };
 
 }  // namespace sparseloc
