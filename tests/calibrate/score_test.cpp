@@ -123,6 +123,18 @@ TEST(Score, KeepsAChangeOverTheFieldOnlyWhereThereIsOne) {
   }
 }
 
+TEST(TrackKind, AFaintSpotIsInDoubtOnTheEdgeAndAmongLastingMolecules) {
+  const DepthPsf psf = known_calibration().track_model({}).psf;
+  const TrackPriors brief = first_priors(250, 6000, psf, 0.65);
+  const TrackPriors lasting = first_priors(250, 6000, psf, 0.98);
+  const TrackEvidence blink{1, psf.sigma(), 900, 5, psf.sigma()};
+  EXPECT_EQ(kind_of(blink, brief), TrackKind::molecule);
+  EXPECT_EQ(kind_of(blink, lasting), TrackKind::stand_in);
+  EXPECT_EQ(kind_of({20, psf.sigma(), 900, 15, psf.sigma(), false}, lasting), TrackKind::molecule);
+  EXPECT_EQ(kind_of({20, psf.sigma(), 900, 15, psf.sigma(), true}, lasting), TrackKind::stand_in);
+  EXPECT_EQ(kind_of({20, psf.sigma(), 5000, 50, psf.sigma(), true}, lasting), TrackKind::molecule);
+}
+
 TEST(Haze, IsToldByEachTracksOwnLightAndWidth) {
   const DepthPsf psf(first_pupil(2.5).stack(100));
   const auto track = [&](float widening, float light) {

@@ -160,7 +160,7 @@ TEST(StepSigns, CountRelaysThatShareAFrameAndNotACrowdsChance) {
     relays.add(relay, 15, 2.5F);
     crowds.add(crowd, 15, 2.5F);
   }
-  EXPECT_GT(relays.least_share(), 0.8);
+  EXPECT_GT(relays.least_share(), 0.6);
   EXPECT_LT(crowds.least_share(), 0.04);
 }
 

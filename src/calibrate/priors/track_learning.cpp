@@ -118,7 +118,7 @@ TrackLearner::TrackLearner(const TrackLearning& task, Calibration& calibration)
   run_rounds(*chains_, pupil ? &*pupil : nullptr, scenery);
   // The score cannot tell motion: it is content with tracks that overlap in time, which give a molecule two rows.
   // Molecules that stay reach half of this.
-  constexpr double kMostSteps = 0.13;
+  constexpr double kMostSteps = 0.11;
   const double steps = chains_->share_of_steps();
   log_debug("{:.1f}% of the tracks end in a step", 100 * steps);
   const bool has_motion = steps > kMostSteps;

@@ -92,17 +92,9 @@ std::vector<Estimate> find_consensus(const std::vector<std::vector<Molecule>>& s
   return estimates;
 }
 
-bool bring_inside(Estimate& estimate, Size frame) {
-  constexpr float kPositionStep = 1.0F / ImagingModel::kPhases;
-  const auto width = static_cast<float>(frame.width);
-  const auto height = static_cast<float>(frame.height);
-  const Box near{-estimate.uncertainty, -estimate.uncertainty, width + estimate.uncertainty,
-                 height + estimate.uncertainty};
-  if (!near.contains(estimate.molecule.x, estimate.molecule.y)) return false;
-  estimate.molecule.x = std::clamp(estimate.molecule.x, 0.0F, width - kPositionStep);
-  estimate.molecule.y = std::clamp(estimate.molecule.y, 0.0F, height - kPositionStep);
-  estimate.uncertainty = std::max(estimate.uncertainty, kPositionStep / 2);
-  return true;
+bool lies_in_frame(Molecule molecule, Size frame, float margin) {
+  return Box{margin, margin, static_cast<float>(frame.width) - margin, static_cast<float>(frame.height) - margin}
+      .contains(molecule.x, molecule.y);
 }
 
 }  // namespace sparseloc

@@ -35,8 +35,10 @@ using Members = std::vector<std::vector<int>>;
 std::vector<Estimate> find_consensus(const std::vector<std::vector<Molecule>>& samples, double radius,
                                      Members* members = nullptr);
 
-/// False for a molecule beyond the frame's edge, which only explains light that leaks in. One that is within its
-/// uncertainty of the frame is moved into it.
-bool bring_inside(Estimate& estimate, Size frame);
+/// In pixels. A chain that has not moved would claim none at all.
+inline constexpr float kLeastUncertainty = 1e-3F;
+
+/// A molecule beyond the frame's edge only explains light that leaks in, and gets no row.
+bool lies_in_frame(Molecule molecule, Size frame, float margin = kLeastUncertainty);
 
 }  // namespace sparseloc

@@ -162,13 +162,14 @@ void link_across_cuts(const std::vector<Estimate>& before, std::vector<Estimate>
 }
 
 /// Takes the probability from the estimates that stand in for errors, or that the pixels hardly show; and marks haze.
-void rule_out(std::vector<std::vector<Estimate>>& frames, const TrackPriors& priors, float psf_sigma) {
+void rule_out(std::vector<std::vector<Estimate>>& frames, const TrackPriors& priors, float psf_sigma, Size size) {
   // The faint end of a track is vouched for by its other frames, as long as its pixels are not left out.
   constexpr float kLeastShown = 0.75F;
   for (const std::vector<Estimate*>& track : tracks_among(frames)) {
     const Estimate& best = *std::ranges::max(track, {}, &Estimate::significance);
-    const TrackKind kind = kind_of(
-        {static_cast<int>(track.size()), best.width, best.molecule.light, best.significance, psf_sigma}, priors);
+    const TrackKind kind = kind_of({static_cast<int>(track.size()), best.width, best.molecule.light, best.significance,
+                                    psf_sigma, !lies_in_frame(best.molecule, size, psf_sigma / 2)},
+                                   priors);
     for (Estimate* estimate : track) {
       estimate->is_haze = kind == TrackKind::haze;
       if (kind == TrackKind::stand_in || estimate->significance < kLeastShown) estimate->probability = 0;
@@ -278,7 +279,7 @@ std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit
       molecule = {molecule.x + static_cast<float>(drift.x), molecule.y + static_cast<float>(drift.y), molecule.light};
     }
   }
-  rule_out(found, sampler.priors(), fit.model().psf.sigma());
+  rule_out(found, sampler.priors(), fit.model().psf.sigma(), fit.size());
   std::vector<std::vector<Estimate>> result(found.begin() + (frames.first - seen.first),
                                             found.end() - (seen.last - frames.last));
   for (Estimate& estimate : result.front()) estimate.previous_row = -1;
@@ -288,8 +289,8 @@ std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit
       std::hypot(last.x - fit.drift_at(0).x, last.y - fit.drift_at(0).y) / std::max(fit.frames() - 1, 1);
   const auto smear = static_cast<float>(step / std::sqrt(2 * 12));
   keep_estimates(result, [&](Estimate& estimate, int) {
-    estimate.uncertainty = std::hypot(estimate.uncertainty, smear);
-    return estimate.probability > 0 && bring_inside(estimate, fit.size());
+    estimate.uncertainty = std::max(std::hypot(estimate.uncertainty, smear), kLeastUncertainty);
+    return estimate.probability > 0 && lies_in_frame(estimate.molecule, fit.size());
   });
   return result;
 }

@@ -49,7 +49,9 @@ std::vector<Estimate> refine(FrameFit& fit, std::vector<Molecule> start, const P
   std::vector<Estimate> kept;
   for (Estimate& estimate : estimates) {
     estimate.width = fit.model().sigma;
-    if (estimate.probability >= kLeastProbability && bring_inside(estimate, fit.size())) kept.push_back(estimate);
+    estimate.uncertainty = std::max(estimate.uncertainty, kLeastUncertainty);
+    if (estimate.probability >= kLeastProbability && lies_in_frame(estimate.molecule, fit.size()))
+      kept.push_back(estimate);
   }
   return kept;
 }

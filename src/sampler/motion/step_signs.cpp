@@ -8,7 +8,10 @@ namespace sparseloc {
 
 void StepSigns::add(std::span<const Track> tracks, int frames, float reach) {
   constexpr int kChanceGap = 4;
+  // The sampler cuts a still molecule now and then too. Where molecules last long, those cuts may be most of the ends.
+  constexpr double kCutsPerFrame = 0.08;
   for (const Track& track : tracks) {
+    ends_ += kCutsPerFrame * track.frames.length();
     if (track.frames.last + kChanceGap >= frames) continue;
     // Two tracks often share the frame in which the molecule is between them.
     const auto is_followed_in = [&](int frame) {
