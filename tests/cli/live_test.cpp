@@ -80,7 +80,7 @@ class SlowLive : public Program {
         run_ok({"postprocess", dir_ / "out", "-o", dir_ / "post", "--merge-tracks", "--sites", "--drift"});
     EXPECT_THAT(outcome.err, HasSubstr("are of molecules that move; they stay in the table"));
     const std::vector<Localization> moving = truly_moving();
-    EXPECT_GT(static_cast<double>(score_at(rows("post"), moving, 100).pairs),
+    EXPECT_GT(static_cast<double>(matches(rows("post"), moving, 100).size()),
               0.85 * static_cast<double>(moving.size()));
     EXPECT_LT(rows("post").size(), moving.size() + (rows("truth.csv").size() - moving.size()) / 4);
   }

@@ -168,7 +168,7 @@ void rule_out(std::vector<std::vector<Estimate>>& frames, const TrackPriors& pri
   for (const std::vector<Estimate*>& track : tracks_among(frames)) {
     const Estimate& best = *std::ranges::max(track, {}, &Estimate::significance);
     const TrackKind kind = kind_of({static_cast<int>(track.size()), best.width, best.molecule.light, best.significance,
-                                    psf_sigma, !lies_in_frame(best.molecule, size, psf_sigma / 2)},
+                                    psf_sigma, !lies_in_frame(best.molecule, size, psf_sigma)},
                                    priors);
     for (Estimate* estimate : track) {
       estimate->is_haze = kind == TrackKind::haze;
