@@ -27,6 +27,7 @@ survey_section() {
   enough_pass 77 1:80 || missed=1
   enough_pass 35 awkward-1:40 || missed=1
   enough_pass 38 paint-1:40 || missed=1
+  enough_pass 34 live-1:40 || missed=1
   run_survey long-events bleaching touching-beads widefield-start drifting-cell haze deep-haze banding very-bright \
     field-aberrations origami deep || missed=1
   run_survey deep -- --na 1.3 --wavelength 670 --sample-index 1.335 || missed=1

@@ -52,7 +52,7 @@ struct RunOptions {
   enum class Effort { quick, normal, thorough };
 
   int first_frame_number = 1;
-  bool independent_frames = false;  ///< Fit each frame alone, as for single-particle tracking.
+  bool independent_frames = false;  ///< Fit each frame alone, and link no molecules.
   Effort effort = Effort::normal;
   int threads = 0;  ///< 0 uses all allowed cores.
 };
@@ -60,9 +60,10 @@ struct RunOptions {
 /// One molecule in one frame of a run.
 struct TrackedEmitter : Emitter {
   int frame = 1;
-  std::int64_t track = 0;  ///< The same for all of a molecule's frames, which then share one position and its error.
-  double sigma_nm = 0;     ///< The width of its spot.
-  double z_nm = 0;         ///< This and the next are zero unless the microscope `measures_depth`.
+  /// The same for all of a molecule's frames. Unless molecules move, those share one position and its error.
+  std::int64_t track = 0;
+  double sigma_nm = 0;  ///< The width of its spot.
+  double z_nm = 0;      ///< This and the next are zero unless the microscope `measures_depth`.
   double uncertainty_z_nm = 0;
 };
 

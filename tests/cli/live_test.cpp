@@ -112,7 +112,13 @@ TEST_F(SlowLive, GivesEachMoleculeOneRowAFrameAndOneTrack) {
   expect_only_bound_ones_merged();
 
   run_ok(localize("alone", "--independent-frames") + calibrated);
-  EXPECT_GT(score_at(rows("alone"), rows("truth.csv"), 250).precision(), 97);
+  Json sharp = Json::parse(contents("live.json"));
+  sharp.at("tracks").at("motion") = nullptr;
+  run_ok(localize("sharp", "--independent-frames") + Words{"--calibration", dir_.write("sharp.json", sharp.dump())});
+  const auto false_rows = [&](const char* folder) {
+    return score_at(rows(folder), rows("truth.csv"), 250).false_positives;
+  };
+  EXPECT_LT(2 * false_rows("alone"), false_rows("sharp"));
   EXPECT_EQ(links("alone").kept, 0);
   EXPECT_THAT(run_ok({"postprocess", dir_ / "alone", "-o", dir_ / "linked", "--link", "50"}).err,
               HasSubstr("warning: molecules move"));

@@ -109,6 +109,19 @@ TEST_F(Linking, JoinsPiecesThatGoSideBySideAndKeepsTwoBoundMoleculesApart) {
   }
 }
 
+TEST_F(Linking, JoinsThePiecesOfAMoleculeThatIsTwiceAsBrightAsTheRest) {
+  priors_.motion.value().light = Histogram::fit(5, 14, 181, std::vector<float>(500, std::log(4000.0F)), {0.2, 1, 0.01});
+  ByFrame<Estimate> pieces(12);
+  float x = 10;
+  for (std::vector<Estimate>& frame : pieces) {
+    const float y = 10 + 2 * random_.normal();
+    const float excess = 1500 * random_.symmetric();
+    x += 2;
+    frame = {spot(x, y - 1, 4000 + excess), spot(x, y + 1, 4000 - excess)};
+  }
+  for (const std::vector<Estimate>& frame : follow(pieces)) EXPECT_EQ(frame.size(), 1);
+}
+
 TEST_F(Linking, JoinsPiecesInAFrameAloneOnlyIfTheirLightIsOneMolecules) {
   priors_.motion.value().light = Histogram::fit(5, 14, 181, std::vector<float>(500, std::log(4000.0F)), {0.2, 1, 0.01});
   EXPECT_EQ(follow({{spot(10, 10, 2000), spot(12, 10, 2000)}}).front().size(), 1);
@@ -154,8 +167,8 @@ TEST(StepSigns, CountRelaysThatShareAFrameAndNotACrowdsChance) {
     std::vector<Track> crowd;
     for (int first = 0; first < 12; first += 2) relay.push_back({{static_cast<float>(first), 5}, {first, first + 2}});
     while (crowd.size() < 80) {
-      const int first = random.below(13);
-      crowd.push_back({{20 * random.uniform(), 20 * random.uniform()}, {first, first + 1}});
+      const int first = random.below(15);
+      crowd.push_back({{20 * random.uniform(), 20 * random.uniform()}, {first, std::min(first + 1, 14)}});
     }
     relays.add(relay, 15, 2.5F);
     crowds.add(crowd, 15, 2.5F);

@@ -125,7 +125,8 @@ class Linker {
     const auto light = [&](int slot) { return frames_[frame][slot].whole.molecule.light; };
     const StepMixture::States chances = model_.states_around(frames_[frame][std::ranges::max(slots, {}, light)]);
     for (const Sighting& sighting : result.sightings)
-      result.log_density += std::log(std::inner_product(chances.begin(), chances.end(), sighting.shape.begin(), 0.0));
+      result.log_density += std::log(std::inner_product(chances.begin(), chances.end(), sighting.shape.begin(), 0.0)) -
+                            model_.log_density_of_light(sighting.whole.molecule.light);
     return result;
   }
 
@@ -194,7 +195,8 @@ class Linker {
   const MovingModel& model_;
   ByFrame<Sighting> frames_;
   /// The pieces of a fast molecule make tracks side by side, which no change in one frame improves on. So in the first
-  /// sweep links only tell how fast a molecule is, and add nothing to a grouping's worth.
+  /// sweep links only tell how fast a molecule is, and add nothing to a grouping's worth. Nor does its light, or the
+  /// brightest molecules would stay in pieces.
   bool weighs_links_ = false;
 };
 

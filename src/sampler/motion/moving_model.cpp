@@ -75,7 +75,6 @@ double MovingModel::density_at(Molecule molecule) const {
   return density_ * (kAnywhere + (1 - kAnywhere) * priors_.density.at(molecule.x, molecule.y).value);
 }
 
-/// Over its logarithm.
 double MovingModel::log_density_of_light(float light) const {
   return motion_.light.log_density(std::clamp(std::log(light), motion_.light.low(), motion_.light.high()));
 }
@@ -119,10 +118,11 @@ void MovingModel::allow_for_blur(Sighting& sighting) const {
   const StepMixture::States chances = sighting.with_shape(states_around(sighting));
   double share = 0;
   for (size_t state = 0; state < chances.size(); ++state) share += chances[state] * smear(state);
-  // The part of a spot that is missed is lopsided, and moves it by about that share of its width.
+  // The part of a spot that is missed is lopsided, and moves it by about this share of itself, in widths.
+  constexpr double kShiftPerError = 0.65;
   Estimate& whole = sighting.whole;
-  whole.uncertainty =
-      std::hypot(whole.uncertainty, static_cast<float>(std::sqrt(share) * priors_.shape_error) * whole.width);
+  whole.uncertainty = std::hypot(
+      whole.uncertainty, static_cast<float>(kShiftPerError * std::sqrt(share) * priors_.shape_error) * whole.width);
 }
 
 TrackStep MovingModel::step_between(const Estimate& a, const Estimate& b) const {

@@ -42,6 +42,8 @@ class MovingModel {
   double smear(size_t state) const;
   /// In square pixels: what `MotionPriors::blur` is a share of.
   double blur_scale(size_t state) const;
+  /// Over its logarithm.
+  double log_density_of_light(float light) const;
   /// Of having no link to one side.
   double log_chance_of_end() const { return std::log(1 - motion_.stays); }
 
@@ -52,7 +54,6 @@ class MovingModel {
 
  private:
   double density_at(Molecule molecule) const;
-  double log_density_of_light(float light) const;
   double odds_of_lights(const Estimate& a, const Estimate& b) const;
   double odds_of_depths(const Estimate& a, const Estimate& b, double step_variance) const;
 
