@@ -192,8 +192,9 @@ bool learn_and_prune(const TrackLearning& task, std::span<const FrameRange> judg
        task.fixed_background},
       calibration);
   log_info("checking which parts of the model the movie needs");
-  // A map that makes no difference to the frames has made none to the priors.
-  contest.prune(kParts.front());
+  // A map that makes no difference to the frames has made none to the priors. That of a wide field of moving molecules
+  // may have yet to be learned.
+  if (learner.sees_whole_field() || !calibration.tracks.value().motion) contest.prune(kParts.front());
   for (const Part& part : std::span(kParts).subspan(1)) has_changed |= contest.prune(part);
   if (has_changed) learner.settle();
   const bool has_own_map = learner.sees_whole_field() && !calibration.scenery.background.epochs.empty();

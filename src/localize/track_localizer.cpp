@@ -138,6 +138,7 @@ std::vector<FrameEstimates> TrackLocalizer::fit_moving(const FrameSource& movie,
   });
   ByFrame<Estimate> whole =
       estimates_of(follow_molecules(pieces, model_, priors_, calibration_.pixel_size_nm, region_.size().area()));
+  if (whole.size() > 1) drop_faint_tracks(whole, priors_.motion.value());
   for (size_t i = 0; i < frames.size(); ++i) frames[i].molecules = std::move(whole[i]);
   return frames;
 }

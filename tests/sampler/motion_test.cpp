@@ -142,6 +142,15 @@ TEST_F(Linking, KeepsTwoMoleculesApartWhereOnePassesTheOther) {
   }
 }
 
+TEST_F(Linking, KeepsAFaintSpotOnlyAsPartOfABrighterTrack) {
+  ByFrame<Estimate> found = follow({{spot(10, 10, 500)}, {spot(10, 10), spot(40, 40, 500)}, {spot(10, 10)}});
+  drop_faint_tracks(found, priors_.motion.value());
+  for (const std::vector<Estimate>& frame : found) {
+    ASSERT_EQ(frame.size(), 1);
+    EXPECT_EQ(frame.front().molecule.x, 10);
+  }
+}
+
 TEST_F(Linking, LearnsTheStepsAndHowLongMoleculesStay) {
   SpotRun run{ByFrame<Estimate>(300), size_t{200} * 200};
   for (int molecule = 0; molecule < 200; ++molecule) {

@@ -126,6 +126,10 @@ TrackLearner::TrackLearner(const TrackLearning& task, Calibration& calibration)
   const bool are_brief = chains_->priors.mean_length() < 1.3F && task.persistence < 0.5;
   if (chains_->priors.follows_tracks() && (has_motion || are_brief)) {
     if (has_motion) chains_->priors.motion = {chains_->priors.any_frame};
+    // One frame's own surface misses a faint edge that a block's would follow.
+    BackgroundHistory& history = calibration.scenery.background;
+    if (has_motion && history.epochs.empty() && !task.fixed_background)
+      history.epochs = {{1, Image(history.extent.size())}};
     // What tracks have taught of moving molecules is wrong.
     chains_ =
         std::make_unique<Chains>(frames, chains_->model, chains_->priors.for_lone_frames(), calibration.grid_psf());

@@ -64,10 +64,9 @@ bool fills_a_hole(const Track& track, const BlockFit& fit) {
 /// A molecule that is lit for a whole frame has the usual brightness, so a faint track that lingers is more likely a
 /// fault of the map. If it is a molecule after all, it is one of few, and the mean hardly shows it.
 bool may_be_background(const Track& track, BlockFit& fit, const TrackPriors& priors, double spot_frames) {
-  // Of a bright molecule's light, since such tracks may be most of those that the priors were fitted to.
-  constexpr float kFaintShare = 0.3F;
   const TrackEvidence evidence = evidence_of(track, fit);
   if (evidence.length >= 3 && fills_a_hole(track, fit)) return true;
+  // Of a bright molecule's light, since such tracks may be most of those that the priors were fitted to.
   const float share = evidence.light / std::exp(priors.any_frame.quantile(0.87F));
   // One that also lasts far longer than plain spots do need not be as faint.
   const bool outlasts = evidence.length > 4 * std::max(spot_frames, 2.0);

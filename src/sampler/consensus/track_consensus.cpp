@@ -105,22 +105,6 @@ void link_by_votes(const Members& before, const Members& now, std::vector<Estima
   }
 }
 
-/// The estimates of each track, in order of frame.
-std::vector<std::vector<Estimate*>> tracks_among(std::vector<std::vector<Estimate>>& frames) {
-  std::vector<std::vector<Estimate*>> tracks;
-  std::vector<size_t> before;
-  for (std::vector<Estimate>& estimates : frames) {
-    std::vector<size_t> now;
-    for (Estimate& estimate : estimates) {
-      now.push_back(estimate.previous_row >= 0 ? before[estimate.previous_row] : tracks.size());
-      if (estimate.previous_row < 0) tracks.emplace_back();
-      tracks[now.back()].push_back(&estimate);
-    }
-    before = std::move(now);
-  }
-  return tracks;
-}
-
 /// Gives the estimates of each track their mean place and uncertainty, weighted by their light.
 void share_places(std::vector<std::vector<Estimate>>& frames) {
   for (const std::vector<Estimate*>& track : tracks_among(frames)) {
@@ -293,6 +277,21 @@ std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit
     return estimate.probability > 0 && lies_in_frame(estimate.molecule, fit.size());
   });
   return result;
+}
+
+std::vector<std::vector<Estimate*>> tracks_among(std::vector<std::vector<Estimate>>& frames) {
+  std::vector<std::vector<Estimate*>> tracks;
+  std::vector<size_t> before;
+  for (std::vector<Estimate>& estimates : frames) {
+    std::vector<size_t> now;
+    for (Estimate& estimate : estimates) {
+      now.push_back(estimate.previous_row >= 0 ? before[estimate.previous_row] : tracks.size());
+      if (estimate.previous_row < 0) tracks.emplace_back();
+      tracks[now.back()].push_back(&estimate);
+    }
+    before = std::move(now);
+  }
+  return tracks;
 }
 
 void keep_estimates(std::vector<std::vector<Estimate>>& frames,

@@ -39,6 +39,9 @@ class TrackSamples {
 std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit& fit, FrameSpan frames,
                                                  const SamplerOptions& options);
 
+/// The estimates of each track, in order of frame.
+std::vector<std::vector<Estimate*>> tracks_among(std::vector<std::vector<Estimate>>& frames);
+
 /// Drops the other estimates of consecutive frames, and the links to them.
 void keep_estimates(std::vector<std::vector<Estimate>>& frames,
                     const std::function<bool(Estimate&, int frame)>& is_kept);

@@ -1,11 +1,6 @@
 #include "sampler/consensus/track_kind.h"
 
 namespace sparseloc {
-namespace {
-
-constexpr float kClearSignificance = 8;
-
-}  // namespace
 
 TrackEvidence evidence_of(const Track& track, BlockFit& fit) {
   const std::span<const float> lights = track.lights();
@@ -26,10 +21,8 @@ bool is_well_seen(const Track& track, BlockFit& fit) {
 TrackKind kind_of(const TrackEvidence& track, const TrackPriors& priors) {
   // Errors that last do not average out, so a track has to stand out in a single frame, however long it is.
   constexpr float kLeastSignificance = 3;
-  // A molecule that is lit for a whole frame is seldom this much dimmer than the rest, so it takes clear evidence.
-  // One that is lit for less may be far dimmer. It is in doubt where the edges of haze pass for such, and where
-  // molecules last so long that few are lit for less.
-  constexpr float kFaintShare = 0.3F;
+  // A molecule that is lit for less than a frame may be far dimmer. It is in doubt where the edges of haze pass for
+  // such, and where molecules last so long that few are lit for less.
   constexpr float kBriefShare = 0.12F;
   const bool is_dim_and_wide = track.is_wide() && track.light < priors.wide_light;
   if ((priors.haze_width > 0 && track.width >= priors.haze_width) || track.light_against_haze() < priors.haze_light ||

@@ -12,6 +12,10 @@ enum class TrackKind {
   stand_in  ///< No more than the errors of the background, a bead or a brighter neighbour can leave.
 };
 
+/// A molecule that is lit for a whole frame is seldom this much dimmer than the rest, so it takes this clear evidence.
+inline constexpr float kFaintShare = 0.3F;
+inline constexpr float kClearSignificance = 8;
+
 /// What a track's kind is told by.
 struct TrackEvidence {
   int length = 0;

@@ -3,6 +3,8 @@
 #include <numeric>
 
 #include "core/assignment.h"
+#include "sampler/consensus/track_consensus.h"
+#include "sampler/consensus/track_kind.h"
 
 namespace sparseloc {
 namespace {
@@ -231,6 +233,18 @@ ByFrame<Estimate> estimates_of(const ByFrame<Sighting>& frames) {
     }
   }
   return estimates;
+}
+
+void drop_faint_tracks(ByFrame<Estimate>& frames, const MotionPriors& motion) {
+  const float faint = kFaintShare * std::exp(motion.light.quantile(0.6F));
+  const auto vouches = [&](const Estimate* one) {
+    return one->molecule.light >= faint || one->significance >= kClearSignificance;
+  };
+  for (const std::vector<Estimate*>& track : tracks_among(frames)) {
+    if (std::ranges::any_of(track, vouches)) continue;
+    for (Estimate* estimate : track) estimate->probability = 0;
+  }
+  keep_estimates(frames, [](const Estimate& estimate, int) { return estimate.probability > 0; });
 }
 
 }  // namespace sparseloc

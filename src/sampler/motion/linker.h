@@ -18,4 +18,8 @@ ByFrame<Sighting> follow_molecules(const ByFrame<Estimate>& pieces, const TrackM
 /// With their `previous_row` and `step`.
 ByFrame<Estimate> estimates_of(const ByFrame<Sighting>& frames);
 
+/// A frame alone has to believe a faint spot, since it may be the end of a track. This drops those that prove to be of
+/// no track with a usual or a clear spot in it.
+void drop_faint_tracks(ByFrame<Estimate>& frames, const MotionPriors& motion);
+
 }  // namespace sparseloc
