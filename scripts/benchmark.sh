@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Measures accuracy, speed and memory against their targets, and prints the tables of docs/benchmarks.md.
-# Usage: benchmark.sh [survey|tables|real|paper|default|samples|tracks|depth|camera|speed|scale|figures|kernels]...
+# Usage: benchmark.sh [survey|tables|real|paper|default|samples|tracks|motion|depth|camera|speed|scale|figures|kernels]...
 source "$(dirname "$0")/setup.sh"
 
 survey=$root/../shared/survey/survey
@@ -44,7 +44,7 @@ tables_section() {
 }
 
 build_with_tests
-(($#)) || set -- survey tables real paper default samples tracks depth camera speed scale figures kernels
+(($#)) || set -- survey tables real paper default samples tracks motion depth camera speed scale figures kernels
 status=0
 for section; do
   if [[ $section == camera ]] && has_survey; then

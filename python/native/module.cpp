@@ -13,7 +13,7 @@
 #include "localize_options.h"
 #include "movie_options.h"
 #include "run/in_memory.h"
-#include "run/placing.h"
+#include "run/moving_rows.h"
 #include "run/site_table.h"
 #include "table_options.h"
 
@@ -151,8 +151,10 @@ Object measure_drift(PyObject* arguments) {
   }
   Job().run(threads, Py_None, [&] {
     Warnings warnings;
-    const std::optional<Drift> drift = drift_by_frame(
-        {table.rows, read_beside(folder, kFiducialsFile), read_beside(folder, kTrackDriftFile)}, warnings);
+    std::vector<Localization> still = table.rows;
+    take_moving_rows(still, measure_motion(table), "the measurement of the drift", warnings);
+    const std::optional<Drift> drift =
+        drift_by_frame({still, read_beside(folder, kFiducialsFile), read_beside(folder, kTrackDriftFile)}, warnings);
     for (std::span<const Localization> rest = table.rows; drift && !rest.empty();) {
       const FrameNumber frame = take_frame(rest, rest.front().frame).front().frame;
       const Displacement error = drift->error_at(frame);
@@ -171,11 +173,12 @@ Object find_sites_of(PyObject* arguments) {
   PyObject* columns = nullptr;
   Py_ssize_t count = 0;
   check(PyArg_ParseTuple(arguments, "On", &columns, &count) != 0);
-  const Table table = sorted_table(columns, "find_sites");
+  Table table = sorted_table(columns, "find_sites");
   FoundSites found;
   Job().run(1, Py_None, [&] {
     Warnings warnings;
     const SmallCounts frames = frames_joined(table);
+    take_moving_rows(table.rows, measure_motion(table), "the sites", warnings);
     found = find_sites(table.rows, &frames, warnings);
   });
   std::vector<int64_t> sites(count, kNoSite);

@@ -132,7 +132,7 @@ std::optional<Motion> MotionSurvey::result() const {
   Motion motion;
   motion.mixture.fit(tracks, kRounds);
   // A step that is no longer than the errors make it cannot be told from an error that is stated a little too low.
-  const double least_nm = std::max(std::sqrt(quantile_of(all, &TrackStep::noise, 0.5)), 15.0);
+  const double least_nm = std::max(std::sqrt(quantile_of(all, &TrackStep::noise, 0.5)), 10.0);
   size_t& first = motion.first_moving_state;
   while (first < StepMixture::kStates && StepMixture::size_nm(first) < least_nm) ++first;
   StepMixture::States occupancy{};

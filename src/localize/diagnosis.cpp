@@ -100,6 +100,26 @@ void diagnose_plain_spots(const PlainSpotCounts& spots, const RowPatterns& patte
   }
 }
 
+/// Links go wrong as often as another molecule lies within a step.
+void diagnose_links(const RowPatterns& patterns, const Calibration& calibration, Warnings& warnings) {
+  constexpr double kMostRivals = 0.08;
+  if (!calibration.tracks || !calibration.tracks->motion) return;
+  // Rows overlap within two sigmas, so this is the density where the molecules are.
+  const double density = -std::log1p(-patterns.chance_overlap_share()) / (4 * kPi * square(calibration.psf.sigma_nm()));
+  const StepMixture::States& shares = calibration.tracks->motion->steps.shares;
+  double rivals = 0;
+  for (size_t state = 0; state < shares.size(); ++state)
+    rivals += shares[state] * std::min(2 * kPi * square(StepMixture::size_nm(state)) * density, 1.0);
+  log_debug("{:.2f} other molecules lie within a step", rivals);
+  if (rivals > kMostRivals) {
+    warnings.add(
+        "molecules move so far for their density that {:.0f}% have another within one step, so some links are wrong, "
+        "and the "
+        "steps come out too short; light fewer molecules, or take shorter frames",
+        100 * rivals);
+  }
+}
+
 /// A molecule that stays lit all along a movie looks just like a dim bead.
 void diagnose_beads(const FrameStats& stats, const RowPatterns& patterns, const Calibration& calibration,
                     Warnings& warnings) {
@@ -125,6 +145,7 @@ void diagnose(const FrameStats& stats, const RowPatterns& patterns, int frames, 
     diagnose_residual(sums, calibration, is_background_given, warnings);
     diagnose_patterns(patterns, calibration, is_background_given, warnings);
     diagnose_plain_spots(stats.plain_spots, patterns, calibration, warnings);
+    diagnose_links(patterns, calibration, warnings);
     diagnose_beads(stats, patterns, calibration, warnings);
   }
   if (stats.blank_frames > 0) {

@@ -12,6 +12,21 @@ std::optional<Motion> measure_motion(const Table& table) {
   return survey.result();
 }
 
+std::vector<Localization> take_moving_rows(std::vector<Localization>& rows, const std::optional<Motion>& motion,
+                                           std::string_view purpose, Warnings& warnings) {
+  std::vector<Localization> moving;
+  if (!motion || motion->moving_share == 0) return moving;
+  const std::vector<bool> moves = find_moving_rows(rows, *motion);
+  size_t still = 0;
+  for (size_t i = 0; i < rows.size(); ++i) (moves[i] ? moving.emplace_back() : rows[still++]) = rows[i];
+  const std::string text =
+      fmt::format("{} of the {} rows are of molecules that move; they stay in the table, and take no part in {}",
+                  moving.size(), rows.size(), purpose);
+  10 * still < rows.size() ? warnings.add("{}", text) : warnings.note("{}", text);
+  rows.resize(still);
+  return moving;
+}
+
 void set_moving_rows_aside(const PostprocessRequest& request, const std::optional<Motion>& motion, PlacedRows& placed,
                            RunRecord& record) {
   std::vector<std::string> steps;
@@ -22,17 +37,8 @@ void set_moving_rows_aside(const PostprocessRequest& request, const std::optiona
   if (request.merge_tracks || request.link_nm) steps.emplace_back("the merging");
   if (steps.empty()) return;
   Warnings warnings;
-  std::vector<Localization>& rows = placed.table.rows;
-  if (motion && motion->moving_share > 0) {
-    const std::vector<bool> moves = find_moving_rows(rows, *motion);
-    size_t still = 0;
-    for (size_t i = 0; i < rows.size(); ++i) (moves[i] ? placed.moving.emplace_back() : rows[still++]) = rows[i];
-    const std::string text =
-        fmt::format("{} of the {} rows are of molecules that move; they stay in the table, and take no part in {}",
-                    placed.moving.size(), rows.size(), join(steps, " or "));
-    10 * still < rows.size() ? warnings.add("{}", text) : warnings.note("{}", text);
-    rows.resize(still);
-  } else if (!motion && record.details["parameters"].contains("molecules_move")) {
+  placed.moving = take_moving_rows(placed.table.rows, motion, join(steps, " or "), warnings);
+  if (!motion && record.details["parameters"].contains("molecules_move")) {
     warnings.add(
         "molecules move in this movie, and the table has no tracks to tell which, so they mislead {}; localize without "
         "--independent-frames",

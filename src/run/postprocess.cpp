@@ -111,7 +111,7 @@ Table group_rows(const PostprocessRequest& request, PlacedRows& placed, SmallCou
   }
   const auto source_of = [&](size_t row) { return static_cast<size_t>(table.rows[row].source_row); };
   const FoundSites found = request.sites ? group_into_sites(table, frames, record) : FoundSites();
-  std::vector<int32_t> sites(request.sites ? frames.size() : 0);
+  std::vector<int32_t> sites(request.sites ? frames.size() : 0, kNoSite);
   for (size_t row = 0; row < found.site_of_row.size(); ++row) sites[source_of(row)] = found.site_of_row[row];
   if (joins) join_rows(request, table, frames, record);
   take_back_moving_rows(placed);

@@ -65,6 +65,7 @@ void bench_paper(Bench& bench);
 void bench_default(Bench& bench);
 void bench_samples(Bench& bench);
 void bench_tracks(Bench& bench);
+void bench_motion(Bench& bench);
 void bench_depth(Bench& bench);
 void bench_speed(Bench& bench);
 void bench_camera(Bench& bench);

@@ -22,24 +22,8 @@ class SlowLive : public Program {
         words("--blur --scene uniform --molecules 4 --on-time 12 --photons 4000 --flicker 0.1 --bound 0.4 " + options));
   }
 
-  struct Links {
-    double kept;   ///< Of the true ones.
-    double right;  ///< Of those that were made.
-  };
-  Links links(const std::string& folder) const {
-    std::map<int64_t, Match> by_truth;
-    std::map<int64_t, Match> by_found;
-    std::array<double, 4> counts{};
-    for (const Match& match : matches(rows(folder), rows("truth.csv"), 250)) {
-      const auto follows = [&](const Match& other) { return other.found.frame + 1 == match.found.frame; };
-      if (const Match earlier = std::exchange(by_truth[match.truth.track], match);
-          match.found.frame > 2 && follows(earlier))
-        ++counts.at(earlier.found.track == match.found.track ? 0 : 1);
-      if (const Match earlier = std::exchange(by_found[match.found.track], match);
-          match.found.frame > 2 && follows(earlier))
-        ++counts.at(earlier.truth.track == match.truth.track ? 2 : 3);
-    }
-    return {counts[0] / (counts[0] + counts[1]), counts[2] / (counts[2] + counts[3])};
+  LinkScore links(const std::string& folder) const {
+    return score_links(matches(rows(folder), rows("truth.csv"), 250));
   }
 
   /// The rows of the molecules that take a step.
@@ -79,6 +63,7 @@ class SlowLive : public Program {
     const Outcome outcome =
         run_ok({"postprocess", dir_ / "out", "-o", dir_ / "post", "--merge-tracks", "--sites", "--drift"});
     EXPECT_THAT(outcome.err, HasSubstr("are of molecules that move; they stay in the table"));
+    EXPECT_THAT(contents("post/localizations.csv"), ::testing::Not(HasSubstr(",0,1\n")));
     const std::vector<Localization> moving = truly_moving();
     EXPECT_GT(static_cast<double>(matches(rows("post"), moving, 100).size()),
               0.85 * static_cast<double>(moving.size()));
@@ -95,8 +80,8 @@ TEST_F(SlowLive, GivesEachMoleculeOneRowAFrameAndOneTrack) {
   EXPECT_THAT(record.at("warnings"), IsEmpty());
   EXPECT_GT(score_at(rows("out"), rows("truth.csv"), 100).jaccard(), 90);
   EXPECT_NEAR(within_uncertainty(matches(rows("out"), rows("truth.csv"), 250)), 70, 12);
-  EXPECT_GT(links("out").kept, 0.97);
-  EXPECT_GT(links("out").right, 0.97);
+  EXPECT_GT(links("out").kept, 97);
+  EXPECT_GT(links("out").right, 97);
   const Json& motion = record.at("motion");
   EXPECT_NEAR(motion.at("moving_share").get<double>(),
               static_cast<double>(truly_moving().size()) / static_cast<double>(rows("truth.csv").size()), 0.06);
@@ -128,7 +113,7 @@ TEST_F(SlowLive, FollowsThemIn3d) {
   scene("--motion 150 --frames 150 --width 56 --height 56 --astigmatism 0.6 --depth 350 --z-step 40");
   run_ok(localize("out", "--z-step 40 --effort quick") + Words{"--beads", dir_ / "beads.tif"});
   EXPECT_GT(score_at(rows("out"), rows("truth.csv"), 100).jaccard(), 88);
-  EXPECT_GT(links("out").kept, 0.95);
+  EXPECT_GT(links("out").kept, 95);
   const DepthFit depths = fit_depths(matches(rows("out"), rows("truth.csv"), 100));
   EXPECT_NEAR(depths.slope, 1, 0.1);
   EXPECT_NEAR(depths.within_uncertainty, 68, 15);

@@ -233,6 +233,9 @@ TEST_F(LongRun, FilesOfFormatVersion4StillOpen) {
   EXPECT_FALSE(std::filesystem::exists(dir_ / "v4/sharded/track_drift.csv"));
   run_ok({"merge", dir_ / "v4/stepped"});
   EXPECT_EQ(contents("v4/stepped/track_drift.csv"), contents("v4/track_drift.csv"));
+  run_ok(
+      {"localize", dir_ / "v4/movie.tif", "--calibration", dir_ / "v4/moving-calibration.json", "-o", dir_ / "live"});
+  EXPECT_TRUE(Json::parse(contents("live/run.json")).at("parameters").contains("molecules_move"));
 }
 
 }  // namespace

@@ -78,6 +78,19 @@ def test_render_counts_as_numpy_does(folder):
         assert np.array_equal(sparseloc.render(given, pixel_size=100, region=(0, 0, 4000, 3200)), expected)
 
 
+def test_molecules_that_move_get_no_site():
+    rng = np.random.default_rng(1)
+    track = np.repeat(np.arange(400), 10)
+    moves = track % 2 == 1
+    steps = rng.normal(0, 40, (400, 10, 2)).cumsum(1).reshape(-1, 2) * moves[:, None]
+    x, y = (rng.uniform(0, 5000, (20, 2))[track % 20] + steps + rng.normal(0, 3, steps.shape)).T
+    table = pandas.DataFrame({"frame": 1 + 2 * track + np.arange(4000) % 10, "x": x, "y": y, "track": track,
+                              "uncertainty": rng.uniform(2.9, 3.1, 4000)})
+    rows, sites = sparseloc.find_sites(table)
+    assert len(sites) == 10
+    assert (rows["site"][moves] == -1).all() and (rows["site"][~moves] > 0).mean() > 0.95
+
+
 def test_drift_and_sites_are_the_programs_in_the_callers_order(tmp_path, program):
     rng = np.random.default_rng(1)
     frames = np.repeat(np.arange(1, 1001), 4)

@@ -167,6 +167,26 @@ TEST_F(Linking, LearnsTheStepsAndHowLongMoleculesStay) {
   EXPECT_NEAR(learned.steps.shares[8], 0.5, 0.12);
 }
 
+TEST(SlowStepSigns, ShowMoleculesThatAreTooSlowForRelays) {
+  for (const double step : {0.0, 22.0}) {
+    const TruthMovie movie({.structure = {Scene::uniform},
+                            .size = {48, 48},
+                            .frames = 24 * kRunLength,
+                            .molecules = 2,
+                            .on_time = 20,
+                            .motion_nm = step});
+    const Calibration known = known_calibration(2000, 0.95);
+    const FrameSource source = movie.source();
+    const FramePreparer preparer(known.camera, known.scenery, 1.25);
+    Chains::Frames frames{source, preparer, {}};
+    for (int first = 1; first < source.frames; first += kRunLength)
+      frames.pieces.push_back({source.region, {first, first + kRunLength - 1}});
+    Chains chains(frames, known.track_model({}), known.tracks.value(), known.grid_psf());
+    for (const float temper : {0.1F, 0.3F, 1.0F, 1.0F, 1.0F}) chains.run_round(temper);
+    EXPECT_EQ(chains.show_motion(), step > 0);
+  }
+}
+
 TEST(StepSigns, CountRelaysThatShareAFrameAndNotACrowdsChance) {
   Random random(1);
   StepSigns relays;
@@ -179,11 +199,11 @@ TEST(StepSigns, CountRelaysThatShareAFrameAndNotACrowdsChance) {
       const int first = random.below(15);
       crowd.push_back({{20 * random.uniform(), 20 * random.uniform()}, {first, std::min(first + 1, 14)}});
     }
-    relays.add(relay, 15, 2.5F);
-    crowds.add(crowd, 15, 2.5F);
+    relays.add_relays(relay, 15, 1.25F);
+    crowds.add_relays(crowd, 15, 1.25F);
   }
-  EXPECT_GT(relays.least_share(), 0.6);
-  EXPECT_LT(crowds.least_share(), 0.04);
+  EXPECT_GT(relays.relay_share(), 0.6);
+  EXPECT_LT(crowds.relay_share(), 0.04);
 }
 
 }  // namespace

@@ -1,5 +1,7 @@
 #include "support/scenes.h"
 
+#include <map>
+
 #include "analysis/frames.h"
 #include "calibrate/priors/chains.h"
 
@@ -83,6 +85,22 @@ std::vector<Match> matches(std::span<const Localization> found, std::span<const 
       all.push_back({ours[pair.first], theirs[pair.second]});
   }
   return all;
+}
+
+LinkScore score_links(const std::vector<Match>& pairs) {
+  const auto shared = [&](Localization Match::*own, Localization Match::*other) {
+    std::map<int64_t, const Match*> latest;
+    double links = 1e-9;
+    double agreed = 0;
+    for (const Match& pair : pairs) {
+      const Match* earlier = std::exchange(latest[(pair.*own).track], &pair);
+      if (earlier == nullptr || earlier->found.frame + 1 != pair.found.frame) continue;
+      links += 1;
+      agreed += (earlier->*other).track == (pair.*other).track ? 1 : 0;
+    }
+    return 100 * agreed / links;
+  };
+  return {shared(&Match::truth, &Match::found), shared(&Match::found, &Match::truth)};
 }
 
 std::vector<Match> isolated(std::vector<Match> pairs, std::span<const Localization> truth, double gap_nm,

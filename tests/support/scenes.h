@@ -47,6 +47,14 @@ std::vector<Match> matches(std::span<const Localization> found, std::span<const 
 std::vector<Match> isolated(std::vector<Match> pairs, std::span<const Localization> truth, double gap_nm,
                             double reach_nm);
 
+/// A link joins a molecule's rows in consecutive frames. Only those between `pairs`, which are in order of frame,
+/// count.
+struct LinkScore {
+  double kept = 0;   ///< The percentage of the true links.
+  double right = 0;  ///< The percentage of those that were made.
+};
+LinkScore score_links(const std::vector<Match>& pairs);
+
 /// The percentage of coordinates within one stated uncertainty of the truth.
 double within_uncertainty(const std::vector<Match>& pairs);
 

@@ -225,14 +225,13 @@ void Chains::renew_maps(const std::function<bool(const Track&, int chain)>& is_t
   });
 }
 
-double Chains::share_of_steps() const {
-  double most = 0;
-  for (const float sigmas : {2.0F, 4.0F}) {
-    StepSigns signs;
-    for (int i = 0; i < count(); ++i) signs.add(tracks_of(i), fit(i).frames(), sigmas * model.psf.sigma());
-    most = std::max(most, signs.least_share());
+bool Chains::show_motion() {
+  StepSigns signs;
+  for (int i = 0; i < count() && priors.follows_tracks(); ++i) {
+    signs.add_relays(tracks_of(i), fit(i).frames(), model.psf.sigma());
+    signs.add_wandering(sampler(i), fit(i));
   }
-  return most;
+  return signs.show_motion();
 }
 
 std::vector<SpotRun> Chains::find_spot_runs() {

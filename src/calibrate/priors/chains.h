@@ -46,8 +46,8 @@ class Chains {
   /// again any that were real.
   void renew_maps(const std::function<bool(const Track&, int chain)>& is_taken_over);
 
-  /// Of the tracks that end, the share that is followed at once by another close by, beyond chance; at least.
-  double share_of_steps() const;
+  /// The score cannot tell motion: it is content with tracks that overlap in time, which give a molecule two rows.
+  bool show_motion();
 
   /// The consensus of chains on lone frames, run by run.
   std::vector<SpotRun> find_spot_runs();

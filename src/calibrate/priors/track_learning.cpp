@@ -116,12 +116,7 @@ TrackLearner::TrackLearner(const TrackLearning& task, Calibration& calibration)
   chains_ = std::make_unique<Chains>(frames, model, priors_for(model), calibration.grid_psf());
   Scenery* const scenery = sees_whole_field() && !task.fixed_background ? &calibration.scenery : nullptr;
   run_rounds(*chains_, pupil ? &*pupil : nullptr, scenery);
-  // The score cannot tell motion: it is content with tracks that overlap in time, which give a molecule two rows.
-  // Molecules that stay reach half of this.
-  constexpr double kMostSteps = 0.11;
-  const double steps = chains_->share_of_steps();
-  log_debug("{:.1f}% of the tracks end in a step", 100 * steps);
-  const bool has_motion = steps > kMostSteps;
+  const bool has_motion = chains_->show_motion();
   // Haze makes many brief tracks, but has little of the light that `persistence` goes by.
   const bool are_brief = chains_->priors.mean_length() < 1.3F && task.persistence < 0.5;
   if (chains_->priors.follows_tracks() && (has_motion || are_brief)) {
