@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Builds with ASan and UBSan, runs the fast tests, then fuzzes each parser for SECONDS (default: 60).
+# With --build-only, it stops after the build.
 source "$(dirname "$0")/setup.sh"
 
 seconds=${1:-60}
@@ -7,6 +8,7 @@ build=$build-sanitize
 install_packages "${build_packages[@]}" "${test_packages[@]}" clang libclang-rt-dev
 build_in "$build" -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_FLAGS="-O1 -gline-tables-only" \
   -DSPARSELOC_SANITIZE=ON -DSPARSELOC_BUILD_TESTS=ON -DSPARSELOC_WARNINGS_AS_ERRORS=ON
+[[ $seconds != --build-only ]] || exit 0
 
 # The tests leave a copy of each file that they write, which makes a good start for the fuzzers.
 seeds=$build/seeds

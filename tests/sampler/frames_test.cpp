@@ -128,5 +128,16 @@ TEST(Background, FollowsAFadingHumpBeneathDenseMolecules) {
   EXPECT_LT(std::sqrt(error.variance()), 2.5);
 }
 
+TEST(Consensus, TellsAMoleculeOnTheEdgeFromOneBeyondIt) {
+  constexpr Size kFrame{16, 16};
+  std::vector<Estimate> estimates{{{-0.1F, 8, 1000}, 0.2F}};
+  EXPECT_FALSE(shows_molecules_beyond(estimates, kFrame));
+  estimates.push_back({{8, 17, 1000}, 0.2F});
+  EXPECT_TRUE(shows_molecules_beyond(estimates, kFrame));
+  for (Estimate& estimate : estimates) bring_inside(estimate, kFrame);
+  EXPECT_TRUE(lies_in_frame(estimates[0].molecule, kFrame));
+  EXPECT_FALSE(lies_in_frame(estimates[1].molecule, kFrame));
+}
+
 }  // namespace
 }  // namespace sparseloc::testing

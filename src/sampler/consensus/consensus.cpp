@@ -92,6 +92,21 @@ std::vector<Estimate> find_consensus(const std::vector<std::vector<Molecule>>& s
   return estimates;
 }
 
+bool shows_molecules_beyond(std::span<const Estimate> estimates, Size frame) {
+  return std::ranges::any_of(estimates, [&](const Estimate& estimate) {
+    return estimate.probability >= kLeastProbability &&
+           !lies_in_frame(estimate.molecule, frame, -2 * estimate.uncertainty);
+  });
+}
+
+void bring_inside(Estimate& estimate, Size frame) {
+  constexpr float kInset = 2 * kLeastUncertainty;
+  Molecule& molecule = estimate.molecule;
+  if (!lies_in_frame(molecule, frame, -estimate.uncertainty)) return;
+  molecule.x = std::clamp(molecule.x, kInset, static_cast<float>(frame.width) - kInset);
+  molecule.y = std::clamp(molecule.y, kInset, static_cast<float>(frame.height) - kInset);
+}
+
 bool lies_in_frame(Molecule molecule, Size frame, float margin) {
   return Box{margin, margin, static_cast<float>(frame.width) - margin, static_cast<float>(frame.height) - margin}
       .contains(molecule.x, molecule.y);

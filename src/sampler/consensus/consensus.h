@@ -41,4 +41,10 @@ inline constexpr float kLeastUncertainty = 1e-3F;
 /// A molecule beyond the frame's edge only explains light that leaks in, and gets no row.
 bool lies_in_frame(Molecule molecule, Size frame, float margin = kLeastUncertainty);
 
+/// Whether the sample goes on beyond the frame.
+bool shows_molecules_beyond(std::span<const Estimate> estimates, Size frame);
+/// Where it does not, a molecule that lies within its uncertainty of the frame is most likely in it. This moves it
+/// there.
+void bring_inside(Estimate& estimate, Size frame);
+
 }  // namespace sparseloc

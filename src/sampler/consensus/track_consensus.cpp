@@ -146,13 +146,15 @@ void link_across_cuts(const std::vector<Estimate>& before, std::vector<Estimate>
 }
 
 /// Takes the probability from the estimates that stand in for errors, or that the pixels hardly show; and marks haze.
-void rule_out(std::vector<std::vector<Estimate>>& frames, const TrackPriors& priors, float psf_sigma, Size size) {
+/// `cut_to` is the frame, if the sample goes on beyond it.
+void rule_out(std::vector<std::vector<Estimate>>& frames, const TrackPriors& priors, float psf_sigma,
+              std::optional<Size> cut_to) {
   // The faint end of a track is vouched for by its other frames, as long as its pixels are not left out.
   constexpr float kLeastShown = 0.75F;
   for (const std::vector<Estimate*>& track : tracks_among(frames)) {
     const Estimate& best = *std::ranges::max(track, {}, &Estimate::significance);
     const TrackKind kind = kind_of({static_cast<int>(track.size()), best.width, best.molecule.light, best.significance,
-                                    psf_sigma, !lies_in_frame(best.molecule, size, psf_sigma)},
+                                    psf_sigma, cut_to && !lies_in_frame(best.molecule, *cut_to, psf_sigma)},
                                    priors);
     for (Estimate* estimate : track) {
       estimate->is_haze = kind == TrackKind::haze;
@@ -263,7 +265,9 @@ std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit
       molecule = {molecule.x + static_cast<float>(drift.x), molecule.y + static_cast<float>(drift.y), molecule.light};
     }
   }
-  rule_out(found, sampler.priors(), fit.model().psf.sigma(), fit.size());
+  const bool goes_on = std::ranges::any_of(
+      found, [&](const std::vector<Estimate>& some) { return shows_molecules_beyond(some, fit.size()); });
+  rule_out(found, sampler.priors(), fit.model().psf.sigma(), goes_on ? std::optional(fit.size()) : std::nullopt);
   std::vector<std::vector<Estimate>> result(found.begin() + (frames.first - seen.first),
                                             found.end() - (seen.last - frames.last));
   for (Estimate& estimate : result.front()) estimate.previous_row = -1;
@@ -274,6 +278,7 @@ std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit
   const auto smear = static_cast<float>(step / std::sqrt(2 * 12));
   keep_estimates(result, [&](Estimate& estimate, int) {
     estimate.uncertainty = std::max(std::hypot(estimate.uncertainty, smear), kLeastUncertainty);
+    if (!goes_on) bring_inside(estimate, fit.size());
     return estimate.probability > 0 && lies_in_frame(estimate.molecule, fit.size());
   });
   return result;

@@ -23,7 +23,7 @@ struct TrackEvidence {
   float light = 0;         ///< In its brightest frame.
   float significance = 0;  ///< There, as `BlockFit` gives it.
   float focus_width = 1;   ///< Of a spot in focus.
-  bool is_cut = false;     ///< The frame's edge hides one of its flanks.
+  bool is_cut = false;     ///< The frame's edge hides one of its flanks, and there are molecules beyond.
 
   bool is_wide() const { return width > 1.5F * focus_width; }
   /// Its light, were it a spot in focus on the same patch of haze. Seeing it again in later frames counts for more.

@@ -47,9 +47,11 @@ std::vector<Estimate> refine(FrameFit& fit, std::vector<Molecule> start, const P
             : std::min(estimate.probability, probability_alone(molecule, significance, fit.model().sigma, prior));
   }
   std::vector<Estimate> kept;
+  const bool goes_on = shows_molecules_beyond(estimates, fit.size());
   for (Estimate& estimate : estimates) {
     estimate.width = fit.model().sigma;
     estimate.uncertainty = std::max(estimate.uncertainty, kLeastUncertainty);
+    if (!goes_on) bring_inside(estimate, fit.size());
     if (estimate.probability >= kLeastProbability && lies_in_frame(estimate.molecule, fit.size()))
       kept.push_back(estimate);
   }

@@ -98,7 +98,7 @@ MotionPriors fit_motion(std::span<const SpotRun> runs, const TrackModel& model, 
     motion.steps.fit(counts.tracks, 10);
     motion.stays = static_cast<float>(std::clamp(counts.links / (counts.links + counts.ends), 0.1, 0.97));
     motion.flicker = static_cast<float>(std::clamp(quantile(counts.changes, 0.5) / kMedianOfNormal, 0.1, 1.0));
-    motion.splits = static_cast<float>(std::clamp(counts.further_pieces / counts.chances_to_split, 0.01, 0.8));
+    motion.splits = static_cast<float>(std::clamp(counts.further_pieces / counts.chances_to_split, 0.001, 0.8));
     motion.blur = static_cast<float>(std::clamp(counts.scatter / (2 * counts.further_pieces), 0.25, 1.0));
     log_debug(
         "motion, round {}: stays {:.2f}, flicker {:.2f}, splits {:.2f}, blur {:.2f}, switching {:.3f}, shares {:.2f}",

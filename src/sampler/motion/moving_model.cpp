@@ -91,7 +91,7 @@ Sighting MovingModel::sighting_of(std::vector<Estimate> pieces) const {
   StepMixture::States shape{};
   for (size_t state = 0; state < shape.size(); ++state) {
     // An error of the PSF splits a few of the still ones too.
-    constexpr double kLeastSplits = 0.01;
+    constexpr double kLeastSplits = 0.002;
     const double splits = kLeastSplits + motion_.splits * smear(state);
     const double variance = motion_.blur * blur_scale(state);
     shape[state] = (1 - splits) * std::pow(splits / (2 * kPi * variance), further) *
