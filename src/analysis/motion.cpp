@@ -57,10 +57,10 @@ struct StepMoments {
   double true_variance() const { return variances / steps + 2 * covariances / pairs; }
 };
 
-Motion::StepCounts count_steps(std::span<const TrackStep> steps, const StepMixture::States& occupancy,
+Motion::StepCounts count_steps(std::span<const TrackStep> steps, std::span<const StepMixture::States> states,
                                size_t first_moving) {
   constexpr size_t kBins = 60;
-  constexpr size_t kMostNoises = 300;
+  constexpr size_t kMostNoises = 3000;
   const double longest = std::sqrt(quantile_of(steps, &TrackStep::squared_length, 0.995));
   const std::vector<double> zeros(kBins);
   Motion::StepCounts counts{std::max(1.1 * longest, 1.0) / kBins, zeros, zeros, zeros};
@@ -70,13 +70,15 @@ Motion::StepCounts count_steps(std::span<const TrackStep> steps, const StepMixtu
   }
   const size_t noises = std::min(steps.size(), kMostNoises);
   for (size_t i = 0; i < noises; ++i) {
-    for (size_t state = 0; state < occupancy.size(); ++state) {
-      const double variance = square(StepMixture::size_nm(state)) + steps[i * steps.size() / noises].noise + 1e-2;
+    const size_t step = i * steps.size() / noises;
+    for (size_t state = 0; state < StepMixture::kStates; ++state) {
+      const double weight = states[step][state] * static_cast<double>(steps.size()) / static_cast<double>(noises);
+      const double variance = square(StepMixture::size_nm(state)) + steps[step].noise + 1e-2;
       const auto longer = [&](size_t edge) {
         return std::exp(-square(static_cast<double>(edge) * counts.bin_nm) / (2 * variance));
       };
       for (size_t bin = 0; bin < kBins; ++bin) {
-        const double count = occupancy[state] * (longer(bin) - longer(bin + 1)) / static_cast<double>(noises);
+        const double count = weight * (longer(bin) - longer(bin + 1));
         counts.fitted[bin] += count;
         counts.fitted_still[bin] += state < first_moving ? count : 0;
       }
@@ -135,26 +137,31 @@ std::optional<Motion> MotionSurvey::result() const {
   const double least_nm = std::max(std::sqrt(quantile_of(all, &TrackStep::noise, 0.5)), 10.0);
   size_t& first = motion.first_moving_state;
   while (first < StepMixture::kStates && StepMixture::size_nm(first) < least_nm) ++first;
-  StepMixture::States occupancy{};
-  StepMoments moments;
+  std::vector<StepMixture::States> all_states;
+  StepMoments whole;
+  StepMoments inner;
   double rows = 0;
   double moving_rows = 0;
   for (size_t run = 0; run < runs.size(); ++run) {
     const std::vector<StepMixture::States> states = motion.mixture.states_along(tracks[run]);
     for (size_t step = 0; step < states.size(); ++step) {
       const double chance = chance_of_moving(states[step], motion);
-      moments.add(runs[run], step, chance);
-      std::ranges::transform(occupancy, states[step], occupancy.begin(), std::plus<>());
+      whole.add(runs[run], step, chance);
+      if (step > 0 && step + 1 < states.size()) inner.add(runs[run].subspan(1), step - 1, chance);
+      all_states.push_back(states[step]);
       rows += step == 0 ? 2 : 1;
       moving_rows += (step == 0 ? 2 : 1) * chance;
     }
   }
+  // A track's ends are lit for a part of their frames, next to the rest, so the steps to them are short.
+  constexpr double kEnoughPairs = 200;
+  const StepMoments& moments = inner.pairs >= kEnoughPairs ? inner : whole;
   // Wrong links, and errors beyond the stated ones, give steps that the next one takes back.
   const bool is_real =
       moments.pairs >= kLeastSteps && moments.true_variance() > std::max(moments.seen_variance(), 0.0) / 2;
   if (is_real)
     std::tie(motion.moving_share, motion.step_nm) = std::pair(moving_rows / rows, std::sqrt(moments.true_variance()));
-  motion.counts = count_steps(all, occupancy, is_real ? first : StepMixture::kStates);
+  motion.counts = count_steps(all, all_states, is_real ? first : StepMixture::kStates);
   return motion;
 }
 

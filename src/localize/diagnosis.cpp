@@ -114,8 +114,7 @@ void diagnose_links(const RowPatterns& patterns, const Calibration& calibration,
   if (rivals > kMostRivals) {
     warnings.add(
         "molecules move so far for their density that {:.0f}% have another within one step, so some links are wrong, "
-        "and the "
-        "steps come out too short; light fewer molecules, or take shorter frames",
+        "and the steps come out too short; light fewer molecules, or take shorter frames",
         100 * rivals);
   }
 }

@@ -55,7 +55,6 @@ class TrackNumbers {
   /// The two blocks have each seen these molecules, and agree on them to within their uncertainty.
   void carry_over(FrameResult& first) const {
     constexpr double kFarthestNm = 150;
-
     const auto is_same = [&](const Pair& pair) {
       const Localization& a = last_rows_[pair.first];
       const Localization& b = first.rows[pair.second];

@@ -190,7 +190,10 @@ PostprocessSummary postprocess(const PostprocessRequest& request) {
   SmallCounts frames =
       request.sites || request.merge_tracks || request.link_nm ? frames_joined(table) : SmallCounts(0, 1);
   extras.motion = measure_motion(table);
-  if (extras.motion) record.set_motion(extras.motion);
+  // Once the bound rows have been merged, the table no longer shows their share.
+  const bool is_merged =
+      record.details["parameters"].contains("merge-tracks") || record.details["parameters"].contains("link");
+  if (extras.motion && !is_merged) record.set_motion(extras.motion);
   set_moving_rows_aside(request, extras.motion, placed, record);
   if (request.drift || request.drift_by) extras.drift = correct_drift(request.drift_by, placed, record);
   if (request.align_to) align_to(*request.align_to, request.reading, placed, record);
