@@ -30,6 +30,24 @@ std::vector<TrackStep> steps_along(std::span<const TrackPlace> places) {
   return steps;
 }
 
+/// A passer-by draws a bound molecule's row aside for a frame or two. Such rows are those between two that agree.
+std::vector<TrackPlace> without_excursions(std::span<const TrackPlace> places) {
+  constexpr size_t kLongest = 2;
+  constexpr double kDeviations = 3;
+  const auto agree = [&](const TrackPlace& a, const TrackPlace& b) {
+    const Point move = move_between(a, b);
+    return square(move.x) + square(move.y) <= square(kDeviations) * (a.variance + b.variance);
+  };
+  std::vector<TrackPlace> kept{places.front()};
+  for (size_t next = 1; next < places.size(); ++next) {
+    const auto ahead = places.subspan(next, std::min(kLongest + 1, places.size() - next));
+    const auto back = std::ranges::find_if(ahead, [&](const TrackPlace& place) { return agree(kept.back(), place); });
+    if (back != ahead.end()) next += back - ahead.begin();
+    kept.push_back(places[next]);
+  }
+  return kept;
+}
+
 double chance_of_moving(const StepMixture::States& chances, const Motion& motion) {
   return std::accumulate(chances.begin() + static_cast<ptrdiff_t>(motion.first_moving_state), chances.end(), 0.0);
 }
@@ -176,7 +194,7 @@ std::vector<bool> find_moving_rows(std::span<const Localization> rows, const Mot
     places.push_back(track_place(row));
     if (end < order.size() && row.track != kNoTrack && rows[order[end]].track == row.track) continue;
     double chance = places.size() == 1 ? motion.moving_share : 0;
-    for (const StepMixture::States& states : motion.mixture.states_along(steps_along(places)))
+    for (const StepMixture::States& states : motion.mixture.states_along(steps_along(without_excursions(places))))
       chance = std::max(chance, chance_of_moving(states, motion));
     for (size_t i = end - places.size(); i < end; ++i) moves[order[i]] = chance > 0.5;
     places.clear();

@@ -69,7 +69,9 @@ TEST(Motion, IsNotMadeOfErrorsThatAreStatedTooLowOrNotAtAll) {
 
 TEST(Motion, TellsWhichTracksMove) {
   const Diffusers sample;
-  const std::vector<Localization> rows = sample.rows();
+  std::vector<Localization> rows = sample.rows();
+  // As a passer-by would.
+  for (Localization& row : rows) row.x_nm += row.frame == row.track + 6 && row.track % 10 == 0 ? 200 : 0;
   const std::vector<bool> moves = find_moving_rows(rows, sample.motion());
   size_t wrong = 0;
   for (size_t i = 0; i < rows.size(); ++i) wrong += moves[i] == (rows[i].track % 10 < 4) ? 1 : 0;
