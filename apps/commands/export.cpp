@@ -48,24 +48,24 @@ class Export final : public Command {
                        output_.string());
     reading_.keeps_other_columns = !is_for_tracking;
     reading_.keeps_halves = is_hdf5;
-    Table table = read_table(table_, reading_);
+    SpooledTable table = spool_table(table_, reading_, output_.parent_path());
     require_column(table, &Localization::frame, "export");
-    if (const std::optional<std::string> doubt = find_frame_restarts(table.rows)) log_line(LogLevel::warning, *doubt);
+    if (const std::optional<std::string> doubt = find_frame_restarts(table)) log_line(LogLevel::warning, *doubt);
     for (const Path& written : is_hdf5 ? std::vector{output_, picasso_yaml_of(output_)} : std::vector{output_}) {
-      for (const Path& file : table.files) {
+      for (const Path& file : table.head.files) {
         check_distinct(written, file);
-        if (table.camera_pixel_nm) check_distinct(written, picasso_yaml_of(file));
+        if (table.head.camera_pixel_nm) check_distinct(written, picasso_yaml_of(file));
       }
       check_overwrite(written, invocation.common.force);
     }
     if (is_for_tracking) return write_tracks(format, std::move(table));
-    const PicassoMovie movie = is_hdf5 ? movie_of(table) : PicassoMovie();
+    const PicassoMovie movie = is_hdf5 ? movie_of(table.head) : PicassoMovie();
     prepare_folder(output_.parent_path());
-    if (table.columns.has(&Localization::track) && do_tracks_share_places(table.rows))
+    if (table.head.columns.has(&Localization::track) && do_tracks_share_places(table))
       Warnings().note(
           "the rows of a track share one position, so a precision from consecutive frames, such as Picasso's NeNA, "
           "means nothing on them; 'postprocess --merge-tracks' gives one row for each");
-    size_t rows = table.rows.size();
+    size_t rows = table.size();
     if (is_hdf5) {
       write_picasso_table(output_, table, movie);
     } else {
@@ -75,17 +75,17 @@ class Export final : public Command {
   }
 
  private:
-  void write_tracks(Format format, Table table) const {
+  void write_tracks(Format format, SpooledTable table) const {
     require_column(table, &Localization::track,
                    fmt::format("--format {}", kFormatNames.at(static_cast<size_t>(format))));
-    sort_by_frame(table.rows);
-    const double unit = format == Format::trackpy ? movie_of(table).pixel_nm.value() : frame_time_ms();
-    if (do_tracks_share_places(table.rows))
+    table.sort_by_frame();
+    const double unit = format == Format::trackpy ? movie_of(table.head).pixel_nm.value() : frame_time_ms();
+    if (do_tracks_share_places(table))
       Warnings().add(
           "the molecules were fitted as still, so the rows of a track share one position, and its steps mean nothing");
     prepare_folder(output_.parent_path());
     (format == Format::trackpy ? write_trackpy_table : write_spot_on_table)(output_, table, unit);
-    fmt::print("{} molecules: {}\n", table.rows.size(), output_.string());
+    fmt::print("{} molecules: {}\n", table.size(), output_.string());
   }
 
   double frame_time_ms() const {

@@ -64,9 +64,10 @@ class Render final : public Command {
     if (!is_png && contrast_ != 1) Warnings().add("--contrast does nothing for a TIFF, which holds the counts");
     for (const Path& table : tables_) check_distinct(output_, table);
     check_overwrite(output_, invocation.common.force);
-    std::vector<Table> tables;
+    std::vector<SpooledTable> tables;
     for (const Path& table : tables_) {
-      for (const Path& file : tables.emplace_back(read_table(table, reading_)).files) check_distinct(output_, file);
+      for (const Path& file : tables.emplace_back(spool_table(table, reading_, output_.parent_path())).head.files)
+        check_distinct(output_, file);
     }
     const Drawing drawing = draw_tables(std::move(tables), drawing_);
     prepare_folder(output_.parent_path());

@@ -119,8 +119,8 @@ Object render_rows(PyObject* arguments) {
   DrawingOptions options;
   TableOptions reading;
   take_given(given, cli::with_table_options(cli::drawing_options(options), reading));
-  std::vector<Table> tables;
-  tables.push_back(table_in(rows, reading));
+  std::vector<SpooledTable> tables;
+  tables.emplace_back(table_in(rows, reading));
   Drawing drawing;
   Job().run(1, Py_None, [&] { drawing = draw_tables(std::move(tables), options); });
   return to_array(drawing.canvases.front().image());
@@ -151,10 +151,11 @@ Object measure_drift(PyObject* arguments) {
   }
   Job().run(threads, Py_None, [&] {
     Warnings warnings;
-    std::vector<Localization> still = table.rows;
-    take_moving_rows(still, measure_motion(table), "the measurement of the drift", warnings);
-    const std::optional<Drift> drift =
-        drift_by_frame({still, read_beside(folder, kFiducialsFile), read_beside(folder, kTrackDriftFile)}, warnings);
+    const SpooledTable all(table);
+    const std::vector<bool> moves =
+        mark_moving_rows(all, measure_motion(all), "the measurement of the drift", warnings);
+    const std::optional<Drift> drift = drift_by_frame(
+        {all.without(moves), read_beside(folder, kFiducialsFile), read_beside(folder, kTrackDriftFile)}, warnings);
     for (std::span<const Localization> rest = table.rows; drift && !rest.empty();) {
       const FrameNumber frame = take_frame(rest, rest.front().frame).front().frame;
       const Displacement error = drift->error_at(frame);
@@ -177,8 +178,10 @@ Object find_sites_of(PyObject* arguments) {
   FoundSites found;
   Job().run(1, Py_None, [&] {
     Warnings warnings;
-    const SmallCounts frames = frames_joined(table);
-    take_moving_rows(table.rows, measure_motion(table), "the sites", warnings);
+    const SpooledTable all(table);
+    const SmallCounts frames = frames_joined(all);
+    const std::vector<bool> moves = mark_moving_rows(all, measure_motion(all), "the sites", warnings);
+    table.rows = all.without(moves).rows();
     found = find_sites(table.rows, &frames, warnings);
   });
   std::vector<int64_t> sites(count, kNoSite);

@@ -74,6 +74,10 @@ bool do_tracks_share_places(std::span<const Localization> rows) {
   return !changes.empty() && quantile(std::move(changes), 0.5) == 0;
 }
 
+bool do_tracks_share_places(const SpooledTable& table) {
+  return do_tracks_share_places(middle_of_field(table, 200'000));
+}
+
 RowErrors::RowErrors(std::span<const Localization> rows)
     : tracks_share_places_(do_tracks_share_places(rows)),
       has_depth_(std::ranges::any_of(rows, [](const Localization& row) { return place_of(row).z != 0; })) {

@@ -7,6 +7,7 @@
 
 #include "core/localization.h"
 #include "core/pairing.h"
+#include "io/table/spooled_table.h"
 
 // An event is one molecule from when it lights up until it goes dark: one blink, or one binding.
 namespace sparseloc {
@@ -22,6 +23,7 @@ struct Event {
 /// As in our own tables, whose rows then state the uncertainty of the whole track. Here and below, `rows` are sorted by
 /// frame.
 bool do_tracks_share_places(std::span<const Localization> rows);
+bool do_tracks_share_places(const SpooledTable& table);
 
 /// How far the rows of a table lie from their molecules: what they state, held against how far a molecule's rows in
 /// consecutive frames lie apart.

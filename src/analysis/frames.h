@@ -8,15 +8,26 @@
 
 #include "core/localization.h"
 #include "core/pairing.h"
+#include "io/table/spooled_table.h"
 
 // Helpers for walking through a table frame by frame.
 namespace sparseloc {
 
 /// A warning if rows in the order of their file are several tables of one field, each counting its frames afresh.
-std::optional<std::string> find_frame_restarts(std::span<const Localization> rows);
+std::optional<std::string> find_frame_restarts(const SpooledTable& table);
 
 /// All the rows; or about `most` of them, from a rectangle in the middle of the field.
 std::vector<Localization> middle_of_field(std::span<const Localization> rows, size_t most);
+std::vector<Localization> middle_of_field(const SpooledTable& table, size_t most);
+
+/// Two made-up rows, with the least and the greatest x, y and z; none for an empty table.
+std::vector<Localization> outermost_rows(const SpooledTable& table);
+
+/// The frames that have rows, in a table that is sorted.
+std::vector<FrameNumber> list_frames(const SpooledTable& table);
+
+/// Calls `visit` with the rows of each of those in turn.
+void for_each_frame(const SpooledTable& table, const std::function<void(std::span<const Localization>)>& visit);
 
 /// Keeps the order within each frame.
 inline void sort_by_frame(std::vector<Localization>& rows) {
@@ -55,10 +66,12 @@ inline FrameRange frames_of(std::span<const Localization> rows) {
   return rows.empty() ? FrameRange{1, 1} : FrameRange{rows.front().frame, rows.back().frame};
 }
 
+FrameRange frames_of(const SpooledTable& table);
+
 /// Those in which anything was seen. A start that is too crowded to resolve shows neither molecules nor beads.
-inline FrameRange frames_with_rows(std::span<const Localization> rows, std::span<const Localization> fiducials) {
+inline FrameRange frames_with_rows(std::span<const FrameNumber> frames, std::span<const Localization> fiducials) {
   const FrameRange beads = frames_of(fiducials);
-  const FrameRange own = rows.empty() ? beads : frames_of(rows);
+  const FrameRange own = frames.empty() ? beads : FrameRange{frames.front(), frames.back()};
   return {std::min(own.first, beads.first), std::max(own.last, beads.last)};
 }
 

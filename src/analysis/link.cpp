@@ -1,10 +1,13 @@
 #include "analysis/link.h"
 
+#include <deque>
 #include <map>
 #include <unordered_map>
 
 #include "analysis/frames.h"
+#include "core/machine.h"
 #include "core/numeric.h"
+#include "io/table/track_ends.h"
 
 namespace sparseloc {
 namespace {
@@ -15,18 +18,16 @@ struct Weights {
   double axial;
 };
 
+size_t source_of(const Localization& row) { return static_cast<size_t>(row.source_row); }
+
 Weights weights_of(const Localization& row) {
   const double lateral = row.uncertainty_nm > 0 ? 1 / square<double>(row.uncertainty_nm) : std::fmax(row.photons, 1e-9);
   return {lateral, row.z_uncertainty_nm > 0 ? 1 / square<double>(row.z_uncertainty_nm) : lateral};
 }
 
 void absorb(Localization& joined, Weights& weights, const Localization& next, bool is_independent,
-            SmallCounts* frames) {
-  if (frames != nullptr) {
-    const auto source = static_cast<size_t>(joined.source_row);
-    frames->set(source,
-                std::min(frames->of(source) + frames->of(static_cast<size_t>(next.source_row)), kLastFrameNumber));
-  }
+            SmallCounts& frames) {
+  frames.set(source_of(joined), std::min(frames.of(source_of(joined)) + frames.of(source_of(next)), kLastFrameNumber));
   const Weights more = weights_of(next);
   weights = {weights.lateral + more.lateral, weights.axial + more.axial};
   const double share = more.lateral / weights.lateral;
@@ -50,45 +51,66 @@ void absorb(Localization& joined, Weights& weights, const Localization& next, bo
 
 /// A row that others may still join.
 struct Joined {
-  size_t row;
+  explicit Joined(const Localization& first) : row(first), weights(weights_of(first)) {}
+
+  Localization row;
   Weights weights;
+  bool has_grown = false;
 };
 
-/// Which rows are the last of their track, or have none.
-std::vector<bool> find_track_ends(const std::vector<Localization>& rows) {
-  // A table may fill the memory, so the tracks are sorted a share at a time.
-  constexpr int64_t kShares = 7;
-  std::vector<bool> is_last(rows.size(), true);
-  std::vector<uint32_t> order;
-  for (int64_t share = 0; share < kShares; ++share) {
-    order.clear();
-    for (uint32_t i = 0; i < rows.size(); ++i) {
-      if (rows[i].track != kNoTrack && std::abs(rows[i].track % kShares) == share) order.push_back(i);
-    }
-    std::ranges::sort(order, {}, [&](uint32_t i) { return std::pair(rows[i].track, i); });
-    for (size_t i = 1; i < order.size(); ++i) is_last[order[i - 1]] = rows[order[i - 1]].track != rows[order[i]].track;
+/// What joining does to a table. Only the rows that have grown are held, and each stands for two or more.
+class Joins {
+ public:
+  explicit Joins(size_t sources) : is_absorbed_(sources), has_grown_(sources) {}
+
+  void add(Joined& joined, const Localization& next, bool is_independent, SmallCounts& frames) {
+    absorb(joined.row, joined.weights, next, is_independent, frames);
+    joined.has_grown = true;
+    is_absorbed_[source_of(next)] = true;
   }
-  return is_last;
-}
+  void close(const Joined& joined) {
+    if (!joined.has_grown) return;
+    has_grown_[source_of(joined.row)] = true;
+    grown_.push_back(joined.row);
+  }
+  void apply_to(SpooledTable& table) {
+    std::ranges::sort(grown_, {}, &Localization::source_row);
+    table.drop_rows([this](const Localization& row) { return is_absorbed_[source_of(row)]; });
+    table.change_rows([this](Localization& row) {
+      if (has_grown_[source_of(row)])
+        row = *std::ranges::lower_bound(grown_, row.source_row, {}, &Localization::source_row);
+    });
+    table.settle();
+  }
+
+ private:
+  std::vector<bool> is_absorbed_;
+  std::vector<bool> has_grown_;
+  std::deque<Localization> grown_;
+};
 
 /// Returns how many frames each merged row goes on after its first.
-SmallCounts merge_in_place(std::vector<Localization>& rows, SmallCounts* frames) {
-  const std::vector<bool> is_last = find_track_ends(rows);
-  SmallCounts spans(std::ranges::count(is_last, true), 0);
-  size_t written = 0;
+SmallCounts merge_and_measure(SpooledTable& table, SmallCounts& frames, const std::vector<bool>& is_left_alone) {
+  SmallCounts spans(table.sources(), 0);
+  if (!table.head.columns.has(&Localization::track)) return spans;
+  const std::vector<bool> is_last = find_track_ends(table);
+  Joins joins(table.sources());
   std::unordered_map<int64_t, Joined> open;
-  for (size_t i = 0; i < rows.size(); ++i) {
-    const Localization& row = rows[i];
-    if (const auto entry = open.find(row.track); entry != open.end()) {
-      absorb(rows[entry->second.row], entry->second.weights, row, false, frames);
-      spans.set(entry->second.row, row.frame - rows[entry->second.row].frame);
-      if (is_last[i]) open.erase(entry);
-      continue;
+  table.without(is_left_alone).for_each_row([&](const Localization& row) {
+    const auto entry = open.find(row.track);
+    if (entry == open.end()) {
+      if (!is_last[source_of(row)]) open.emplace(row.track, row);
+      return;
     }
-    if (!is_last[i]) open.emplace(row.track, Joined{written, weights_of(row)});
-    rows[written++] = row;
-  }
-  rows.resize(written);
+    Joined& joined = entry->second;
+    joins.add(joined, row, false, frames);
+    spans.set(source_of(joined.row), row.frame - joined.row.frame);
+    if (!is_last[source_of(row)]) return;
+    joins.close(joined);
+    open.erase(entry);
+  });
+  for (const auto& [track, joined] : open) joins.close(joined);
+  joins.apply_to(table);
   return spans;
 }
 
@@ -101,40 +123,48 @@ bool depths_agree(const Localization& a, const Localization& b, double distance_
 
 }  // namespace
 
-void merge_tracks(std::vector<Localization>& rows, SmallCounts* frames) { merge_in_place(rows, frames); }
+void merge_tracks(SpooledTable& table, SmallCounts& frames, const std::vector<bool>& is_left_alone) {
+  merge_and_measure(table, frames, is_left_alone);
+}
 
-void link_appearances(std::vector<Localization>& rows, double distance_nm, SmallCounts* frames) {
-  const SmallCounts spans = merge_in_place(rows, frames);
-  // Joined rows overwrite the start of the table, which reading has already left behind.
-  size_t written = 0;
+void link_appearances(SpooledTable& table, double distance_nm, SmallCounts& frames,
+                      const std::vector<bool>& is_left_alone) {
+  const SmallCounts spans = merge_and_measure(table, frames, is_left_alone);
+  return_freed_memory();
+  Joins joins(table.sources());
   std::map<FrameNumber, std::vector<Joined>> by_end;
-  for (std::span<const Localization> rest = rows; !rest.empty();) {
-    const FrameNumber frame = rest.front().frame;
-    const size_t first = rows.size() - rest.size();
-    const std::span<const Localization> taken = take_frame(rest, frame);
-    const std::vector<Localization> appearances(taken.begin(), taken.end());
-    std::vector<Joined> waiting = std::move(by_end[frame - 1]);
-    by_end.erase(by_end.begin(), by_end.lower_bound(frame));
-
+  const auto close_before = [&](FrameNumber frame) {
+    for (; !by_end.empty() && by_end.begin()->first < frame; by_end.erase(by_end.begin())) {
+      for (const Joined& joined : by_end.begin()->second) joins.close(joined);
+    }
+  };
+  for_each_frame(table.without(is_left_alone), [&](std::span<const Localization> appearances) {
+    const FrameNumber frame = appearances.front().frame;
+    const auto ending_with = [&](const Localization& row) -> std::vector<Joined>& {
+      return by_end[frame + spans.of(source_of(row))];
+    };
+    std::vector<Joined>& waiting = by_end[frame - 1];
     std::vector<Point> places;
     places.reserve(waiting.size());
-    for (const Joined& one : waiting) places.push_back({rows[one.row].x_nm, rows[one.row].y_nm});
+    for (const Joined& one : waiting) places.push_back({one.row.x_nm, one.row.y_nm});
     const auto is_allowed = [&](const Pair& pair) {
-      return depths_agree(rows[waiting[pair.first].row], appearances[pair.second], distance_nm);
+      return depths_agree(waiting[pair.first].row, appearances[pair.second], distance_nm);
     };
-    std::vector<bool> joined(appearances.size());
+    std::vector<bool> is_joined(appearances.size());
     for (const Pair& pair : pair_greedily(places, places_of(appearances), distance_nm, is_allowed)) {
-      Joined& one = by_end[frame + spans.of(first + pair.second)].emplace_back(waiting[pair.first]);
-      absorb(rows[one.row], one.weights, appearances[pair.second], true, frames);
-      joined[pair.second] = true;
+      const Localization& next = appearances[pair.second];
+      joins.add(ending_with(next).emplace_back(waiting[pair.first]), next, true, frames);
+      // It goes on under its new end.
+      waiting[pair.first].has_grown = false;
+      is_joined[pair.second] = true;
     }
     for (size_t i = 0; i < appearances.size(); ++i) {
-      if (joined[i]) continue;
-      by_end[frame + spans.of(first + i)].push_back({written, weights_of(appearances[i])});
-      rows[written++] = appearances[i];
+      if (!is_joined[i]) ending_with(appearances[i]).emplace_back(appearances[i]);
     }
-  }
-  rows.resize(written);
+    close_before(frame);
+  });
+  close_before(std::numeric_limits<FrameNumber>::max());
+  joins.apply_to(table);
 }
 
 }  // namespace sparseloc

@@ -18,7 +18,4 @@ void keep_freed_memory();
 /// Hands what the allocator has kept back to the system, before a step that needs memory in other sizes.
 void return_freed_memory();
 
-/// Hands back the pages of part of an array that will not be read again. Its values are lost.
-void return_memory(std::span<std::byte> unused);
-
 }  // namespace sparseloc

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/names.h"
-#include "io/table/table.h"
+#include "io/table/spooled_table.h"
 #include "render/canvas.h"
 #include "render/picture.h"
 
@@ -38,6 +38,6 @@ struct Drawing {
   DepthRange colours{};          ///< If it is by depth.
 };
 
-Drawing draw_tables(std::vector<Table> tables, const DrawingOptions& options);
+Drawing draw_tables(std::vector<SpooledTable> tables, const DrawingOptions& options);
 
 }  // namespace sparseloc

@@ -2,29 +2,31 @@
 
 #include "analysis/events.h"
 #include "core/text.h"
+#include "io/table/track_ends.h"
 
 namespace sparseloc {
 
-std::optional<Motion> measure_motion(const Table& table) {
-  if (!table.columns.has(&Localization::track) || do_tracks_share_places(table.rows)) return std::nullopt;
+std::optional<Motion> measure_motion(const SpooledTable& table) {
+  if (!table.head.columns.has(&Localization::track) || do_tracks_share_places(table)) return std::nullopt;
   MotionSurvey survey;
-  for (const Localization& row : table.rows) survey.add(row);
+  table.for_each_row([&](const Localization& row) { survey.add(row); });
   return survey.result();
 }
 
-std::vector<Localization> take_moving_rows(std::vector<Localization>& rows, const std::optional<Motion>& motion,
-                                           std::string_view purpose, Warnings& warnings) {
-  std::vector<Localization> moving;
-  if (!motion || motion->moving_share == 0) return moving;
-  const std::vector<bool> moves = find_moving_rows(rows, *motion);
-  size_t still = 0;
-  for (size_t i = 0; i < rows.size(); ++i) (moves[i] ? moving.emplace_back() : rows[still++]) = rows[i];
+std::vector<bool> mark_moving_rows(const SpooledTable& table, const std::optional<Motion>& motion,
+                                   std::string_view purpose, Warnings& warnings) {
+  if (!motion || motion->moving_share == 0) return {};
+  std::vector<bool> marks(table.sources());
+  for_each_share_of_tracks(table, 2'000'000 + table.size() / 4, [&](const std::vector<Localization>& rows) {
+    const std::vector<bool> moves = find_moving_rows(rows, *motion);
+    for (size_t i = 0; i < rows.size(); ++i) marks[static_cast<size_t>(rows[i].source_row)] = moves[i];
+  });
+  const auto moving = static_cast<size_t>(std::count(marks.begin(), marks.end(), true));
   const std::string text =
       fmt::format("{} of the {} rows are of molecules that move; they stay in the table, and take no part in {}",
-                  moving.size(), rows.size(), purpose);
-  10 * still < rows.size() ? warnings.add("{}", text) : warnings.note("{}", text);
-  rows.resize(still);
-  return moving;
+                  moving, table.size(), purpose);
+  10 * (table.size() - moving) < table.size() ? warnings.add("{}", text) : warnings.note("{}", text);
+  return marks;
 }
 
 void set_moving_rows_aside(const PostprocessRequest& request, const std::optional<Motion>& motion, PlacedRows& placed,
@@ -37,7 +39,7 @@ void set_moving_rows_aside(const PostprocessRequest& request, const std::optiona
   if (request.merge_tracks || request.link_nm) steps.emplace_back("the merging");
   if (steps.empty()) return;
   Warnings warnings;
-  placed.moving = take_moving_rows(placed.table.rows, motion, join(steps, " or "), warnings);
+  placed.moves = mark_moving_rows(placed.table, motion, join(steps, " or "), warnings);
   if (!motion && record.details["parameters"].contains("molecules_move")) {
     warnings.add(
         "molecules move in this movie, and the table has no tracks to tell which, so they mislead {}; localize without "
@@ -46,13 +48,6 @@ void set_moving_rows_aside(const PostprocessRequest& request, const std::optiona
   }
   record.warn(warnings.lines());
   record.note(warnings.notes());
-}
-
-void take_back_moving_rows(PlacedRows& placed) {
-  std::vector<Localization>& rows = placed.table.rows;
-  const auto first = rows.insert(rows.end(), placed.moving.begin(), placed.moving.end());
-  std::ranges::inplace_merge(rows, first, {}, [](const Localization& row) { return row.frame; });
-  placed.moving = {};
 }
 
 }  // namespace sparseloc

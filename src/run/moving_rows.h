@@ -7,19 +7,16 @@
 namespace sparseloc {
 
 /// Nothing for a table whose tracks cannot show it.
-std::optional<Motion> measure_motion(const Table& table);
+std::optional<Motion> measure_motion(const SpooledTable& table);
 
-/// Takes the rows of the tracks that move out of `rows`, which are sorted by frame, and says that they take no part in
-/// the `purpose`.
-std::vector<Localization> take_moving_rows(std::vector<Localization>& rows, const std::optional<Motion>& motion,
-                                           std::string_view purpose, Warnings& warnings);
+/// Marks the rows of the tracks that move, by `source_row`, and says that they take no part in the `purpose`. Empty if
+/// there are none. The table is sorted by frame.
+std::vector<bool> mark_moving_rows(const SpooledTable& table, const std::optional<Motion>& motion,
+                                   std::string_view purpose, Warnings& warnings);
 
-/// Puts the rows of the tracks that move into `placed.moving`, if a step of the request would misread them, and says
-/// so. Warns where molecules are known to move, and there are no tracks to tell which.
+/// Sets `placed.moves`, if a step of the request would misread such rows, and says so. Warns where molecules are known
+/// to move, and there are no tracks to tell which.
 void set_moving_rows_aside(const PostprocessRequest& request, const std::optional<Motion>& motion, PlacedRows& placed,
                            RunRecord& record);
-
-/// Returns them to the table, in order of frame.
-void take_back_moving_rows(PlacedRows& placed);
 
 }  // namespace sparseloc

@@ -23,29 +23,38 @@ void move_widefield(const Drift& drift, FrameRange seen, RunRecord& record) {
 }
 
 std::optional<Drift> measure_drift(std::optional<DriftMethod> method, const PlacedRows& placed, Warnings& warnings) {
-  const auto& [table, fiducials, track_drift, moving] = placed;
-  if (!method) return drift_by_frame({table.rows, fiducials, track_drift}, warnings);
+  constexpr size_t kRowsForCorrelation = 3'000'000;
   if (method == DriftMethod::fiducials)
-    return drift_of_fiducials(fiducials, frames_with_rows(table.rows.empty() ? moving : table.rows, fiducials),
+    return drift_of_fiducials(placed.fiducials, frames_with_rows(list_frames(placed.table), placed.fiducials),
                               warnings);
-  const RccDrift found = drift_by_rcc(table.rows);
+  if (!method) return drift_by_frame({placed.still_rows(), placed.fiducials, placed.track_drift}, warnings);
+  const RccDrift found = drift_by_rcc(middle_of_field(placed.still_rows(), kRowsForCorrelation));
   if (!found.doubt.empty()) warnings.add("{}", found.doubt);
   return found.curve;
 }
 
-std::vector<Localization> read_sorted(const Path& file, const TableOptions& reading, std::string_view purpose) {
-  Table table = read_table(file, reading);
+SpooledTable read_sorted(const Path& file, const TableOptions& reading, std::optional<Path> folder,
+                         std::string_view purpose) {
+  SpooledTable table = spool_table(file, reading, std::move(folder));
   require_column(table, &Localization::frame, purpose);
-  sort_by_frame(table.rows);
-  return std::move(table.rows);
+  table.sort_by_frame();
+  return table;
+}
+
+template <typename Move>
+void move_all(PlacedRows& placed, Move move) {
+  placed.table.change_rows(move);
+  std::ranges::for_each(placed.fiducials, move);
 }
 
 /// Beads come first, because two rounds may label different things. A single bead may be loose, so it comes last.
-Alignment find_alignment(const Path& reference, const TableOptions& reading, const PlacedRows& rows,
+Alignment find_alignment(const Path& reference, const PostprocessRequest& request, const PlacedRows& rows,
                          Warnings& warnings) {
   const std::optional<Alignment> by_beads = align_by_beads(rows.fiducials, read_beside(reference, kFiducialsFile));
   if (by_beads && by_beads->beads > 1) return *by_beads;
-  if (const auto by_structure = align_by_structure(rows.table.rows, read_sorted(reference, reading, "--align-to")))
+  if (const auto by_structure = align_by_structure(
+          middle_of_field(rows.still_rows(), kRowsForAlignment),
+          middle_of_field(read_sorted(reference, request.reading, request.output, "--align-to"), kRowsForAlignment)))
     return *by_structure;
   if (!by_beads)
     fail("cannot align the table to {}: they share neither beads nor structure, or one of them still has its drift",
@@ -59,11 +68,10 @@ Alignment find_alignment(const Path& reference, const TableOptions& reading, con
 std::vector<Localization> read_beside(const Path& input, const char* name) {
   const Path folder = result_folder_of(input);
   if (folder.empty() || !std::filesystem::exists(folder / name)) return {};
-  return read_sorted(folder / name, {}, "drift correction");
+  return read_sorted(folder / name, {}, std::nullopt, "drift correction").rows();
 }
 
 void apply_channel_map(const Path& file, PlacedRows& placed, RunRecord& record) {
-  auto& [table, fiducials, track_drift, moving] = placed;
   const ChannelRegistration measured = read_channel_registration(file);
   const double pixel = record.details.value("pixel_size_nm", measured.pixel_size_nm);
   if (std::abs(pixel / measured.pixel_size_nm - 1) > 1e-4)
@@ -72,10 +80,11 @@ void apply_channel_map(const Path& file, PlacedRows& placed, RunRecord& record) 
   const Json& parameters = record.details["parameters"];
   if (parameters.contains("register"))
     fail("the table has been registered already; start from the result of 'localize'");
-  const auto outside = std::ranges::count_if(table.rows, [&](const Localization& row) {
-    return !lies_inside({row.x_nm, row.y_nm}, measured.reach);
+  size_t outside = 0;
+  placed.table.for_each_row([&](const Localization& row) {
+    outside += lies_inside({row.x_nm, row.y_nm}, measured.reach) ? 0 : 1;
   });
-  if (!table.rows.empty() && outside == std::ssize(table.rows))
+  if (outside > 0 && outside == placed.table.size())
     fail(
         "none of the rows lies among the beads of {}; it moves channel 2 onto channel 1, so give it the table of "
         "channel 2",
@@ -86,14 +95,13 @@ void apply_channel_map(const Path& file, PlacedRows& placed, RunRecord& record) 
     warnings.add("the table is of channel 1, and a map usually moves channel 2; check that this is meant");
   if (outside > 0)
     warnings.add("{} of the {} rows lie outside the beads' reach, where the map is only a guess", outside,
-                 table.rows.size());
-  for (std::vector<Localization>* rows : {&table.rows, &fiducials, &moving}) {
-    for (Localization& row : *rows) {
-      const Point place = measured.map({row.x_nm, row.y_nm});
-      std::tie(row.x_nm, row.y_nm) = std::pair(place.x, place.y);
-    }
-  }
-  track_drift.clear();
+                 placed.table.size());
+  move_all(placed, [measured](Localization& row) {
+    const Point place = measured.map({row.x_nm, row.y_nm});
+    std::tie(row.x_nm, row.y_nm) = std::pair(place.x, place.y);
+  });
+  placed.table.settle();
+  placed.track_drift.clear();
   record.warn(warnings.lines());
   record.extent.field = measured.field;
   record.details["rows_outside_beads"] = outside;
@@ -105,10 +113,10 @@ std::optional<Drift> correct_drift(std::optional<DriftMethod> method, PlacedRows
   Warnings warnings;
   std::optional<Drift> drift = measure_drift(method, rows, warnings);
   if (drift) {
-    for (std::vector<Localization>* list : {&rows.table.rows, &rows.fiducials, &rows.moving})
-      remove_drift(*drift, *list);
+    rows.table.change_batches([curve = *drift](Table& batch) { remove_drift(curve, batch.rows); });
+    remove_drift(*drift, rows.fiducials);
     rows.track_drift.clear();
-    move_widefield(*drift, frames_of(rows.table.rows), record);
+    move_widefield(*drift, frames_of(rows.table), record);
   }
   const bool has_error = drift && drift->states_error();
   record.details["drift_error_nm"] = has_error ? Json(drift->lateral_error_nm()) : Json();
@@ -120,16 +128,14 @@ std::optional<Drift> correct_drift(std::optional<DriftMethod> method, PlacedRows
   return drift;
 }
 
-void align_to(const Path& reference, const TableOptions& reading, PlacedRows& rows, RunRecord& record) {
+void align_to(const Path& reference, const PostprocessRequest& request, PlacedRows& rows, RunRecord& record) {
   Warnings warnings;
-  const auto [shift, error, beads] = find_alignment(reference, reading, rows, warnings);
-  for (std::vector<Localization>* list : {&rows.table.rows, &rows.fiducials, &rows.moving}) {
-    for (Localization& row : *list) shift_row(row, shift);
-  }
+  const auto [shift, error, beads] = find_alignment(reference, request, rows, warnings);
+  move_all(rows, [by = shift](Localization& row) { shift_row(row, by); });
   const double lateral = std::hypot(error.x, error.y) / std::numbers::sqrt2;
   warnings.note("aligned by {}: moved by {:.1f}, {:.1f} nm, with an error of {:.1f} nm",
                 beads > 0 ? "beads" : "shared structure", shift.x, shift.y, lateral);
-  if (rows.table.columns.has(&Localization::z_nm) && error.z == 0)
+  if (rows.table.head.columns.has(&Localization::z_nm) && error.z == 0)
     warnings.add("z was not aligned, because the other round has none");
   const Point widefield = record.widefield_shift();
   record.details["widefield_shift_nm"] = {widefield.x + shift.x, widefield.y + shift.y};

@@ -8,10 +8,13 @@ namespace sparseloc {
 
 /// A table, with what its result folder knows of the stage. All are sorted by frame.
 struct PlacedRows {
-  Table table;
+  SpooledTable table;
   std::vector<Localization> fiducials{};
   std::vector<Localization> track_drift{};  ///< Only until the rows have been moved.
-  std::vector<Localization> moving{};       ///< Rows that are moved with the table's, and say nothing of the stage.
+  /// By `source_row`, the rows of molecules that move, which say nothing of the stage. It may be empty.
+  std::vector<bool> moves{};
+
+  SpooledTable still_rows() const { return table.without(moves); }
 };
 
 /// The rows of a file beside a result's table; none if `input` is another table, or has no such file.
@@ -22,6 +25,6 @@ void apply_channel_map(const Path& file, PlacedRows& placed, RunRecord& record);
 std::optional<Drift> correct_drift(std::optional<DriftMethod> method, PlacedRows& rows, RunRecord& record);
 
 /// Fails unless the two share beads or structure.
-void align_to(const Path& reference, const TableOptions& reading, PlacedRows& rows, RunRecord& record);
+void align_to(const Path& reference, const PostprocessRequest& request, PlacedRows& rows, RunRecord& record);
 
 }  // namespace sparseloc

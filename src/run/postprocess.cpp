@@ -17,18 +17,18 @@ namespace {
 
 using std::filesystem::exists;
 
-void require(Table& table, Column column, std::string_view purpose, RunRecord& record) {
+void require(SpooledTable& table, Column column, std::string_view purpose, RunRecord& record) {
   if (const std::optional<std::string> loss = require_column(table, column, purpose)) record.warn({*loss});
 }
 
-void apply_filters(const PostprocessRequest& request, Table& table, RunRecord& record) {
+void apply_filters(const PostprocessRequest& request, SpooledTable& table, RunRecord& record) {
   const auto filter = [&](const std::string& option, Column column, std::optional<double> limit, double sign) {
     if (!limit) return;
     require(table, column, "--" + option, record);
     // Compared as stored, so that a row that shows the limit itself is kept.
     const double bound = static_cast<float>(*limit);
     const size_t removed =
-        std::erase_if(table.rows, [&](const Localization& row) { return sign * value_of(row, column) < sign * bound; });
+        table.drop_rows([=](const Localization& row) { return sign * value_of(row, column) < sign * bound; });
     log_info("--{} removed {} rows", option, removed);
     record.set_parameter(option, *limit, Origin::given);
   };
@@ -42,16 +42,17 @@ void apply_filters(const PostprocessRequest& request, Table& table, RunRecord& r
 }
 
 /// Starts from the source's own record, if it has one, so that its parameters and warnings stay with the table.
-RunRecord begin_record(const PostprocessRequest& request, const Table& table, const std::optional<RunRecord>& source) {
+RunRecord begin_record(const PostprocessRequest& request, const SpooledTable& table,
+                       const std::optional<RunRecord>& source) {
   constexpr double kPixelNm = 10;
   RunRecord record = RunRecord::begin(request.command_line, {request.input});
-  record.extent = {frames_of(table.rows), {}, kPixelNm};
-  if (table.camera_pixel_nm) record.details["pixel_size_nm"] = *table.camera_pixel_nm;
+  record.extent = {frames_of(table), {}, kPixelNm};
+  if (table.head.camera_pixel_nm) record.details["pixel_size_nm"] = *table.head.camera_pixel_nm;
   if (!source) return record;
   const FrameRange own = record.extent.frames;
   record.extent = source->extent;
   FrameRange& frames = record.extent.frames;
-  if (!table.rows.empty()) frames = {std::min(frames.first, own.first), std::max(frames.last, own.last)};
+  if (table.size() > 0) frames = {std::min(frames.first, own.first), std::max(frames.last, own.last)};
   record.warnings = source->warnings;
   for (const char* key : {"notes", "pixel_size_nm", "fwhm_nm", "gain", "offset", "parameters", "movie", "residual",
                           "unresolved_frames", "plain_spots", "left_out", "widefield_shift_nm", "drift_error_nm",
@@ -77,69 +78,62 @@ std::vector<Localization> read_fiducials(const PostprocessRequest& request) {
   return std::move(beads.rows);
 }
 
-FoundSites group_into_sites(const Table& table, const SmallCounts& frames, RunRecord& record) {
+/// What is known of each row beyond its columns, by `source_row`.
+struct Grouping {
+  SmallCounts frames;
+  std::vector<int32_t> sites{};
+};
+
+/// Returns the table of the sites.
+Table group_into_sites(const SpooledTable& table, Grouping& grouping, RunRecord& record) {
   Warnings warnings;
-  FoundSites found = find_sites(table.rows, &frames, warnings);
+  const std::vector<Localization> rows = table.rows();
+  const FoundSites found = find_sites(rows, &grouping.frames, warnings);
+  grouping.sites.assign(table.sources(), kNoSite);
+  for (size_t row = 0; row < rows.size(); ++row)
+    grouping.sites[static_cast<size_t>(rows[row].source_row)] = found.site_of_row[row];
   record.details["sites"] = describe_sites(found);
   record.set_parameter("sites", true, Origin::given);
   record.warn(warnings.lines());
   record.note(warnings.notes());
-  return found;
+  return table_of_sites(found, table.head.columns);
 }
 
-void join_rows(const PostprocessRequest& request, Table& table, SmallCounts& frames, RunRecord& record) {
+void join_rows(const PostprocessRequest& request, PlacedRows& placed, SmallCounts& frames, RunRecord& record) {
+  SpooledTable& table = placed.table;
   const char* purpose = request.merge_tracks ? "--merge-tracks" : "--link";
   if (request.merge_tracks) require(table, &Localization::track, purpose, record);
   // Rows are weighted by their uncertainty, or else by their photons.
   for (const Column column : {&Localization::uncertainty_nm, &Localization::photons}) {
-    if (!table.columns.has(column)) continue;
+    if (!table.head.columns.has(column)) continue;
     require(table, column, purpose, record);
     break;
   }
   if (request.merge_tracks) record.set_parameter("merge-tracks", true, Origin::given);
   if (request.link_nm) record.set_parameter("link", *request.link_nm, Origin::given);
-  request.link_nm ? link_appearances(table.rows, *request.link_nm, &frames) : merge_tracks(table.rows, &frames);
-}
-
-/// Finds the sites and joins the rows, as far as that is asked for. Returns the table of the sites.
-Table group_rows(const PostprocessRequest& request, PlacedRows& placed, SmallCounts frames, RunRecord& record) {
-  Table& table = placed.table;
-  const bool joins = request.merge_tracks || request.link_nm;
-  if (!request.sites && !joins) {
-    take_back_moving_rows(placed);
-    return {};
-  }
-  const auto source_of = [&](size_t row) { return static_cast<size_t>(table.rows[row].source_row); };
-  const FoundSites found = request.sites ? group_into_sites(table, frames, record) : FoundSites();
-  std::vector<int32_t> sites(request.sites ? frames.size() : 0, kNoSite);
-  for (size_t row = 0; row < found.site_of_row.size(); ++row) sites[source_of(row)] = found.site_of_row[row];
-  if (joins) join_rows(request, table, frames, record);
-  take_back_moving_rows(placed);
-  std::vector<std::string_view> headings;
-  if (request.sites) headings.push_back(kSiteHeading);
-  if (joins) headings.push_back(kFramesHeading);
-  set_other_columns(table, headings, [&](size_t row, std::string_view heading) {
-    return heading == kSiteHeading ? std::to_string(sites[source_of(row)]) : std::to_string(frames.of(source_of(row)));
-  });
-  return table_of_sites(found, table.columns);
+  request.link_nm ? link_appearances(table, *request.link_nm, frames, placed.moves)
+                  : merge_tracks(table, frames, placed.moves);
 }
 
 /// Grows the image to hold every row, with larger pixels if need be.
-void fit_image(const Table& table, RunExtent& extent) {
+void fit_image(const SpooledTable& table, RunExtent& extent) {
   constexpr double kMostPixels = 70e6;
+  const std::vector<Localization> corners = outermost_rows(table);
   extent.image_pixel_nm =
-      extent.field.covering(table.rows, extent.image_pixel_nm).pixel_to_fit(extent.image_pixel_nm, kMostPixels);
-  extent.field = extent.field.covering(table.rows, extent.image_pixel_nm);
+      extent.field.covering(corners, extent.image_pixel_nm).pixel_to_fit(extent.image_pixel_nm, kMostPixels);
+  extent.field = extent.field.covering(corners, extent.image_pixel_nm);
 }
 
-/// The rows that are written make room for the image and the report.
-void hand_over(std::vector<Localization> rows, ResultWriter& writer) {
-  constexpr size_t kBatch = 1 << 16;
-  for (size_t first = 0; first < rows.size(); first += kBatch) {
-    const std::span batch = std::span(rows).subspan(first, std::min(kBatch, rows.size() - first));
-    for (const Localization& row : batch) writer.add(row);
-    return_memory(std::as_writable_bytes(batch));
-  }
+void write_grouped_rows(const SpooledTable& table, const std::vector<std::string_view>& added, const Grouping& grouping,
+                        ResultWriter& writer) {
+  table.for_each_batch([&](Table& batch) {
+    const auto field = [&](size_t row, std::string_view heading) {
+      const auto source = static_cast<size_t>(batch.rows[row].source_row);
+      return std::to_string(heading == kSiteHeading ? grouping.sites[source] : grouping.frames.of(source));
+    };
+    if (!added.empty()) set_other_columns(batch, added, field);
+    writer.add(batch);
+  });
 }
 
 void check_output(const PostprocessRequest& request) {
@@ -160,13 +154,13 @@ PostprocessSummary postprocess(const PostprocessRequest& request) {
   check_output(request);
   TableOptions reading = request.reading;
   reading.keeps_other_columns = true;
-  PlacedRows placed{read_table(request.input, reading)};
-  Table& table = placed.table;
+  PlacedRows placed{spool_table(request.input, reading, request.output)};
+  SpooledTable& table = placed.table;
   require_column(table, &Localization::frame, "postprocess");
-  const std::optional<std::string> restarts = find_frame_restarts(table.rows);
-  sort_by_frame(table.rows);
-  const int64_t rows_in = std::ssize(table.rows);
-  const bool has_z = table.columns.has(&Localization::z_nm);
+  const std::optional<std::string> restarts = find_frame_restarts(table);
+  table.sort_by_frame();
+  const auto rows_in = static_cast<int64_t>(table.size());
+  const bool has_z = table.head.columns.has(&Localization::z_nm);
 
   const bool is_folder = std::filesystem::is_directory(request.input);
   const std::optional<RunRecord> source = is_folder ? record_of_table(request.input) : std::nullopt;
@@ -187,8 +181,6 @@ PostprocessSummary postprocess(const PostprocessRequest& request) {
   prepare_folder(request.output);
   const auto lock = take_lock(request.output / kLockFile, request.output.string());
 
-  SmallCounts frames =
-      request.sites || request.merge_tracks || request.link_nm ? frames_joined(table) : SmallCounts(0, 1);
   extras.motion = measure_motion(table);
   // Once the bound rows have been merged, the table no longer shows their share.
   const bool is_merged =
@@ -196,15 +188,22 @@ PostprocessSummary postprocess(const PostprocessRequest& request) {
   if (extras.motion && !is_merged) record.set_motion(extras.motion);
   set_moving_rows_aside(request, extras.motion, placed, record);
   if (request.drift || request.drift_by) extras.drift = correct_drift(request.drift_by, placed, record);
-  if (request.align_to) align_to(*request.align_to, request.reading, placed, record);
+  if (request.align_to) align_to(*request.align_to, request, placed, record);
   return_freed_memory();
-  const Table sites = group_rows(request, placed, std::move(frames), record);
+  std::vector<std::string_view> added;
+  if (request.sites) added.push_back(kSiteHeading);
+  const bool joins = request.merge_tracks || request.link_nm;
+  if (joins) added.push_back(kFramesHeading);
+  Grouping grouping{added.empty() ? SmallCounts(0, 1) : frames_joined(table)};
+  const Table sites = request.sites ? group_into_sites(placed.still_rows(), grouping, record) : Table();
+  if (joins) join_rows(request, placed, grouping.frames, record);
   return_freed_memory();
 
-  for (Localization& row : table.rows) row = as_written(row);
+  table.change_rows([](Localization& row) { row = as_written(row); });
   fit_image(table, record.extent);
-  ResultWriter writer(request.output, record.extent, table.columns, &table.others);
-  hand_over(std::move(table.rows), writer);
+  ResultWriter writer(request.output, record.extent, table.head.columns,
+                      with_headings(table.head.others.headings, added));
+  write_grouped_rows(table, added, grouping, writer);
   for (const Localization& row : placed.fiducials) writer.add_fiducial(row);
   writer.commit_table();
   if (request.sites) write_table(request.output / kSitesFile, sites);

@@ -8,7 +8,6 @@
 #include "analysis/drift/frame_drift.h"
 #include "analysis/drift/rcc.h"
 #include "analysis/frc.h"
-#include "analysis/link.h"
 #include "core/error.h"
 #include "render/canvas.h"
 #include "render/table_summary.h"
@@ -89,7 +88,7 @@ TEST(Link, JoinsOnlyConsecutiveNearAppearancesByWeight) {
     return Localization{frame, {}, x, 0, 100, 500, 10, 3, uncertainty, 1};
   };
   std::vector<Localization> rows{row(1, 0, 10), row(1, 500, 10), row(2, 25, 20), row(2, 600, 10), row(4, 5, 10)};
-  link_appearances(rows, 50);
+  rows = joined(rows, 50);
   ASSERT_EQ(rows.size(), 4U);
   EXPECT_NEAR(rows[0].x_nm, 5, 1e-9);
   EXPECT_NEAR(rows[0].uncertainty_nm, std::sqrt(80), 1e-5);
@@ -102,7 +101,7 @@ TEST(Link, DoesNotCountATracksRowsAsIndependent) {
   std::vector<Localization> rows;
   for (FrameNumber frame = 1; frame <= 4; ++frame)
     rows.push_back({.frame = frame, .photons = 500, .uncertainty_nm = 10, .track = 7});
-  link_appearances(rows, 50);
+  rows = joined(rows, 50);
   ASSERT_EQ(rows.size(), 1U);
   EXPECT_FLOAT_EQ(rows[0].uncertainty_nm, 10);
   EXPECT_EQ(rows[0].photons, 2000);
@@ -114,7 +113,7 @@ TEST(Link, JoinsWhatFollowsATrackOfAnyLength) {
                                    {.frame = last, .photons = 1, .track = 3},
                                    {.frame = last + 1, .photons = 1, .track = 4},
                                    {.frame = last + 3, .photons = 1, .track = 5}};
-    link_appearances(rows, 50);
+    rows = joined(rows, 50);
     ASSERT_EQ(rows.size(), 2U) << last;
     EXPECT_EQ(rows[0].photons, 3);
   }
@@ -129,7 +128,7 @@ TEST(Link, MergesTracksThatInterleaveAndPause) {
     rows.push_back({.frame = frame, .photons = static_cast<float>(frame), .track = track});
     expected.try_emplace(track == kNoTrack ? -frame : track, frame, 0).first->second.second += rows.back().photons;
   }
-  merge_tracks(rows);
+  rows = joined(rows);
   ASSERT_EQ(rows.size(), expected.size());
   for (const Localization& row : rows)
     EXPECT_EQ(std::pair(row.frame, row.photons), expected.at(row.track == kNoTrack ? -row.frame : row.track));
@@ -155,7 +154,7 @@ TEST(Link, LowersTheErrorOfBlinkingMolecules) {
   const std::vector<Localization> truth = blurred_truth(scene, 0);
   std::vector<Localization> rows = blurred_truth(scene, 12);
   const double before = score_at(rows, truth, 100).rmse_nm;
-  link_appearances(rows, 70);
+  rows = joined(rows, 70);
   EXPECT_LT(score_at(rows, truth, 100).rmse_nm, 0.65 * before);
 }
 
@@ -230,7 +229,7 @@ TEST(SlowDrift, IsNotMisledByAFixedSpotOrALooseBead) {
       rows.push_back({.frame = f, .x_nm = 900 - speed * f, .y_nm = 700, .uncertainty_nm = 2});
     std::ranges::stable_sort(rows, {}, &Localization::frame);
     Warnings warnings;
-    for (const std::optional<Drift>& drift : {drift_by_rcc(rows).curve, drift_by_frame({rows}, warnings)}) {
+    for (const std::optional<Drift>& drift : {drift_by_rcc(rows).curve, drift_by_frame({spooled(rows)}, warnings)}) {
       const Displacement left = drift.value().at(1400) - Simulator(scene).drift_at(1400);
       EXPECT_LT(std::hypot(left.x, left.y), 10) << speed;
     }
@@ -259,7 +258,7 @@ TEST(SlowDrift, SaysWhenThereIsTooLittleToGoOn) {
                                       {.frames = 3, .molecules = 2000},
                                       {.structure = {Scene::uniform}, .molecules = 40, .on_time = 2}}) {
     Warnings warnings;
-    EXPECT_FALSE(drift_by_frame({blurred_truth(scene, 10)}, warnings));
+    EXPECT_FALSE(drift_by_frame({spooled(blurred_truth(scene, 10))}, warnings));
     EXPECT_THAT(warnings.lines(), Contains(HasSubstr("too little data")));
   }
 }

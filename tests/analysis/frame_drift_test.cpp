@@ -124,7 +124,7 @@ TEST(Jumps, AreFoundAtTheirFrameAndNoneIsInventedAmongFewObjects) {
 TEST(FrameDrift, FollowsAWanderingStageOnAllAxesAndKnowsItsError) {
   Acquisition scene = wandering_origami();
   scene.has_depth = true;
-  const Drift drift = drift_without_doubt({scene.rows()});
+  const Drift drift = drift_without_doubt({spooled(scene.rows())});
   const Drift smooth = drift_by_rcc(scene.rows()).curve.value();
   for (int axis = 0; axis < 3; ++axis) {
     EXPECT_LT(scene.drift_left(drift, axis), 0.6 * scene.drift_left(smooth, axis));
@@ -137,7 +137,7 @@ TEST(SlowFrameDrift, FollowsAnAutofocusWithOrWithoutMoleculesThatStayLit) {
     Acquisition scene{
         .sites = origami_sites(25, 20), .stage = stage_path(2000, 500, 0.2), .events_per_frame = 4, .on_time = on_time};
     for (size_t frame = 330; frame < 2000; frame += 330) add_jump(scene, frame, scene.stage[frame - 1] * -1);
-    const Drift drift = drift_without_doubt({scene.rows()});
+    const Drift drift = drift_without_doubt({spooled(scene.rows())});
     EXPECT_LT(scene.drift_left(drift, 0), on_time > 0 ? 0.6 : 2.5);
   }
 }
@@ -150,7 +150,7 @@ TEST(SlowFrameDrift, InventsNothingOnASampleThatStandsStill) {
     for (int label = 0; label < 100; ++label)
       scene.sites.push_back(middle + Displacement{random.normal(), random.normal()} * 25);
   }
-  const Drift drift = drift_without_doubt({scene.rows()});
+  const Drift drift = drift_without_doubt({spooled(scene.rows())});
   EXPECT_LT(std::hypot(scene.drift_left(drift, 0), scene.drift_left(drift, 1)), 1.5);
 }
 
@@ -158,7 +158,7 @@ TEST(SlowFrameDrift, DoesNotFlatterTheResolution) {
   Acquisition scene = wandering_origami(1);
   scene.events_per_frame = 1.5;
   std::vector<Localization> corrected = scene.rows();
-  const Drift drift = drift_without_doubt({corrected});
+  const Drift drift = drift_without_doubt({spooled(corrected)});
   remove_drift(drift, corrected);
   scene.stage.assign(scene.stage.size(), {});
   const auto resolution = [](const std::vector<Localization>& rows, double drift_error_nm) {
@@ -173,15 +173,15 @@ TEST(SlowFrameDrift, DoesNotFlatterTheResolution) {
 TEST(SlowFrameDrift, UsesGoodBeadsBesideTheMoleculesAndAloneWhereThoseShareNothing) {
   Acquisition scene = wandering_origami();
   Warnings warnings;
-  const Drift drift = drift_by_frame({scene.rows(), beads_on(scene.stage, 0.02)}, warnings).value();
+  const Drift drift = drift_by_frame({spooled(scene.rows()), beads_on(scene.stage, 0.02)}, warnings).value();
   EXPECT_LT(scene.drift_left(drift, 0), 0.25);
   EXPECT_THAT(warnings.notes(), ::testing::ElementsAre(HasSubstr("bead 3")));
 
   scene.stray_share = 1;
-  EXPECT_FALSE(drift_by_frame({scene.rows()}, warnings));
+  EXPECT_FALSE(drift_by_frame({spooled(scene.rows())}, warnings));
   EXPECT_THAT(warnings.lines(), Contains(HasSubstr("too little")));
   for (const std::vector<Localization>& rows : {scene.rows(), {}})
-    EXPECT_LT(scene.drift_left(drift_without_doubt({rows, beads_on(scene.stage, 0)}), 0), 0.25);
+    EXPECT_LT(scene.drift_left(drift_without_doubt({spooled(rows), beads_on(scene.stage, 0)}), 0), 0.25);
 }
 
 TEST(Alignment, FindsTheShiftOfBeadsDespiteALooseOne) {

@@ -83,7 +83,9 @@ void bench_figures(Bench& bench) {
   const std::vector<Words> commands{
       {"postprocess", "-o", bench / "post", "--drift", "--link", "30", "--min-photons", "100"},
       {"postprocess", "-o", bench / "post", "--drift-by", "rcc", "--link", "30", "--min-photons", "100"},
-      {"render", "-o", bench / "large.png", "--mode", "gaussian"}};
+      {"render", "-o", bench / "large.png", "--mode", "gaussian"},
+      {"export", "-o", bench / "large.hdf5", "--camera-pixel-size", "100"},
+      {"export", "-o", bench / "exported.csv", "--format", "thunderstorm-1.3"}};
   std::vector<double> small_seconds;
   for (const int rows : {1'000'000, 10'000'000}) {
     const std::string table = large_table(bench, rows);
@@ -95,7 +97,7 @@ void bench_figures(Bench& bench) {
           {fmt::format("`{} {}` on ten million rows", commands[i][0], commands[i][3]),
            fmt::format("{} CPU seconds, {} times that for a million; {} MB", bench.at_most(outcome.cpu_seconds, 120),
                        bench.at_most(outcome.cpu_seconds / small_seconds[i], 13, 1),
-                       bench.at_most(outcome.peak_megabytes, commands[i][3] == "--drift" ? 1000 : 700))});
+                       bench.at_most(outcome.peak_megabytes, commands[i][0] == "postprocess" ? 700 : 500))});
     }
   }
   Bench::row(

@@ -1,6 +1,5 @@
 #include <array>
 
-#include "analysis/link.h"
 #include "benchmarks/bench.h"
 #include "io/table/table_reader.h"
 #include "support/scenes.h"
@@ -12,7 +11,7 @@ void invents_no_structure(Bench& bench) {
   const std::string folder = bench.simulate("--scene uniform --molecules 100 --on-time 2 --frames 600");
   std::vector<Localization> rows = bench.localize(folder + "/movie.tif", "").table.rows;
   const std::vector<Match> pairs = matches(rows, read_table(folder + "/truth.csv").rows, 100);
-  merge_tracks(rows);
+  rows = joined(rows);
   Bench::row({"Scattered, blinking molecules: pairs of tracks within 30 nm, over chance",
               bench.at_most(close_pairs_over_chance(rows, 30, 6400), 1.06, 3)});
   std::array<std::vector<Match>, 2> by_place;

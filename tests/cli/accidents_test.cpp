@@ -92,12 +92,12 @@ TEST(Accidents, HalvesThatShowTheSameMoleculesAreToldFromTwoColours) {
 
 TEST(Accidents, JoinedTablesAreToldFromTiles) {
   std::vector<Localization> rows = blinking(1).truth;
-  EXPECT_EQ(find_frame_restarts(rows), std::nullopt);
+  EXPECT_EQ(find_frame_restarts(spooled(rows)), std::nullopt);
   const std::vector<Localization> second = rows;
   rows.insert(rows.end(), second.begin(), second.end());
-  EXPECT_THAT(find_frame_restarts(rows), Optional(HasSubstr(fmt::format("row {}", second.size() + 1))));
+  EXPECT_THAT(find_frame_restarts(spooled(rows)), Optional(HasSubstr(fmt::format("row {}", second.size() + 1))));
   for (Localization& row : std::span(rows).last(second.size())) row.x_nm += 3200;
-  EXPECT_EQ(find_frame_restarts(rows), std::nullopt);
+  EXPECT_EQ(find_frame_restarts(spooled(rows)), std::nullopt);
 }
 
 TEST_F(Program, SlowEachOddMovieNamesItsCause) {

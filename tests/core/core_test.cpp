@@ -94,15 +94,6 @@ TEST(Filters, EnlargingReproducesAPlane) {
   }
 }
 
-TEST(Machine, ReturningMemoryLeavesItsNeighboursAlone) {
-  std::vector<int> values(100'000, 7);
-  const std::span all(values);
-  return_memory(std::as_writable_bytes(all.subspan(3, 5)));
-  return_memory(std::as_writable_bytes(all.subspan(1001, 50'000)));
-  EXPECT_EQ(std::ranges::count(all.first(1001), 7), 1001);
-  EXPECT_EQ(std::ranges::count(all.subspan(51'001), 7), 48'999);
-}
-
 TEST(Filters, FillsGapsFromTheirBorders) {
   Image image({9, 9}, NAN);
   image(0, 0) = 4;

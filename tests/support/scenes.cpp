@@ -3,6 +3,7 @@
 #include <map>
 
 #include "analysis/frames.h"
+#include "analysis/link.h"
 #include "calibrate/priors/chains.h"
 
 namespace sparseloc::testing {
@@ -63,6 +64,21 @@ Image clean_frame(Size size, double fwhm_pixels, double level, const std::vector
   Image frame(size);
   std::copy(light.begin(), light.end(), frame.begin());
   return frame;
+}
+
+SpooledTable spooled(std::vector<Localization> rows) {
+  Table table;
+  table.columns = ColumnSet::through(kColumns.back().column);
+  table.rows = std::move(rows);
+  for (size_t i = 0; i < table.rows.size(); ++i) table.rows[i].source_row = static_cast<SourceRow>(i);
+  return SpooledTable(table);
+}
+
+std::vector<Localization> joined(std::vector<Localization> rows, std::optional<double> link_nm) {
+  SpooledTable table = spooled(std::move(rows));
+  SmallCounts frames(table.sources(), 1);
+  link_nm ? link_appearances(table, *link_nm, frames) : merge_tracks(table, frames);
+  return table.rows();
 }
 
 std::span<const Localization> rows_of_frame(std::span<const Localization> rows, FrameNumber frame) {

@@ -5,6 +5,7 @@
 
 #include "analysis/score.h"
 #include "calibrate/calibrate.h"
+#include "io/table/spooled_table.h"
 #include "simulate/simulator.h"
 
 // Simulated movies in memory, and measures of what was found in them.
@@ -29,6 +30,11 @@ void add_light(const Image& photons, Image& frame, Random& random);
 
 /// A frame without noise: Gaussian spots on a flat level. Positions are in pixels.
 Image clean_frame(Size size, double fwhm_pixels, double level, const std::vector<Molecule>& molecules);
+
+/// With all columns, and each row as its own source.
+SpooledTable spooled(std::vector<Localization> rows);
+/// As `postprocess --merge-tracks` gives them, or with a distance `--link`.
+std::vector<Localization> joined(std::vector<Localization> rows, std::optional<double> link_nm = {});
 
 /// `rows` are sorted by frame.
 std::span<const Localization> rows_of_frame(std::span<const Localization> rows, FrameNumber frame);

@@ -160,9 +160,8 @@ std::optional<Alignment> align_by_beads(std::span<const Localization> beads, std
 
 std::optional<Alignment> align_by_structure(std::span<const Localization> rows,
                                             std::span<const Localization> reference) {
-  constexpr size_t kMostRows = 400'000;
   if (rows.empty() || reference.empty()) return std::nullopt;
-  const std::array both{middle_of_field(rows, kMostRows), middle_of_field(reference, kMostRows)};
+  const std::array both{middle_of_field(rows, kRowsForAlignment), middle_of_field(reference, kRowsForAlignment)};
   std::vector<Event> events;
   size_t own = 0;
   bool has_depth = true;

@@ -11,12 +11,10 @@ namespace sparseloc {
 namespace {
 
 /// Each frame that has a row, or as many of them as the memory allows.
-std::vector<double> times_of(std::span<const Localization> molecules, std::span<const Localization> beads) {
+std::vector<double> times_of(const SpooledTable& molecules, std::span<const Localization> beads) {
   constexpr size_t kMostNodes = 70'000;
-  std::vector<FrameNumber> frames;
-  for (std::span<const Localization> rows : {molecules, beads}) {
-    while (!rows.empty()) frames.push_back(take_frame(rows, rows.front().frame).front().frame);
-  }
+  std::vector<FrameNumber> frames = list_frames(molecules);
+  while (!beads.empty()) frames.push_back(take_frame(beads, beads.front().frame).front().frame);
   std::ranges::sort(frames);
   frames.erase(std::unique(frames.begin(), frames.end()), frames.end());
   std::vector<double> times;
@@ -80,7 +78,7 @@ Drift led_by_molecules(StageFit fit, const DriftEvidence& evidence, Warnings& wa
 std::optional<Drift> led_by_beads(std::span<const Localization> rows, const DriftEvidence& evidence,
                                   Warnings& warnings) {
   const std::optional<Drift> rough =
-      drift_of_fiducials(evidence.beads, frames_with_rows(rows, evidence.beads), warnings);
+      drift_of_fiducials(evidence.beads, frames_with_rows(list_frames(evidence.molecules), evidence.beads), warnings);
   if (!rough) return std::nullopt;
   const bool has_depth =
       std::ranges::any_of(evidence.beads, [](const Localization& row) { return place_of(row).z != 0; });

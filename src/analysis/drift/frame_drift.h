@@ -5,12 +5,13 @@
 
 #include "analysis/drift/drift_curve.h"
 #include "core/log.h"
+#include "io/table/spooled_table.h"
 
 namespace sparseloc {
 
 /// Each is sorted by frame, and only the first is needed.
 struct DriftEvidence {
-  std::span<const Localization> molecules;
+  const SpooledTable& molecules;
   std::span<const Localization> beads{};
   /// The stage's path as the frames of the tracks showed it, which a table whose tracks share one place has lost.
   std::span<const Localization> stage{};

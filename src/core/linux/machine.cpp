@@ -2,7 +2,6 @@
 
 #include <malloc.h>
 #include <oneapi/tbb/info.h>
-#include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -38,13 +37,6 @@ void return_freed_memory() {
 #ifdef __GLIBC__
   ::malloc_trim(0);
 #endif
-}
-
-void return_memory(std::span<std::byte> unused) {
-  const auto page = static_cast<size_t>(::sysconf(_SC_PAGESIZE));
-  void* first = unused.data();
-  size_t size = unused.size();
-  if (std::align(page, page, first, size) != nullptr) ::madvise(first, size - size % page, MADV_DONTNEED);
 }
 
 }  // namespace sparseloc

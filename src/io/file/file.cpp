@@ -90,6 +90,10 @@ void File::write(std::string_view bytes) const {
   if (count != std::ssize(bytes)) fail_to("write");
 }
 
+void File::seek(uint64_t offset) const {
+  if (::lseek(descriptor_, static_cast<off_t>(offset), SEEK_SET) < 0) fail_to("write");
+}
+
 void File::truncate(uint64_t length) const {
   if (::ftruncate(descriptor_, static_cast<off_t>(length)) != 0 || ::lseek(descriptor_, 0, SEEK_END) < 0)
     fail_to("write");

@@ -35,6 +35,8 @@ class File {
   /// The same from the current position, which also works on pipes.
   size_t read(std::span<char> bytes) const;
   void write(std::string_view bytes) const;
+  /// Goes on writing from there.
+  void seek(uint64_t offset) const;
   /// Cuts the file, and goes on writing from there.
   void truncate(uint64_t length) const;
   /// Waits until what was written is on the disk.

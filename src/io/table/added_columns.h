@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "core/small_counts.h"
-#include "io/table/table.h"
+#include "io/table/spooled_table.h"
 
 // The columns that only some results of `postprocess` have. They are kept among a table's other columns, so that they
 // cost no memory where they are absent.
@@ -19,12 +19,15 @@ inline constexpr std::string_view kResolvedHeading = "resolved";
 /// For each row in turn, with NaN for text. Nothing if the table has no such column.
 std::optional<std::vector<double>> numbers_under(const Table& table, std::string_view heading);
 
+/// Those of the other columns after `set_other_columns`.
+std::vector<std::string> with_headings(std::vector<std::string> present, const std::vector<std::string_view>& headings);
+
 /// Adds columns, or replaces those with these headings. `field` gets a row's index while that row is still as it was.
-/// Afterwards, rows whose other columns are the same may share a `source_row`.
+/// Afterwards, that index is its `source_row`.
 void set_other_columns(Table& table, const std::vector<std::string_view>& headings,
                        const std::function<std::string(size_t row, std::string_view heading)>& field);
 
 /// How many frames each row joins, by its `source_row`: from our column, or Picasso's, or else one.
-SmallCounts frames_joined(const Table& table);
+SmallCounts frames_joined(const SpooledTable& table);
 
 }  // namespace sparseloc

@@ -23,6 +23,6 @@ void read_picasso_table(const Path& path, TableBuilder& builder);
 
 /// Writes both files. Columns that Picasso has no name for follow its own. `movie` must have its pixel size, and is
 /// grown to hold every row.
-void write_picasso_table(const Path& path, const Table& table, PicassoMovie movie);
+void write_picasso_table(const Path& path, const SpooledTable& table, PicassoMovie movie);
 
 }  // namespace sparseloc

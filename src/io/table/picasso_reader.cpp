@@ -118,7 +118,7 @@ void read_picasso_table(const Path& path, TableBuilder& builder) try {
   constexpr hsize_t kRowsAtOnce = 1 << 14;
   const auto rows = static_cast<hsize_t>(H5Sget_simple_extent_npoints(*space));
   if (rows / 1000 > readable.size()) fail("{}", damaged);
-  builder.expect_rows(std::min<uint64_t>(rows, readable.size() / 8));
+
   std::vector<double> values(kRowsAtOnce * names.size());
   const double* row = nullptr;
   const std::function number = [&](const TableLayout::Source& source) { return row[source.field]; };

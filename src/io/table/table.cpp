@@ -27,7 +27,7 @@ void OtherColumns::add_field(std::string_view field) { text.append(",").append(c
 
 std::string_view OtherColumns::of(const Localization& row) const {
   if (headings.empty()) return {};
-  const auto index = static_cast<size_t>(row.source_row);
+  const size_t index = index_of(row);
   const size_t start = index > 0 ? ends.at(index - 1) : 0;
   return std::string_view(text).substr(start, ends.at(index) - start);
 }

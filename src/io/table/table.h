@@ -77,9 +77,11 @@ class ColumnSet {
 /// The columns of a table that we do not know, kept as text.
 struct OtherColumns {
   std::vector<std::string> headings;
-  std::string text;          ///< Each row's fields as CSV, each after a comma.
-  std::vector<size_t> ends;  ///< By `Localization::source_row`.
+  std::string text{};          ///< Each row's fields as CSV, each after a comma.
+  std::vector<size_t> ends{};  ///< By `index_of`.
+  size_t first_row = 0;        ///< The `source_row` of the first.
 
+  size_t index_of(const Localization& row) const { return static_cast<size_t>(row.source_row) - first_row; }
   void add_field(std::string_view field);
   void end_row() { ends.push_back(text.size()); }
   std::string_view of(const Localization& row) const;
@@ -94,7 +96,7 @@ struct Table {
   std::vector<Localization> rows;
   ColumnSet columns;  ///< The other fields of the rows keep their defaults.
   OtherColumns others;
-  /// Widths and uncertainties along x and y apart, in nm, by Picasso's name and by `Localization::source_row`.
+  /// Widths and uncertainties along x and y apart, in nm, by Picasso's name and by `others.index_of`.
   std::map<std::string_view, std::vector<float>> halves;
   std::vector<Path> files;                ///< That it was read from.
   std::optional<double> camera_pixel_nm;  ///< If it was in pixels.

@@ -8,6 +8,12 @@
 #include "io/table/picasso.h"
 
 namespace sparseloc {
+namespace {
+
+/// Until one is chosen, each row's channel is kept among the halves, under this name.
+constexpr std::string_view kChannelOfRow = "channel";
+
+}  // namespace
 
 const TableLayout& TableBuilder::begin_file(const Path& path, std::span<const std::string_view> headings) {
   const std::optional<size_t> earlier_channel = layout_.channel_field;
@@ -36,7 +42,10 @@ void TableBuilder::add_row(const std::function<double(const TableLayout::Source&
   // Beyond this, sums over a table would lose whole nanometres, and frame numbers would overflow.
   constexpr double kLargest = kLastFrameNumber - 1;
   constexpr double kLargestOther = 1e6 * kLastFrameNumber;
-  Localization row{.source_row = static_cast<SourceRow>(table_.rows.size()),
+  if (table_.rows.size() == SpooledTable::kBatchRows) all_.append(table_);
+  if (all_.size() > std::numeric_limits<uint32_t>::max() - SpooledTable::kBatchRows)
+    fail("it has over four thousand million rows");
+  Localization row{.source_row = static_cast<SourceRow>(all_.size() + table_.rows.size()),
                    .probability = layout_.columns.has(&Localization::probability) ? 0.0F : 1.0F};
   for (const TableLayout::Source& source : layout_.sources) {
     const double value = number(source) * source.factor + source.shift;
@@ -61,6 +70,7 @@ void TableBuilder::add_row(const std::function<double(const TableLayout::Source&
     }
   }
   table_.rows.push_back(row);
+  has_frame_zero_ |= row.frame == 0;
   for (size_t i = 0; options_.keeps_halves && i < layout_.halves.size(); ++i) {
     const auto& [field, name, unit_nm] = layout_.halves[i];
     const double value = unit_nm * number({field, &Localization::sigma_nm});
@@ -72,12 +82,21 @@ void TableBuilder::add_row(const std::function<double(const TableLayout::Source&
   constexpr size_t kMostChannels = 1000;
   std::string name = text(*layout_.channel_field);
   if (const auto value = parse_number<double>(name)) name = fmt::format("{}", *value);
-  row_channels_.push_back(channels_.emplace(std::move(name), channels_.size()).first->second);
+  table_.halves[kChannelOfRow].push_back(channels_.emplace(std::move(name), channels_.size()).first->second);
   if (channels_.size() > kMostChannels) fail("its channel column has more than {} different values", kMostChannels);
 }
 
 void TableBuilder::choose_channel() {
-  if (channels_.empty() || (channels_.size() == 1 && !options_.channel)) return;
+  const auto keep_only = [&](uint16_t channel) {
+    all_.thin_out([channel](Table& batch) {
+      const std::vector<float> channels = std::move(batch.halves.extract(kChannelOfRow).mapped());
+      std::erase_if(batch.rows, [&](const Localization& row) {
+        return channels.at(batch.others.index_of(row)) != static_cast<float>(channel);
+      });
+    });
+  };
+  if (channels_.empty()) return;
+  if (channels_.size() == 1 && !options_.channel) return keep_only(0);
   std::vector<std::string> names;
   for (const auto& [name, index] : channels_) names.push_back(name);
   std::ranges::sort(names, natural_less);
@@ -90,31 +109,30 @@ void TableBuilder::choose_channel() {
                      join(names, ", "), names.size());
   }
   log_info("reading the channel named {} of {}", chosen->first, file);
-  std::erase_if(table_.rows, [&](const Localization& row) {
-    return row_channels_[static_cast<size_t>(row.source_row)] != chosen->second;
-  });
+  keep_only(chosen->second);
 }
 
-Table TableBuilder::finish() {
-  std::vector<Localization>& rows = table_.rows;
+SpooledTable TableBuilder::finish() {
+  all_.append(table_);
+  table_.others.first_row = 0;
   const std::string file = table_.files.front().string();
-  if (table_.columns.has(&Localization::frame) &&
-      (layout_.counts_from_zero || std::ranges::count(rows, 0, &Localization::frame) > 0)) {
+  if (table_.columns.has(&Localization::frame) && (layout_.counts_from_zero || has_frame_zero_)) {
     log_info("{} counts its frames from 0; they are counted from 1 here", file);
-    for (Localization& row : rows) ++row.frame;
+    all_.change_rows([](Localization& row) { ++row.frame; });
   }
   choose_channel();
-  if (const size_t lost =
-          std::erase_if(rows, [](const Localization& row) { return !std::isfinite(row.x_nm + row.y_nm); });
+  if (const size_t lost = all_.drop_rows([](const Localization& row) { return !std::isfinite(row.x_nm + row.y_nm); });
       lost > 0)
     Warnings().add("{} rows of {} have no finite position, and are left out", lost, file);
   // Some programs write a z of zero for 2D data.
-  const bool is_flat = !rows.empty() && std::ranges::count(rows, 0.0F, &Localization::z_nm) == std::ssize(rows);
-  if (is_flat && layout_.channel_field) {
+  bool is_flat = all_.size() > 0 && layout_.channel_field;
+  if (is_flat) all_.for_each_row([&](const Localization& row) { is_flat &= row.z_nm == 0; });
+  if (is_flat) {
     table_.columns.remove(&Localization::z_nm);
     table_.columns.remove(&Localization::z_uncertainty_nm);
   }
-  return std::move(table_);
+  all_.head = std::move(table_);
+  return std::move(all_);
 }
 
 }  // namespace sparseloc

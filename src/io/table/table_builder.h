@@ -10,13 +10,12 @@ namespace sparseloc {
 /// Gathers the rows of one table from files of any form.
 class TableBuilder {
  public:
-  explicit TableBuilder(const TableOptions& options) : options_(options) {}
+  /// `folder` is that of the `Scratch`.
+  TableBuilder(const TableOptions& options, std::optional<Path> folder)
+      : options_(options), all_(std::make_shared<Scratch>(std::move(folder))) {}
 
   /// Starts on another file, which must have the columns of those before it.
   const TableLayout& begin_file(const Path& path, std::span<const std::string_view> headings);
-
-  /// Makes room for so many more rows. A table that grew step by step would need twice its memory for a moment.
-  void expect_rows(size_t count) { table_.rows.reserve(table_.files.size() > 1 ? 0 : count); }
 
   /// `number(source)` is a field's value, and `text(field)` its text. Throws, naming the column, on a value that
   /// cannot be right.
@@ -24,16 +23,17 @@ class TableBuilder {
                const std::function<std::string(size_t)>& text);
 
   /// Chooses the channel, and makes the frames count from 1.
-  Table finish();
+  SpooledTable finish();
 
  private:
   void choose_channel();
 
   TableOptions options_;
-  Table table_;
+  SpooledTable all_;
+  Table table_;  ///< With the rows that are not yet in `all_`.
+  bool has_frame_zero_ = false;
   TableLayout layout_;
   std::map<std::string, uint16_t> channels_;
-  std::vector<uint16_t> row_channels_;
 };
 
 }  // namespace sparseloc

@@ -27,24 +27,42 @@ std::vector<Path> table_files(const Path& path) {
   return files;
 }
 
-}  // namespace
-
-Table read_table(const Path& path, const TableOptions& options) {
-  TableBuilder builder(options);
-  for (const Path& file : table_files(path)) (is_hdf5_name(file) ? read_picasso_table : read_text_table)(file, builder);
-  return builder.finish();
-}
-
-std::optional<std::string> require_column(Table& table, Column column, std::string_view purpose) {
+auto lacks_number(const Table& table, Column column, std::string_view purpose) {
   const std::string file = table.files.empty() ? "the table" : table.files.front().string();
   if (!table.columns.has(column)) fail("{} has no column '{}', which {} needs", file, heading(column), purpose);
-  const size_t lost =
-      std::erase_if(table.rows, [&](const Localization& row) { return !std::isfinite(value_of(row, column)); });
+  return [column](const Localization& row) { return !std::isfinite(value_of(row, column)); };
+}
+
+std::optional<std::string> report_loss(size_t lost, Column column, std::string_view purpose) {
   if (lost == 0) return std::nullopt;
   const std::string warning =
       fmt::format("{} rows have no finite '{}', which {} needs, and are left out", lost, heading(column), purpose);
   log_line(LogLevel::warning, warning);
   return warning;
+}
+
+}  // namespace
+
+SpooledTable spool_table(const Path& path, const TableOptions& options, std::optional<Path> folder) {
+  TableBuilder builder(options, std::move(folder));
+  for (const Path& file : table_files(path)) (is_hdf5_name(file) ? read_picasso_table : read_text_table)(file, builder);
+  return builder.finish();
+}
+
+Table read_table(const Path& path, const TableOptions& options) {
+  return spool_table(path, options, std::nullopt).load();
+}
+
+std::optional<std::string> require_column(Table& table, Column column, std::string_view purpose) {
+  return report_loss(std::erase_if(table.rows, lacks_number(table, column, purpose)), column, purpose);
+}
+
+std::optional<std::string> require_column(SpooledTable& table, Column column, std::string_view purpose) {
+  const auto is_lacking = lacks_number(table.head, column, purpose);
+  SpooledTable rest = table;
+  const size_t lost = rest.drop_rows(is_lacking);
+  if (lost > 0) table = std::move(rest);
+  return report_loss(lost, column, purpose);
 }
 
 }  // namespace sparseloc

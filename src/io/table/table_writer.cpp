@@ -39,8 +39,9 @@ void require_finite(const Localization& row, ColumnSet columns) {
   }
 }
 
-TableWriter::TableWriter(const Path& path, ColumnSet columns, const OtherColumns* others, Headings headings)
-    : output_(path), others_(others), buffer_("id") {
+TableWriter::TableWriter(const Path& path, ColumnSet columns, std::span<const std::string> other_headings,
+                         Headings headings)
+    : output_(path), buffer_("id") {
   for (const ColumnSpec& spec : kColumns) {
     if (!columns.has(spec.column)) continue;
     columns_.push_back(spec);
@@ -48,13 +49,11 @@ TableWriter::TableWriter(const Path& path, ColumnSet columns, const OtherColumns
         headings == Headings::thunderstorm_1_3 && spec.column == Column(&Localization::uncertainty_nm);
     buffer_.append(",").append(is_renamed ? "uncertainty [nm]" : spec.heading);
   }
-  if (others != nullptr) {
-    for (const std::string& other : others->headings) buffer_.append(",").append(csv_field(other));
-  }
+  for (const std::string& other : other_headings) buffer_.append(",").append(csv_field(other));
   buffer_ += '\n';
 }
 
-void TableWriter::add(const Localization& row) {
+void TableWriter::add(const Localization& row, std::string_view others) {
   append_fixed(buffer_, ++rows_, 1);
   for (const ColumnSpec& spec : columns_) {
     const int64_t unit = kPowersOfTen.at(spec.decimals);
@@ -67,7 +66,7 @@ void TableWriter::add(const Localization& row) {
       buffer_ += std::isnan(scaled) ? "NaN" : scaled > 0 ? "Infinity" : "-Infinity";
     }
   }
-  if (others_ != nullptr) buffer_ += others_->of(row);
+  buffer_ += others;
   buffer_ += '\n';
   constexpr size_t kBufferBytes = size_t{1} << 18;
   if (buffer_.size() >= kBufferBytes) {
@@ -82,8 +81,8 @@ void TableWriter::commit() {
 }
 
 void write_table(const Path& path, const Table& table) {
-  TableWriter writer(path, table.columns, &table.others);
-  for (const Localization& row : table.rows) writer.add(row);
+  TableWriter writer(path, table.columns, table.others.headings);
+  for (const Localization& row : table.rows) writer.add(row, table.others.of(row));
   writer.commit();
 }
 

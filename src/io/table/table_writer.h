@@ -20,11 +20,11 @@ class TableWriter {
   /// ThunderSTORM 1.3 calls the lateral uncertainty by another name.
   enum class Headings { ours, thunderstorm_1_3 };
 
-  /// `others`, if given, must outlive this object.
-  TableWriter(const Path& path, ColumnSet columns, const OtherColumns* others = nullptr,
+  TableWriter(const Path& path, ColumnSet columns, std::span<const std::string> other_headings = {},
               Headings headings = Headings::ours);
 
-  void add(const Localization& row);
+  /// `others` is as `OtherColumns::of` gives it.
+  void add(const Localization& row, std::string_view others = {});
 
   /// Gives the file its name.
   void commit();
@@ -32,7 +32,7 @@ class TableWriter {
  private:
   AtomicFile output_;
   std::vector<ColumnSpec> columns_;
-  const OtherColumns* others_;
+
   std::string buffer_;
   int64_t rows_ = 0;
 };

@@ -42,18 +42,6 @@ std::string without_outer_quotes(std::string_view line) {
   return text;
 }
 
-/// At least as many as the file has rows, if it is one that can be read twice.
-size_t count_lines(const Path& path) {
-  constexpr size_t kPiece = 1 << 16;
-  constexpr size_t kShortestRow = 6;
-  if (std::error_code ignored; !is_regular_file(path, ignored)) return 0;
-  const File file(path, File::Mode::read);
-  size_t count = 1;
-  for (uint64_t at = 0, size = file.size(); at < size; at += kPiece)
-    count += std::ranges::count(file.read_at(at, kPiece), '\n');
-  return std::min(count, file.size() / kShortestRow);
-}
-
 class TableParser {
  public:
   TableParser(const Path& path, TableBuilder& builder) : path_(path), lines_(path), builder_(builder) {}
@@ -62,7 +50,7 @@ class TableParser {
     find_header();
     try {
       builder_.begin_file(path_, std::span(fields_).first(field_count_));
-      builder_.expect_rows(count_lines(path_));
+
       read_rows();
     } catch (const Error& error) {
       fail("{}, line {}: {}", path_.string(), lines_.line_number(), error.what());

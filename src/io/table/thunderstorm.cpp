@@ -19,51 +19,65 @@ std::optional<std::string> in_fixed_notation(std::string_view field) {
   return std::string(digits.data(), std::to_chars(digits.begin(), digits.end(), *number, std::chars_format::fixed).ptr);
 }
 
-/// The rows then refer to the new columns.
-void keep_numeric_columns(Table& table) {
-  const OtherColumns all = std::exchange(table.others, {});
-  if (all.headings.empty()) return;
-  std::vector<bool> is_numeric(all.headings.size(), true);
-  for (const Localization& row : table.rows) {
-    const std::vector<std::string_view> fields = all.fields_of(row);
-    for (size_t i = 0; i < fields.size(); ++i) is_numeric[i] = is_numeric[i] && in_fixed_notation(fields[i]);
+void keep_finite_numbers(SpooledTable& table) {
+  std::array<size_t, kColumns.size()> finite{};
+  table.for_each_row([&](const Localization& row) {
+    for (size_t i = 0; i < kColumns.size(); ++i) finite[i] += std::isfinite(value_of(row, kColumns[i].column)) ? 1 : 0;
+  });
+  const size_t rows = table.size();
+  for (size_t i = 0; i < kColumns.size(); ++i) {
+    const ColumnSpec& spec = kColumns[i];
+    if (!table.head.columns.has(spec.column) || finite[i] == rows) continue;
+    if (finite[i] > 0) {
+      require_column(table, spec.column, "ThunderSTORM");
+    } else {
+      table.head.columns.remove(spec.column);
+      Warnings().add("the column '{}' is left out, because no row has a number in it", spec.heading);
+    }
   }
-  for (size_t i = 0; i < is_numeric.size(); ++i) {
+}
+
+/// The indices of those of the other columns.
+std::vector<size_t> numeric_columns(const SpooledTable& table) {
+  const std::vector<std::string>& headings = table.head.others.headings;
+  if (headings.empty()) return {};
+  std::vector<bool> is_numeric(headings.size(), true);
+  table.for_each_batch([&](const Table& batch) {
+    for (const Localization& row : batch.rows) {
+      const std::vector<std::string_view> fields = batch.others.fields_of(row);
+      for (size_t i = 0; i < fields.size(); ++i) is_numeric[i] = is_numeric[i] && in_fixed_notation(fields[i]);
+    }
+  });
+  std::vector<size_t> kept;
+  for (size_t i = 0; i < headings.size(); ++i) {
     if (is_numeric[i]) {
-      table.others.headings.push_back(all.headings[i]);
+      kept.push_back(i);
     } else {
       Warnings().add("the column '{}' is left out, because it holds text or gaps, and ThunderSTORM takes only numbers",
-                     all.headings[i]);
+                     headings[i]);
     }
   }
-  for (Localization& row : table.rows) {
-    const std::vector<std::string_view> fields = all.fields_of(row);
-    for (size_t i = 0; i < fields.size(); ++i) {
-      if (is_numeric[i]) table.others.add_field(in_fixed_notation(fields[i]).value());
-    }
-    row.source_row = static_cast<SourceRow>(table.others.ends.size());
-    table.others.end_row();
-  }
+  return kept;
 }
 
 }  // namespace
 
-size_t write_thunderstorm_table(const Path& path, Table table) {
-  for (const ColumnSpec& spec : kColumns) {
-    if (!table.columns.has(spec.column)) continue;
-    const auto has_it = [&](const Localization& row) { return std::isfinite(value_of(row, spec.column)); };
-    if (table.rows.empty() || std::ranges::any_of(table.rows, has_it)) {
-      require_column(table, spec.column, "ThunderSTORM");
-    } else {
-      table.columns.remove(spec.column);
-      Warnings().add("the column '{}' is left out, because no row has a number in it", spec.heading);
+size_t write_thunderstorm_table(const Path& path, SpooledTable table) {
+  keep_finite_numbers(table);
+  const std::vector<size_t> kept = numeric_columns(table);
+  std::vector<std::string> headings(kept.size());
+  std::ranges::transform(kept, headings.begin(), [&](size_t i) { return table.head.others.headings[i]; });
+  TableWriter writer(path, table.head.columns, headings, TableWriter::Headings::thunderstorm_1_3);
+  table.for_each_batch([&](const Table& batch) {
+    for (const Localization& row : batch.rows) {
+      const std::vector<std::string_view> fields = batch.others.fields_of(row);
+      std::string others;
+      for (const size_t i : kept) others.append(",").append(in_fixed_notation(fields[i]).value());
+      writer.add(row, others);
     }
-  }
-  keep_numeric_columns(table);
-  TableWriter writer(path, table.columns, &table.others, TableWriter::Headings::thunderstorm_1_3);
-  for (const Localization& row : table.rows) writer.add(row);
+  });
   writer.commit();
-  return table.rows.size();
+  return table.size();
 }
 
 }  // namespace sparseloc

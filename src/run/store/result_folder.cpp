@@ -40,10 +40,11 @@ std::optional<Calibration> calibration_of_result(const Path& folder, const std::
   return std::filesystem::is_regular_file(file) ? std::optional(read_calibration(file)) : std::nullopt;
 }
 
-ResultWriter::ResultWriter(Path folder, const RunExtent& extent, ColumnSet columns, const OtherColumns* others)
+ResultWriter::ResultWriter(Path folder, const RunExtent& extent, ColumnSet columns,
+                           std::span<const std::string> other_headings)
     : folder_(cleared(std::move(folder))),
       has_z_(columns.has(&Localization::z_nm)),
-      table_(folder_ / kTableFile, columns, others),
+      table_(folder_ / kTableFile, columns, other_headings),
       canvas_(extent.field, extent.image_pixel_nm, has_z_),
       summary_(extent.frames, has_z_),
       viewer_(extent.field, extent.frames, columns),
@@ -69,17 +70,21 @@ void ResultWriter::add_stage_step(FrameNumber frame, Point step_nm) {
 }
 
 void ResultWriter::add(const Localization& row) {
-  constexpr size_t kBatch = 8192;
-  waiting_.push_back(row);
-  if (waiting_.size() == kBatch) flush();
+  waiting_.rows.push_back(row);
+  if (waiting_.rows.size() == SpooledTable::kBatchRows) flush();
 }
 
 void ResultWriter::flush() {
+  add(waiting_);
+  waiting_.rows.clear();
+}
+
+void ResultWriter::add(const Table& batch) {
   const auto write_rows = [&] {
-    for (const Localization& row : waiting_) table_.add(row);
+    for (const Localization& row : batch.rows) table_.add(row, batch.others.of(row));
   };
   const auto count_rows = [&] {
-    for (const Localization& row : waiting_) {
+    for (const Localization& row : batch.rows) {
       const Localization written = as_written(row);
       canvas_.count(written);
       summary_.add(written);
@@ -88,7 +93,6 @@ void ResultWriter::flush() {
     }
   };
   parallel_both(write_rows, count_rows);
-  waiting_.clear();
 }
 
 void ResultWriter::commit_table() {

@@ -23,9 +23,12 @@ std::optional<Calibration> calibration_of_result(const Path& folder, const std::
 /// lock.
 class ResultWriter {
  public:
-  /// `others`, if given, must outlive this object.
-  ResultWriter(Path folder, const RunExtent& extent, ColumnSet columns, const OtherColumns* others = nullptr);
+  ResultWriter(Path folder, const RunExtent& extent, ColumnSet columns,
+               std::span<const std::string> other_headings = {});
 
+  /// With their other columns.
+  void add(const Table& batch);
+  /// For a table that has none.
   void add(const Localization& row);
   void add_fiducial(const Localization& row);
   /// For each frame in turn. The path is saved only if none is NaN.
@@ -50,7 +53,7 @@ class ResultWriter {
   TableSummary summary_;
   ViewerRows viewer_;
   Frc frc_;
-  std::vector<Localization> waiting_;
+  Table waiting_;
 };
 
 }  // namespace sparseloc
