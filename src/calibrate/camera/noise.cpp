@@ -98,7 +98,7 @@ std::optional<NoiseFit> fit_line(const std::vector<Observation>& observations, i
   for (const double outlier_ratio : {1e4, 1e3, 100.0, 30.0, 30.0, 30.0})
     fit = refit(observations, fit, outlier_ratio, may_leak);
   // The filter makes about this many neighbouring pixels share one independent value.
-  const double shared = 1.6 * order;
+  const double shared = kPi / 2 * order + 0.6;
   fit.slope_error *= std::sqrt(std::max(1.0, shared / square(step)));
   return fit;
 }
