@@ -102,7 +102,7 @@ Calibration adopt(Calibration saved, const CalibrationOptions& options, Warnings
     saved.camera.maps = {};
     saved.scenery = {};
     if (saved.pupil()) saved.set_pupil(LearnedPupil{saved.pupil()->mean});
-    if (saved.priors) saved.priors->density = {};
+
     if (saved.tracks) saved.tracks->density = {};
   }
   // Priors that were learned with a pupil or with beads mean nothing for another PSF.
@@ -114,7 +114,7 @@ Calibration adopt(Calibration saved, const CalibrationOptions& options, Warnings
   // The fiducials' shapes were measured against the PSF that is replaced.
   if (options.beads || options.shape || options.measured_psf || options.fwhm_nm) saved.scenery.source.clear();
   if (options.beads || options.dark) saved.is_basic = false;
-  if (options.beads) saved.priors.reset();
+
   return saved;
 }
 
@@ -132,7 +132,6 @@ void apply_beads(const CalibrationOptions& options, Calibration& calibration) {
 
 /// The paper's solvers have one PSF and a smooth background.
 void keep_papers_model(Calibration& calibration) {
-  calibration.priors.reset();
   calibration.tracks.reset();
   calibration.depth_psf = {};
   calibration.camera.banding = {};

@@ -10,7 +10,6 @@
 #include "calibrate/psf/psf_fit.h"
 #include "core/names.h"
 #include "model/camera/camera.h"
-#include "model/priors/priors.h"
 #include "model/priors/track_priors.h"
 #include "model/psf/pupil_field.h"
 #include "sampler/forward/scenery.h"
@@ -63,9 +62,7 @@ struct Calibration {
   double gain_error = 0;                 ///< Relative, at 95% confidence; zero if it was not measured.
   std::array<double, 2> offset_range{};  ///< Where the offset lies, as far as the movie shows.
 
-  // The default solver needs one of these two, and the paper's solvers neither.
-  std::optional<Priors> priors{};       ///< For lone frames with the simple PSF.
-  std::optional<TrackPriors> tracks{};  ///< For all else.
+  std::optional<TrackPriors> tracks{};  ///< The default solver needs these, and the paper's solvers do not.
 
   /// With `tracks`, this takes the place of the simple PSF, unless it is empty.
   std::variant<std::monostate, LearnedPupil, BeadPsf> depth_psf{};

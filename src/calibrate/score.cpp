@@ -1,32 +1,17 @@
 #include "calibrate/score.h"
 
 #include "core/numeric.h"
+#include "sampler/moves/price.h"
 
 namespace sparseloc {
 namespace {
 
-double gaussian_entropy(double variance) { return std::log(2 * kPi * std::numbers::e * variance) / 2; }
-
 double price_of(const Track& track, const BlockFit& fit, const TrackSampler& sampler, double crowdedness) {
-  const TrackPriors& priors = sampler.priors();
-  const DepthPsf::Response& response = fit.model().psf.at(track.place.z);
-  const double background = square(fit.noise_of(track));
-  double information = 0;
-  // The first term is the track's share of the expected number.
-  double price = 1 - std::log(sampler.density().at(track.place.x, track.place.y).value) -
-                 priors.log_weight(track.frames, fit.frames()) - priors.log_density(track.lights());
-  for (const double light : track.lights()) {
-    const double variance = background + fit.model().noise.slope * light;
-    information += square(light) / variance;
-    price -= gaussian_entropy(1 / (1 / variance + 1 / square(light / 3)));
-  }
-  price -= 2 * gaussian_entropy(1 / ((information + 1) * response.to_shift));
-  if (!priors.depth) return price;
-  // A lone molecule pays for its depth by what the sample's scatter adds to the misfit. In a crowd, a spot that may be
-  // wider also stands in for molecules that a short chain has yet to find.
-  return price + crowdedness * std::max(-priors.depth->log_density(track.place.z) -
-                                            gaussian_entropy(1 / (information * response.to_depth)),
-                                        0.0);
+  const TrackPrice price(track, fit, sampler.priors(), sampler.density());
+  // The first term is the track's share of the expected number. A lone molecule pays for its depth by what the sample's
+  // scatter adds to the misfit. In a crowd, a spot that may be wider also stands in for molecules that a short chain
+  // has yet to find.
+  return 1 + price.without_depth + crowdedness * price.of_depth;
 }
 
 }  // namespace

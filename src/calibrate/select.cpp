@@ -1,6 +1,5 @@
 #include "calibrate/select.h"
 
-#include "calibrate/priors/brightness.h"
 #include "calibrate/priors/density.h"
 #include "calibrate/priors/track_learning.h"
 #include "calibrate/scene/background_learning.h"
@@ -49,16 +48,10 @@ bool may_learn_pupil(const FirstLook& look, const CalibrationOptions& options, c
           (look.sample.has_differences() && frames * look.sample.source().region.size().area() >= kEnoughPixels));
 }
 
-/// Lone frames with one PSF have a faster sampler of their own. It has no tiles, maps, beads or bands.
-bool suits_frame_sampler(const Sample& sample, const Calibration& calibration) {
-  return calibration.is_basic || sample.frames().empty() ||
-         (!calibration.has_depth() && calibration.scenery.is_empty() && calibration.camera.banding == Banding() &&
-          sample.core().source().region == sample.source().region);
-}
-
 /// A PSF that varies leaves a residual on molecules, or else many faint pieces beside them.
-bool hints_at_depth(const Priors& priors) {
-  return priors.shape_error > 0.04 || priors.brightness.quantile(0.1F) < 0.35F * priors.brightness.quantile(0.5F);
+bool hints_at_depth(const TrackPriors& priors) {
+  return priors.shape_error > 0.04 ||
+         std::exp(priors.any_frame.quantile(0.1F) - priors.any_frame.quantile(0.5F)) < 0.35F;
 }
 
 /// A part of the model, and how to take it out. That returns false if it is not there.
@@ -212,7 +205,7 @@ bool learn_and_prune(const TrackLearning& task, std::span<const FrameRange> judg
 void select_model(const FirstLook& look, const CalibrationOptions& options, CameraFit& camera, Calibration& calibration,
                   Warnings& warnings) {
   const Sample& all = look.sample;
-  const bool is_saved = calibration.priors || calibration.tracks;
+  const bool is_saved = calibration.tracks.has_value();
   if (is_saved && (calibration.is_basic || calibration.scenery.belongs_to(all.fingerprint(), all.source().region)))
     return;
   const Psf psf(calibration.psf, calibration.pixel_size_nm);
@@ -227,8 +220,12 @@ void select_model(const FirstLook& look, const CalibrationOptions& options, Came
           first_background(look.hiding_beads(sample), calibration.camera, look.scenery, psf.sigma());
     measure_fiducials(all, calibration);
   }
-  const bool is_plain = suits_frame_sampler(all, calibration);
-  if (is_saved && (calibration.tracks ? calibration.scenery.background.epochs.empty() : is_plain)) return;
+  if (is_saved && calibration.scenery.background.epochs.empty()) return;
+  if (all.frames().empty()) {
+    const auto least = static_cast<float>(20 * std::sqrt(calibration.camera.noise.floor));
+    calibration.tracks = first_priors(least, 5 * least, calibration.track_model(fixed_background).psf, 0);
+    return;
+  }
   const TrackLearning task{
       sample,
       fixed_background,
@@ -236,27 +233,23 @@ void select_model(const FirstLook& look, const CalibrationOptions& options, Came
       look.persistence,
       look.base.light,
       options.fwhm_nm};
-  if (calibration.tracks) {
+  if (is_saved) {
     refine_background(sample, calibration);
     Contest({all.source(), pieces_to_judge(task, judged, 4, calibration), fixed_background}, calibration)
         .prune(kParts.front());
     return;
   }
-  const bool with_pupil = !is_saved && may_learn_pupil(look, options, calibration);
+  const bool with_pupil = may_learn_pupil(look, options, calibration);
   // No real PSF is a Gaussian at every depth, so a spectrum that is one within its noise shows a thin sample.
   constexpr double kWithinNoise = 1e-3;
-  std::optional<Priors> plain;
-  if (is_plain && look.persistence == 0 && (!with_pupil || (look.fits && look.fits->gaussian.misfit < kWithinNoise)))
-    plain = learn_priors(all, calibration.camera, psf, fixed_background, task.density);
-  calibration.priors.reset();
-  if (!plain || (with_pupil && hints_at_depth(*plain))) {
-    if (with_pupil)
-      calibration.set_pupil(LearnedPupil{first_pupil(calibration.psf.fwhm_nm / calibration.pixel_size_nm)});
-    if (learn_and_prune(task, judged, options, camera, calibration, warnings)) refine_background(all, calibration);
-    if (!suits_frame_sampler(all, calibration) || look.persistence > 0) return;
+  const bool seems_thin = look.persistence == 0 && look.fits && look.fits->gaussian.misfit < kWithinNoise;
+  bool needs_refining = false;
+  if (!with_pupil || seems_thin) needs_refining = learn_and_prune(task, judged, options, camera, calibration, warnings);
+  if (with_pupil && (!seems_thin || hints_at_depth(calibration.tracks.value()))) {
+    calibration.set_pupil(LearnedPupil{first_pupil(calibration.psf.fwhm_nm / calibration.pixel_size_nm)});
+    needs_refining = learn_and_prune(task, judged, options, camera, calibration, warnings);
   }
-  calibration.tracks.reset();
-  calibration.priors = plain ? *plain : learn_priors(all, calibration.camera, psf, fixed_background, task.density);
+  if (needs_refining) refine_background(all, calibration);
 }
 
 }  // namespace sparseloc

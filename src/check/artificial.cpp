@@ -54,20 +54,17 @@ class MoleculeMaker {
   }
 
   void add(Point near, double on, double off, AddedByFrame& added) {
-    const std::optional<TrackPriors>& tracks = calibration_.tracks;
+    const TrackPriors& tracks = calibration_.tracks.value();
     // Beside a real molecule's place, and not on it.
     const auto beside = [&](double nm) {
       return static_cast<float>((nm + 0.4 * calibration_.psf.sigma_nm() * random_.normal()) /
                                 calibration_.pixel_size_nm);
     };
-    const Place place{beside(near.x), beside(near.y),
-                      tracks && tracks->depth ? tracks->depth->quantile(inner_share()) : 0};
-    const float rate = !tracks ? calibration_.priors.value().brightness.quantile(inner_share())
-                               : std::exp((on_time_ > 0 ? tracks->rate : tracks->any_frame).quantile(inner_share()));
+    const Place place{beside(near.x), beside(near.y), tracks.depth ? tracks.depth->quantile(inner_share()) : 0};
+    const float rate = std::exp((on_time_ > 0 ? tracks.rate : tracks.any_frame).quantile(inner_share()));
     for (int frame = std::max(static_cast<int>(std::floor(on)), 0); frame < off && frame < std::ssize(added); ++frame) {
       const auto share = static_cast<float>(std::min(off, frame + 1.0) - std::max<double>(on, frame));
-      added[frame].push_back(
-          {place, rate * share * (tracks && on_time_ > 0 ? std::exp(tracks->flicker * random_.normal()) : 1)});
+      added[frame].push_back({place, rate * share * (on_time_ > 0 ? std::exp(tracks.flicker * random_.normal()) : 1)});
     }
   }
 

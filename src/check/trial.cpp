@@ -35,8 +35,7 @@ std::vector<Piece> choose_checked_pieces(const CheckedRun& run) {
   const Rect region = run.source.region;
   const size_t count =
       std::min<size_t>(kMostPieces, runs.size() * divide_up(region.width, kSide) * divide_up(region.height, kSide));
-  return spread_pieces(region, calibration.tracks ? calibration.tracks->density : calibration.priors.value().density,
-                       runs, count, kSide);
+  return spread_pieces(region, calibration.tracks.value().density, runs, count, kSide);
 }
 
 }  // namespace sparseloc

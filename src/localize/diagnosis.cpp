@@ -140,7 +140,7 @@ void diagnose(const FrameStats& stats, const RowPatterns& patterns, int frames, 
               Warnings& warnings, bool is_background_given) {
   const ResidualSums& sums = stats.residual;
   // The grid of the paper's solvers leaves a residual even when the model is right.
-  if (calibration.priors || calibration.tracks) {
+  if (calibration.tracks) {
     diagnose_residual(sums, calibration, is_background_given, warnings);
     diagnose_patterns(patterns, calibration, is_background_given, warnings);
     diagnose_plain_spots(stats.plain_spots, patterns, calibration, warnings);

@@ -5,7 +5,6 @@
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/stopwatch.h"
-#include "sampler/frames/refine.h"
 
 namespace sparseloc {
 namespace {
@@ -35,12 +34,12 @@ void sort_rows(FrameResult& result, std::vector<int>& moved) {
 Localizer::Localizer(const Calibration& calibration, const SolverOptions& options, Rect region,
                      std::optional<double> fixed_background)
     : calibration_(calibration), region_(region), options_(options) {
-  const bool uses_tracks = options.is_refined() && calibration.tracks;
   Scenery& scenery = calibration_.scenery;
   if (!scenery.region.encloses(region)) scenery = {};
   if (fixed_background) scenery.background = {};
   if (options.all_frames) scenery.unresolved.clear();
-  if (uses_tracks) {
+  if (options.is_refined()) {
+    if (!calibration.tracks) fail("the calibration has no priors, which the refined solver needs; calibrate again");
     audit_.emplace(calibration_, region,
                    tracks_.emplace(calibration_, options, region, fixed_background).psf().has_lobes());
     return;
@@ -51,11 +50,7 @@ Localizer::Localizer(const Calibration& calibration, const SolverOptions& option
   solver_.emplace(psf, region.size(), options.for_grid());
   frame_model_.emplace(psf, calibration.camera.noise, fixed_background);
   preparer_.emplace(calibration_.camera, scenery, psf.sigma());
-  if (options.is_refined()) {
-    if (!calibration.priors) fail("the calibration has no priors, which the refined solver needs; calibrate again");
-    priors_ = {calibration.priors->brightness, calibration.priors->density.seen_from(region),
-               calibration.priors->shape_error};
-  } else if (!fixed_background) {
+  if (!fixed_background) {
     background_solver_.emplace(psf, region.size(), FrameSolver::Options{.rough = true});
   }
 }
@@ -115,15 +110,11 @@ FrameEstimates Localizer::fit_frame(const FrameSource& movie, FrameNumber number
   }
   FrameFit fit(frame_model_.value(), std::move(prepared.data));
   if (background_solver_) settle_background(fit);
-  FrameSolver::Result grid = solve_on_grid(solver_.value(), fit);
-  if (priors_) {
-    result.molecules =
-        refine(fit, std::move(grid.molecules), *priors_, Random(number), SamplerOptions::for_frames(options_.effort));
-  } else {
-    for (const Molecule& molecule : grid.molecules) result.molecules.push_back(grid_estimate(molecule, fit));
-    // IHT is meant to end at its iteration limit.
-    result.stats.unconverged_frames = grid.termination != Termination::converged && !options_.is_iht() ? 1 : 0;
-  }
+  const FrameSolver::Result grid = solver_.value().solve(fit.signal(), fit.typical_noise());
+  fit.set_molecules(grid.molecules);
+  for (const Molecule& molecule : grid.molecules) result.molecules.push_back(grid_estimate(molecule, fit));
+  // IHT is meant to end at its iteration limit.
+  result.stats.unconverged_frames = grid.termination != Termination::converged && !options_.is_iht() ? 1 : 0;
   for (Estimate& estimate : result.molecules) {
     estimate.background = value_under(estimate.molecule, fit.background());
     estimate.molecule.x += static_cast<float>(region_.x);
@@ -140,15 +131,14 @@ FrameEstimates Localizer::fit_frame(const FrameSource& movie, FrameNumber number
 void Localizer::settle_background(FrameFit& fit) const {
   constexpr int kRounds = 2;
   for (int round = 0; round < kRounds; ++round) {
-    const std::vector<Molecule> molecules = solve_on_grid(background_solver_.value(), fit).molecules;
-    fit.update(0);
-    fit.add(molecules, -1);
+    fit.set_molecules(background_solver_.value().solve(fit.signal(), fit.typical_noise()).molecules);
+    fit.fit_background();
   }
 }
 
 /// The precision that the molecule would have if it were alone, plus the grid's.
 Estimate Localizer::grid_estimate(Molecule molecule, const FrameFit& fit) const {
-  const ImagingModel& model = fit.model();
+  const ImagingModel& model = frame_model_.value();
   const double variance =
       model.noise.place_variance(model.sigma, molecule.light, value_under(molecule, fit.background()));
   return {.molecule = molecule,

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "localize/audit.h"
+#include "localize/frame_fit.h"
 #include "localize/track_localizer.h"
-#include "sampler/frames/frame_fit.h"
 
 namespace sparseloc {
 
@@ -45,10 +45,10 @@ class Localizer {
   std::optional<TrackLocalizer> tracks_;
   std::optional<Audit> audit_;
 
-  // Lone frames with one PSF: the paper's solvers, and the default where that is all it takes.
+  // For the paper's solvers.
   std::optional<FrameSolver> solver_;
   std::optional<ImagingModel> frame_model_;
-  std::optional<Priors> priors_;
+
   std::optional<FrameSolver> background_solver_;
   std::optional<FramePreparer> preparer_;
 };

@@ -11,10 +11,11 @@
 namespace sparseloc {
 namespace {
 
-SamplerOptions chain_for(const TrackModel& model, bool is_sparse, Effort effort) {
+SamplerOptions chain_for(const TrackModel& model, const TrackPriors& priors, bool is_sparse, Effort effort) {
   if (is_sparse) return SamplerOptions::for_sparse_tracks(effort);
-  return model.measures_depth && !model.psf.has_lobes() ? SamplerOptions::for_depth_from_shape(effort)
-                                                        : SamplerOptions::for_tracks(effort);
+  if (!priors.follows_tracks() && !priors.motion && !model.psf.has_depth()) return SamplerOptions::for_frames(effort);
+  if (model.psf.has_lobes()) return SamplerOptions::for_lobes(effort);
+  return model.measures_depth ? SamplerOptions::for_depth_from_shape(effort) : SamplerOptions::for_tracks(effort);
 }
 
 /// A bead that is larger than a molecule, or flickers, can leave light that passes for one.
@@ -112,7 +113,7 @@ TrackLocalizer::TrackLocalizer(const Calibration& calibration, const SolverOptio
   // A margin holds most of a track that crosses into it.
   const bool is_slow = priors_.mean_length() > 6;
   block_length_ = is_slow ? 34 : 50;
-  margin_ = (is_slow ? 8 : 4) / (options.effort == Effort::quick ? 4 : 1);
+  margin_ = divide_up(is_slow ? 8 : 3, options.effort == Effort::quick ? 4 : 1);
 }
 
 std::vector<FrameEstimates> TrackLocalizer::fit(const FrameSource& movie, FrameRange block, FrameNumber shown) const {
@@ -201,7 +202,7 @@ TrackLocalizer::TileResult TrackLocalizer::fit_tile(const Tile& tile, std::span<
       sparse ? start_from_peaks(fit, priors) : start_tracks(fit, solver, priors, Random(reported.last, stream + 1)),
       priors, Random(reported.last, stream));
   const int skipped = reported.first - first;
-  const SamplerOptions chain = chain_for(model, sparse, options_.effort);
+  const SamplerOptions chain = chain_for(model, priors, sparse, options_.effort);
   TileResult result{{tile.own, sample_tracks(sampler, fit, {skipped, reported.last - first},
                                              priors.motion ? chain.for_motion() : chain)},
                     std::vector<FrameEstimates>(reported.count())};

@@ -9,4 +9,15 @@ struct Molecule {
   float light = 0;
 };
 
+/// The part of the plane from (left, top) up to, but without, (right, bottom).
+struct Box {
+  float left = 0;
+  float top = 0;
+  float right = 0;
+  float bottom = 0;
+
+  bool contains(float x, float y) const { return x >= left && x < right && y >= top && y < bottom; }
+  float area() const { return (right - left) * (bottom - top); }
+};
+
 }  // namespace sparseloc

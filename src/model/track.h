@@ -22,11 +22,14 @@ struct FrameSpan {
   bool operator==(const FrameSpan&) const = default;
 };
 
+/// A number for each frame of a block.
+using FrameValues = std::array<float, kMostBlockFrames>;
+
 /// One molecule from when it switches on until it goes dark: one place, and its own light in each frame.
 struct Track {
   Place place;
   FrameSpan frames;
-  std::array<float, kMostBlockFrames> light{};  ///< In ADU, by frame of the block. Only those in `frames` count.
+  FrameValues light{};  ///< In ADU, by frame of the block. Only those in `frames` count.
 
   std::span<const float> lights() const { return std::span(light).subspan(frames.first, frames.length()); }
   float total_light() const {

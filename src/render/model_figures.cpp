@@ -158,7 +158,7 @@ std::string stack_overview(const BeadCalibration& beads) {
 }  // namespace
 
 std::string psf_figures(const Calibration& calibration, double photons, double background) {
-  if (!calibration.tracks && !calibration.priors) return "";
+  if (!calibration.tracks) return "";
   const PsfStack stack = calibration.psf_stack();
   const double reach =
       std::min(std::max(8 * stack.width(stack.sharpest_plane()), 1.5 * stack.lobe_distance()), stack.radius());

@@ -49,8 +49,7 @@ void record_audit(const FrameStats& stats, int frames, RunRecord& record) {
 }  // namespace
 
 ColumnSet columns_of(const Calibration& calibration) {
-  if (calibration.is_basic || !(calibration.priors || calibration.tracks))
-    return ColumnSet::through(&Localization::probability);
+  if (calibration.is_basic || !calibration.tracks) return ColumnSet::through(&Localization::probability);
   return ColumnSet::through(calibration.measures_depth() ? Column(&Localization::z_uncertainty_nm)
                                                          : &Localization::track);
 }
@@ -76,7 +75,7 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
     }
   };
   const auto find_patterns = [&] {
-    if (!calibration.priors && !calibration.tracks) return;
+    if (!calibration.tracks) return;
     for (const std::vector<Localization>& rows : waiting) patterns.add(rows);
   };
   const auto flush = [&] {

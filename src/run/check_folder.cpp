@@ -35,8 +35,7 @@ CheckResult check_folder(const Path& folder, const LocalizeRequest& request) {
     fail("{} is not the movie that {} was made from; give that with --movie", input.inputs.front().string(),
          folder.string());
   const std::optional<Calibration> calibration = calibration_of_result(folder, record);
-  if (!calibration || !(calibration->priors || calibration->tracks))
-    fail("{} has lost its {}", folder.string(), kCalibrationFile);
+  if (!calibration || !calibration->tracks) fail("{} has lost its {}", folder.string(), kCalibrationFile);
   const auto lock = take_lock(folder / kLockFile, folder.string());
   const FrameSource source{movie.info().frames, input.roi.value_or(movie.info().part).within(movie.info().part),
                            [&movie](FrameNumber frame, Rect part) { return movie.read(frame, part); }};

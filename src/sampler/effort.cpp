@@ -33,6 +33,14 @@ SamplerOptions SamplerOptions::for_depth_from_shape(Effort effort) {
   return options;
 }
 
+SamplerOptions SamplerOptions::for_lobes(Effort effort) {
+  SamplerOptions options = for_tracks(effort);
+  options.sampling_sweeps += options.sampling_sweeps / 4;
+  options.moves_per_molecule += options.moves_per_molecule / 2;
+  options.trajectory_steps -= options.trajectory_steps / 3;
+  return options;
+}
+
 SamplerOptions SamplerOptions::for_sparse_tracks(Effort effort) {
   SamplerOptions options{.warm_up_rounds = 1,
                          .sweeps_per_round = 8,
@@ -57,7 +65,12 @@ SamplerOptions SamplerOptions::for_motion() const {
 }
 
 SamplerOptions SamplerOptions::for_frames(Effort effort) {
-  SamplerOptions options{.warm_up_rounds = 10, .sweeps_per_round = 1, .sampling_sweeps = 32, .moves_per_molecule = 4};
+  SamplerOptions options{.warm_up_rounds = 10,
+                         .sweeps_per_round = 1,
+                         .first_temper = 0.3F,
+                         .sampling_sweeps = 30,
+                         .moves_per_molecule = 3,
+                         .trajectory_steps = 17};
   if (effort == Effort::quick) {
     options.warm_up_rounds = 6;
     options.sampling_sweeps = 12;

@@ -37,20 +37,20 @@ struct SamplerOptions {
   /// A sample's other spots within this many count towards the molecule. Where molecules blur, samples differ in how
   /// many pieces they make of one, and agree on its centre of light.
   double gather_sigmas = 0;
-  /// Where frames are sampled alone, a row's light must stand this many standard deviations above the noise.
-  float least_significance = 3;
 
-  static constexpr int kMostSamples = 40;
+  static constexpr int kMostSamples = 100;
 
   static SamplerOptions for_tracks(Effort effort);
   /// A depth that shows only in the spot's shape is easily traded for a neighbour's light, which takes longer to
   /// settle.
   static SamplerOptions for_depth_from_shape(Effort effort);
+  /// Which lobes belong together is settled by the moves, and not by the trajectories.
+  static SamplerOptions for_lobes(Effort effort);
   /// Where each round costs more than all its sweeps, and the few tracks in the chain soon settle.
   static SamplerOptions for_sparse_tracks(Effort effort);
   /// The same chain, for molecules that may blur.
   SamplerOptions for_motion() const;
-  /// For the sampler of lone frames with one PSF, which does not temper, and sets its own trajectories.
+  /// For lone frames with one PSF, whose molecules have neither frames nor a depth to settle.
   static SamplerOptions for_frames(Effort effort);
 };
 

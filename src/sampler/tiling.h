@@ -1,7 +1,9 @@
 #pragma once
 
+#include <algorithm>
+
 #include "core/random.h"
-#include "model/imaging_model.h"
+#include "model/molecule.h"
 
 namespace sparseloc {
 

@@ -54,6 +54,7 @@ void TrackSampler::adapt(float temper) {
   if (std::exchange(are_tracks_drawn_, false)) {
     // In a crowd, brief twins are often real, and only the chain weighs them rightly.
     merge_twins(tracks_, fit_, priors_, density_, crowding_ > kLeastCrowding ? 6 : 3);
+    if (temper == 1 && density_.map != nullptr) merge_defocused_pieces(tracks_, fit_, priors_, density_);
     fit_.follow_drift(tracks_);
   }
   fit_.update(

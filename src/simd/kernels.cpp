@@ -15,15 +15,13 @@
 #include "simd/matrix_kernels-inl.h"
 #include "simd/outer_product_kernels-inl.h"
 #include "simd/patch_kernels-inl.h"
-#include "simd/window_kernels-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace sparseloc::HWY_NAMESPACE {
 
 Kernels target_kernels() {
-  return {add_term,  dot_term,       try_terms,     subtract_change,   subtract_psfs, weigh,       sum_psfs,
-          correlate, column_peaks,   find_above,    add_outer_product, combine_rows,  blend_patch, patch_slopes,
-          add_patch, exchange_patch, project_patch, overlap_patches,   gather_pull};
+  return {add_term,    dot_term,  correlate,      column_peaks,   find_above,    add_outer_product, combine_rows,
+          blend_patch, add_patch, exchange_patch, exchange_track, project_patch, overlap_patches,   pull_on_track};
 }
 
 const char* target_name() { return hwy::TargetName(HWY_TARGET); }

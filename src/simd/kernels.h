@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <span>
 #include <string>
@@ -20,33 +21,8 @@ struct SeparableTerm {
   float amplitude;
 };
 
-/// Kernels on the small windows of `Dynamics` work on half blocks, which fit a spot more closely.
+/// A molecule's patch is made of half blocks, which fit a spot more closely.
 inline constexpr int kHalfBlock = kBlock / 2;
-
-/// How a spot's profiles along one axis lie in memory: for each term, its light and then that light's derivative by
-/// the molecule's position. Zeros between them fill up the half blocks that a spot can touch.
-struct ProfileLayout {
-  int taps;
-  int terms;
-
-  int pitch() const { return (taps + 2 * (kHalfBlock - 1)) & -kHalfBlock; }
-};
-
-/// A molecule at its place in a window.
-struct PlacedPsf {
-  const float* across;
-  const float* down;
-  Pixel first;
-  float light;
-};
-
-/// Sums of a window times a spot of unit light, and times that spot's two derivatives.
-struct PsfSums {
-  float plain;
-  float by_x;
-  float by_y;
-  float padding;
-};
 
 /// The shape of a piece of an image.
 struct Patch {
@@ -76,15 +52,13 @@ struct Correlation {
   int scratch_rows() const { return round_up(region.height / upsample + 2 + 2 * reach, kRowStep); }
 };
 
-/// A place between the eight nearest patches of a table. Each of those is side * side floats, without gaps, and the
-/// one to the right follows it directly.
+/// A place in a table of patches, each of side * side floats without gaps. The cube between the eight nearest is cut
+/// into six tetrahedra (Freudenthal 1942), so that only four patches have to be read.
 struct TableCell {
-  const float* first;
-  ptrdiff_t row_step;    ///< To the patch below.
-  ptrdiff_t plane_step;  ///< To the deeper patch; zero in a table of one plane.
-  float right;           ///< This and the next two are the place within the cell, from 0 to 1.
-  float down;
-  float deep;
+  /// Each is one step from the one before, along another axis. In a table of one plane, the last step is none.
+  std::array<const float*, 4> corners;
+  std::array<float, 4> shares;
+  std::array<int, 3> edges;  ///< For the right, down and deep axes, the corner from which that step starts.
 };
 
 /// Derivatives by the three places within a `TableCell`.
@@ -102,6 +76,18 @@ struct FitWindow {
   int side;  ///< A multiple of kHalfBlock.
 };
 
+/// The same square in consecutive frames.
+struct FitWindows {
+  float* const* residuals;  ///< Pixel (0, 0) of each frame, like the next.
+  const float* const* weights;
+  int frames;
+  ptrdiff_t offset;  ///< Of the square's first pixel.
+  ptrdiff_t stride;
+  int side;
+
+  FitWindow operator[](int frame) const { return {residuals[frame] + offset, weights[frame] + offset, stride, side}; }
+};
+
 struct Projection {
   float on_residual;  ///< sum(weight * patch * residual).
   float on_itself;    ///< sum(weight * patch^2).
@@ -113,19 +99,7 @@ struct Kernels {
   void (*add_term)(const SeparableTerm& term, const float* column_mask, float* image, Patch patch);
   /// The sum of image * term.
   float (*dot_term)(const SeparableTerm& term, const float* image, Patch patch);
-  /// Writes the sum of the terms to `change`, without gaps between rows, and returns how much taking that from
-  /// `residual` would add to 1/2 sum(weight * residual^2).
-  float (*try_terms)(std::span<const SeparableTerm> terms, const float* residual, const float* weight, Patch patch,
-                     float* change);
-  /// residual -= change, as `try_terms` left it.
-  void (*subtract_change)(const float* change, float* residual, Patch patch);
-  /// window -= each spot. This and the next two need windows whose rows are aligned to half blocks, and which have
-  /// a spare block at the end.
-  void (*subtract_psfs)(std::span<const PlacedPsf> spots, ProfileLayout layout, float* window, ptrdiff_t stride);
-  /// weighted = weight * residual, for a whole number of blocks. Returns 1/2 sum(weight * residual^2).
-  float (*weigh)(const float* residual, const float* weight, size_t count, float* weighted);
-  void (*sum_psfs)(std::span<const PlacedPsf> spots, ProfileLayout layout, const float* window, ptrdiff_t stride,
-                   PsfSums* sums);
+
   void (*correlate)(const Correlation& task);
   /// For each column of a patch, the largest value and the first row that holds it.
   void (*column_peaks)(const float* values, Patch patch, float* peaks, float* peak_rows);
@@ -138,19 +112,23 @@ struct Kernels {
 
   // A patch has `side` aligned rows, each followed by `side` zeros, so that it can be read at any shift.
 
-  /// patch = the table, interpolated linearly on all three axes.
+  /// patch = the table, interpolated linearly.
   void (*blend_patch)(const TableCell& cell, int side, float* patch);
-  /// The derivatives of sum(pull * that patch). `pull` has no gaps between its rows.
-  PatchSlopes (*patch_slopes)(const TableCell& cell, int side, const float* pull);
+
   /// image += light * patch.
   void (*add_patch)(const float* patch, int side, float light, float* image, ptrdiff_t stride);
   /// residual -= to_light * to - from_light * from. Returns the rise in 1/2 sum(weight * residual^2).
   float (*exchange_patch)(const float* from, float from_light, const float* to, float to_light, FitWindow window);
+  /// The same in several frames, each with its own two lights.
+  float (*exchange_track)(const float* from, const float* from_lights, const float* to, const float* to_lights,
+                          const FitWindows& windows);
   Projection (*project_patch)(const float* patch, FitWindow window);
   /// sum(weight * patch * other) over the first `rows`. `other` need not be aligned.
   float (*overlap_patches)(const float* patch, const float* other, int rows, FitWindow window);
-  /// pull += light * weight * residual, from zero if `afresh`. Returns sum(weight * patch * residual).
-  float (*gather_pull)(const float* patch, float light, FitWindow window, bool afresh, float* pull);
+  /// The derivatives of the log-likelihood by the place of a track, whose `patch` is that of `cell`; and into `forces`
+  /// those by its lights. `scratch` holds side * side floats.
+  PatchSlopes (*pull_on_track)(const TableCell& cell, const float* patch, const float* lights,
+                               const FitWindows& windows, float* forces, float* scratch);
 };
 
 namespace detail {

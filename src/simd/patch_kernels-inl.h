@@ -34,82 +34,38 @@ class ColumnSums {
   alignas(64) std::array<float, kBlock> sums_{};
 };
 
-template <int kMostLanes, typename Side, typename Strip>
+template <typename Side, typename Strip>
 HWY_INLINE void for_each_strip_of(Side side, Strip strip) {
-  const hn::CappedTag<float, kMostLanes> d;
-  for (int x = 0; x < side; x += static_cast<int>(hn::Lanes(d))) strip(d, x, side);
+  const hn::CappedTag<float, kBlock> wide;
+  const hn::CappedTag<float, kHalfBlock> narrow;
+  for (int x = 0; x < (side & -kBlock); x += static_cast<int>(hn::Lanes(wide))) strip(wide, x, side);
+  for (int x = side & -kBlock; x < side; x += static_cast<int>(hn::Lanes(narrow))) strip(narrow, x, side);
 }
 
 /// Calls `strip(tag, column, side)` for each vector's width of columns. The usual sides are constants, so their loops
 /// unroll.
 template <typename Strip>
 HWY_INLINE void for_each_patch_strip(int side, Strip strip) {
-  if (side == kBlock) return for_each_strip_of<kBlock>(std::integral_constant<int, kBlock>(), strip);
-  if (side == kHalfBlock) return for_each_strip_of<kHalfBlock>(std::integral_constant<int, kHalfBlock>(), strip);
-  side % kBlock == 0 ? for_each_strip_of<kBlock>(side, strip) : for_each_strip_of<kHalfBlock>(side, strip);
+  if (side == kBlock) return for_each_strip_of(std::integral_constant<int, kBlock>(), strip);
+  if (side == kHalfBlock) return for_each_strip_of(std::integral_constant<int, kHalfBlock>(), strip);
+  if (side == kBlock + kHalfBlock) return for_each_strip_of(std::integral_constant<int, kBlock + kHalfBlock>(), strip);
+  for_each_strip_of(side, strip);
 }
 
-template <int kPlanes>
-HWY_INLINE void blend_planes(const TableCell& cell, int patch_side, float* HWY_RESTRICT patch) {
-  std::array<float, 8> shares{};
-  for (int corner = 0; corner < 4 * kPlanes; ++corner)
-    shares[corner] = ((corner & 1) != 0 ? cell.right : 1 - cell.right) *
-                     ((corner & 2) != 0 ? cell.down : 1 - cell.down) * ((corner & 4) != 0 ? cell.deep : 1 - cell.deep);
-  const ptrdiff_t down = cell.row_step;
-  [[maybe_unused]] const ptrdiff_t deep = cell.plane_step;
+inline void blend_patch(const TableCell& cell, int patch_side, float* HWY_RESTRICT patch) {
+  const float *c0 = cell.corners[0], *c1 = cell.corners[1], *c2 = cell.corners[2], *c3 = cell.corners[3];
   for_each_patch_strip(patch_side, [&](auto d, int x, auto side) HWY_ATTR {
-    const auto w0 = hn::Set(d, shares[0]), w1 = hn::Set(d, shares[1]), w2 = hn::Set(d, shares[2]),
-               w3 = hn::Set(d, shares[3]);
-    [[maybe_unused]] const auto w4 = hn::Set(d, shares[4]), w5 = hn::Set(d, shares[5]), w6 = hn::Set(d, shares[6]),
-                                w7 = hn::Set(d, shares[7]);
-    const int right = side * side;
-    const auto blend = [&](const float* at, auto a, auto b, auto c, auto e) HWY_ATTR {
-      return hn::MulAdd(hn::Load(d, at), a,
-                        hn::MulAdd(hn::Load(d, at + right), b,
-                                   hn::MulAdd(hn::Load(d, at + down), c, hn::Mul(hn::Load(d, at + down + right), e))));
-    };
-    const float* at = cell.first + x;
-    for (int y = 0; y < side; ++y, at += side) {
-      auto light = blend(at, w0, w1, w2, w3);
-      if constexpr (kPlanes == 2) light = hn::Add(light, blend(at + deep, w4, w5, w6, w7));
+    const auto w0 = hn::Set(d, cell.shares[0]), w1 = hn::Set(d, cell.shares[1]), w2 = hn::Set(d, cell.shares[2]),
+               w3 = hn::Set(d, cell.shares[3]);
+    for (int y = 0; y < side; ++y) {
+      const int at = y * side + x;
+      const auto light =
+          hn::MulAdd(hn::LoadU(d, c0 + at), w0,
+                     hn::MulAdd(hn::LoadU(d, c1 + at), w1,
+                                hn::MulAdd(hn::LoadU(d, c2 + at), w2, hn::Mul(hn::LoadU(d, c3 + at), w3))));
       hn::Store(light, d, patch + y * 2 * side + x);
     }
   });
-}
-
-inline void blend_patch(const TableCell& cell, int side, float* patch) {
-  cell.plane_step == 0 ? blend_planes<1>(cell, side, patch) : blend_planes<2>(cell, side, patch);
-}
-
-inline PatchSlopes patch_slopes(const TableCell& cell, int patch_side, const float* pull) {
-  ColumnSums by_right;
-  ColumnSums by_down;
-  ColumnSums by_deep;
-  for_each_patch_strip(patch_side, [&](auto d, int x, auto side) HWY_ATTR {
-    const auto lerp = [&](auto from, auto to, float share)
-                          HWY_ATTR { return hn::MulAdd(hn::Sub(to, from), hn::Set(d, share), from); };
-    const int right = side * side;
-    const auto dot_plane = [&](const float* at, auto& a, auto& b, auto& c, auto& e) HWY_ATTR {
-      for (int y = 0; y < side; ++y, at += side) {
-        const auto force = hn::Load(d, pull + y * side + x);
-        a = hn::MulAdd(hn::Load(d, at), force, a);
-        b = hn::MulAdd(hn::Load(d, at + right), force, b);
-        c = hn::MulAdd(hn::Load(d, at + cell.row_step), force, c);
-        e = hn::MulAdd(hn::Load(d, at + cell.row_step + right), force, e);
-      }
-    };
-    auto c0 = hn::Zero(d), c1 = c0, c2 = c0, c3 = c0, c4 = c0, c5 = c0, c6 = c0, c7 = c0;
-    dot_plane(cell.first + x, c0, c1, c2, c3);
-    if (cell.plane_step != 0) dot_plane(cell.first + cell.plane_step + x, c4, c5, c6, c7);
-    const auto m0 = lerp(c0, c4, cell.deep), m1 = lerp(c1, c5, cell.deep);
-    const auto m2 = lerp(c2, c6, cell.deep), m3 = lerp(c3, c7, cell.deep);
-    by_right.add(d, x, lerp(hn::Sub(m1, m0), hn::Sub(m3, m2), cell.down));
-    by_down.add(d, x, lerp(hn::Sub(m2, m0), hn::Sub(m3, m1), cell.right));
-    by_deep.add(d, x,
-                lerp(lerp(hn::Sub(c4, c0), hn::Sub(c5, c1), cell.right),
-                     lerp(hn::Sub(c6, c2), hn::Sub(c7, c3), cell.right), cell.down));
-  });
-  return {by_right.total(), by_down.total(), cell.plane_step != 0 ? by_deep.total() : 0};
 }
 
 inline void add_patch(const float* patch, int patch_side, float light, float* image, ptrdiff_t stride) {
@@ -120,22 +76,34 @@ inline void add_patch(const float* patch, int patch_side, float light, float* im
   });
 }
 
-inline float exchange_patch(const float* from, float from_light, const float* to, float to_light, FitWindow window) {
+inline float exchange_track(const float* from, const float* from_lights, const float* to, const float* to_lights,
+                            const FitWindows& windows) {
   ColumnSums rise;
-  for_each_patch_strip(window.side, [&](auto d, int x, auto side) HWY_ATTR {
-    auto sum = hn::Zero(d);
-    ptrdiff_t at = x;
-    for (int y = 0; y < side; ++y, at += window.stride) {
-      const auto change = hn::MulSub(hn::Load(d, to + y * 2 * side + x), hn::Set(d, to_light),
-                                     hn::Mul(hn::Load(d, from + y * 2 * side + x), hn::Set(d, from_light)));
-      const auto residual = hn::LoadU(d, window.residual + at);
-      sum = hn::MulAdd(hn::Mul(change, hn::LoadU(d, window.weight + at)),
-                       hn::MulSub(change, hn::Set(d, 0.5F), residual), sum);
-      hn::StoreU(hn::Sub(residual, change), d, window.residual + at);
+  const ptrdiff_t stride = windows.stride;
+  for_each_patch_strip(windows.side, [&](auto d, int x, auto side) HWY_ATTR {
+    auto total = hn::Zero(d);
+    for (int frame = 0; frame < windows.frames; ++frame) {
+      const auto from_light = hn::Set(d, from_lights[frame]), to_light = hn::Set(d, to_lights[frame]);
+      float* residuals = windows[frame].residual + x;
+      const float* weights = windows[frame].weight + x;
+      auto sum = hn::Zero(d);
+      for (int y = 0; y < side; ++y, residuals += stride, weights += stride) {
+        const auto change = hn::MulSub(hn::Load(d, to + y * 2 * side + x), to_light,
+                                       hn::Mul(hn::Load(d, from + y * 2 * side + x), from_light));
+        const auto residual = hn::LoadU(d, residuals);
+        sum = hn::MulAdd(hn::Mul(change, hn::LoadU(d, weights)), hn::MulSub(change, hn::Set(d, 0.5F), residual), sum);
+        hn::StoreU(hn::Sub(residual, change), d, residuals);
+      }
+      total = hn::Add(total, sum);
     }
-    rise.add(d, x, sum);
+    rise.add(d, x, total);
   });
   return rise.total();
+}
+
+inline float exchange_patch(const float* from, float from_light, const float* to, float to_light, FitWindow window) {
+  return exchange_track(from, &from_light, to, &to_light,
+                        {&window.residual, &window.weight, 1, 0, window.stride, window.side});
 }
 
 inline Projection project_patch(const float* patch, FitWindow window) {
@@ -170,20 +138,54 @@ inline float overlap_patches(const float* patch, const float* other, int rows, F
   return overlap.total();
 }
 
-inline float gather_pull(const float* patch, float light, FitWindow window, bool afresh, float* pull) {
-  ColumnSums on_residual;
+/// Adds a frame's light * weight * residual to the `pull` of the frames before. The last frame holds that sum against
+/// the cell's corners instead, and adds to `rises` from each to the next. Returns sum(weight * patch * residual).
+template <bool kIsFirst, bool kIsLast>
+HWY_INLINE float pull_in_frame(const TableCell& cell, const float* patch, float light, FitWindow window, float* pull,
+                               std::array<ColumnSums, 3>& rises) {
+  ColumnSums force;
+  const float *c0 = cell.corners[0], *c1 = cell.corners[1], *c2 = cell.corners[2], *c3 = cell.corners[3];
   for_each_patch_strip(window.side, [&](auto d, int x, auto side) HWY_ATTR {
-    auto sum = hn::Zero(d);
-    ptrdiff_t at = x;
-    for (int y = 0; y < side; ++y, at += window.stride) {
-      const auto weighted = hn::Mul(hn::LoadU(d, window.residual + at), hn::LoadU(d, window.weight + at));
+    auto sum = hn::Zero(d), on0 = sum, on1 = sum, on2 = sum, on3 = sum;
+    ptrdiff_t under = x;
+    for (int y = 0; y < side; ++y, under += window.stride) {
+      const int at = y * side + x;
+      const auto weighted = hn::Mul(hn::LoadU(d, window.residual + under), hn::LoadU(d, window.weight + under));
       sum = hn::MulAdd(weighted, hn::Load(d, patch + y * 2 * side + x), sum);
-      float* place = pull + y * side + x;
-      hn::Store(hn::MulAdd(weighted, hn::Set(d, light), afresh ? hn::Zero(d) : hn::Load(d, place)), d, place);
+      const auto all = kIsFirst ? hn::Mul(weighted, hn::Set(d, light))
+                                : hn::MulAdd(weighted, hn::Set(d, light), hn::LoadU(d, pull + at));
+      if (!kIsLast) {
+        hn::StoreU(all, d, pull + at);
+        continue;
+      }
+      on0 = hn::MulAdd(hn::LoadU(d, c0 + at), all, on0);
+      on1 = hn::MulAdd(hn::LoadU(d, c1 + at), all, on1);
+      on2 = hn::MulAdd(hn::LoadU(d, c2 + at), all, on2);
+      on3 = hn::MulAdd(hn::LoadU(d, c3 + at), all, on3);
     }
-    on_residual.add(d, x, sum);
+    force.add(d, x, sum);
+    if (!kIsLast) return;
+    rises[0].add(d, x, hn::Sub(on1, on0));
+    rises[1].add(d, x, hn::Sub(on2, on1));
+    rises[2].add(d, x, hn::Sub(on3, on2));
   });
-  return on_residual.total();
+  return force.total();
+}
+
+inline PatchSlopes pull_on_track(const TableCell& cell, const float* patch, const float* lights,
+                                 const FitWindows& windows, float* forces, float* scratch) {
+  std::array<ColumnSums, 3> rises;
+  const int last = windows.frames - 1;
+  if (last == 0) {
+    forces[0] = pull_in_frame<true, true>(cell, patch, lights[0], windows[0], scratch, rises);
+  } else {
+    forces[0] = pull_in_frame<true, false>(cell, patch, lights[0], windows[0], scratch, rises);
+    for (int frame = 1; frame < last; ++frame)
+      forces[frame] = pull_in_frame<false, false>(cell, patch, lights[frame], windows[frame], scratch, rises);
+    forces[last] = pull_in_frame<false, true>(cell, patch, lights[last], windows[last], scratch, rises);
+  }
+  const std::array totals{rises[0].total(), rises[1].total(), rises[2].total()};
+  return {totals[cell.edges[0]], totals[cell.edges[1]], totals[cell.edges[2]]};
 }
 
 }  // namespace sparseloc::HWY_NAMESPACE

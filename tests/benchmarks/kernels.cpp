@@ -2,7 +2,7 @@
 #include <benchmark/benchmark.h>
 
 #include "grid/direct_operator.h"
-#include "sampler/frames/sampler.h"
+#include "sampler/track_sampler.h"
 #include "support/scenes.h"
 
 namespace sparseloc::testing {
@@ -30,14 +30,11 @@ void sweep_of_a_frame(benchmark::State& state) {
   choose_target(state);
   const TruthMovie movie({.frames = 8});
   const Calibration calibration = movie.calibrate();
-  const ImagingModel model(Psf(calibration.psf, 100), calibration.camera.noise, std::nullopt);
-  FrameFit fit(model, {movie.frames[0]});
-  Sampler sampler(fit, {}, calibration.priors.value(), Random(1));
-  for (int round = 0; round < 50; ++round) {
-    sampler.sweep(16);
-    sampler.adapt();
-  }
-  while (state.KeepRunning()) sampler.sweep(4);
+  const TrackModel model = calibration.track_model(std::nullopt);
+  BlockFit fit(model, {{movie.frames[0]}});
+  TrackSampler sampler(fit, {}, calibration.tracks.value(), Random(1));
+  sampler.warm_up({.warm_up_rounds = 20});
+  while (state.KeepRunning()) sampler.sweep(SamplerOptions::for_frames(Effort::normal));
 }
 BENCHMARK(sweep_of_a_frame)->Apply(on_each_target);
 

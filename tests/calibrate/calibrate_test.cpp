@@ -62,17 +62,17 @@ TEST(SlowCalibration, MeasuresTheProfileOfAPsfWithAHalo) {
 
 TEST(SlowCalibration, LearnsTheBrightnessAndSurvivesSaving) {
   const Calibration calibration = TruthMovie({.frames = 60, .photons = 1500, .spread = 0.3}).calibrate();
-  const BrightnessPrior& prior = calibration.priors.value().brightness;
-  EXPECT_NEAR(prior.quantile(0.5) / 2, 1500, 120);
-  EXPECT_NEAR(std::log(prior.quantile(0.84F) / prior.quantile(0.16F)) / 2, 0.3, 0.08);
+  const Histogram& prior = calibration.tracks.value().single;
+  EXPECT_NEAR(std::exp(prior.quantile(0.5)) / 2, 1500, 120);
+  EXPECT_NEAR((prior.quantile(0.84F) - prior.quantile(0.16F)) / 2, 0.3, 0.08);
 
   const TempDir dir;
   write_calibration(dir / "saved.json", calibration);
   const Calibration loaded = read_calibration(dir / "saved.json");
   EXPECT_EQ(loaded.psf, calibration.psf);
   EXPECT_EQ(loaded.camera, calibration.camera);
-  EXPECT_EQ(loaded.priors.value().brightness.shares(), prior.shares());
-  EXPECT_EQ(loaded.priors.value().density.cells, calibration.priors.value().density.cells);
+  EXPECT_EQ(loaded.tracks.value().single.levels(), prior.levels());
+  EXPECT_EQ(loaded.tracks.value().density.cells, calibration.tracks.value().density.cells);
 }
 
 TEST(SlowCalibration, FindsTheOnlyBeadInAShortMovieOfAWideCrowd) {

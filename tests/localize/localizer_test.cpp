@@ -2,6 +2,8 @@
 
 #include <gmock/gmock.h>
 
+#include "calibrate/file/calibration_file.h"
+#include "io/file/json.h"
 #include "localize/diagnosis.h"
 #include "localize/frame_range.h"
 #include "simd/kernels.h"
@@ -28,13 +30,6 @@ FrameResult localize_all(const TruthMovie& movie, const Calibration& calibration
 std::vector<Localization> first_30_frames(std::vector<Localization> rows) {
   std::erase_if(rows, [](const Localization& row) { return row.frame > 30; });
   return rows;
-}
-
-/// For the frame sampler, and the paper's solvers.
-Calibration for_lone_frames(Calibration calibration) {
-  calibration.tracks.reset();
-  calibration.priors = {BrightnessPrior::fit(250, std::vector<float>(1000, 4000), 0.3, 1)};
-  return calibration;
 }
 
 const std::vector<SolverOptions> kAllSolvers{{},
@@ -95,11 +90,20 @@ TEST(Localizer, FitsASaturatedMoleculeFromItsFlanks) {
   EXPECT_NEAR(rows[0].background, 30, 1.5);
 }
 
-TEST(Localizer, BothSamplersAgreeOnLoneFrames) {
+TEST(Localizer, FindsMoleculesOnLoneFramesWithTheBrightnessOfAnOldCalibration) {
   const TruthMovie movie({.structure = {Scene::uniform}, .size = {40, 24}, .frames = 3, .molecules = 12});
-  const std::vector<Localization> rows = localize_all(movie, for_lone_frames(known_calibration())).rows;
-  EXPECT_GT(score_at(rows, movie.truth, 50).jaccard(), 85);
-  EXPECT_GT(score_at(rows, localize_all(movie, known_calibration()).rows, 25).jaccard(), 85);
+  Calibration known = known_calibration();
+  known.frame = {40, 24};
+  Json stored = calibration_to_json(known);
+  // From 2048 to 8192 ADU, in 32 bins that are equal within each doubling.
+  stored["priors"] = {{"shape_error", 0.01},
+                      {"brightness", {{"least", 2048}, {"shares", std::vector<double>(32, 1)}}},
+                      {"density", stored["tracks"]["density"]}};
+  stored["tracks"] = nullptr;
+  const Calibration migrated = calibration_from_json(stored);
+  for (const auto& [share, light] : {std::pair(0.25F, 3072), {0.5F, 4096}, {0.75F, 6144}})
+    EXPECT_NEAR(std::exp(migrated.tracks.value().any_frame.quantile(share)) / light, 1, 0.02);
+  EXPECT_GT(score_at(localize_all(movie, migrated).rows, movie.truth, 50).jaccard(), 85);
 }
 
 TEST(Audit, CountsThePlainSpotsThatGetOneRowNoneOrSeveral) {

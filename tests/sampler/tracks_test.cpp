@@ -1,11 +1,14 @@
 #include <gmock/gmock.h>
 
 #include <numeric>
+#include <set>
 
 #include "core/filters.h"
 #include "model/psf/pupil.h"
 #include "model/scene/background.h"
 #include "sampler/consensus/track_kind.h"
+#include "sampler/moves/twins.h"
+#include "sampler/start/track_start.h"
 #include "sampler/track_sampler.h"
 #include "support/moments.h"
 #include "support/scenes.h"
@@ -87,7 +90,7 @@ TEST(TrackPriors, GivesTheSlopesOfItsDensity) {
   const std::vector<float> all{700, 1150, 1000, 1320, 900};
   for (size_t length = 1; length <= all.size(); ++length) {
     std::vector<float> slopes(length);
-    priors.log_density(std::span(all).first(length), slopes.data());
+    ASSERT_TRUE(priors.find_slopes(std::span(all).first(length), slopes.data()));
     for (size_t i = 0; i < length; ++i) {
       const auto moved = [&](float step) {
         std::vector<float> changed = all;
@@ -101,7 +104,7 @@ TEST(TrackPriors, GivesTheSlopesOfItsDensity) {
 
 void expect_plain_sums(const PatchTable& table, BlockFit& fit) {
   const int side = table.side();
-  std::array patches{PsfPatch(side), PsfPatch(side)};
+  std::array<PsfPatch, 2> patches;
   table.draw({14.3F, 15.8F, 2.4F}, patches[0]);
   table.draw({16.6F, 13.1F, 5.7F}, patches[1]);
   const FitWindow window = fit.window(0, patches[0]);
@@ -126,17 +129,161 @@ void expect_plain_sums(const PatchTable& table, BlockFit& fit) {
               1, 1e-4);
 }
 
+/// Against differences of the log-likelihood, which is quadratic within a cell.
+void expect_true_slopes(const PatchTable& table, BlockFit& fit, FrameSpan frames) {
+  const Place place{14.27F, 15.89F, 2.47F};
+  const std::array<float, 3> lights{300, 120, 500};
+  PsfPatch patch;
+  const auto pull_at = [&](Place where) {
+    table.draw(where, patch);
+    double sum = 0;
+    for (int frame = 0; frame < frames.length(); ++frame)
+      sum += lights.at(frame) * kernels().project_patch(patch.row(0), fit.window(frame, patch)).on_residual;
+    return sum;
+  };
+  constexpr float kStep = 0.004F;
+  const auto slope_along = [&](float Place::*axis) {
+    Place moved = place;
+    moved.*axis += kStep;
+    return (pull_at(moved) - pull_at(place)) / kStep;
+  };
+  const std::array expected{slope_along(&Place::x), slope_along(&Place::y), slope_along(&Place::z)};
+
+  table.draw(place, patch);
+  std::array<float, 3> forces{};
+  AlignedVector<float> scratch(static_cast<size_t>(square(table.side())));
+  const PatchSlopes slopes = kernels().pull_on_track(table.cell(place, patch), patch.row(0), lights.data(),
+                                                     fit.windows(frames, patch), forces.data(), scratch.data());
+  const double tolerance = 0.01 * std::hypot(expected[0], expected[1]);
+  EXPECT_NEAR(slopes.by_right * table.phases(), expected[0], tolerance);
+  EXPECT_NEAR(slopes.by_down * table.phases(), expected[1], tolerance);
+  EXPECT_NEAR(slopes.by_deep, expected[2], tolerance);
+  EXPECT_NEAR(
+      forces.at(frames.last) / kernels().project_patch(patch.row(0), fit.window(frames.last, patch)).on_residual, 1,
+      1e-4);
+}
+
 TEST(BlockFit, KernelsEqualPlainSumsOnEveryVectorTarget) {
-  const TrackModel model{DepthPsf(Pupil::ideal(2.8).stack(100, 9, 0.8)), {}, 100.0};
-  for (const std::string& target : vector_targets()) {
-    SCOPED_TRACE(target);
-    use_vector_target(target);
-    BlockFit fit(model, {{clean_frame({30, 30}, 4, 100, {{13, 16, 900}})}});
-    fit.update({}, {}, 1);
-    expect_plain_sums(model.psf.core(), fit);
-    expect_plain_sums(model.psf.inner_core(), fit);
+  std::set<int> sides;
+  for (const double fwhm : {2.8, 4.5, 6.0, 8.0}) {
+    const TrackModel model{DepthPsf(Pupil::ideal(fwhm).stack(100, 9, 1.5)), {}, 100.0};
+    for (const std::string& target : vector_targets()) {
+      SCOPED_TRACE(target);
+      use_vector_target(target);
+      for (const PatchTable* table : {&model.psf.core(), &model.psf.inner_core()}) {
+        if (table->empty()) continue;
+        BlockFit fit(model, std::vector<FrameData>(3, {clean_frame({30, 30}, 4, 100, {{13, 16.8F, 900}})}));
+        fit.update({}, {}, 1);
+        for (const int last : {0, 1, 2}) expect_true_slopes(*table, fit, {0, last});
+        expect_plain_sums(*table, fit);
+        sides.insert(table->side());
+      }
+    }
   }
   use_vector_target(vector_targets().front());
+  EXPECT_THAT(sides, ::testing::IsSupersetOf({8, 16, 24}));
+}
+
+TEST(PatchTable, DrawsWhatTheStackShowsAnywhereInACell) {
+  const PsfStack stack = Pupil::ideal(2.8).stack(100, 21, 0.8);
+  const PatchTable table({&stack, 1}, {}, 16, 6);
+  PsfPatch patch;
+  Random random(1);
+  for (int trial = 0; trial < 100; ++trial) {
+    const Place place{9 * random.uniform(), 9 * random.uniform(), 20 * random.uniform()};
+    table.draw(place, patch);
+    std::vector<double> across(16);
+    std::vector<double> down(16);
+    std::iota(across.begin(), across.end(), patch.corner.x + 0.5 - place.x);
+    std::iota(down.begin(), down.end(), patch.corner.y + 0.5 - place.y);
+    const int plane = static_cast<int>(place.z);
+    const std::array planes{stack.sample(plane, across, down), stack.sample(plane + 1, across, down)};
+    for (int i = 0; i < 256; ++i)
+      ASSERT_NEAR(patch.row(i / 16)[i % 16], std::lerp(planes[0][i], planes[1][i], place.z - static_cast<float>(plane)),
+                  0.008 * std::ranges::max(planes[0]));
+  }
+}
+
+TEST(TrackDynamics, SamplesTheSpreadThatTheFisherInformationGives) {
+  const Molecule truth{8.2F, 7.6F, 3000};
+  const auto frame_with = [](Molecule molecule) { return clean_frame({16, 16}, 2.8, 50, {molecule}); };
+  const TrackModel model{DepthPsf(fixed_psf_stack(Psf({PsfShape::gaussian, 2.8}, 1))), {}, 50.0};
+  BlockFit fit(model, {{frame_with(truth)}});
+  const Histogram flat(6, 10, {1, 1});
+  const TrackPriors priors{flat, flat, flat, flat};
+  TrackSampler sampler(fit, {{{truth.x, truth.y}, {0, 0}, {truth.light}}}, priors, Random(1));
+  sampler.adapt();
+  Moments x;
+  for (int i = 0; i < 6000; ++i) {
+    sampler.sweep({.moves_per_molecule = 0});
+    x.add(sampler.tracks().at(0).place.x);
+  }
+  const Image left = frame_with({truth.x - 0.01F, truth.y, truth.light});
+  const Image right = frame_with({truth.x + 0.01F, truth.y, truth.light});
+  double information = 0;
+  for (size_t i = 0; i < left.area(); ++i) information += square((right[i] - left[i]) / 0.02) / left[i];
+  EXPECT_NEAR(x.mean(), truth.x, 0.003);
+  EXPECT_NEAR(x.variance() * information, 1, 0.12);
+}
+
+TEST(Background, FollowsAFadingHumpBeneathDenseMolecules) {
+  const SimulationOptions scene{.frames = 2, .hump = 120, .fade = 0.4, .read_noise = 0};
+  const Calibration calibration = known_calibration();
+  const TrackModel model = calibration.track_model(std::nullopt);
+  const TrackPriors& priors = calibration.tracks.value();
+  BlockFit fit(model, {{TruthMovie(scene).frames[1]}});
+  const FrameSolver solver(calibration.grid_psf(), scene.size, {.rough = true});
+  TrackSampler(fit, start_tracks(fit, solver, priors, Random(1)), priors, Random(2))
+      .warm_up(SamplerOptions::for_frames(Effort::normal));
+  Moments error;
+  for (int y = 0; y < 64; ++y) {
+    for (int x = 0; x < 64; ++x) {
+      const double hump = std::exp(-(square((x + 0.5) / 64 - 0.4) + square((y + 0.5) / 64 - 0.55)) / 0.08);
+      error.add((fit.background(0)(x, y) - 100) / 2 - 0.6 * (30 + 120 * hump));
+    }
+  }
+  EXPECT_NEAR(error.mean(), 0, 1);
+  EXPECT_LT(std::sqrt(error.variance()), 2.5);
+}
+
+TEST(Background, OfLitFramesIsNotLedByADarkOneInTheirBlock) {
+  const TrackModel model = known_calibration().track_model(std::nullopt);
+  const auto misfits = [&](bool has_dark_frame) {
+    std::vector<FrameData> frames;
+    for (const Image& frame : TruthMovie({.frames = 8, .molecules = 0, .background = 300, .hump = 1000}).frames)
+      frames.push_back({frame});
+    if (has_dark_frame) frames.push_back({TruthMovie({.frames = 1, .molecules = 0, .background = 0}).frames[0]});
+    BlockFit fit(model, frames);
+    for (int round = 0; round < 5; ++round) fit.update({}, {}, 1);
+    return std::pair(fit.residual_sums(0, {0, 0, 64, 64}).dark_mean(),
+                     fit.residual_sums(fit.frames() - 1, {0, 0, 64, 64}).dark_mean());
+  };
+  EXPECT_NEAR(misfits(true).first, misfits(false).first, 0.002);
+  EXPECT_LT(misfits(true).second, 1.2);
+}
+
+TEST(Twins, PiecesOfADefocusedSpotAreMergedAndTwoSuchSpotsAreNot) {
+  const TrackModel model{DepthPsf(Pupil::ideal(2.6).stack(100, 21, 1.5)), {}, 50.0};
+  const Histogram lights = bell(5, 11, 8.3F, 0.8F);
+  const TrackPriors priors{lights, lights, lights, lights, bell(0, 20, 10, 5)};
+  const auto tracks_left = [&](const std::vector<FiducialFit>& spots) {
+    Image frame({32, 32}, 50);
+    for (const FiducialFit& spot : spots) draw_spot(model.psf, spot, frame);
+    std::vector<Track> pieces{{{14.5F, 16, 16}, {0, 0}, {4000}}, {{17.5F, 16, 16}, {0, 0}, {4000}}};
+    BlockFit fit(model, {{frame}});
+    fit.update(pieces, {}, 1);
+    merge_defocused_pieces(pieces, fit, priors, {&priors.density, 0, 1e-3F});
+    return pieces.size();
+  };
+  EXPECT_EQ(tracks_left({{{16, 16, 17}, 8000}}), 1U);
+  EXPECT_EQ(tracks_left({{{14.5F, 16, 16}, 4000}, {{17.5F, 16, 16}, 4000}}), 2U);
+}
+
+TEST(DepthPsf, TellsDepthsApartOnlyWithAstigmatism) {
+  Pupil pupil = Pupil::ideal(2.8);
+  EXPECT_LT(DepthPsf(pupil.stack(100, 21, 1)).at(5).to_other_depths, 1e-4);
+  pupil[Pupil::astigmatism_0] = 0.7;
+  EXPECT_GT(DepthPsf(pupil.stack(100, 21, 1)).at(5).to_other_depths, 0.02);
 }
 
 TEST(SparseBackground, FollowsACellsEdgeAndPassesOverASpot) {
@@ -165,8 +312,8 @@ TEST(TrackKind, AWideSpotNeedsMoreEvidenceThanASharpOne) {
 
 TEST(DepthPsf, ItsInnerCoreIsTheMiddleOfItsCore) {
   const DepthPsf psf(Pupil::ideal(2.8).stack(100, 9, 0.8));
-  PsfPatch core(psf.core().side());
-  PsfPatch inner_core(psf.inner_core().side());
+  PsfPatch core;
+  PsfPatch inner_core;
   Random random(1);
   for (int trial = 0; trial < 50; ++trial) {
     const Place place{20 * random.uniform(), 20 * random.uniform(), 8 * random.uniform()};

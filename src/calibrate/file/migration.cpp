@@ -1,5 +1,7 @@
 #include "calibrate/file/migration.h"
 
+#include <bit>
+
 #include "calibrate/camera/bad_pixels.h"
 #include "calibrate/file/calibration_file.h"
 #include "core/numeric.h"
@@ -51,6 +53,41 @@ void from_format_3(Json& json) {
         {{"haze_light", 0}, {"wide_light", 0}, {"has_haze", tracks.value("has_haze", tracks.at("haze_width") > 0)}});
 }
 
+/// Its bins were those of a float's leading bits, 16 equal ones to each doubling.
+Json histogram_of_brightness(const Json& brightness) {
+  constexpr int kDroppedBits = 19;
+  const uint32_t first =
+      std::bit_cast<uint32_t>(static_cast<float>(number_at(brightness, "least", 1e-15, 1e15))) >> kDroppedBits;
+  const auto log_edge = [first](size_t bin) {
+    return std::log(std::bit_cast<float>(static_cast<uint32_t>(first + bin) << kDroppedBits));
+  };
+  std::vector<double> shares = numbers_at(brightness, "shares", 1e-12, 1e3, 1, 512);
+  shares.resize(std::max<size_t>(shares.size(), 16));
+  const double most = std::ranges::max(shares);
+  std::vector<double> levels;
+  for (size_t node = 0, bin = 0; node <= shares.size(); ++node) {
+    const double level =
+        std::lerp(log_edge(0), log_edge(shares.size()), static_cast<double>(node) / static_cast<double>(shares.size()));
+    while (bin + 1 < shares.size() && log_edge(bin + 1) <= level) ++bin;
+    levels.push_back(std::max(shares[bin] / most / (log_edge(bin + 1) - log_edge(bin)), 1e-9));
+  }
+  return {{"low", log_edge(0)}, {"high", log_edge(shares.size())}, {"levels", levels}};
+}
+
+/// Lone frames with one PSF had `priors` of their own, which are those of tracks that last one frame.
+Json tracks_of_one_frame(const Json& priors) {
+  const Json lights = histogram_of_brightness(priors.at("brightness"));
+  Json tracks{{"flicker", 0.2},
+              {"shape_error", priors.at("shape_error")},
+              {"density", priors.at("density")},
+              {"has_haze", false}};
+  for (const char* key : {"single", "pair", "rate", "any_frame"}) tracks[key] = lights;
+  for (const char* key :
+       {"stays_first", "stays_later", "lasting_error", "shift_error", "haze_width", "haze_light", "wide_light"})
+    tracks[key] = 0;
+  return tracks;
+}
+
 }  // namespace
 
 Json migrate_calibration(Json json) {
@@ -58,6 +95,8 @@ Json migrate_calibration(Json json) {
   if (format < kCalibrationFormat) json["basic"] = format == 1;
   constexpr std::array<void (*)(Json&), kCalibrationFormat - 1> kSteps{from_format_1, from_format_2, from_format_3};
   for (const auto step : std::span(kSteps).subspan(format - 1)) step(json);
+  if (json.at("tracks").is_null() && json.value("priors", Json()).is_object())
+    json["tracks"] = tracks_of_one_frame(json.at("priors"));
   if (Json& tracks = json.at("tracks"); tracks.is_object()) tracks.emplace("motion", nullptr);
   return json;
 }

@@ -42,15 +42,6 @@ void transfer_frames(JsonFields json, FrameRange& frames) {
   json.item(1, "a last frame", frames.last, frames.first, kLastFrameNumber);
 }
 
-void transfer_priors(JsonFields json, Priors& priors) {
-  json.number("shape_error", priors.shape_error, 0, 1);
-  auto [least, shares] = std::pair(priors.brightness.least(), priors.brightness.shares());
-  json["brightness"].number("least", least, 1e-20, 1e20);
-  json["brightness"].numbers("shares", shares, 1e-12, 1e3, 1, 512);
-  priors.brightness = {least, std::move(shares)};
-  transfer_density(json["density"], priors.density);
-}
-
 void transfer_motion(JsonFields json, MotionPriors& motion) {
   transfer_histogram(json["light"], motion.light);
   json.numbers("step_shares", motion.steps.shares, 1e-12, 1);
@@ -180,7 +171,6 @@ void transfer_map(JsonFields json, const char* key, Image& map, Rect region) {
 }
 
 void transfer_model(JsonFields json, Calibration& calibration) {
-  if (json.has("priors", calibration.priors, {{1, {1}}})) transfer_priors(json["priors"], calibration.priors.value());
   if (json.has("beads", calibration.beads() != nullptr)) {
     if (json.is_reading()) calibration.depth_psf = BeadPsf{{.psf = {{}, 1}, .beads = {}, .overview = {}}};
     transfer_beads(json["beads"], std::get<BeadPsf>(calibration.depth_psf).stack);
@@ -190,7 +180,7 @@ void transfer_model(JsonFields json, Calibration& calibration) {
   if (json.has("pupil_field", calibration.varies_over_field()) && pupil)
     transfer_field(json["pupil_field"], pupil->field);
   calibration.set_pupil(pupil);
-  json.require(!pupil || !calibration.priors || calibration.beads(), "it has a pupil, but the priors of a simple PSF");
+
   const size_t bead_planes = calibration.beads() ? calibration.beads()->psf.planes.size() : 1;
   const Histogram blank = blank_histogram();
   if (json.has("tracks", calibration.tracks, {blank, blank, blank, blank}))

@@ -1,7 +1,9 @@
 #include "calibrate/priors/chains.h"
 
+#include <map>
 #include <numeric>
 
+#include "calibrate/priors/density.h"
 #include "calibrate/priors/haze.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
@@ -105,6 +107,7 @@ Chains::Chain::Chain(const Chains& owner, Piece where, std::vector<FrameData> fr
 void Chains::Chain::follow(const Chains& owner) {
   model = owner.model.seen_from(piece.part);
   priors = owner.priors.seen_from(piece.part);
+  if (sharp_map) priors.density = *sharp_map;
 }
 
 Chains::Chains(const Frames& frames, TrackModel first_model, TrackPriors first_priors, const Psf& grid_psf)
@@ -135,7 +138,9 @@ Chains::Chains(const Frames& frames, TrackModel first_model, TrackPriors first_p
 
 void Chains::run_round(float temper) {
   // A sweep of a crowd costs many times as much, and shows the priors many times as many tracks.
-  const SamplerOptions options{.sweeps_per_round = crowdedness() > 0.7 ? 2 : 3, .trajectory_steps = 10};
+  SamplerOptions options{.sweeps_per_round = crowdedness() > 0.7 ? 2 : 3, .trajectory_steps = 10};
+  if (is_crowd_on_lone_frames() && !model.psf.has_depth())
+    options = {.sweeps_per_round = 2, .moves_per_molecule = 7, .trajectory_steps = 12};
   parallel_for(count(), [&](size_t i) {
     stop_if_asked_();
     chains_[i]->follow(*this);
@@ -207,6 +212,23 @@ void Chains::learn_priors(bool has_true_depths) {
   constexpr double kBorrowedInCrowd = 0.2;
   const double own_share = 1 - kBorrowedInCrowd * crowd;
   priors.flicker = static_cast<float>(std::clamp(own_share * std::sqrt(counts.scatter / counts.freedom), 0.07, 0.7));
+}
+
+void Chains::sharpen_density() {
+  if (!is_crowd_on_lone_frames()) return;
+  std::map<std::pair<int, int>, std::vector<int>> by_part;
+  for (int i = 0; i < count(); ++i) by_part[{piece(i).part.x, piece(i).part.y}].push_back(i);
+  for (const auto& [corner, all] : by_part) {
+    const std::array halves{std::span(all).first(all.size() / 2), std::span(all).subspan(all.size() / 2)};
+    for (size_t half = 0; half < halves.size(); ++half) {
+      std::vector<Place> places;
+      for (const int i : halves.at(half))
+        std::ranges::transform(tracks_of(i), std::back_inserter(places), &Track::place);
+      const auto map =
+          std::make_shared<DensityMap>(sharp_density(places, fit(all.front()).domain(), model.psf.sigma()));
+      for (const int i : halves.at(1 - half)) chains_[i]->sharp_map = map;
+    }
+  }
 }
 
 void Chains::renew_maps(const std::function<bool(const Track&, int chain)>& is_taken_over) {

@@ -42,6 +42,10 @@ class Chains {
   /// stands for a shape of the spot, and the outermost for all that is wider.
   void learn_priors(bool has_true_depths);
 
+  /// Under a smooth map, close pairs on a thin structure seem unlikely, and the prior of lone frames drifts to fewer,
+  /// brighter molecules. So each half of the chains on a part gets a sharp map of the other half's molecules, where
+  /// none vouches for itself.
+  void sharpen_density();
   /// Takes up the scenery's present maps. Tracks that they may have taken over are removed, until the next round finds
   /// again any that were real.
   void renew_maps(const std::function<bool(const Track&, int chain)>& is_taken_over);
@@ -53,6 +57,8 @@ class Chains {
   std::vector<SpotRun> find_spot_runs();
   /// From zero where molecules are alone, to one where a chain is slow to tell them apart.
   double crowdedness() const;
+  /// Then the rounds are short, and the molecules go on coming apart for many of them.
+  bool is_crowd_on_lone_frames() const { return !priors.follows_tracks() && !priors.motion && crowdedness() > 0.5; }
 
   int64_t tracks() const;
   int64_t rows() const;
@@ -78,6 +84,7 @@ class Chains {
     TrackPriors priors;
     BlockFit fit;
     TrackSampler sampler;
+    std::shared_ptr<const DensityMap> sharp_map{};
   };
 
   const FramePreparer& preparer_;

@@ -30,7 +30,7 @@ double activity_in(Rect part, const DensityMap& density) {
   for (int y = part.y; y < part.bottom(); y += 4) {
     // The root keeps one flickering bead from outweighing a field of molecules.
     for (int x = part.x; x < part.right(); x += 4)
-      sum += std::sqrt(density.at(static_cast<float>(x), static_cast<float>(y)).value);
+      sum += std::sqrt(density.at(static_cast<float>(x), static_cast<float>(y)));
   }
   return sum;
 }
@@ -73,18 +73,16 @@ DensityMap measure_density(const Sample& sample, const Camera& camera, double ps
   return {std::move(cells), 1 / static_cast<float>(side), static_cast<float>(region.x), static_cast<float>(region.y)};
 }
 
-Rect busiest_part(Rect region, const DensityMap& density, int side) {
-  const Size size{std::min(side, region.width), std::min(side, region.height)};
-  Rect best{region.x + (region.width - size.width) / 2, region.y + (region.height - size.height) / 2, size.width,
-            size.height};
-  double most = activity_in(best, density);
-  for (int y = region.y; y + size.height <= region.bottom(); y += side / 2) {
-    for (int x = region.x; x + size.width <= region.right(); x += side / 2) {
-      const Rect part{x, y, size.width, size.height};
-      if (const double sum = activity_in(part, density); sum > most) std::tie(most, best) = std::pair(sum, part);
-    }
-  }
-  return best;
+DensityMap sharp_density(std::span<const Place> places, Box domain, float psf_sigma) {
+  if (places.empty()) return {};
+  const float side = psf_sigma / 5;
+  const auto cells = [&](float length) { return static_cast<int>(length / side) + 5; };
+  Image counts({cells(domain.right - domain.left), cells(domain.bottom - domain.top)});
+  const float left = domain.left - 2 * side;
+  const float top = domain.top - 2 * side;
+  const float weight = static_cast<float>(counts.area()) / static_cast<float>(places.size());
+  for (const Place& place : places) deposit_wrapped(counts, (place.x - left) / side, (place.y - top) / side, weight);
+  return {filter_separable(counts, gaussian_taps(0.7)), 1 / side, left, top};
 }
 
 std::vector<Piece> spread_pieces(Rect region, const DensityMap& density, std::span<const FrameRange> runs, size_t count,

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "calibrate/priors/chains.h"
-#include "model/priors/priors.h"
+#include "model/priors/density_map.h"
 
 namespace sparseloc {
 
@@ -11,8 +11,8 @@ namespace sparseloc {
 /// It is also flattened as far as two halves of the sample disagree about it.
 DensityMap measure_density(const Sample& sample, const Camera& camera, double psf_sigma, double pixel_size_nm);
 
-/// The square of the given side, or as much of it as fits, where the map is densest.
-Rect busiest_part(Rect region, const DensityMap& density, int side);
+/// A map of places in a `domain`, blurred by only a seventh of the PSF's width.
+DensityMap sharp_density(std::span<const Place> places, Box domain, float psf_sigma);
 
 /// Up to `count` pieces from all over the region and the runs, and more often from where the map is dense. Without a
 /// `side`, a small field is taken whole, so that the same chains can learn its background.

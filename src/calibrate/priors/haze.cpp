@@ -1,6 +1,5 @@
 #include "calibrate/priors/haze.h"
 
-#include "calibrate/priors/brightness.h"
 #include "core/numeric.h"
 
 namespace sparseloc {
@@ -17,7 +16,7 @@ float least_for_wide_spots(std::span<const TrackEvidence> tracks, const TrackPri
     return static_cast<double>(
         std::ranges::count_if(lights.at(wide), [&](float one) { return one > low && one <= high; }));
   };
-  const float usual = quantile(resample_by_light(lights[0]), 0.5);
+  const float usual = usual_light(lights[0]);
   const double wide_for_sharp = count(1, 0.7F * usual, INFINITY) / (count(0, 0.7F * usual, INFINITY) + 1);
   for (const float share : {0.5F, 0.35F, 0.25F, 0.18F, 0.12F, 0.08F, 0.05F}) {
     const float light = share * usual;
@@ -27,6 +26,15 @@ float least_for_wide_spots(std::span<const TrackEvidence> tracks, const TrackPri
 }
 
 }  // namespace
+
+float usual_light(std::vector<float> lights) {
+  if (lights.empty()) return 0;
+  const float cap = quantile(lights, 0.9);
+  std::ranges::sort(lights);
+  std::vector<double> sums{0};
+  for (const float light : lights) sums.push_back(sums.back() + std::min(light, cap));
+  return lights[std::lower_bound(sums.begin() + 1, sums.end() - 1, sums.back() / 2) - sums.begin() - 1];
+}
 
 void learn_haze(std::span<const TrackEvidence> tracks, const DepthPsf& psf, TrackPriors& priors) {
   // Even without haze, a spot that is this many times wider than in focus is placed over ten times less well.

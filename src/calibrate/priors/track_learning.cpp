@@ -2,12 +2,13 @@
 
 #include <fmt/ranges.h>
 
-#include "calibrate/priors/brightness.h"
 #include "calibrate/priors/density.h"
+#include "calibrate/priors/haze.h"
 #include "calibrate/psf/pupil_fit.h"
 #include "calibrate/scene/background_learning.h"
 #include "calibrate/score.h"
 #include "core/log.h"
+#include "core/stopwatch.h"
 
 namespace sparseloc {
 namespace {
@@ -29,12 +30,12 @@ void log_round(int round, const Chains& chains, const PupilFit* pupil) {
 
 /// Whether the rows of the latest rounds have fallen, as they do while false molecules are still being shed; or have
 /// risen fast, as a crowd that the start took for fewer molecules comes apart.
-bool is_changing(std::span<const double> rows) {
+bool is_changing(std::span<const double> rows, const Chains& chains) {
   constexpr size_t kLag = 3;
   constexpr double kNotableFall = 0.008;
-  constexpr double kNotableRise = 0.06;
+  const double notable_rise = chains.is_crowd_on_lone_frames() ? 0.005 : 0.06;
   const double change = rows.size() > kLag ? rows.back() / std::max(rows[rows.size() - 1 - kLag], 1.0) - 1 : 0;
-  return change < -kNotableFall || change > kNotableRise;
+  return change < -kNotableFall || change > notable_rise;
 }
 
 /// The rounds go on until the pupil, the map and the number of rows have settled.
@@ -49,14 +50,16 @@ void run_rounds(Chains& chains, PupilFit* pupil, Scenery* scenery) {
   std::vector<double> rows;
   double stand_ins = 1;
   bool needs_map = false;
+  Pulse pulse;
   for (int round = 0; round < rounds; ++round) {
-    if (round % 5 == 0)
+    if (pulse.is_due() || round == 0)
       log_info("learning {}: round {} of at most {}",
                pupil != nullptr ? "the PSF over depth" : "how the molecules blink", round + 1, rounds);
     chains.run_round(round < std::ssize(kTempers) ? kTempers.at(round) : 1);
     if (round < std::ssize(kTempers)) continue;
     chains.learn_priors(pupil == nullptr || chains.model.measures_depth);
     log_round(round, chains, pupil);
+    chains.sharpen_density();
     rows.push_back(static_cast<double>(chains.rows()));
     if (round + kLastRounds >= rounds) continue;
     const bool has_settled = pupil == nullptr || pupil->step(chains);
@@ -66,7 +69,7 @@ void run_rounds(Chains& chains, PupilFit* pupil, Scenery* scenery) {
       needs_map = stand_ins > 0.02 && stand_ins < 0.9 * before;
       log_debug("  {:.1f}% of the rows stood in for background", 100 * stand_ins);
     }
-    if (has_settled && !needs_map && !is_changing(rows) && round + kLastRounds + 1 >= kLeastRounds)
+    if (has_settled && !needs_map && !is_changing(rows, chains) && round + kLastRounds + 1 >= kLeastRounds)
       rounds = round + kLastRounds + 1;
   }
 }
@@ -114,7 +117,8 @@ TrackLearner::TrackLearner(const TrackLearning& task, Calibration& calibration)
     if (pupil->pupil() != start) model.psf = DepthPsf(pupil->pupil().stack(pixel));
   }
   chains_ = std::make_unique<Chains>(frames, model, priors_for(model), calibration.grid_psf());
-  Scenery* const scenery = sees_whole_field() && !task.fixed_background ? &calibration.scenery : nullptr;
+  Scenery* const scenery =
+      sees_whole_field() && !task.fixed_background && !calibration.is_basic ? &calibration.scenery : nullptr;
   run_rounds(*chains_, pupil ? &*pupil : nullptr, scenery);
   const bool has_motion = chains_->show_motion();
   // Haze makes many brief tracks, but has little of the light that `persistence` goes by.
@@ -158,7 +162,8 @@ std::vector<Piece> TrackLearner::pieces(int count, int length) const {
 
 /// A few frames show how many pieces hold enough molecules for the priors and the pupil.
 void TrackLearner::probe() {
-  constexpr double kWantedRows = 3600;
+  // A crowd on lone frames shows its brightness only through a sharp map, which takes many molecules.
+  const double wanted_rows = task_.persistence == 0 && !calibration_.has_depth() ? 18'000 : 3600;
   constexpr double kMostPixels = 1.3e6;
   constexpr int kProbes = 6;
   // Among overlapping molecules, tracks find about this many times more than the grid.
@@ -176,13 +181,12 @@ void TrackLearner::probe() {
   level_ = quantile(levels, 0.5);
   // In a sparse movie, the grid may find little but noise. Plain spots are the brighter ones, and in a crowd
   // often two.
-  typical_light_ = std::max(lights.empty() ? 0 : quantile(resample_by_light(lights), 0.5),
-                            0.4F * static_cast<float>(task_.plain_light));
+  typical_light_ = std::max(usual_light(lights), 0.4F * static_cast<float>(task_.plain_light));
   // The grid finds faint pieces beside each molecule, which are not counted.
   const auto whole =
       static_cast<double>(std::ranges::count_if(lights, [&](float light) { return light > typical_light_ / 3; }));
   const double rows_per_run = kMissedByGrid * kRunLength * (whole + 1) / probes.count();
-  const double runs = std::min(kWantedRows / rows_per_run,
+  const double runs = std::min(wanted_rows / rows_per_run,
                                kMostPixels / static_cast<double>(kRunLength * probes.piece(0).part.size().area()));
   // An even number suits two threads.
   piece_count_ = 2 * std::max(static_cast<int>(std::lround(runs / 2)), runs < 1.2 ? 1 : 2);
@@ -207,6 +211,7 @@ Pupil TrackLearner::at_likeliest_height(Pupil pupil, Chains::Frames frames, Trac
   constexpr size_t kPieces = 4;
   log_info("looking for the height above the coverslip");
   frames.pieces.resize(std::min(frames.pieces.size(), kPieces));
+  Pulse pulse;
   std::pair<double, Pupil> best{INFINITY, pupil};
   // Which way the stack ran is unknown, so a height may have either sign.
   for (const double micrometres : {0.0, 1.0, -1.0, 2.2, -2.2, 3.6, -3.6, 5.5, -5.5, 8.0, -8.0}) {
@@ -217,6 +222,8 @@ Pupil TrackLearner::at_likeliest_height(Pupil pupil, Chains::Frames frames, Trac
     for (const float temper : {0.1F, 0.3F, 1.0F, 1.0F}) chains.run_round(temper);
     const double cost = cost_of(chains);
     log_debug("at {} um the cost is {:.0f}", micrometres, cost);
+    if (pulse.is_due())
+      log_info("looking for the height above the coverslip: at {} of at most 8 um", std::abs(micrometres));
     if (cost < best.first) best = {cost, pupil};
   }
   return best.second;

@@ -119,7 +119,7 @@ NormalEquations gather_equations(BlockFit& fit, const TrackSampler& chain, const
                                  const PupilField& field, Rect part, int stride) {
   const int side = derivatives.front().side();
   const float plane_scale = (kDerivativePlanes - 1) / fit.model().psf.last_plane();
-  std::vector<PsfPatch> patches(kTermCount, PsfPatch(side));
+  std::vector<PsfPatch> patches(kTermCount);
   AlignedVector<float> pull(static_cast<size_t>(side) * side);
   AlignedVector<float> weight(pull.size());
   NormalEquations equations;
@@ -127,16 +127,18 @@ NormalEquations gather_equations(BlockFit& fit, const TrackSampler& chain, const
   for (const Track& track : chain.tracks()) {
     if (!is_well_seen(track, fit) || kind_of(evidence_of(track, fit), chain.priors()) == TrackKind::haze) continue;
     for (int term = 0; term < kTermCount; ++term)
-      derivatives[term].draw_in_nearest_plane({track.place.x, track.place.y, track.place.z * plane_scale},
-                                              patches[term]);
+      derivatives[term].draw({track.place.x, track.place.y, std::round(track.place.z * plane_scale)}, patches[term]);
     const float count = seen++ % stride == 0 ? static_cast<float>(stride) : 0;
     std::ranges::fill(weight, 1e-30F);
+    std::ranges::fill(pull, 0.0F);
     for (int frame = track.frames.first; frame <= track.frames.last; ++frame) {
       const FitWindow under = fit.window(frame, patches[0]);
       const float light = track.light[frame];
-      kernels().gather_pull(patches[0].row(0), light, under, frame == track.frames.first, pull.data());
       for (int y = 0; y < side; ++y) {
-        for (int x = 0; x < side; ++x) weight[y * side + x] += light * light * under.weight[y * under.stride + x];
+        const float* own_weight = under.weight + y * under.stride;
+        const float* residual = under.residual + y * under.stride;
+        for (int x = 0; x < side; ++x) weight[y * side + x] += light * light * own_weight[x];
+        for (int x = 0; x < side; ++x) pull[y * side + x] += light * own_weight[x] * residual[x];
       }
     }
     // The frames of a track act as one picture with these weights and this residual.
@@ -286,7 +288,7 @@ bool PupilFit::step(Chains& chains) {
   advance(step);
   hold_width();
   if (!chains.model.measures_depth) hold_centre();
-  chains.model.psf = field_.tabulate(pupil_, pixel_size_nm_);
+  chains.model.psf = field_.tabulate(pupil_, pixel_size_nm_, 1, chains.priors.usual_depths());
   return idle_steps_ >= 3;
 }
 

@@ -7,6 +7,7 @@
 #include "core/log.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
+#include "core/stopwatch.h"
 #include "model/scene/background.h"
 #include "sampler/consensus/track_kind.h"
 
@@ -145,7 +146,9 @@ std::pair<Leftovers, Rect> leftovers_of(Chains& chains, int chain, const Scenery
   BlockFit& fit = chains.fit(chain);
   const int margin = -history.extent.relative_to(chains.region()).x;
   const Rect place = part.relative_to(history.extent).grown(margin);
-  const float level = quantile(fit.background(0).values(), 0.5);
+  std::vector<float> levels(fit.frames());
+  for (int frame = 0; frame < fit.frames(); ++frame) levels[frame] = rough_median(fit.background(frame));
+  const float level = quantile(levels, 0.75);
   Leftovers left{
       LeftoverSums(place.size()), 0, 0, fit.model().noise.variance(level),
       scenery.spot_frames > kRunLength && chains.priors.typical_light() < 10 * fit.model().light_noise(level)};
@@ -159,6 +162,8 @@ std::pair<Leftovers, Rect> leftovers_of(Chains& chains, int chain, const Scenery
   }
   for (int frame = 0; frame < fit.frames(); ++frame) {
     const Rect seen = history.place_of(part, run.first + frame).relative_to(place);
+    // With the laser off, a frame shows nothing of the map, and has the least noise.
+    if (4 * fit.model().noise.variance(levels[frame]) < left.variance) continue;
     left.sums.add(fit, frame, handed[frame], seen);
     if (part == chains.region()) left.sums.add_surface(fit, frame, seen);
   }
@@ -194,10 +199,32 @@ void absorb(const Leftovers& left, double psf_sigma, std::span<BackgroundHistory
     scenery.background.epochs = {{1, as_stored(std::move(change), variance)}};
 }
 
-/// Returns the share of the rows that stood in for background, in the worst epoch.
-double refine_once(const Sample& sample, Calibration& calibration) {
-  constexpr double kPixelsPerEpoch = 4e6;
+/// Run by run, the tiles of the whole region: first those where the map has most detail.
+std::vector<Piece> pieces_to_refine(std::span<const FrameRange> runs, const Scenery& scenery, double psf_sigma) {
   constexpr int kTileSide = 128;
+  const Rect region = scenery.region;
+  const Image detail = detail_of(scenery.background.epochs.front().levels, 1, psf_sigma);
+  std::vector<std::pair<float, Rect>> tiles;
+  for (int y = region.y; y < region.bottom(); y += kTileSide) {
+    for (int x = region.x; x < region.right(); x += kTileSide) {
+      const Rect tile = Rect{x, y, kTileSide, kTileSide}.grown(4).within(region);
+      tiles.emplace_back(std::ranges::max(detail.crop(tile.relative_to(scenery.background.extent))), tile);
+    }
+  }
+  std::ranges::stable_sort(tiles, std::greater<>(), &std::pair<float, Rect>::first);
+  std::vector<Piece> pieces;
+  for (const FrameRange run : runs) {
+    for (const auto& [most, tile] : tiles) pieces.push_back({tile, run});
+  }
+  return pieces;
+}
+
+/// Returns the share of the rows that stood in for background, in the worst epoch. It stops early when it has used up
+/// the `work_left`, which is counted in pixels of molecules' patches.
+double refine_once(const Sample& sample, Calibration& calibration, double& work_left) {
+  constexpr double kPixelsPerEpoch = 4e6;
+  // The work is counted after so many pieces, whatever the number of threads.
+  constexpr size_t kBatch = 8;
   // Only the sum of the molecules' light has to be right.
   constexpr SamplerOptions kRoughFit{
       .warm_up_rounds = 4, .sweeps_per_round = 2, .moves_per_molecule = 14, .trajectory_steps = 10};
@@ -211,26 +238,27 @@ double refine_once(const Sample& sample, Calibration& calibration) {
   const DepthPsf bead_psf = calibration.fiducial_psf();
   const FramePreparer preparer(calibration.camera, scenery, model.psf.sigma(), &bead_psf, calibration.measures_depth());
   double share = 0;
+  Pulse pulse;
   for (int epoch = 0; epoch < epochs; ++epoch) {
-    std::vector<Piece> pieces;
-    for (const FrameRange run : sample.stretch(epoch, epochs).runs(runs_per_epoch, kRunLength)) {
-      for (int y = region.y; y < region.bottom(); y += kTileSide) {
-        for (int x = region.x; x < region.right(); x += kTileSide)
-          pieces.push_back({Rect{x, y, kTileSide, kTileSide}.grown(4).within(region), run});
-      }
-    }
+    const std::vector<Piece> pieces =
+        pieces_to_refine(sample.stretch(epoch, epochs).runs(runs_per_epoch, kRunLength), scenery, model.psf.sigma());
     Leftovers all{LeftoverSums(scenery.background.extent.size())};
-    parallel_in_order(static_cast<int>(pieces.size()), [&](size_t i) -> InOrderStep {
-      Chains chains({sample.source(), preparer, {pieces[i]}}, model, calibration.tracks.value(),
-                    calibration.grid_psf());
-      chains.warm_up(kRoughFit);
-      std::vector<std::pair<Leftovers, Rect>> parts;
-      parts.reserve(chains.count());
-      for (int chain = 0; chain < chains.count(); ++chain) parts.push_back(leftovers_of(chains, chain, scenery));
-      return [&all, parts = std::move(parts)] {
-        for (const auto& [left, place] : parts) all.add(left, place);
-      };
-    });
+    const auto work = [&] { return all.rows * square(model.psf.core().side()); };
+    for (size_t first = 0; first < pieces.size() && work() < work_left / (epochs - epoch); first += kBatch) {
+      if (pulse.is_due()) log_info("learning the background: piece {} of at most {}", first + 1, pieces.size());
+      parallel_in_order(static_cast<int>(std::min(kBatch, pieces.size() - first)), [&](size_t i) -> InOrderStep {
+        Chains chains({sample.source(), preparer, {pieces[first + i]}}, model, calibration.tracks.value(),
+                      calibration.grid_psf());
+        chains.warm_up(kRoughFit);
+        std::vector<std::pair<Leftovers, Rect>> parts;
+        parts.reserve(chains.count());
+        for (int chain = 0; chain < chains.count(); ++chain) parts.push_back(leftovers_of(chains, chain, scenery));
+        return [&all, parts = std::move(parts)] {
+          for (const auto& [left, place] : parts) all.add(left, place);
+        };
+      });
+    }
+    work_left -= work();
     if (!(all.variance > 0)) continue;
     absorb(all, model.psf.sigma(), std::span(scenery.background.epochs).subspan(epoch, 1), scenery);
     share = std::max(share, all.handed_rows / (all.rows + 1));
@@ -316,8 +344,10 @@ void refine_background(const Sample& sample, Calibration& calibration) {
   constexpr double kFew = 0.02;
   log_info("learning the background");
   double share = INFINITY;
-  for (int pass = 0; pass < kMostPasses; ++pass) {
-    const double before = std::exchange(share, refine_once(sample, calibration));
+  // About a quarter of a minute, and up to ten times that for a movie that takes far longer to localize.
+  double work_left = 1.5e7 * std::clamp(sample.source().frames / 100.0, 1.0, 10.0);
+  for (int pass = 0; pass < kMostPasses && work_left > 0; ++pass) {
+    const double before = std::exchange(share, refine_once(sample, calibration, work_left));
     if (share <= kFew || share > 0.8 * before) break;
   }
 }

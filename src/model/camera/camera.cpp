@@ -6,32 +6,37 @@
 #include "core/filters.h"
 #include "core/numeric.h"
 #include "core/wide.h"
+#include "simd/kernels.h"
 
 namespace sparseloc {
 namespace {
 
 /// The four pixels at `distance` along the axes, sorted. Those beyond an edge are mirrored, and NaN is left out.
-std::vector<float> cross_around(const Image& image, Pixel p, int distance) {
-  std::vector<float> values;
-  const Rect frame = Rect::covering(image.size());
-  for (const auto& [dx, dy] : std::array<Pixel, 4>{{{distance, 0}, {-distance, 0}, {0, distance}, {0, -distance}}}) {
-    const Pixel other = frame.contains({p.x + dx, p.y + dy}) ? Pixel{p.x + dx, p.y + dy} : Pixel{p.x - dx, p.y - dy};
-    if (frame.contains(other) && !std::isnan(image(other.x, other.y))) values.push_back(image(other.x, other.y));
+struct Cross {
+  Cross(const Image& image, Pixel p, int distance) {
+    const Rect frame = Rect::covering(image.size());
+    for (const auto& [dx, dy] : std::array<Pixel, 4>{{{distance, 0}, {-distance, 0}, {0, distance}, {0, -distance}}}) {
+      const Pixel other = frame.contains({p.x + dx, p.y + dy}) ? Pixel{p.x + dx, p.y + dy} : Pixel{p.x - dx, p.y - dy};
+      if (frame.contains(other) && !std::isnan(image(other.x, other.y))) values[count++] = image(other.x, other.y);
+    }
+    std::ranges::sort(values);
   }
-  std::sort(values.begin(), values.end());
-  return values;
-}
+
+  std::array<float, 4> values{INFINITY, INFINITY, INFINITY, INFINITY};
+  size_t count = 0;
+};
 
 bool is_spike(const Image& image, Pixel p, const std::function<float(Pixel, float)>& threshold, float steepness) {
-  const std::vector<float> near = cross_around(image, p, 1);
-  const std::vector<float> far = cross_around(image, p, 2);
-  if (near.size() < 3 || far.empty()) return false;
+  const Cross near(image, p, 1);
+  if (near.count < 3) return false;
   // One neighbour may be hot too.
-  const float level = near[near.size() - 2];
+  const float level = near.values[near.count - 2];
   const float excess = image(p.x, p.y) - level;
+  if (!(excess > threshold(p, level))) return false;
+  const Cross far(image, p, 2);
   // A spot lifts its neighbours above their surroundings too. One that is centred outside the frame is steeper.
   const bool at_edge = !Rect::covering(image.size()).grown(-1).contains(p);
-  return excess > threshold(p, level) && excess > (at_edge ? 2.7F : 1.0F) * steepness * (level - far.front());
+  return far.count > 0 && excess > (at_edge ? 2.7F : 1.0F) * steepness * (level - far.values.front());
 }
 
 /// A cosmic ray's trail, or a hot column, is sharp across its length only. Two neighbours tell less than four, so it
@@ -80,11 +85,9 @@ SPARSELOC_WIDE std::vector<Pixel> find_spikes(const Image& image, const std::fun
     for (int x = 1; x < last_x; ++x) excess[x] = over(x, row[x - 1], row[x + 1]);
     excess[0] = over(0, row[1], row[1]);
     excess[last_x] = over(last_x, row[last_x - 1], row[last_x - 1]);
-    int suspects = 0;
-    for (const float value : excess) suspects += value <= least_threshold ? 0 : 1;
-    for (int x = 0; suspects > 0; ++x) {
-      if (excess[x] <= least_threshold) continue;
-      --suspects;
+    for (float& value : excess) value = value <= least_threshold ? 0 : 1;
+    const auto next_suspect = [&](int x) { return x + kernels().find_above(excess.data() + x, image.width() - x, 0); };
+    for (int x = next_suspect(0); x <= last_x; x = next_suspect(x + 1)) {
       if (is_spike(image, {x, y}, threshold, steepness) || is_on_a_line(image, {x, y}, threshold, steepness))
         spikes.push_back({x, y});
     }

@@ -9,20 +9,36 @@ namespace {
 
 constexpr float kRuledOut = -std::numeric_limits<float>::infinity();
 
-/// For a track of one or two frames, whose brighter one `histogram` describes.
-float short_track_density(const Histogram& histogram, std::span<const float> lights, float* slopes) {
-  const size_t brighter = lights.back() > lights.front() ? 1 : 0;
-  const float level = quick_log(lights[brighter]);
-  if (!histogram.contains(level)) return kRuledOut;
-  const auto count = static_cast<float>(lights.size());
-  if (slopes != nullptr) {
-    std::fill_n(slopes, lights.size(), 0.0F);
-    slopes[brighter] = (histogram.log_slope(level) - count) / lights[brighter];
+/// Of a track of one or two frames, the one that the histograms describe.
+size_t brighter_of(std::span<const float> lights) { return lights.back() > lights.front() ? 1 : 0; }
+
+/// The logarithms of a longer track's lights, and their mean over its middle frames.
+struct Levels {
+  explicit Levels(std::span<const float> lights) : last(lights.size() - 1), middle(static_cast<float>(last - 1)) {
+    for (size_t i = 0; i <= last; ++i) logs[i] = quick_log(lights[i]);
+    for (size_t i = 1; i < last; ++i) mean += logs[i];
+    mean /= middle;
   }
-  return histogram.log_density(level) - count * level - (count - 1) * std::numbers::ln2_v<float>;
-}
+
+  /// An end's share r of the rate has the density 1 / (1 + r^power): flat, with an edge as soft as the flicker.
+  float end_power(float flicker) const { return std::max(1.7F / (flicker * std::sqrt(1 + 1 / middle)), 2.5F); }
+
+  size_t last;
+  float middle;
+  FrameValues logs;
+  float mean = 0;
+};
 
 }  // namespace
+
+DepthPsf::UsualDepths TrackPriors::usual_depths() const {
+  if (!depth) return DepthPsf::kMiddleHalf;
+  const auto share_at = [&](float fraction) {
+    return std::clamp<double>(depth->quantile(fraction) / depth->high(), DepthPsf::kMiddleHalf.low,
+                              DepthPsf::kMiddleHalf.high);
+  };
+  return {share_at(0.1F), share_at(0.9F)};
+}
 
 TrackPriors TrackPriors::seen_from(Rect region) const {
   TrackPriors seen = *this;
@@ -54,16 +70,18 @@ float TrackPriors::log_weight(FrameSpan frames, int count) const {
   return lasts + static_cast<float>(1 - open_ends) * quick_log(1 - stays_later);
 }
 
-float TrackPriors::log_density(std::span<const float> lights, float* slopes) const {
+float TrackPriors::log_density(std::span<const float> lights) const {
   if (!std::ranges::all_of(lights, [](float light) { return light > 0; })) return kRuledOut;
-  if (lights.size() <= 2) return short_track_density(lights.size() == 1 ? single : pair, lights, slopes);
-
-  const size_t last = lights.size() - 1;
-  const auto middle = static_cast<float>(last - 1);
-  std::array<float, kMostBlockFrames> logs;
-  float mean = 0;
-  for (size_t i = 1; i < last; ++i) mean += logs[i] = quick_log(lights[i]);
-  mean /= middle;
+  if (lights.size() <= 2) {
+    const Histogram& histogram = lights.size() == 1 ? single : pair;
+    const float level = quick_log(lights[brighter_of(lights)]);
+    const auto count = static_cast<float>(lights.size());
+    return histogram.contains(level)
+               ? histogram.log_density(level) - count * level - (count - 1) * std::numbers::ln2_v<float>
+               : kRuledOut;
+  }
+  const Levels levels(lights);
+  const auto& [last, middle, logs, mean] = levels;
   if (!rate.contains(mean)) return kRuledOut;
   const float stiffness = 1 / square(flicker);
   float scatter = 0;
@@ -71,24 +89,40 @@ float TrackPriors::log_density(std::span<const float> lights, float* slopes) con
   float result = rate.log_density(mean) - middle * mean - stiffness * scatter / 2;
   if (last > 2) result += ((middle - 1) * quick_log(stiffness / static_cast<float>(2 * kPi)) - quick_log(middle)) / 2;
 
-  // An end's share r of the rate has the density 1 / (1 + r^power): flat, with an edge as soft as the flicker.
-  const float power = std::max(1.7F / (flicker * std::sqrt(1 + 1 / middle)), 2.5F);
+  const float power = levels.end_power(flicker);
   const float angle = static_cast<float>(kPi) / power;
   const float log_area = square(angle) / 6 * (1 + square(angle) / 30);
-  float by_mean = rate.log_slope(mean);
   for (const size_t end : {size_t{0}, last}) {
     constexpr float kFar = 12;
-    const float excess = power * (quick_log(lights[end]) - mean);
-    const float odds = excess > -kFar ? std::exp(std::min(excess, kFar)) : 0;
-    if (odds > 0) result -= excess > kFar ? excess : quick_log(1 + odds);
+    const float excess = power * (logs[end] - mean);
+    if (excess > -kFar) result -= excess > kFar ? excess : quick_log(1 + std::exp(excess));
     result -= mean + log_area;
-    const float push = power * odds / (1 + odds);
-    by_mean += push - 1;
-    if (slopes != nullptr) slopes[end] = -push / lights[end];
   }
-  for (size_t i = 1; i < last && slopes != nullptr; ++i)
-    slopes[i] = (by_mean / middle - 1 - stiffness * (logs[i] - mean)) / lights[i];
   return result;
+}
+
+bool TrackPriors::find_slopes_of_several(std::span<const float> lights, float* slopes) const {
+  if (lights.size() == 2) {
+    const size_t brighter = brighter_of(lights);
+    const float level = quick_log(lights[brighter]);
+    if (!pair.contains(level)) return false;
+    slopes[1 - brighter] = 0;
+    slopes[brighter] = (pair.log_slope(level) - 2) / lights[brighter];
+    return true;
+  }
+  const Levels levels(lights);
+  const auto& [last, middle, logs, mean] = levels;
+  if (!rate.contains(mean)) return false;
+  const float power = levels.end_power(flicker);
+  float by_mean = rate.log_slope(mean);
+  for (const size_t end : {size_t{0}, last}) {
+    const float push = power / (1 + std::exp(std::min(power * (mean - logs[end]), 30.0F)));
+    by_mean += push - 1;
+    slopes[end] = -push / lights[end];
+  }
+  const float stiffness = 1 / square(flicker);
+  for (size_t i = 1; i < last; ++i) slopes[i] = (by_mean / middle - 1 - stiffness * (logs[i] - mean)) / lights[i];
+  return true;
 }
 
 }  // namespace sparseloc

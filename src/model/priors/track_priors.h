@@ -2,9 +2,11 @@
 
 #include <optional>
 
+#include "core/numeric.h"
+#include "model/priors/density_map.h"
 #include "model/priors/histogram.h"
 #include "model/priors/motion_priors.h"
-#include "model/priors/priors.h"
+#include "model/psf/depth_psf.h"
 #include "model/track.h"
 
 namespace sparseloc {
@@ -23,7 +25,8 @@ struct TrackPriors {
   float stays_later = 0;             ///< The same after any later frame.
   float flicker = 0.2F;              ///< The standard deviation of the logarithm of the middle frames.
   DensityMap density{};
-  double shape_error = 0;  ///< As in `Priors`.
+  /// The share of a molecule's light in each pixel that the PSF fails to predict, as when focus varies.
+  double shape_error = 0;
   /// The part of the PSF's error that is the same in all frames of a track, and so does not average out: a pixel's
   /// standard deviation, relative to the geometric mean of its light and the brightest pixel's.
   double lasting_error = 0;
@@ -40,6 +43,9 @@ struct TrackPriors {
   float mean_length() const { return 1 + stays_first / (1 - stays_later); }
   /// Of a molecule that is lit for most of a frame.
   float typical_light() const { return std::exp(any_frame.quantile(0.6F)); }
+  /// Within the middle half of the planes, since those beyond hold mostly haze.
+  DepthPsf::UsualDepths usual_depths() const;
+
   /// For places in the coordinates of `region`.
   TrackPriors seen_from(Rect region) const;
   /// The same priors for frames that are fitted alone.
@@ -51,8 +57,17 @@ struct TrackPriors {
   /// starts in a frame. Those that touch an end of the block may be longer than they seem.
   float log_weight(FrameSpan frames, int count) const;
 
-  /// Of a track's lights; minus infinity where they are ruled out. If `slopes` is given, it receives the derivatives.
-  float log_density(std::span<const float> lights, float* slopes = nullptr) const;
+  /// Of a track's lights; minus infinity where they are ruled out.
+  float log_density(std::span<const float> lights) const;
+  /// Its derivatives by lights that are positive. False, with `slopes` untouched, where those are ruled out.
+  bool find_slopes(std::span<const float> lights, float* slopes) const {
+    if (lights.size() > 1) return find_slopes_of_several(lights, slopes);
+    const float level = quick_log(lights[0]);
+    if (!single.contains(level)) return false;
+    slopes[0] = (single.log_slope(level) - 1) / lights[0];
+    return true;
+  }
+  bool find_slopes_of_several(std::span<const float> lights, float* slopes) const;
 };
 
 }  // namespace sparseloc

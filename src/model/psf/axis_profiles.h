@@ -3,7 +3,6 @@
 #include <vector>
 
 #include "model/psf/psf.h"
-#include "simd/kernels.h"
 
 namespace sparseloc {
 
@@ -11,12 +10,7 @@ namespace sparseloc {
 /// within its own pixel. A molecule at fine index i sits at (i + 1/2) / phases pixels.
 class AxisProfiles {
  public:
-  enum class Kind {
-    light,
-    slope  ///< The light's derivative by the molecule's position.
-  };
-
-  AxisProfiles(const Profile& profile, double radius, int phases, Kind kind);
+  AxisProfiles(const Profile& profile, double radius, int phases);
 
   /// `taps()` values from the first lit pixel on. `padding()` zeros may be read on either side.
   const float* profile(int phase) const { return &values_[padding() + static_cast<size_t>(phase) * stride()]; }
@@ -42,26 +36,6 @@ struct TermProfiles {
 };
 
 /// All terms share `taps()` and `first()`.
-std::vector<TermProfiles> make_profiles(const Psf& psf, int phases,
-                                        AxisProfiles::Kind kind = AxisProfiles::Kind::light);
-
-/// The profiles of all terms and their slopes, packed closely by phase for the window kernels.
-class ProfileTable {
- public:
-  /// `light` is what `make_profiles` gives for the same PSF and phases.
-  ProfileTable(const Psf& psf, int phases, const std::vector<TermProfiles>& light);
-
-  ProfileLayout layout() const { return layout_; }
-  const float* across(int phase) const { return &across_[start_of(phase)]; }
-  const float* down(int phase) const { return &down_[start_of(phase)]; }
-
- private:
-  size_t start_of(int phase) const { return kHalfBlock + phase * phase_size_; }
-
-  ProfileLayout layout_{};
-  size_t phase_size_ = 0;
-  std::vector<float> across_;
-  std::vector<float> down_;
-};
+std::vector<TermProfiles> make_profiles(const Psf& psf, int phases);
 
 }  // namespace sparseloc

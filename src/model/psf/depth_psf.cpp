@@ -13,30 +13,33 @@ double core_taper(double offset, int side) {
   return square(std::sin(kPi / 2 * std::clamp(inwards, 0.0, 1.0)));
 }
 
-/// The share of a plane's sum of squares that a core of this side leaves out.
+/// The sum of squares, over the camera's pixels, of what a core of this side leaves out of a plane. With no side, of
+/// all its light.
 double left_outside(const PsfStack& stack, int plane, int side) {
   const Image& image = stack.planes[plane];
-  std::vector<double> kept(image.width());
-  for (int i = 0; i < image.width(); ++i) kept[i] = core_taper((i - stack.centre()) * stack.step, side);
-  double outside = 0;
-  double all = 0;
+  std::vector<float> kept(image.width());
+  for (int i = 0; i < image.width() && side > 0; ++i)
+    kept[i] = static_cast<float>(core_taper((i - stack.centre()) * stack.step, side));
+  std::vector<float> columns(image.width());
   for (int y = 0; y < image.height(); ++y) {
-    for (int x = 0; x < image.width(); ++x) {
-      outside += square(image(x, y) * (1 - kept[x] * kept[y]));
-      all += square(image(x, y));
-    }
+    for (int x = 0; x < image.width(); ++x) columns[x] += square(image(x, y) * (1 - kept[x] * kept[y]));
   }
-  return outside / all;
+  return std::accumulate(columns.begin(), columns.end(), 0.0) * square(stack.step);
 }
 
-int core_side(const PsfStack& stack, int focus) {
+/// What is left out lags behind the molecule, and the noise has to drown that. So it is held to the same sum of squares
+/// for any PSF, which is a larger share of one that is spread out.
+int core_side(const PsfStack& stack, DepthPsf::UsualDepths usual) {
   constexpr int kLargest = 6 * kBlock;
-  const int last = static_cast<int>(stack.planes.size()) - 1;
+  constexpr double kMostLeft = 1.5e-4;
+  constexpr double kMostShare = 0.15;
+
   int side = kBlock;
-  while (side < kLargest &&
-         (left_outside(stack, focus, side) > 0.003 ||
-          std::max(left_outside(stack, last / 6, side), left_outside(stack, last - last / 6, side)) > 0.15))
-    side += kBlock;
+  for (const double share : {usual.low, 0.5, usual.high}) {
+    const auto plane = static_cast<int>(std::lround(share * static_cast<double>(stack.planes.size() - 1)));
+    const double most = std::min(kMostLeft, kMostShare * left_outside(stack, plane, 0));
+    while (side < kLargest && left_outside(stack, plane, side) > most) side += kHalfBlock;
+  }
   return side;
 }
 
@@ -51,22 +54,23 @@ int core_phases(const PsfStack& stack, int side) {
 
 }  // namespace
 
-DepthPsf::DepthPsf(std::span<const PsfStack> stacks, Zones zones) {
+DepthPsf::DepthPsf(std::span<const PsfStack> stacks, Zones zones, UsualDepths usual) {
   const PsfStack& stack = stacks[zones.counts.height / 2 * zones.counts.width + zones.counts.width / 2];
   focus_ = static_cast<float>(stack.sharpest_plane());
   lobe_distance_ = static_cast<float>(stack.lobe_distance());
   first_z_nm_ = stack.first_z_nm;
   z_step_nm_ = stack.z_step_nm;
-  const int side = core_side(stack, static_cast<int>(focus_));
+  const int side = core_side(stack, usual);
   const auto taper = [side](double offset) { return core_taper(offset, side); };
   core_ = PatchTable(stacks, zones, side, core_phases(stack, side), taper);
   if (side == kBlock)
     inner_core_ = core_.middle(kHalfBlock, [](double offset) { return core_taper(offset, kHalfBlock); });
-  if (stack.planes.size() > 1 || left_outside(stack, 0, side) > 1e-8) {
+  if (stack.planes.size() > 1 || left_outside(stack, 0, side) > 1e-8 * left_outside(stack, 0, 0)) {
     const int tails_side = std::max(round_up(static_cast<int>(2 * stack.radius()), kBlock), side);
-    tails_ = PatchTable(stacks, zones, tails_side, side == kBlock ? 2 : 1, taper, PatchTable::Part::outside);
+    tails_ = PatchTable(stacks, zones, tails_side, side <= 2 * kBlock ? 2 : 1, taper, PatchTable::Part::outside);
   }
   measure_responses(stack);
+  compare_depths();
 }
 
 DepthPsf DepthPsf::seen_from(Rect region) const {
@@ -80,31 +84,37 @@ DepthPsf DepthPsf::seen_from(Rect region) const {
 void DepthPsf::measure_responses(const PsfStack& stack) {
   const int planes = core_.planes();
   responses_.resize(planes);
-  std::vector<float> to_depth(planes);
+  std::vector<Place> to_move(planes);
   parallel_for(planes, [&](int plane) {
-    PsfPatch here(core_.side());
-    PsfPatch other(core_.side());
+    PsfPatch here;
+    PsfPatch other;
     const auto z = static_cast<float>(plane);
     core_.draw({0.75F, 0.75F, z}, here);
     const auto distance_to = [&](Place place, float light) {
       core_.draw(place, other);
       float sum = 0;
       for (int y = 0; y < here.side(); ++y) {
-        for (int x = 0; x < here.side(); ++x) sum += square(light * other.row(y)[x] - here.row(y)[x]);
+        for (int x = 0; x < here.side(); ++x)
+          sum += square(light * other.at({here.corner.x + x, here.corner.y + y}) - here.row(y)[x]);
       }
       return sum;
     };
     constexpr float kShift = 0.25F;
     const float to_light = std::max(distance_to({}, 0), 1e-12F);
-    const float to_shift =
-        std::max(distance_to({0.75F + kShift, 0.75F, z}, 1), distance_to({0.75F, 0.75F + kShift, z}, 1));
-    to_depth[plane] = distance_to({0.75F, 0.75F, std::min(z + 1, last_plane())}, 1) / to_light;
+    const Place move = to_move[plane] = {distance_to({0.75F + kShift, 0.75F, z}, 1) / square(kShift) / to_light,
+                                         distance_to({0.75F, 0.75F + kShift, z}, 1) / square(kShift) / to_light,
+                                         distance_to({0.75F, 0.75F, std::min(z + 1, last_plane())}, 1) / to_light};
     responses_[plane] = {std::ranges::max(stack.planes[plane]),
                          to_light,
-                         to_shift / square(kShift) / to_light,
+                         std::max(move.x, move.y),
                          0,
                          static_cast<float>(stack.width(plane)),
-                         inner_core_.empty() ? 1 : static_cast<float>(left_outside(stack, plane, kHalfBlock)),
+                         inner_core_.empty() ? 1
+                                             : static_cast<float>(left_outside(stack, plane, kHalfBlock) /
+                                                                  left_outside(stack, plane, 0)),
+                         0,
+                         0,
+                         1,
                          stack.brightest_offset(plane)};
   });
   const float focus_width = sigma();
@@ -112,8 +122,33 @@ void DepthPsf::measure_responses(const PsfStack& stack) {
   for (int plane = 0; plane < planes; ++plane) {
     constexpr int kNearby = 3;
     responses_[plane].width = has_lobes() ? scale * focus_width : scale * responses_[plane].width;
-    responses_[plane].to_depth = *std::max_element(to_depth.begin() + std::max(plane - kNearby, 0),
-                                                   to_depth.begin() + std::min(plane + kNearby, planes));
+    Response& response = responses_[plane];
+    for (int near = std::max(plane - kNearby, 0); near < std::min(plane + kNearby, planes); ++near) {
+      response.to_right = std::max(response.to_right, to_move[near].x);
+      response.to_down = std::max(response.to_down, to_move[near].y);
+      response.to_depth = std::max(response.to_depth, to_move[near].z);
+    }
+  }
+}
+
+void DepthPsf::compare_depths() {
+  constexpr size_t kLeastApart = 5;
+  const int side = core_.side();
+  std::vector<Image> spots(responses_.size(), Image({side, side}));
+  PsfPatch patch;
+  for (size_t plane = 0; plane < spots.size(); ++plane) {
+    core_.draw({0, 0, static_cast<float>(plane)}, patch);
+    Image& spot = spots[plane];
+    for (int y = 0; y < side; ++y) {
+      for (int x = 0; x < side; ++x) spot(x, y) = patch.at({x - side / 2, y - side / 2});
+    }
+    const float length = std::sqrt(std::inner_product(spot.begin(), spot.end(), spot.begin(), 1e-30F));
+    for (float& value : spot) value /= length;
+    for (size_t other = 0; other + kLeastApart <= plane; ++other) {
+      const float unlike = 1 - square(std::transform_reduce(spot.begin(), spot.end(), spots[other].begin(), 0.0F));
+      for (const size_t one : {plane, other})
+        responses_[one].to_other_depths = std::min(responses_[one].to_other_depths, unlike);
+    }
   }
 }
 

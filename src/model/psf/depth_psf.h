@@ -16,12 +16,22 @@ class DepthPsf {
     float to_depth;           ///< For a plane; the largest nearby.
     float width;              ///< In pixels: FWHM / 2.355 in focus, and in proportion to the best Gaussian's elsewhere.
     float beyond_inner_core;  ///< The share of `to_light` that the inner core leaves out.
-    Point top;                ///< From the molecule to its brightest place.
+    float to_right;           ///< This and the next are as `to_shift`, along one axis; the largest nearby.
+    float to_down;
+    float to_other_depths;  ///< The share that the likest plane some way off fails to explain.
+    Point top;              ///< From the molecule to its brightest place.
   };
 
-  explicit DepthPsf(const PsfStack& stack) : DepthPsf({&stack, 1}, {}) {}
+  /// The planes between which most molecules lie, as shares of the way through the stack. The core is cut for those.
+  struct UsualDepths {
+    double low;
+    double high;
+  };
+  static constexpr UsualDepths kMiddleHalf{0.25, 0.75};
+
+  explicit DepthPsf(const PsfStack& stack, UsualDepths usual = kMiddleHalf) : DepthPsf({&stack, 1}, {}, usual) {}
   /// One stack for each zone. The middle one gives the responses.
-  DepthPsf(std::span<const PsfStack> stacks, Zones zones);
+  DepthPsf(std::span<const PsfStack> stacks, Zones zones, UsualDepths usual);
 
   /// For places in the coordinates of `region`.
   DepthPsf seen_from(Rect region) const;
@@ -53,6 +63,7 @@ class DepthPsf {
 
  private:
   void measure_responses(const PsfStack& stack);
+  void compare_depths();
 
   PatchTable core_;
   PatchTable inner_core_;

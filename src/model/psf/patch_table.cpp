@@ -4,6 +4,12 @@
 
 namespace sparseloc {
 
+void PsfPatch::allocate(int side) {
+  side_ = side;
+  lead_ = round_up(side, kBlock);
+  values_.assign(lead_ + static_cast<size_t>(2 * side) * side, 0);
+}
+
 PatchTable::PatchTable(std::span<const PsfStack> stacks, Zones zones, int side, int phases, const Taper& taper,
                        Part part)
     : side_(side),

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <functional>
 #include <memory>
 #include <span>
@@ -22,17 +23,26 @@ struct Place {
 /// The light that one molecule sends to a square of pixels, laid out as the kernels want it.
 class PsfPatch {
  public:
-  /// Zeros lie before the first row too.
-  explicit PsfPatch(int side) : side_(side), values_(static_cast<size_t>(2 * side + 1) * side) {}
-
   int side() const { return side_; }
-  float* row(int y) { return &values_[static_cast<size_t>(2 * y + 1) * side_]; }
-  const float* row(int y) const { return &values_[static_cast<size_t>(2 * y + 1) * side_]; }
+  /// Its values are lost if the side changes. Zeros lie before the first row too.
+  void resize(int side) {
+    if (side != side_) allocate(side);
+  }
+  float* row(int y) { return &values_[lead_ + static_cast<size_t>(2 * y) * side_]; }
+  const float* row(int y) const { return &values_[lead_ + static_cast<size_t>(2 * y) * side_]; }
+
+  /// The light in a pixel of the frame, which need not be in the patch.
+  float at(Pixel pixel) const {
+    return Rect{corner.x, corner.y, side_, side_}.contains(pixel) ? row(pixel.y - corner.y)[pixel.x - corner.x] : 0;
+  }
 
   Pixel corner;  ///< Its first pixel in the frame.
 
  private:
-  int side_;
+  void allocate(int side);
+
+  int side_ = 0;
+  size_t lead_ = 0;
   AlignedVector<float> values_;
 };
 
@@ -60,8 +70,8 @@ class PatchTable {
   enum class Part { inside, outside };
 
   PatchTable() = default;
-  /// Keeps the light `part` the taper, or all of it if there is none. `side` is a multiple of kBlock, and there is one
-  /// stack for each zone, row by row. Copies share their patches.
+  /// Keeps the light `part` the taper, or all of it if there is none. `side` is a multiple of kHalfBlock, and there is
+  /// one stack for each zone, row by row. Copies share their patches.
   PatchTable(std::span<const PsfStack> stacks, Zones zones, int side, int phases, const Taper& taper = {},
              Part part = Part::inside);
 
@@ -76,36 +86,48 @@ class PatchTable {
   }
 
   bool empty() const { return values_ == nullptr; }
+
   int side() const { return side_; }
+
   int planes() const { return planes_; }
   /// Cells along a pixel.
   int phases() const { return phases_; }
 
-  /// `place.z` must lie from the first plane to the last.
-  TableCell cell(Place place, Pixel& corner) const {
-    TableCell cell{};
-    const int column = split(place.x, corner.x, cell.right);
-    const int row = split(place.y, corner.y, cell.down);
+  /// Gives `patch` its side and its corner. `place.z` must lie from the first plane to the last.
+  [[gnu::always_inline]] TableCell cell(const Place& place, PsfPatch& patch) const {
     const int plane = std::max(std::min(static_cast<int>(place.z), planes_ - 2), 0);
-    cell.deep = place.z - static_cast<float>(plane);
-    cell.row_step = static_cast<ptrdiff_t>(phases_ + 1) * side_ * side_;
-    cell.plane_step = planes_ > 1 ? (phases_ + 1) * cell.row_step : 0;
-    const int stacked = zones_.index_of(place.x, place.y) * planes_ + plane;
-    cell.first = values_->data() + (stacked * (phases_ + 1) + row) * cell.row_step + column * side_ * side_;
-    return cell;
+    patch.resize(side_);
+    std::array<float, 3> within{0, 0, place.z - static_cast<float>(plane)};
+    const int column = split(place.x, patch.corner.x, within[0]);
+    const int row = split(place.y, patch.corner.y, within[1]);
+
+    const ptrdiff_t right = static_cast<ptrdiff_t>(side_) * side_;
+    const ptrdiff_t down = (phases_ + 1) * right;
+    const ptrdiff_t deep = (phases_ + 1) * down;
+    const float* first =
+        values_->data() + (zones_.index_of(place.x, place.y) * planes_ + plane) * deep + row * down + column * right;
+
+    // The way to the far corner takes the axis first along which the place is furthest.
+    const auto [x, y, z] = within;
+    const int down_first = static_cast<int>(y > x);
+    const int deep_before_right = static_cast<int>(z > x);
+    const int deep_before_down = static_cast<int>(z > y);
+    const std::array edges{down_first + deep_before_right, 1 - down_first + deep_before_down,
+                           2 - deep_before_right - deep_before_down};
+    // By masks, since no branch could be predicted.
+    const auto corner = [&](int steps) {
+      const auto taken = [&](size_t axis) { return static_cast<ptrdiff_t>(edges[axis] - steps) >> 8; };
+      return first + (right & taken(0)) + (down & taken(1)) + ((planes_ > 1 ? deep : 0) & taken(2));
+    };
+    const float most = std::max(std::max(x, y), z);
+    const float least = std::min(std::min(x, y), z);
+    const float middle = x + y + z - most - least;
+    return {{first, corner(1), corner(2), corner(3)}, {1 - most, most - middle, middle - least, least}, edges};
   }
 
-  void draw(Place place, PsfPatch& patch) const {
-    kernels().blend_patch(cell(place, patch.corner), side_, patch.row(0));
-  }
-
-  /// Reads half as much of the table.
-  void draw_in_nearest_plane(Place place, PsfPatch& patch) const {
-    TableCell flat = cell(place, patch.corner);
-    if (flat.deep > 0.5F) flat.first += flat.plane_step;
-    flat.deep = 0;
-    flat.plane_step = 0;
-    kernels().blend_patch(flat, side_, patch.row(0));
+  void draw(const Place& place, PsfPatch& patch) const {
+    const TableCell at = cell(place, patch);
+    kernels().blend_patch(at, patch.side(), patch.row(0));
   }
 
  private:
@@ -116,6 +138,7 @@ class PatchTable {
     const int pixel = static_cast<int>(position + (kShift - 0.5F)) - kShift;
     const float fine = (position - 0.5F - static_cast<float>(pixel)) * static_cast<float>(phases_);
     const int phase = std::min(static_cast<int>(fine), phases_ - 1);
+
     first_pixel = pixel + 1 - side_ / 2;
     within = fine - static_cast<float>(phase);
     return phase;
@@ -125,6 +148,7 @@ class PatchTable {
   int phases_ = 0;
   int planes_ = 0;
   Zones zones_;
+
   std::shared_ptr<AlignedVector<float>> values_;
 };
 

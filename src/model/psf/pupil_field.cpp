@@ -37,7 +37,8 @@ Zones PupilField::zones() const {
   return {region, {count(0), count(1)}};
 }
 
-DepthPsf PupilField::tabulate(const Pupil& mean, double pixel_size_nm, double z_scale) const {
+DepthPsf PupilField::tabulate(const Pupil& mean, double pixel_size_nm, double z_scale,
+                              DepthPsf::UsualDepths usual) const {
   const Zones parts = zones();
   std::vector<PsfStack> stacks;
   for (int row = 0; row < parts.counts.height; ++row) {
@@ -48,7 +49,7 @@ DepthPsf PupilField::tabulate(const Pupil& mean, double pixel_size_nm, double z_
                            .stretched(z_scale));
     }
   }
-  return {stacks, parts};
+  return {stacks, parts, usual};
 }
 
 }  // namespace sparseloc

@@ -21,7 +21,8 @@ struct PupilField {
 
   /// As few zones as keep the change within each small.
   Zones zones() const;
-  DepthPsf tabulate(const Pupil& mean, double pixel_size_nm, double z_scale = 1) const;
+  DepthPsf tabulate(const Pupil& mean, double pixel_size_nm, double z_scale = 1,
+                    DepthPsf::UsualDepths usual = DepthPsf::kMiddleHalf) const;
 
   Rect region{0, 0, 1, 1};                      ///< In the full frame.
   std::array<Shapes, kTerms.size()> factors{};  ///< In radians RMS.

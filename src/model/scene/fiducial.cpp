@@ -19,32 +19,24 @@ void for_each_patch_pixel(const PsfPatch& patch, Size frame, Visit visit) {
   }
 }
 
-float patch_value(const PsfPatch& patch, int x, int y) {
-  const Rect lit{patch.corner.x, patch.corner.y, patch.side(), patch.side()};
-  return lit.contains({x, y}) ? patch.row(y - lit.y)[x - lit.x] : 0;
-}
-
 /// What blurring by a unit of variance adds to a pixel, to first order.
 float blur_response(const PsfPatch& patch, int x, int y) {
-  return (patch_value(patch, x - 1, y) + patch_value(patch, x + 1, y) + patch_value(patch, x, y - 1) +
-          patch_value(patch, x, y + 1)) /
-             2 -
-         2 * patch_value(patch, x, y);
+  return (patch.at({x - 1, y}) + patch.at({x + 1, y}) + patch.at({x, y - 1}) + patch.at({x, y + 1})) / 2 -
+         2 * patch.at({x, y});
 }
 
 /// The derivative of a patch along `step`, on the same pixels.
 Image slope_of(const DepthPsf& psf, Place place, Place step, Pixel corner) {
   const int side = psf.core().side();
-  PsfPatch ahead(side);
-  PsfPatch behind(side);
+  PsfPatch ahead;
+  PsfPatch behind;
   psf.core().draw({place.x + step.x, place.y + step.y, std::min(place.z + step.z, psf.last_plane())}, ahead);
   psf.core().draw({place.x - step.x, place.y - step.y, std::max(place.z - step.z, 0.0F)}, behind);
   const float length = 2 * std::max(step.x + step.y + step.z, 1e-9F);
   Image slope({side, side});
   for (int y = 0; y < side; ++y) {
     for (int x = 0; x < side; ++x)
-      slope(x, y) =
-          (patch_value(ahead, corner.x + x, corner.y + y) - patch_value(behind, corner.x + x, corner.y + y)) / length;
+      slope(x, y) = (ahead.at({corner.x + x, corner.y + y}) - behind.at({corner.x + x, corner.y + y})) / length;
   }
   return slope;
 }
@@ -80,12 +72,7 @@ double weight_of(double residual, double variance) {
 class BeadFitter {
  public:
   BeadFitter(const Image& frame, const Image& variances, const DepthPsf& psf, const Fiducial& bead, bool free_depth)
-      : frame_(frame),
-        variances_(variances),
-        psf_(psf),
-        bead_(bead),
-        free_depth_(free_depth),
-        patch_(psf.core().side()) {}
+      : frame_(frame), variances_(variances), psf_(psf), bead_(bead), free_depth_(free_depth) {}
 
   /// The first `plain_rounds` trust every pixel, which reaches a bead that is far from `start`.
   FiducialFit run(Place start, int plain_rounds) {
@@ -196,7 +183,7 @@ FiducialFit fit_fiducial(const Image& frame, const Image& variances, const Depth
 void draw_spot(const DepthPsf& psf, const FiducialFit& fit, Image& image, float sign) {
   for (const PatchTable* table : {&psf.core(), &psf.tails()}) {
     if (table->empty()) continue;
-    PsfPatch patch(table->side());
+    PsfPatch patch;
     table->draw(fit.place, patch);
     for_each_patch_pixel(patch, image.size(), [&](int x, int y, float share) {
       image(x, y) += sign * fit.light * (share + fit.blur * blur_response(patch, x, y));

@@ -25,15 +25,15 @@ void record_calibration(const InputMovie& input, const Calibration& calibration,
   record.set_parameter("saturation", camera.saturation, input.known().saturation ? Origin::given : measured);
   record.set_parameter("hot_pixels", camera.hot_pixels.size(), measured);
   record.set_parameter("pixel_maps", !camera.maps.empty(), camera.maps.from_dark ? Origin::given : measured);
-  if (!calibration.tracks && !calibration.priors) return;
+  if (!calibration.tracks) return;
   record.set_parameter("background_maps", calibration.scenery.background.epochs.size(), Origin::estimated);
   record.set_parameter("fiducials", calibration.scenery.fiducials.size(), Origin::estimated);
   record.set_parameter("psf_varies_over_field", calibration.varies_over_field(), measured);
   if (const std::optional<double> height = calibration.height_nm())
     record.set_parameter("height_above_coverslip_nm", std::round(*height), measured);
   record.set_parameter("banding", camera.banding != Banding(), Origin::estimated);
-  if (calibration.tracks && calibration.tracks->motion) record.set_parameter("molecules_move", true, measured);
-  record.set_parameter("track_length_frames", calibration.tracks ? calibration.tracks->mean_length() : 1, measured);
+  if (calibration.tracks->motion) record.set_parameter("molecules_move", true, measured);
+  record.set_parameter("track_length_frames", calibration.tracks->mean_length(), measured);
 }
 
 /// Names the frames of the run that cannot be resolved.

@@ -2,9 +2,10 @@
 
 #include <vector>
 
+#include "core/image.h"
 #include "core/pairing.h"
 #include "grid/frame_solver.h"
-#include "model/imaging_model.h"
+#include "model/molecule.h"
 
 namespace sparseloc {
 

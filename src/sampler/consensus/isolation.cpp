@@ -43,8 +43,13 @@ bool is_plain(const Track& track, BlockFit& fit, std::span<const BirthHint> hint
        hint != hints.end() && hint->frame <= track.frames.last + 1; ++hint) {
     if (square(hint->x - track.place.x) + square(hint->y - track.place.y) < square(reach)) return false;
   }
-  // Over depth, the two sides of the focus may both fit, which only a chain shows.
-  return !fit.model().measures_depth && evidence_of(track, fit).significance > kClear;
+  const TrackEvidence evidence = evidence_of(track, fit);
+  if (evidence.significance <= kClear || !fit.model().measures_depth) return evidence.significance > kClear;
+  // Another depth may fit too, as on the other side of the focus, and only a chain shows that.
+  constexpr float kRuledOut = 12;
+  const float squares = std::inner_product(track.lights().begin(), track.lights().end(), track.lights().begin(), 0.0F);
+  return squares * square(evidence.significance / evidence.light) * fit.model().psf.at(track.place.z).to_other_depths >
+         kRuledOut;
 }
 
 void add_direct_estimates(std::span<const Track> tracks, BlockFit& fit, const TrackPriors& priors, FrameSpan frames,
@@ -55,7 +60,7 @@ void add_direct_estimates(std::span<const Track> tracks, BlockFit& fit, const Tr
     Track track = tracks[i];
     if (!track.frames.overlaps(frames)) continue;
     const std::array<float, 2> ends = direct.settle_ends(track);
-    direct.improve(track, 1, fit.noise_of(track) / 2);
+    direct.improve(track, fit.model().measures_depth ? 2 : 1, fit.noise_of(track) / 2);
     const Place deviation = direct.deviation();
     Estimate estimate{.molecule = {track.place.x, track.place.y, 0},
                       .uncertainty = std::sqrt((square(deviation.x) + square(deviation.y)) / 2),

@@ -237,6 +237,7 @@ std::vector<std::vector<Estimate>> TrackSamples::consensus(FrameSpan frames, con
 std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit& fit, FrameSpan frames,
                                                  const SamplerOptions& options) {
   sampler.warm_up(options);
+
   // The tracks have settled by now.
   constexpr float kSettledShare = 0.6F;
   SamplerOptions sampling = options;

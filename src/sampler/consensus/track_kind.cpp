@@ -22,7 +22,7 @@ TrackKind kind_of(const TrackEvidence& track, const TrackPriors& priors) {
   // Errors that last do not average out, so a track has to stand out in a single frame, however long it is.
   constexpr float kLeastSignificance = 3;
   // A molecule that is lit for less than a frame may be far dimmer. It is in doubt where the edges of haze pass for
-  // such, and where molecules last so long that few are lit for less.
+  // such.
   constexpr float kBriefShare = 0.12F;
   const bool is_dim_and_wide = track.is_wide() && track.light < priors.wide_light;
   if ((priors.haze_width > 0 && track.width >= priors.haze_width) || track.light_against_haze() < priors.haze_light ||
@@ -31,8 +31,7 @@ TrackKind kind_of(const TrackEvidence& track, const TrackPriors& priors) {
   const float share = track.light / priors.typical_light();
   // The tails of a molecule beyond the edge look like a faint one on it.
   if (track.is_cut && share < kFaintShare) return TrackKind::stand_in;
-  const float brief_share =
-      std::max(priors.has_haze ? kBriefShare : 0, kFaintShare * square(square(priors.stays_later)));
+  const float brief_share = std::max(priors.has_haze ? kBriefShare : 0, faint_share_of_brief(priors.stays_later));
   const bool is_odd = share < (track.length >= 3 ? kFaintShare : brief_share);
   // The background's errors are broad, so they pass for a wide spot more easily than for a sharp one.
   constexpr float kWide = 1.4F;

@@ -16,6 +16,10 @@ enum class TrackKind {
 inline constexpr float kFaintShare = 0.3F;
 inline constexpr float kClearSignificance = 8;
 
+/// The same share for a track of one or two frames, which may be lit for only a part of one. Few are, where the chance
+/// that a molecule `stays` lit for another frame is high.
+inline float faint_share_of_brief(float stays) { return kFaintShare * std::pow(stays, 8.0F); }
+
 /// What a track's kind is told by.
 struct TrackEvidence {
   int length = 0;

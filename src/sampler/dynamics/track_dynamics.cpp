@@ -32,16 +32,15 @@ void advance_within(float& position, float& momentum, float step, float low, flo
 
 }  // namespace
 
-TrackDynamics::TrackDynamics(TrackBox& box)
-    : box_(box), spare_(box.patches.side()), pull_(static_cast<size_t>(square(box.patches.side()))) {}
+TrackDynamics::TrackDynamics(TrackBox& box) : box_(box), pull_(static_cast<size_t>(square(box.patches.side()))) {}
 
 /// From zero for tracks that hardly feel each other, to one for those that share their light.
-float TrackDynamics::closeness(const Anchored& a, const Anchored& b) {
+float TrackDynamics::closeness(const Anchored& a, const Anchored& b) const {
   // In widths of their spots.
   constexpr float kApart = 3.6F;
   constexpr float kTight = 1.6F;
-  if (!box_[a.member].track.frames.overlaps(box_[b.member].track.frames)) return 0;
-  const float width = (box_.psf.at(a.anchor.z).width + box_.psf.at(b.anchor.z).width) / 2;
+  if (!a.frames.overlaps(b.frames)) return 0;
+  const float width = (a.width + b.width) / 2;
   const float gap =
       std::sqrt(square(a.anchor.x - b.anchor.x) + square(a.anchor.y - b.anchor.y)) - box_.psf.lobe_distance();
   return std::clamp((kApart - gap / width) / (kApart - kTight), 0.0F, 1.0F);
@@ -53,9 +52,9 @@ void TrackDynamics::run(std::span<const int> group, int steps) {
   anchored_.clear();
   for (const int member : group) {
     const Place place = box_[member].track.place;
-    anchored_.push_back({member,
-                         {place.x + kAnchorPixels * random.normal(), place.y + kAnchorPixels * random.normal(),
-                          box_.psf.has_depth() ? place.z + kAnchorPlanes * random.normal() : 0}});
+    const Place anchor{place.x + kAnchorPixels * random.normal(), place.y + kAnchorPixels * random.normal(),
+                       box_.psf.has_depth() ? place.z + kAnchorPlanes * random.normal() : 0};
+    anchored_.push_back({member, anchor, box_[member].track.frames, box_.psf.at(anchor.z).width});
   }
   // A knot grows at the front of those that are left.
   for (std::span<Anchored> rest = anchored_; !rest.empty();) {
@@ -74,7 +73,7 @@ void TrackDynamics::run(std::span<const int> group, int steps) {
 }
 
 void TrackDynamics::run_knot(std::span<const Anchored> knot, int steps) {
-  while (bodies_.size() < knot.size()) bodies_.emplace_back(spare_.side());
+  if (bodies_.size() < knot.size()) bodies_.resize(knot.size());
   const std::span bodies = std::span(bodies_).first(knot.size());
   // The errors of many bodies add up. A length that varies keeps stiff directions from coming back to their start.
   const float boldness =
@@ -86,40 +85,41 @@ void TrackDynamics::run_knot(std::span<const Anchored> knot, int steps) {
     rise -= own_energy(bodies[i]) - box_[knot[i].member].log_prior;
   }
   for (int step = 0; step < steps; ++step) {
-    for (Body& body : bodies) kick(body, step == 0 ? 0.5F : 1);
-    for (Body& body : bodies) rise += drift(body);
+    kick(bodies, step == 0 ? 0.5F : 1);
+    rise += drift(bodies);
   }
+  kick(bodies, 0.5F);
   for (Body& body : bodies) {
-    kick(body, 0.5F);
-    rise += own_energy(body) - box_.log_prior(body.track);
+    body.log_prior = box_.log_prior(body.track);
+    rise += own_energy(body) - body.log_prior;
   }
-  const bool accepted = rise < -std::log(box_.random.uniform());
+  const bool accepted = rise < -quick_log(box_.random.uniform());
 
   for (size_t i = 0; i < knot.size(); ++i) {
     TrackBox::Member& member = box_[knot[i].member];
     if (!accepted) {
-      replace(bodies[i].track, bodies[i].patch, member.track, member.patch);
+      replace(member.track.frames, bodies[i].track.light, *bodies[i].patch, member.track.light, member.patch);
       continue;
     }
     member.track = bodies[i].track;
-    member.log_prior = box_.log_prior(member.track);
-    std::swap(member.patch, bodies[i].patch);
+    member.log_prior = bodies[i].log_prior;
+    if (bodies[i].patch != &member.patch) std::swap(member.patch, *bodies[i].patch);
     box_.refresh(knot[i].member);
   }
 }
 
 /// Each step is a share of the precision that the track would have alone, at its anchor.
 void TrackDynamics::launch(Body& body, const Anchored& anchored, float boldness) {
-  const TrackBox::Member& member = box_[anchored.member];
+  TrackBox::Member& member = box_[anchored.member];
   Random& random = box_.random;
   const Track& track = body.track = member.track;
   const bool has_depth = box_.psf.has_depth();
-  body.patch = member.patch;
-  body.cell = box_.patches.cell(track.place, body.patch.corner);
+  body.patch = &member.patch;
+  body.cell = box_.patches.cell(track.place, member.patch);
   body.momentum = {random.normal(), random.normal(), has_depth ? random.normal() : 0};
   body.anchor = anchored.anchor;
-  body.anchor_level = std::log(mean_square_light(track)) / 2 + kAnchorLevel * random.normal();
-  box_.priors.log_density(track.lights(), &body.prior_slope[track.frames.first]);
+  body.anchor_level = quick_log(mean_square_light(track)) / 2 + kAnchorLevel * random.normal();
+  box_.priors.find_slopes(track.lights(), &body.prior_slope[track.frames.first]);
 
   const Box domain = box_.fit.domain();
   box_.patches.draw(
@@ -127,6 +127,9 @@ void TrackDynamics::launch(Body& body, const Anchored& anchored, float boldness)
        std::clamp(body.anchor.z, 0.0F, box_.psf.last_plane())},
       spare_);
   const float light = std::exp(body.anchor_level);
+  // Floats lose the residual beside a light of more than this many times the usual.
+  body.most_light = 1000 * light;
+  body.anchor_square = square(light);
   const float looseness = track.frames.length() >= 3 ? std::min(box_.priors.flicker, 0.15F) : 0.15F;
   float information = 0;
   for (int frame = track.frames.first; frame <= track.frames.last; ++frame) {
@@ -138,79 +141,91 @@ void TrackDynamics::launch(Body& body, const Anchored& anchored, float boldness)
   // A spot's flanks, which show its place, are less noisy than its top.
   information *= 1.3F;
   const DepthPsf::Response& response = box_.psf.at(body.anchor.z);
-  const float step = boldness / std::sqrt(information * response.to_shift + 4 / square(box_.psf.sigma()));
-  body.step = {step, step, has_depth ? boldness / std::sqrt(information * response.to_depth + 1) : 0};
+  const auto step = [&](float to_shift) {
+    return boldness / std::sqrt(information * to_shift + 4 / square(box_.psf.sigma()));
+  };
+  body.step = {step(response.to_right), step(response.to_down),
+               has_depth ? boldness / std::sqrt(information * response.to_depth + 1) : 0};
 }
 
-void TrackDynamics::kick(Body& body, float share) {
-  const Track& track = body.track;
-  const float mean_square = mean_square_light(track);
-  const float anchor_pull = (std::log(mean_square) / 2 - body.anchor_level) /
-                            (square(kAnchorLevel) * mean_square * static_cast<float>(track.frames.length()));
-  for (int frame = track.frames.first; frame <= track.frames.last; ++frame) {
-    const float light = track.light[frame];
-    const float force = kernels().gather_pull(body.patch.row(0), light, box_.fit.window(frame, body.patch),
-                                              frame == track.frames.first, pull_.data());
-    body.light_momentum[frame] +=
-        share * body.light_step[frame] * (force + body.prior_slope[frame] - anchor_pull * light);
+/// This and `drift` take each stage for all bodies in turn, so that the processor can overlap their work.
+void TrackDynamics::kick(std::span<Body> bodies, float share) {
+  for (Body& body : bodies) {
+    const Track& track = body.track;
+    body.slopes = kernels().pull_on_track(body.cell, body.patch->row(0), track.lights().data(),
+                                          box_.fit.windows(track.frames, *body.patch), &body.forces[track.frames.first],
+                                          pull_.data());
   }
-  const PatchSlopes slopes = kernels().patch_slopes(body.cell, spare_.side(), pull_.data());
   const auto phases = static_cast<float>(box_.patches.phases());
-  const Place place = track.place;
-  const Tangent density = box_.density.at(place.x, place.y);
-  body.momentum.x +=
-      share * body.step.x *
-      (phases * slopes.by_right + density.by_x / density.value + (body.anchor.x - place.x) / square(kAnchorPixels));
-  body.momentum.y +=
-      share * body.step.y *
-      (phases * slopes.by_down + density.by_y / density.value + (body.anchor.y - place.y) / square(kAnchorPixels));
-  if (!box_.priors.depth) return;
-  body.momentum.z +=
-      share * body.step.z *
-      (slopes.by_deep + box_.priors.depth->log_slope(place.z) + (body.anchor.z - place.z) / square(kAnchorPlanes));
+  for (Body& body : bodies) {
+    const Track& track = body.track;
+    const float mean_square = mean_square_light(track);
+    // Close to the anchor's force, without a logarithm. Only the energy has to be exact.
+    const float anchor_pull =
+        (mean_square - body.anchor_square) / ((mean_square + body.anchor_square) * square(kAnchorLevel) * mean_square *
+                                              static_cast<float>(track.frames.length()));
+    for (int frame = track.frames.first; frame <= track.frames.last; ++frame)
+      body.light_momentum[frame] += share * body.light_step[frame] *
+                                    (body.forces[frame] + body.prior_slope[frame] - anchor_pull * track.light[frame]);
+    // The forces of the density and the depth's prior are too weak to be worth their
+    // cost.
+    const auto push = [&](float Place::*axis, float force, float stiffness) {
+      body.momentum.*axis += share * body.step.*axis * (force + stiffness * (body.anchor.*axis - track.place.*axis));
+    };
+    push(&Place::x, phases * body.slopes.by_right, 1 / square(kAnchorPixels));
+    push(&Place::y, phases * body.slopes.by_down, 1 / square(kAnchorPixels));
+    push(&Place::z, body.slopes.by_deep, 1 / square(kAnchorPlanes));
+  }
 }
 
 /// Returns the rise in minus the log-likelihood.
-float TrackDynamics::drift(Body& body) {
+float TrackDynamics::drift(std::span<Body> bodies) {
   const Box bounds = box_.bounds();
-  Track moved = body.track;
-  advance_within(moved.place.x, body.momentum.x, body.step.x, bounds.left, bounds.right);
-  advance_within(moved.place.y, body.momentum.y, body.step.y, bounds.top, bounds.bottom);
-  advance_within(moved.place.z, body.momentum.z, body.step.z, 0, box_.psf.last_plane());
-  drift_lights(body, moved);
-  body.cell = box_.patches.cell(moved.place, spare_.corner);
-  kernels().blend_patch(body.cell, spare_.side(), spare_.row(0));
-  const float rise = replace(body.track, body.patch, moved, spare_);
-  body.track = moved;
-  std::swap(body.patch, spare_);
+  const float last_plane = box_.psf.last_plane();
+  for (Body& body : bodies) {
+    Place& place = body.track.place;
+    advance_within(place.x, body.momentum.x, body.step.x, bounds.left, bounds.right);
+    advance_within(place.y, body.momentum.y, body.step.y, bounds.top, bounds.bottom);
+    advance_within(place.z, body.momentum.z, body.step.z, 0, last_plane);
+    drift_lights(body);
+  }
+  for (Body& body : bodies) {
+    body.patch_before = std::exchange(body.patch, &body.drawn[body.patch == body.drawn.data() ? 1 : 0]);
+    body.cell = box_.patches.cell(body.track.place, *body.patch);
+  }
+  for (Body& body : bodies) kernels().blend_patch(body.cell, body.patch->side(), body.patch->row(0));
+  float rise = 0;
+  for (const Body& body : bodies)
+    rise += replace(body.track.frames, body.lights_before, *body.patch_before, body.track.light, *body.patch);
   return rise;
 }
 
-void TrackDynamics::drift_lights(Body& body, Track& moved) const {
-  // Floats lose the residual beside a light of more than this many times the usual.
-  const float most = 1000 * std::exp(body.anchor_level);
-  const auto [first, last] = moved.frames;
-  for (int frame = first; frame <= last; ++frame)
-    advance_within(moved.light[frame], body.light_momentum[frame], body.light_step[frame], 0, most);
-  if (std::isfinite(box_.priors.log_density(moved.lights(), &body.prior_slope[first]))) return;
+void TrackDynamics::drift_lights(Body& body) const {
+  Track& track = body.track;
+  const auto [first, last] = track.frames;
+  for (int frame = first; frame <= last; ++frame) {
+    body.lights_before[frame] = track.light[frame];
+    advance_within(track.light[frame], body.light_momentum[frame], body.light_step[frame], 0, body.most_light);
+  }
+  if (box_.priors.find_slopes(track.lights(), &body.prior_slope[first])) return;
   // All turn round, but for those that have already done so.
   for (int frame = first; frame <= last; ++frame) {
-    if (moved.light[frame] != body.track.light[frame]) body.light_momentum[frame] = -body.light_momentum[frame];
+    if (track.light[frame] != body.lights_before[frame]) body.light_momentum[frame] = -body.light_momentum[frame];
+    track.light[frame] = body.lights_before[frame];
   }
-  moved.light = body.track.light;
 }
 
-float TrackDynamics::replace(const Track& from, const PsfPatch& from_patch, const Track& to, const PsfPatch& to_patch) {
-  const bool aligned = from_patch.corner == to_patch.corner;
-  float rise = 0;
-  for (int frame = from.frames.first; frame <= from.frames.last; ++frame) {
-    rise += kernels().exchange_patch(from_patch.row(0), from.light[frame], to_patch.row(0),
-                                     aligned ? to.light[frame] : 0, box_.fit.window(frame, from_patch));
-    if (!aligned)
-      rise += kernels().exchange_patch(from_patch.row(0), 0, to_patch.row(0), to.light[frame],
-                                       box_.fit.window(frame, to_patch));
-  }
-  return rise;
+float TrackDynamics::replace(FrameSpan frames, const FrameValues& from, const PsfPatch& from_patch,
+                             const FrameValues& to, const PsfPatch& to_patch) {
+  static constexpr FrameValues kDark{};
+  const auto exchange = [&](const FrameValues& taken, const PsfPatch& old, const FrameValues& added,
+                            const PsfPatch& patch) {
+    return kernels().exchange_track(old.row(0), &taken[frames.first], patch.row(0), &added[frames.first],
+                                    box_.fit.windows(frames, patch));
+  };
+  if (from_patch.corner == to_patch.corner) return exchange(from, from_patch, to, to_patch);
+  const float rise = exchange(from, from_patch, kDark, from_patch);
+  return rise + exchange(kDark, to_patch, to, to_patch);
 }
 
 /// The kinetic energy and the anchor's.
@@ -219,7 +234,7 @@ double TrackDynamics::own_energy(const Body& body) {
   double twice = square(body.momentum.x) + square(body.momentum.y) + square(body.momentum.z) +
                  (square(place.x - body.anchor.x) + square(place.y - body.anchor.y)) / square(kAnchorPixels) +
                  square((place.z - body.anchor.z) / kAnchorPlanes) +
-                 square((std::log(mean_square_light(body.track)) / 2 - body.anchor_level) / kAnchorLevel);
+                 square((quick_log(mean_square_light(body.track)) / 2 - body.anchor_level) / kAnchorLevel);
   for (int frame = body.track.frames.first; frame <= body.track.frames.last; ++frame)
     twice += square(body.light_momentum[frame]);
   return twice / 2;

@@ -18,37 +18,44 @@ class TrackDynamics {
   void run(std::span<const int> group, int steps);
 
  private:
-  using Lights = std::array<float, kMostBlockFrames>;
-
   /// Momenta are in units in which the mass is one, and the steps convert from those.
   struct Body {
-    explicit Body(int side) : patch(side) {}
-
     Track track;
-    PsfPatch patch;
+    PsfPatch* patch = nullptr;  ///< The member's at first, and then each of `drawn` in turn.
+    std::array<PsfPatch, 2> drawn;
     TableCell cell{};
+    float anchor_square = 0;  ///< That mean square itself.
+    float most_light = 0;
+    float log_prior = 0;
     Place momentum;
     Place step;
     Place anchor;
     float anchor_level = 0;  ///< For the logarithm of the root mean square light.
-    Lights light_momentum{};
-    Lights light_step{};
-    Lights prior_slope{};
+    FrameValues light_momentum{};
+    FrameValues light_step{};
+    FrameValues prior_slope{};
+    FrameValues forces{};
+    FrameValues lights_before{};
+    PatchSlopes slopes{};
+    const PsfPatch* patch_before = nullptr;
   };
 
   /// A member of the box, with its anchor.
   struct Anchored {
     int member;
     Place anchor;
+    FrameSpan frames;
+    float width;  ///< Of a spot at the anchor.
   };
 
-  float closeness(const Anchored& a, const Anchored& b);
+  float closeness(const Anchored& a, const Anchored& b) const;
   void run_knot(std::span<const Anchored> knot, int steps);
   void launch(Body& body, const Anchored& anchored, float boldness);
-  void kick(Body& body, float share);
-  float drift(Body& body);
-  void drift_lights(Body& body, Track& moved) const;
-  float replace(const Track& from, const PsfPatch& from_patch, const Track& to, const PsfPatch& to_patch);
+  void kick(std::span<Body> bodies, float share);
+  float drift(std::span<Body> bodies);
+  void drift_lights(Body& body) const;
+  float replace(FrameSpan frames, const FrameValues& from, const PsfPatch& from_patch, const FrameValues& to,
+                const PsfPatch& to_patch);
   static double own_energy(const Body& body);
 
   TrackBox& box_;

@@ -159,6 +159,22 @@ void FrameBackground::measure(PaddedImage& residual, const PaddedImage& weight, 
   }
 }
 
+std::vector<std::vector<int>> FrameBackground::alike_among(std::span<const FrameBackground* const> frames) {
+  constexpr float kUnlike = 3;
+  std::vector<std::pair<float, int>> by_weight;
+  for (int i = 0; i < std::ssize(frames); ++i)
+    by_weight.emplace_back(std::accumulate(frames[i]->weights_.begin(), frames[i]->weights_.end(), 0.0F), i);
+  std::ranges::sort(by_weight);
+  std::vector<std::vector<int>> groups(1);
+  float before = 0;
+  for (const auto& [weight, index] : by_weight) {
+    if (before > 0 && weight > kUnlike * before) groups.emplace_back();
+    groups.back().push_back(index);
+    before = weight;
+  }
+  return groups;
+}
+
 SmoothLevels FrameBackground::shared_levels(std::span<const FrameBackground* const> frames) {
   Image sums(frames.front()->sums_.size());
   Image weights(sums.size());

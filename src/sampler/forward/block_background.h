@@ -28,7 +28,11 @@ class FrameBackground {
   /// inverse variances.
   void measure(PaddedImage& residual, const PaddedImage& weight, float temper, const Banding& banding);
 
-  /// The surface that measured frames share.
+  /// The indices of measured frames, in groups that are lit about alike. A frame with the laser off has next to no
+  /// noise,
+  /// and would outweigh any lit ones.
+  static std::vector<std::vector<int>> alike_among(std::span<const FrameBackground* const> frames);
+  /// The surface that such frames share.
   static SmoothLevels shared_levels(std::span<const FrameBackground* const> frames);
   /// Takes the `shared` surface, and with `has_own` adds what this frame clearly has beyond it.
   void fit_surface(const Image& shared, bool has_own, PaddedImage& residual);

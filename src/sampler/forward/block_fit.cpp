@@ -52,6 +52,17 @@ BlockFit::BlockFit(const TrackModel& model, std::vector<FrameData> frames, Block
     set_difference(frame.data.pixels, frame.background.image(), frame.residual);
     update_weights(frame, 0, 1);
   }
+  find_origins();
+}
+
+void BlockFit::find_origins() {
+  residuals_.clear();
+  weights_.clear();
+  for (Frame& frame : frames_) {
+    residuals_.push_back(frame.residual.at(0, 0));
+    weights_.push_back(frame.weight.at(0, 0));
+  }
+  stride_ = misfit_.stride();
 }
 
 int BlockFit::needed_margin() const {
@@ -65,6 +76,7 @@ void BlockFit::make_room() {
   for (Frame& frame : frames_) {
     for (PaddedImage* image : {&frame.residual, &frame.weight}) *image = {image->interior(), margin_};
   }
+  find_origins();
 }
 
 void BlockFit::update(std::span<const Track> tracks, const Allowance& allowance, float temper) {
@@ -83,8 +95,7 @@ void BlockFit::update(std::span<const Track> tracks, const Allowance& allowance,
       if (lit[i].track->frames.last < index) std::swap(lit[i], lit[--count]);
     }
     for (; next != by_start.end() && (*next)->frames.first == index; ++next) {
-      if (count == lit.size())
-        lit.push_back({nullptr, PsfPatch(psf.core().side()), PsfPatch(psf.tails().side()), false});
+      if (count == lit.size()) lit.emplace_back();
       Lit& one = lit[count++];
       one.track = *next;
       psf.core().draw(one.track->place, one.core);
@@ -99,9 +110,15 @@ void BlockFit::update(std::span<const Track> tracks, const Allowance& allowance,
     backgrounds.push_back(&frame.background);
   }
   if (model_.fixed_background) return;
-  const SmoothLevels shared = FrameBackground::shared_levels(backgrounds);
-  surface_freedom_ = shared.freedom;
-  for (Frame& frame : frames_) frame.background.fit_surface(shared.levels, frames() > 1, frame.residual);
+  surface_freedom_ = 0;
+  for (const std::vector<int>& group : FrameBackground::alike_among(backgrounds)) {
+    std::vector<const FrameBackground*> alike(group.size());
+    std::ranges::transform(group, alike.begin(), [&](int index) { return backgrounds[index]; });
+    const SmoothLevels shared = FrameBackground::shared_levels(alike);
+    surface_freedom_ += shared.freedom;
+    for (const int index : group)
+      frames_[index].background.fit_surface(shared.levels, group.size() > 1, frames_[index].residual);
+  }
 }
 
 void BlockFit::draw(int index, std::span<const Lit> lit, const Allowance& allowance) {
@@ -109,7 +126,7 @@ void BlockFit::draw(int index, std::span<const Lit> lit, const Allowance& allowa
   set_difference(frame.data.pixels, frame.background.image(), frame.residual);
   for (int y = 0; y < size().height; ++y) std::fill_n(misfit_.at(0, y), size().width, 0.0F);
   const Point drift = drift_at(static_cast<float>(index));
-  PsfPatch moved(model_.psf.core().side());
+  PsfPatch moved;
   for (const auto& [track, core, tails, has_tails] : lit) {
     const float light = track->light[index];
     const Place place = track->place;
@@ -132,24 +149,26 @@ void BlockFit::draw(int index, std::span<const Lit> lit, const Allowance& allowa
 void BlockFit::follow_drift(std::span<Track> tracks) {
   constexpr int kLeastLength = 4;
   const PatchTable& core = model_.psf.core();
-  PsfPatch patch(core.side());
+  PsfPatch patch;
   AlignedVector<float> pull(static_cast<size_t>(square(core.side())));
   std::vector<BlockDrift::Hint> hints;
   for (const Track& track : tracks) {
     if (track.frames.length() < kLeastLength || !shows_centre_of(track)) continue;
-    const TableCell cell = core.cell(track.place, patch.corner);
-    kernels().blend_patch(cell, core.side(), patch.row(0));
+    const TableCell cell = core.cell(track.place, patch);
+    kernels().blend_patch(cell, patch.side(), patch.row(0));
     const float middle = static_cast<float>(track.frames.first + track.frames.last) / 2;
     const float sharpness = model_.psf.at(track.place.z).to_shift *
                             kernels().project_patch(patch.row(0), window(static_cast<int>(middle), patch)).on_itself;
     double information = 0;
+    FrameValues levers{};
+    FrameValues unused{};
     for (int frame = track.frames.first; frame <= track.frames.last; ++frame) {
-      const float lever = track.light[frame] * (static_cast<float>(frame) - middle);
-      kernels().gather_pull(patch.row(0), lever, window(frame, patch), frame == track.frames.first, pull.data());
+      const float lever = levers[frame] = track.light[frame] * (static_cast<float>(frame) - middle);
       // A spot's flanks, which show its place, are less noisy than its top.
       information += 1.5 * square(lever) * sharpness;
     }
-    const PatchSlopes slopes = kernels().patch_slopes(cell, core.side(), pull.data());
+    const PatchSlopes slopes = kernels().pull_on_track(cell, patch.row(0), &levers[track.frames.first],
+                                                       windows(track.frames, patch), unused.data(), pull.data());
     const auto phases = static_cast<double>(core.phases());
     hints.push_back({time_of(middle), {phases * slopes.by_right, phases * slopes.by_down}, information});
   }
@@ -247,15 +266,15 @@ float BlockFit::noise_of(const Track& track) const {
 }
 
 float BlockFit::significance(int frame, Place place, float light) {
-  PsfPatch patch(model_.psf.core().side());
+  PsfPatch patch;
   model_.psf.core().draw(place, patch);
   return light * std::sqrt(kernels().project_patch(patch.row(0), window(frame, patch)).on_itself);
 }
 
 Point BlockFit::pull_on(int frame, Place place, float light) {
   constexpr float kStep = 0.25F;
-  PsfPatch ahead(model_.psf.core().side());
-  PsfPatch behind(model_.psf.core().side());
+  PsfPatch ahead;
+  PsfPatch behind;
   const auto along = [&](float right, float down) {
     model_.psf.core().draw({place.x + right, place.y + down, place.z}, ahead);
     model_.psf.core().draw({place.x - right, place.y - down, place.z}, behind);

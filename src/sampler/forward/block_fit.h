@@ -1,6 +1,6 @@
 #pragma once
 
-#include "model/imaging_model.h"
+#include "model/molecule.h"
 #include "model/priors/track_priors.h"
 #include "sampler/forward/block_background.h"
 #include "sampler/forward/block_drift.h"
@@ -9,8 +9,8 @@ namespace sparseloc {
 
 /// Consecutive frames, their backgrounds, and what is left of them after a set of tracks.
 ///
-/// As in `FrameFit`, the likelihood is Gaussian, with weights that follow the fitted level between sweeps. They
-/// allow for the PSF's error as well as for the camera's noise.
+/// The likelihood is Gaussian, with weights that follow the fitted level between sweeps, which leads to the Poisson
+/// maximum. They allow for the PSF's error as well as for the camera's noise.
 class BlockFit {
  public:
   /// `model` must outlive this object. It may be changed before an `update`.
@@ -52,11 +52,15 @@ class BlockFit {
   Point drift_at(float frame) const { return drift_.at(time_of(frame)); }
 
   /// Beyond the frame the weights are zero. A patch may be up to twice as large as the core.
-  FitWindow window(int frame, const PsfPatch& patch) {
-    Frame& own = frames_[frame];
-    return {own.residual.at(patch.corner.x, patch.corner.y), own.weight.at(patch.corner.x, patch.corner.y),
-            own.residual.stride(), patch.side()};
+  FitWindows windows(FrameSpan frames, const PsfPatch& patch) {
+    return {&residuals_[frames.first],
+            &weights_[frames.first],
+            frames.length(),
+            patch.corner.y * stride_ + patch.corner.x,
+            stride_,
+            patch.side()};
   }
+  FitWindow window(int frame, const PsfPatch& patch) { return windows({frame, frame}, patch)[0]; }
   /// Has the pixels under a track fetched, while other work goes on.
   void prefetch(const Track& track) const;
   /// sum(weight * a * b).
@@ -66,6 +70,7 @@ class BlockFit {
   bool shows_centre_of(const Track& track) const;
 
   const Image& background(int frame) const { return frames_[frame].background.image(); }
+
   Image background_beyond_map(int frame) const { return frames_[frame].background.beyond_map(); }
   /// About how many numbers the smooth surface that the frames share took at the last `update`.
   double surface_freedom() const { return surface_freedom_; }
@@ -126,14 +131,15 @@ class BlockFit {
 
   /// A track with its patches, while its frames are drawn.
   struct Lit {
-    const Track* track;
+    const Track* track = nullptr;
     PsfPatch core;
     PsfPatch tails;
-    bool has_tails;
+    bool has_tails = false;
   };
 
   double time_of(float frame) const { return frame - (frames() - 1) / 2.0; }
   int needed_margin() const;
+  void find_origins();
   void draw(int index, std::span<const Lit> lit, const Allowance& allowance);
   bool is_in_view(const Track& track, const PsfPatch& core) const;
   void update_weights(Frame& frame, double shape_error, float temper) const;
@@ -143,6 +149,9 @@ class BlockFit {
   Box domain_;
   int margin_;  ///< Of the padded images.
   std::vector<Frame> frames_;
+  std::vector<float*> residuals_;  ///< Pixel (0, 0) of each frame's, like the next.
+  std::vector<const float*> weights_;
+  ptrdiff_t stride_ = 0;
   PaddedImage misfit_{Size(), 0};  ///< The variance that the lasting error adds to the frame being drawn.
   BlockDrift drift_;
   double surface_freedom_ = 0;

@@ -27,9 +27,8 @@ DirectFit::DirectFit(BlockFit& fit, const TrackPriors& priors)
     : fit_(fit),
       priors_(priors),
       psf_(fit.model().psf),
-      patch_(psf_.core().side()),
-      slopes_{patch_, patch_, patch_},
-      pull_(static_cast<size_t>(square(patch_.side()))) {
+
+      pull_(static_cast<size_t>(square(psf_.core().side()))) {
   if (!priors.depth) return;
   usual_depth_ = priors.depth->quantile(0.5F);
   depth_spread_ = 1 + (priors.depth->quantile(0.9F) - priors.depth->quantile(0.1F)) / 2;
@@ -96,23 +95,27 @@ std::array<float, 2> DirectFit::settle_ends(Track& track) {
 
 float DirectFit::add(const Track& track, float sign) {
   psf_.core().draw(track.place, patch_);
-  float rise = 0;
-  for (int frame = track.frames.first; frame <= track.frames.last; ++frame)
-    rise += kernels().exchange_patch(patch_.row(0), 0, patch_.row(0), sign * track.light[frame],
-                                     fit_.window(frame, patch_));
-  return rise;
+  return change_light(track, sign);
+}
+
+float DirectFit::change_light(const Track& track, float sign) {
+  static constexpr FrameValues kDark{};
+  const float* lights = track.lights().data();
+  return kernels().exchange_track(patch_.row(0), sign < 0 ? lights : kDark.data(), patch_.row(0),
+                                  sign < 0 ? kDark.data() : lights, fit_.windows(track.frames, patch_));
 }
 
 float DirectFit::improve(Track& track, int steps, float least_light) {
   // Beyond these, in pixels and in planes, a step is not to be trusted.
   const std::array<double, 3> longest{psf_.sigma() / 2, psf_.sigma() / 2, 3};
   const PatchTable& core = psf_.core();
-  const int side = core.side();
+
   const std::array<double, 3> per_cell{static_cast<double>(core.phases()), static_cast<double>(core.phases()), 1};
   const Box domain = fit_.domain();
   float rise = 0;
   for (int step = 0;; ++step) {
-    const TableCell cell = core.cell(track.place, patch_.corner);
+    const TableCell cell = core.cell(track.place, patch_);
+    const int side = patch_.side();
     kernels().blend_patch(cell, side, patch_.row(0));
     // Each frame's light is best first, so that the slopes need only allow for how it would follow.
     double squares = 0;
@@ -125,21 +128,22 @@ float DirectFit::improve(Track& track, int steps, float least_light) {
       rise += kernels().exchange_patch(patch_.row(0), light, patch_.row(0), best, under);
       light = best;
       if (step == steps) continue;
-      kernels().gather_pull(patch_.row(0), light, under, frame == track.frames.first, pull_.data());
+
       squares += square(light) * seen.on_itself;
       brightest = light > track.light[brightest] ? frame : brightest;
     }
     if (step == steps) return rise;
-    // The table is linear within a cell, so the patch one cell further on, less this one, is its slope.
+    // The table is linear within a cell, so the difference between two of its corners is a slope.
     const FitWindow under = fit_.window(brightest, patch_);
     const double own = kernels().project_patch(patch_.row(0), under).on_itself + 1e-30;
     std::array<double, 3> with_patch{};
     Matrix3 information{};
     for (size_t axis = 0; axis < 3; ++axis) {
-      TableCell further = cell;
-      (axis == 0 ? further.right : axis == 1 ? further.down : further.deep) += 1;
-      kernels().blend_patch(further, side, slopes_[axis].row(0));
-      kernels().add_patch(patch_.row(0), side, -1, slopes_[axis].row(0), 2 * static_cast<ptrdiff_t>(side));
+      TableCell slope{cell.corners, {}, {}};
+      slope.shares.at(cell.edges.at(axis)) = -1;
+      slope.shares.at(cell.edges.at(axis) + 1) = 1;
+      slopes_[axis].resize(side);
+      kernels().blend_patch(slope, side, slopes_[axis].row(0));
       with_patch[axis] = kernels().overlap_patches(slopes_[axis].row(0), patch_.row(0), side, under);
       for (size_t other = 0; other <= axis; ++other) {
         const double overlap = kernels().overlap_patches(slopes_[axis].row(0), slopes_[other].row(0), side, under);
@@ -154,14 +158,16 @@ float DirectFit::improve(Track& track, int steps, float least_light) {
     };
     deviation_ = {deviation(0), deviation(1), deviation(2)};
 
-    const PatchSlopes push = kernels().patch_slopes(cell, side, pull_.data());
+    FrameValues forces;
+    const PatchSlopes push = kernels().pull_on_track(cell, patch_.row(0), track.lights().data(),
+                                                     fit_.windows(track.frames, patch_), forces.data(), pull_.data());
     const auto move = [&](float& at, size_t axis, float low, float high) {
       const double wanted =
           covariance[axis][0] * per_cell[0] * push.by_right + covariance[axis][1] * per_cell[1] * push.by_down +
           covariance[axis][2] * (push.by_deep + (usual_depth_ - track.place.z) / square(depth_spread_));
       at = std::clamp(at + static_cast<float>(std::clamp(wanted, -longest[axis], longest[axis])), low, high);
     };
-    rise += add(track, -1);
+    rise += change_light(track, -1);
     move(track.place.x, 0, domain.left, std::nextafter(domain.right, 0.0F));
     move(track.place.y, 1, domain.top, std::nextafter(domain.bottom, 0.0F));
     move(track.place.z, 2, 0, psf_.last_plane());

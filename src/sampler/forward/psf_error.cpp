@@ -9,24 +9,24 @@ namespace sparseloc {
 namespace {
 
 /// A patch on the pixels of another.
-Image on_pixels_of(const PsfPatch& patch, Pixel corner) {
+Image on_pixels_of(const PsfPatch& patch, Pixel corner, Size size) {
   Image image({patch.side(), patch.side()});
   for (int y = 0; y < patch.side(); ++y) std::copy_n(patch.row(y), patch.side(), image.row(y));
-  return image.crop({corner.x - patch.corner.x, corner.y - patch.corner.y, patch.side(), patch.side()}, 0);
+  return image.crop({corner.x - patch.corner.x, corner.y - patch.corner.y, size.width, size.height}, 0);
 }
 
 /// What a change of the track's light and place would add to sum(pull^2 / weights). A sample strays that way as far as
 /// the allowance lets it, which must not count as an error to allow for.
 double explained_by_moving(const DepthPsf& psf, Place place, Pixel corner, const Image& pull, const Image& weights) {
   constexpr float kStep = 0.1F;
-  PsfPatch patch(psf.core().side());
+  PsfPatch patch;
   std::vector<Image> shapes;
   for (const Place moved :
        {place, Place{place.x + kStep, place.y, place.z}, Place{place.x, place.y + kStep, place.z},
         Place{place.x, place.y, place.z < psf.last_plane() / 2 ? place.z + 0.5F : place.z - 0.5F}}) {
     if (moved.z != place.z && !psf.has_depth()) continue;
     psf.core().draw(moved, patch);
-    shapes.push_back(on_pixels_of(patch, corner));
+    shapes.push_back(on_pixels_of(patch, corner, pull.size()));
     if (shapes.size() > 1) add_scaled(shapes.back(), shapes.front(), -1);
   }
   const auto count = static_cast<int>(shapes.size());
@@ -106,7 +106,7 @@ PsfErrorSums measure_psf_error(BlockFit& fit, std::span<const Track* const> mole
       if (ResidualSums::is_lit(2 * p.light, p.variance)) sums.frames.add(p.residual, p.light, p.variance, p.weight);
     });
   }
-  PsfPatch patch(fit.model().psf.core().side());
+  PsfPatch patch;
   for (const Track* track : molecules) {
     if (track->frames.length() >= 3) add_track(*track, fit, patch, sums.tracks);
   }

@@ -236,11 +236,13 @@ ByFrame<Estimate> estimates_of(const ByFrame<Sighting>& frames) {
 }
 
 void drop_faint_tracks(ByFrame<Estimate>& frames, const MotionPriors& motion) {
-  const float faint = kFaintShare * std::exp(motion.light.quantile(0.6F));
-  const auto vouches = [&](const Estimate* one) {
-    return one->molecule.light >= faint || one->significance >= kClearSignificance;
-  };
+  const float usual = std::exp(motion.light.quantile(0.6F));
   for (const std::vector<Estimate*>& track : tracks_among(frames)) {
+    const float faint =
+        usual * (track.size() >= 3 ? kFaintShare : faint_share_of_brief(static_cast<float>(motion.stays)));
+    const auto vouches = [&](const Estimate* one) {
+      return one->molecule.light >= faint || one->significance >= kClearSignificance;
+    };
     if (std::ranges::any_of(track, vouches)) continue;
     for (Estimate* estimate : track) estimate->probability = 0;
   }

@@ -72,7 +72,7 @@ double MovingModel::smear(size_t state) const { return 1 - square(model_.psf.sig
 
 double MovingModel::density_at(Molecule molecule) const {
   constexpr double kAnywhere = 0.2;
-  return density_ * (kAnywhere + (1 - kAnywhere) * priors_.density.at(molecule.x, molecule.y).value);
+  return density_ * (kAnywhere + (1 - kAnywhere) * priors_.density.at(molecule.x, molecule.y));
 }
 
 double MovingModel::log_density_of_light(float light) const {

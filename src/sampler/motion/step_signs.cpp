@@ -72,7 +72,7 @@ void StepSigns::add_wandering(const TrackSampler& chain, BlockFit& fit) {
   const float reach = 2 * sigma;
   for (const Track& track : chain.tracks()) {
     const double neighbours =
-        kPi * square(reach) * chain.density().at(track.place.x, track.place.y).value * chain.priors().mean_length();
+        kPi * square(reach) * chain.density().at(track.place.x, track.place.y) * chain.priors().mean_length();
     if (track.frames.length() < kLeastLength || neighbours > kMostNeighbours || !fit.shows_centre_of(track)) continue;
     std::vector<const Track*> clump;
     for (const Track& other : chain.tracks()) {

@@ -4,8 +4,7 @@
 
 namespace sparseloc {
 
-Exchange::Exchange(TrackBox& box)
-    : box_(box), broad_{}, drawn_{PsfPatch(box.patches.side()), PsfPatch(box.patches.side())} {
+Exchange::Exchange(TrackBox& box) : box_(box), broad_{} {
   const Histogram& lights = box.priors.any_frame;
   const float typical = std::exp(lights.quantile(0.5F));
   broad_ = {typical, 1 / square(std::max(std::exp(lights.quantile(0.95F)) - typical, typical / 2))};

@@ -13,7 +13,7 @@ void TrackBox::open(Box bounds) {
 }
 
 TrackBox::Member& TrackBox::append(const Track& track) {
-  if (keys_.size() == members_.size()) members_.push_back({{}, PsfPatch(patches.side())});
+  if (keys_.size() == members_.size()) members_.emplace_back();
   Member& member = members_[keys_.size()];
   member.track = track;
   keys_.push_back({track.place, track.frames});
@@ -46,7 +46,7 @@ void TrackBox::remove(int index) {
 float TrackBox::log_prior(const Track& track) const {
   const Place place = track.place;
   if (!allows(place)) return -std::numeric_limits<float>::infinity();
-  return quick_log(density.at(place.x, place.y).value) + (priors.depth ? priors.depth->log_density(place.z) : 0) +
+  return quick_log(density.at(place.x, place.y)) + (priors.depth ? priors.depth->log_density(place.z) : 0) +
          priors.log_weight(track.frames, fit.frames()) + priors.log_density(track.lights());
 }
 

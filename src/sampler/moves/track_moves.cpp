@@ -75,11 +75,11 @@ Found overlapping(FrameSpan frames, TrackBox& box, Place place, float reach, int
 TrackMoves::TrackMoves(TrackBox& box) : box_(box), random_(box.random), exchange_(box) {
   const auto add = [&](void (TrackMoves::*move)(), size_t count) { menu_.insert(menu_.end(), count, move); };
   add(&TrackMoves::split_or_merge, 4);
-  add(&TrackMoves::birth_or_death, 2);
-  add(&TrackMoves::swap_ends, 1);
+  add(&TrackMoves::birth_or_death, box.fit.frames() == 1 ? 1 : 2);
   if (box.psf.has_depth()) add(&TrackMoves::jump_in_depth, 1);
   if (box.psf.has_lobes()) add(&TrackMoves::turn_about_lobe, 2);
   if (box.fit.frames() == 1) return;
+  add(&TrackMoves::swap_ends, 1);
   add(&TrackMoves::extend_or_trim, 5);
   add(&TrackMoves::take_over_or_hand_back, 3);
   add(&TrackMoves::cut_or_join, 2);
@@ -92,6 +92,7 @@ void TrackMoves::run(int count, std::span<const BirthHint> hints) {
   const TrackModel& model = box_.fit.model();
   const float level = box_.fit.background_at(0, (bounds.left + bounds.right) / 2, (bounds.top + bounds.bottom) / 2);
   precision_ = {static_cast<float>(model.noise.slope), square(model.light_noise(level))};
+
   for (int attempt = 0; attempt < count; ++attempt) {
     reach_ = random_.uniform() < kFarShare ? kFarReach * box_.psf.sigma() + box_.psf.lobe_distance() / 2
                                            : kNearReach * box_.psf.sigma();
@@ -147,7 +148,7 @@ float TrackMoves::log_birth_ratio(const Track& born, int others) const {
     density = std::lerp(density, hinted / static_cast<float>(hints_.size()), kHintedShare);
   }
   if (box_.priors.depth) density *= box_.priors.depth->draw_density(born.place.z);
-  return -std::log(density * static_cast<float>(others + 1));
+  return -quick_log(density * static_cast<float>(others + 1));
 }
 
 void TrackMoves::extend_or_trim() {

@@ -41,6 +41,14 @@ class TrackMoves {
   void run(int count, std::span<const BirthHint> hints);
 
  private:
+  /// How precisely a frame shows the light of an isolated molecule.
+  struct Precision {
+    float shot_variance = 0;  ///< For each unit of light.
+    float background_variance = 0;
+
+    /// The standard deviation, relative to the light.
+    float of(float light) const { return std::sqrt(shot_variance * light + background_variance) / light; }
+  };
   struct Neighbour {
     int index = -1;
     int choices = 0;
@@ -58,6 +66,7 @@ class TrackMoves {
   void split();
   void merge();
   void swap_ends();
+
   void jump_in_depth();
   void turn_about_lobe();
 

@@ -5,6 +5,7 @@
 #include "core/numeric.h"
 #include "sampler/forward/direct_fit.h"
 
+#include "sampler/moves/price.h"
 namespace sparseloc {
 namespace {
 
@@ -59,33 +60,57 @@ class TwinMerger {
       whole = merged(whole, *other);
     }
     prior_for_parts -= log_prior_of(whole, fit_, priors_);
-    double rise = direct_.add(own, -1);
-    for (const Track* other : others) rise += direct_.add(*other, -1);
-    // Sharp pieces may be the parts of one wide spot.
-    const float depth = direct_.likeliest_depth(whole.place, (own.frames.first + own.frames.last) / 2);
-    if (fit_.model().psf.width(depth) > 1.2F * fit_.model().psf.width(whole.place.z)) whole.place.z = depth;
-    rise += direct_.add(whole, 1);
-    rise += direct_.improve(whole, kSteps, fit_.noise_of(whole));
-    // The parts are a sample, which lies above the best fit by a half for each thing that is free.
-    rise += (whole.frames.length() + 3) / 2.0;
+    double rise = exchange(own, others, whole, (own.frames.first + own.frames.last) / 2, kSteps, fit_.noise_of(whole));
     // What the weights have not allowed for of the PSF's lasting error counts once, and not in each frame.
     rise /= std::max(whole.frames.length() * square(priors_.lasting_error / BlockFit::kMostError), 1.0);
     // Lasting twins hide much of that error from the calibration, so they have to explain more than it could.
     const int middle = (whole.frames.first + whole.frames.last) / 2;
     if (const int shared = shared_frames(own, *others.front()).length(); shared >= kLongTogether)
       rise -= shared * square(kHiddenError * fit_.significance(middle, whole.place, whole.light[middle])) / 2;
-    if (rise + prior_for_parts < 0 && std::isfinite(priors_.log_density(whole.lights()))) {
+    settle(own, others, whole, rise + prior_for_parts < 0 && std::isfinite(priors_.log_density(whole.lights())));
+    return others.front()->frames.length() == 0;
+  }
+
+  /// The same for two tracks of any length, which need only follow each other.
+  void merge_piece(Track& own, Track& other) {
+    const auto price = [&](const Track& track) {
+      const TrackPrice parts(track, fit_, priors_, density_);
+      return parts.without_depth + parts.of_depth;
+    };
+    const std::array others{&other};
+    Track whole = merged(own, other);
+    const auto brightest = static_cast<int>(std::ranges::max_element(whole.light) - whole.light.begin());
+    const double rise = exchange(own, others, whole, brightest, 2, fit_.noise_of(whole) / 2);
+    settle(own, others, whole, rise + price(whole) < price(own) + price(other));
+  }
+
+ private:
+  /// Puts the whole into the fit for its parts, and improves it. Returns the rise in minus the log-likelihood.
+  double exchange(const Track& own, std::span<Track* const> others, Track& whole, int clearest_frame, int steps,
+                  float least_light) {
+    double rise = direct_.add(own, -1);
+    for (const Track* other : others) rise += direct_.add(*other, -1);
+    // Sharp pieces may be the parts of one wide spot.
+    const float depth = direct_.likeliest_depth(whole.place, clearest_frame);
+    if (fit_.model().psf.width(depth) > 1.2F * fit_.model().psf.width(whole.place.z)) whole.place.z = depth;
+    rise += direct_.add(whole, 1);
+    rise += direct_.improve(whole, steps, least_light);
+    // The parts are a sample, which lies above the best fit by a half for each thing that is free.
+    return rise + (whole.frames.length() + 3) / 2.0;
+  }
+
+  /// Keeps that exchange, or takes it back.
+  void settle(Track& own, std::span<Track* const> others, const Track& whole, bool is_kept) {
+    if (is_kept) {
       own = whole;
       for (Track* other : others) other->frames = {};
-      return true;
+      return;
     }
     direct_.add(whole, -1);
     direct_.add(own, 1);
     for (const Track* other : others) direct_.add(*other, 1);
-    return false;
   }
 
- private:
   /// The share of its prior that the pixels leave the dimmer of two tracks: for its place, for the logarithm of its
   /// rate, and for its flicker in each frame that they share, as far as they tell its light from the other's.
   double log_room_of(const Track& a, const Track& b) {
@@ -95,7 +120,7 @@ class TwinMerger {
     const int frame = (shared.first + shared.last) / 2;
     const double apart = 1 - std::exp(-square(distance_between(a, b) / sigma) / 2);
     const double flicker = priors_.flicker * fit_.significance(frame, dimmer.place, dimmer.light[frame]);
-    return std::log(density_.at(a.place.x, a.place.y).value * 2 * kPi * square(0.3 * sigma) * 0.3) -
+    return std::log(density_.at(a.place.x, a.place.y) * 2 * kPi * square(0.3 * sigma) * 0.3) -
            (shared.length() - 2) * std::log1p(apart * square(flicker)) / 2;
   }
 
@@ -106,6 +131,33 @@ class TwinMerger {
 };
 
 }  // namespace
+
+void merge_defocused_pieces(std::vector<Track>& tracks, BlockFit& fit, const TrackPriors& priors,
+                            const MoleculeDensity& density) {
+  // In widths: of a spot in focus, and then of the wide one. Sharp spots are left to the chain, since a close pair of
+  // those is often real.
+  constexpr float kWide = 1.4F;
+  constexpr float kReach = 2.5F;
+  const DepthPsf& psf = fit.model().psf;
+  std::vector<std::vector<Track*>> by_frame(fit.frames());
+  for (Track& track : tracks) by_frame[track.frames.first].push_back(&track);
+  TwinMerger merger(fit, priors, density);
+  for (Track& wide : tracks) {
+    const float width = psf.width(wide.place.z);
+    if (width < kWide * psf.sigma()) continue;
+    for (int frame = 0; frame <= std::min(wide.frames.last + 1, fit.frames() - 1) && wide.frames.length() > 0;
+         ++frame) {
+      for (Track* other : by_frame[frame]) {
+        const bool is_near =
+            std::abs(other->place.x - wide.place.x) < kReach * width && distance_between(wide, *other) < kReach * width;
+        if (is_near && other != &wide && other->frames.length() > 0 && other->frames.last + 1 >= wide.frames.first &&
+            psf.width(other->place.z) <= width)
+          merger.merge_piece(wide, *other);
+      }
+    }
+  }
+  std::erase_if(tracks, [](const Track& track) { return track.frames.length() == 0; });
+}
 
 void merge_twins(std::vector<Track>& tracks, BlockFit& fit, const TrackPriors& priors, const MoleculeDensity& density,
                  int least_shared) {

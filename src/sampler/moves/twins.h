@@ -10,4 +10,8 @@ namespace sparseloc {
 void merge_twins(std::vector<Track>& tracks, BlockFit& fit, const TrackPriors& priors, const MoleculeDensity& density,
                  int least_shared);
 
+/// The same for the pieces in which a spot far out of focus starts, whatever their length.
+void merge_defocused_pieces(std::vector<Track>& tracks, BlockFit& fit, const TrackPriors& priors,
+                            const MoleculeDensity& density);
+
 }  // namespace sparseloc

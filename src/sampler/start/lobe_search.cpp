@@ -6,8 +6,39 @@
 #include "core/numeric.h"
 #include "sampler/forward/direct_fit.h"
 
+#include "core/wide.h"
 namespace sparseloc {
 namespace {
+
+/// a * conj(b).
+SPARSELOC_WIDE Spectrum correlation_of(const Spectrum& a, const Spectrum& b) {
+  Spectrum product = Spectrum::unset(a.size());
+  const std::complex<float>* one = a.row(0);
+  const std::complex<float>* other = b.row(0);
+  std::complex<float>* __restrict result = product.row(0);
+  for (size_t i = 0, count = a.area(); i < count; ++i)
+    result[i] = {one[i].real() * other[i].real() + one[i].imag() * other[i].imag(),
+                 one[i].imag() * other[i].real() - one[i].real() * other[i].imag()};
+  return product;
+}
+
+SPARSELOC_WIDE void keep_best(const Image& scores, float depth, Image& best, Image& depths) {
+  const int width = best.width();
+  for (int y = 0; y < best.height(); ++y) {
+    const float* score = scores.row(y);
+    float* __restrict top = best.row(y);
+    float* __restrict top_depth = depths.row(y);
+    for (int x = 0; x < width; ++x) {
+      const float before = top_depth[x];
+      top_depth[x] = score[x] > top[x] ? depth : before;
+    }
+    for (int x = 0; x < width; ++x) {
+      const float before = top[x];
+      const float now = score[x];
+      top[x] = now > before ? now : before;
+    }
+  }
+}
 
 Size padded_size(const BlockFit& fit) {
   const int rim = fit.model().psf.core().side() / 2;
@@ -21,7 +52,7 @@ LobeSearch::LobeSearch(const BlockFit& fit) : fit_(fit), fft_(padded_size(fit)) 
   constexpr float kAlike = 0.8F;
   const DepthPsf& psf = fit.model().psf;
   const Size size = fft_.size();
-  PsfPatch patch(psf.core().side());
+  PsfPatch patch;
   Image last(size);
   for (int plane = 1; plane < static_cast<int>(psf.last_plane()); ++plane) {
     psf.core().draw({0.5F, 0.5F, static_cast<float>(plane)}, patch);
@@ -43,21 +74,8 @@ std::vector<Peak> LobeSearch::find(int frame, float least_score) const {
   const Spectrum seen = fft_.forward(fit_.whitened_residual(frame).crop(Rect::covering(fft_.size()), 0));
   Image best(fit_.size(), -INFINITY);
   Image depths(fit_.size());
-  for (const auto& [depth, shape] : templates_) {
-    Spectrum product = Spectrum::unset(seen.size());
-    for (size_t i = 0; i < seen.area(); ++i) {
-      const std::complex<float> a = seen[i];
-      const std::complex<float> b = shape[i];
-      product[i] = {a.real() * b.real() + a.imag() * b.imag(), a.imag() * b.real() - a.real() * b.imag()};
-    }
-    const Image score = fft_.inverse(std::move(product));
-    for (int y = 0; y < best.height(); ++y) {
-      for (int x = 0; x < best.width(); ++x) {
-        depths(x, y) = score(x, y) > best(x, y) ? depth : depths(x, y);
-        best(x, y) = std::max(score(x, y), best(x, y));
-      }
-    }
-  }
+  for (const auto& [depth, shape] : templates_)
+    keep_best(fft_.inverse(correlation_of(seen, shape)), depth, best, depths);
   std::vector<Peak> peaks = find_peaks(best, least_score);
   for (Peak& peak : peaks) peak.z = depths(peak.pixel().x, peak.pixel().y);
   std::ranges::stable_sort(peaks, std::greater<>(), &Peak::score);

@@ -40,9 +40,11 @@ std::vector<Track> start_tracks(BlockFit& fit, const FrameSolver& solver, const 
   const bool falls_apart = psf.has_lobes() || (fit.model().measures_depth && psf.ring_radius() > 1.5F * psf.sigma());
   std::vector<std::vector<Peak>> spots =
       falls_apart ? pursue_lobes(fit, priors) : std::vector<std::vector<Peak>>(fit.frames());
+  // With one PSF and one frame, the chain merges pieces more easily than it splits a pair.
+  const float reach = fit.frames() == 1 && !priors.depth && !priors.motion ? 0.4F * sigma : sigma;
   for (int frame = 0; frame < fit.frames() && !falls_apart; ++frame) {
     for (const Molecule& spot :
-         gather_pieces(solver.solve(fit.signal(frame), fit.typical_noise(frame)).molecules, sigma))
+         gather_pieces(solver.solve(fit.signal(frame), fit.typical_noise(frame)).molecules, reach))
       spots[frame].push_back({spot.x, spot.y, spot.light});
   }
   std::vector<Track> tracks = link_peaks(spots, 0.3 * sigma);
