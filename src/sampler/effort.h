@@ -4,7 +4,7 @@
 
 namespace sparseloc {
 
-/// How long the samplers work on each frame.
+/// How long the sampler works on each frame.
 enum class Effort { quick, normal, thorough };
 
 template <>

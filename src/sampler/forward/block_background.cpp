@@ -162,6 +162,7 @@ void FrameBackground::measure(PaddedImage& residual, const PaddedImage& weight, 
 std::vector<std::vector<int>> FrameBackground::alike_among(std::span<const FrameBackground* const> frames) {
   constexpr float kUnlike = 3;
   std::vector<std::pair<float, int>> by_weight;
+  by_weight.reserve(frames.size());
   for (int i = 0; i < std::ssize(frames); ++i)
     by_weight.emplace_back(std::accumulate(frames[i]->weights_.begin(), frames[i]->weights_.end(), 0.0F), i);
   std::ranges::sort(by_weight);

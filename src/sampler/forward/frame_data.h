@@ -7,7 +7,7 @@
 
 namespace sparseloc {
 
-/// One frame as the samplers get it, with what is known to be in it besides molecules.
+/// One frame as the sampler gets it, with what is known to be in it besides molecules.
 struct FrameData {
   Image pixels;            ///< In ADU, with NaN at those to leave out.
   Image beads{};           ///< The light of fiducial beads; empty if there are none.

@@ -35,7 +35,7 @@ struct RawPart {
   FrameNumber number = 1;
 };
 
-/// Turns raw frames into what the samplers get. One object serves any number of threads.
+/// Turns raw frames into what the sampler gets. One object serves any number of threads.
 class FramePreparer {
  public:
   struct Prepared {

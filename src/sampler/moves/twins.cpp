@@ -4,8 +4,8 @@
 
 #include "core/numeric.h"
 #include "sampler/forward/direct_fit.h"
-
 #include "sampler/moves/price.h"
+
 namespace sparseloc {
 namespace {
 
