@@ -138,6 +138,8 @@ void merge_defocused_pieces(std::vector<Track>& tracks, BlockFit& fit, const Tra
   // those is often real.
   constexpr float kWide = 1.4F;
   constexpr float kReach = 2.5F;
+  // Then what lies beside a wide spot is as likely haze, and would widen it until it passed for that.
+  if (priors.has_haze) return;
   const DepthPsf& psf = fit.model().psf;
   std::vector<std::vector<Track*>> by_frame(fit.frames());
   for (Track& track : tracks) by_frame[track.frames.first].push_back(&track);

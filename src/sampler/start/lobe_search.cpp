@@ -4,9 +4,9 @@
 
 #include "core/filters.h"
 #include "core/numeric.h"
+#include "core/wide.h"
 #include "sampler/forward/direct_fit.h"
 
-#include "core/wide.h"
 namespace sparseloc {
 namespace {
 
