@@ -270,5 +270,15 @@ TEST(CalibrationFile, RefusesWhatItCannotTrust) {
   }
 }
 
+TEST(CalibrationFile, OpensAnOldBrightnessInAnyUnit) {
+  const TempDir dir;
+  Json stored = Json::parse(read_file(source_dir() / "tests/formats/v1/calibration.json"));
+  for (const double least : {1e-19, 1.0, 1e19}) {
+    stored["priors"]["brightness"]["least"] = least;
+    const Calibration opened = read_calibration(dir.write("old.json", stored.dump()));
+    EXPECT_NEAR(opened.tracks.value().single.low(), std::log(least), 0.1);
+  }
+}
+
 }  // namespace
 }  // namespace sparseloc::testing

@@ -57,7 +57,7 @@ void from_format_3(Json& json) {
 Json histogram_of_brightness(const Json& brightness) {
   constexpr int kDroppedBits = 19;
   const uint32_t first =
-      std::bit_cast<uint32_t>(static_cast<float>(number_at(brightness, "least", 1e-15, 1e15))) >> kDroppedBits;
+      std::bit_cast<uint32_t>(static_cast<float>(number_at(brightness, "least", 1e-20, 1e20))) >> kDroppedBits;
   const auto log_edge = [first](size_t bin) {
     return std::log(std::bit_cast<float>(static_cast<uint32_t>(first + bin) << kDroppedBits));
   };

@@ -19,9 +19,9 @@ void transfer_density(JsonFields json, DensityMap& map) {
 }
 
 /// By default of the logarithm of a light.
-void transfer_histogram(JsonFields json, Histogram& histogram, double highest = 42) {
+void transfer_histogram(JsonFields json, Histogram& histogram, double highest = 70) {
   auto [low, high, levels] = std::tuple(histogram.low(), histogram.high(), histogram.levels());
-  json.number("low", low, -35, 35);
+  json.number("low", low, -47, 47);
   json.number("high", high, low + 0.5, highest);
   json.numbers("levels", levels, 1e-12, 1e3, 2, 1000);
   histogram = {low, high, std::move(levels)};
