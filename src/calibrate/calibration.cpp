@@ -28,7 +28,7 @@ PsfStack Calibration::psf_stack() const {
 }
 
 TrackModel Calibration::track_model(std::optional<double> fixed_background) const {
-  const DepthPsf::UsualDepths usual = tracks ? tracks->usual_depths() : DepthPsf::kMiddleHalf;
+  const DepthPsf::UsualDepths usual = tracks ? tracks->usual_depths(measures_depth()) : DepthPsf::kMiddleHalf;
   return {pupil() ? pupil()->field.tabulate(pupil()->mean, pixel_size_nm, beads() ? beads()->z_scale : 1, usual)
                   : DepthPsf(psf_stack(), usual),
           camera.noise, fixed_background, camera.banding, measures_depth()};

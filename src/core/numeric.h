@@ -68,4 +68,10 @@ inline float quick_log(float value) {
          s * (2 + s * s * (0.66656F + 0.41202F * s * s));
 }
 
+/// Within 0.03 of the logarithm of a positive number: its bits, read as a whole number.
+inline float rough_log(float value) {
+  constexpr int32_t kOne = 0x3f7a7eef;
+  return static_cast<float>(std::bit_cast<int32_t>(value) - kOne) * (std::numbers::ln2_v<float> / (1 << 23));
+}
+
 }  // namespace sparseloc

@@ -5,6 +5,7 @@
 #include <numeric>
 #include <tuple>
 
+#include "core/assignment.h"
 #include "core/numeric.h"
 
 namespace sparseloc {
@@ -101,6 +102,21 @@ std::vector<Pair> pair_greedily(std::span<const Point> first, std::span<const Po
     return std::tie(a.distance, a.first, a.second) < std::tie(b.distance, b.first, b.second);
   });
   std::for_each(near.begin(), near.end(), take);
+  return pairs;
+}
+
+std::vector<Pair> pair_optimally(std::span<const Point> first, std::span<const Point> second, double max_distance) {
+  if (first.empty() || second.empty()) return {};
+  const std::vector<Pair> near = near_pairs(first, second, max_distance);
+  std::vector<Offer> offers(near.size());
+  std::ranges::transform(near, offers.begin(), [&](const Pair& pair) {
+    return Offer{pair.first, pair.second, square(max_distance) - pair.distance};
+  });
+  offers = pair_best(offers);
+  std::vector<Pair> pairs(offers.size());
+  std::ranges::transform(offers, pairs.begin(), [&](const Offer& offer) {
+    return Pair{offer.first, offer.second, std::sqrt(square(max_distance) - offer.gain)};
+  });
   return pairs;
 }
 

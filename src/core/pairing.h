@@ -36,4 +36,8 @@ struct Pair {
 std::vector<Pair> pair_greedily(std::span<const Point> first, std::span<const Point> second, double max_distance,
                                 const std::function<bool(const Pair&)>& is_allowed = {});
 
+/// Pairs them so that the squares of the distances sum to the least, where a point of `first` that is left over counts
+/// as `max_distance` away.
+std::vector<Pair> pair_optimally(std::span<const Point> first, std::span<const Point> second, double max_distance);
+
 }  // namespace sparseloc

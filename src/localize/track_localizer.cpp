@@ -13,7 +13,7 @@ namespace {
 
 SamplerOptions chain_for(const TrackModel& model, const TrackPriors& priors, bool is_sparse, Effort effort) {
   if (is_sparse) return SamplerOptions::for_sparse_tracks(effort);
-  if (!priors.follows_tracks() && !priors.motion && !model.psf.has_depth()) return SamplerOptions::for_frames(effort);
+  if (priors.is_simplest()) return SamplerOptions::for_frames(effort);
   if (model.psf.has_lobes()) return SamplerOptions::for_lobes(effort);
   return model.measures_depth ? SamplerOptions::for_depth_from_shape(effort) : SamplerOptions::for_tracks(effort);
 }

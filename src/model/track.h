@@ -25,6 +25,8 @@ struct FrameSpan {
 /// A number for each frame of a block.
 using FrameValues = std::array<float, kMostBlockFrames>;
 
+inline constexpr FrameValues kNoLight{};
+
 /// One molecule from when it switches on until it goes dark: one place, and its own light in each frame.
 struct Track {
   Place place;

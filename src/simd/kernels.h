@@ -14,6 +14,9 @@ namespace sparseloc {
 /// All targets with fused multiply-add therefore give the same bits.
 inline constexpr int kBlock = 16;
 
+/// The compilers keep these in one register.
+using FourFloats = float __attribute__((vector_size(16)));
+
 /// One separable term of one molecule: pixel (x, y) of a patch gets amplitude * across[x] * down[y].
 struct SeparableTerm {
   const float* across;
@@ -118,13 +121,17 @@ struct Kernels {
   /// image += light * patch.
   void (*add_patch)(const float* patch, int side, float light, float* image, ptrdiff_t stride);
   /// residual -= to_light * to - from_light * from. Returns the rise in 1/2 sum(weight * residual^2).
-  float (*exchange_patch)(const float* from, float from_light, const float* to, float to_light, FitWindow window);
+  float (*exchange_patch)(const float* from, float from_light, const float* to, float to_light,
+                          const FitWindow& window);
   /// The same in several frames, each with its own two lights.
   float (*exchange_track)(const float* from, const float* from_lights, const float* to, const float* to_lights,
                           const FitWindows& windows);
-  Projection (*project_patch)(const float* patch, FitWindow window);
+  /// `blend_patch` into `to`, and then `exchange_track`.
+  float (*shift_track)(const float* from, const float* from_lights, const TableCell& cell, float* to,
+                       const float* to_lights, const FitWindows& windows);
+  Projection (*project_patch)(const float* patch, const FitWindow& window);
   /// sum(weight * patch * other) over the first `rows`. `other` need not be aligned.
-  float (*overlap_patches)(const float* patch, const float* other, int rows, FitWindow window);
+  float (*overlap_patches)(const float* patch, const float* other, int rows, const FitWindow& window);
   /// The derivatives of the log-likelihood by the place of a track, whose `patch` is that of `cell`; and into `forces`
   /// those by its lights. `scratch` holds side * side floats.
   PatchSlopes (*pull_on_track)(const TableCell& cell, const float* patch, const float* lights,

@@ -18,43 +18,44 @@ HWY_BEFORE_NAMESPACE();
 namespace sparseloc::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
-/// Sums over the columns of a patch, in the same order at any vector width.
+/// Sums over the columns of a patch, four by four, so in the same order at any vector width.
 class ColumnSums {
  public:
-  /// Columns must come in order, from zero.
   template <typename Tag, typename Vector>
-  HWY_INLINE void add(Tag d, int column, Vector values) {
-    float* place = &sums_[column % kBlock];
-    hn::Store(column < kBlock ? values : hn::Add(hn::Load(d, place), values), d, place);
+  HWY_INLINE void add(Tag d, Vector values) {
+    alignas(64) std::array<FourFloats, kBlock / 4> quarters{};
+    hn::Store(values, d, reinterpret_cast<float*>(quarters.data()));
+    for (size_t i = 0; 4 * i < hn::Lanes(d); ++i) sums_ += quarters[i];
   }
 
-  HWY_INLINE float total() const { return fold_block(sums_.data()); }
+  HWY_INLINE float total() const { return (sums_[0] + sums_[2]) + (sums_[1] + sums_[3]); }
 
  private:
-  alignas(64) std::array<float, kBlock> sums_{};
+  FourFloats sums_{};
 };
 
+/// Calls `strip(tag, column)` for each vector's width of columns.
 template <typename Side, typename Strip>
-HWY_INLINE void for_each_strip_of(Side side, Strip strip) {
+HWY_INLINE void for_each_patch_strip(Side side, const Strip& strip) {
   const hn::CappedTag<float, kBlock> wide;
   const hn::CappedTag<float, kHalfBlock> narrow;
-  for (int x = 0; x < (side & -kBlock); x += static_cast<int>(hn::Lanes(wide))) strip(wide, x, side);
-  for (int x = side & -kBlock; x < side; x += static_cast<int>(hn::Lanes(narrow))) strip(narrow, x, side);
+  for (int x = 0; x < (side & -kBlock); x += static_cast<int>(hn::Lanes(wide))) strip(wide, x);
+  for (int x = side & -kBlock; x < side; x += static_cast<int>(hn::Lanes(narrow))) strip(narrow, x);
 }
 
-/// Calls `strip(tag, column, side)` for each vector's width of columns. The usual sides are constants, so their loops
-/// unroll.
-template <typename Strip>
-HWY_INLINE void for_each_patch_strip(int side, Strip strip) {
-  if (side == kBlock) return for_each_strip_of(std::integral_constant<int, kBlock>(), strip);
-  if (side == kHalfBlock) return for_each_strip_of(std::integral_constant<int, kHalfBlock>(), strip);
-  if (side == kBlock + kHalfBlock) return for_each_strip_of(std::integral_constant<int, kBlock + kHalfBlock>(), strip);
-  for_each_strip_of(side, strip);
+/// Calls `work(side)`. The usual sides are constants, so their loops unroll.
+template <typename Work>
+HWY_INLINE auto with_side(int side, const Work& work) {
+  if (side == kHalfBlock) return work(std::integral_constant<int, kHalfBlock>());
+  if (side == kBlock) return work(std::integral_constant<int, kBlock>());
+  if (side == kBlock + kHalfBlock) return work(std::integral_constant<int, kBlock + kHalfBlock>());
+  return work(side);
 }
 
-inline void blend_patch(const TableCell& cell, int patch_side, float* HWY_RESTRICT patch) {
+template <typename Side>
+HWY_INLINE void blend(const TableCell& cell, Side side, float* HWY_RESTRICT patch) {
   const float *c0 = cell.corners[0], *c1 = cell.corners[1], *c2 = cell.corners[2], *c3 = cell.corners[3];
-  for_each_patch_strip(patch_side, [&](auto d, int x, auto side) HWY_ATTR {
+  for_each_patch_strip(side, [&](auto d, int x) HWY_ATTR {
     const auto w0 = hn::Set(d, cell.shares[0]), w1 = hn::Set(d, cell.shares[1]), w2 = hn::Set(d, cell.shares[2]),
                w3 = hn::Set(d, cell.shares[3]);
     for (int y = 0; y < side; ++y) {
@@ -68,19 +69,27 @@ inline void blend_patch(const TableCell& cell, int patch_side, float* HWY_RESTRI
   });
 }
 
-inline void add_patch(const float* patch, int patch_side, float light, float* image, ptrdiff_t stride) {
-  for_each_patch_strip(patch_side, [&](auto d, int x, auto side) HWY_ATTR {
-    float* pixels = image + x;
-    for (int y = 0; y < side; ++y, pixels += stride)
-      hn::StoreU(hn::MulAdd(hn::Load(d, patch + y * 2 * side + x), hn::Set(d, light), hn::LoadU(d, pixels)), d, pixels);
+HWY_FLATTEN inline void blend_patch(const TableCell& cell, int patch_side, float* patch) {
+  with_side(patch_side, [&](auto side) HWY_ATTR { blend(cell, side, patch); });
+}
+
+HWY_FLATTEN inline void add_patch(const float* patch, int patch_side, float light, float* image, ptrdiff_t stride) {
+  with_side(patch_side, [&](auto side) HWY_ATTR {
+    for_each_patch_strip(side, [&](auto d, int x) HWY_ATTR {
+      float* pixels = image + x;
+      for (int y = 0; y < side; ++y, pixels += stride)
+        hn::StoreU(hn::MulAdd(hn::Load(d, patch + y * 2 * side + x), hn::Set(d, light), hn::LoadU(d, pixels)), d,
+                   pixels);
+    });
   });
 }
 
-inline float exchange_track(const float* from, const float* from_lights, const float* to, const float* to_lights,
-                            const FitWindows& windows) {
+template <typename Side>
+HWY_INLINE float exchange(const float* from, const float* from_lights, const float* to, const float* to_lights,
+                          const FitWindows& windows, Side side) {
   ColumnSums rise;
   const ptrdiff_t stride = windows.stride;
-  for_each_patch_strip(windows.side, [&](auto d, int x, auto side) HWY_ATTR {
+  for_each_patch_strip(side, [&](auto d, int x) HWY_ATTR {
     auto total = hn::Zero(d);
     for (int frame = 0; frame < windows.frames; ++frame) {
       const auto from_light = hn::Set(d, from_lights[frame]), to_light = hn::Set(d, to_lights[frame]);
@@ -96,56 +105,75 @@ inline float exchange_track(const float* from, const float* from_lights, const f
       }
       total = hn::Add(total, sum);
     }
-    rise.add(d, x, total);
+    rise.add(d, total);
   });
   return rise.total();
 }
 
-inline float exchange_patch(const float* from, float from_light, const float* to, float to_light, FitWindow window) {
+HWY_FLATTEN inline float exchange_track(const float* from, const float* from_lights, const float* to,
+                                        const float* to_lights, const FitWindows& windows) {
+  return with_side(windows.side,
+                   [&](auto side) HWY_ATTR { return exchange(from, from_lights, to, to_lights, windows, side); });
+}
+
+HWY_FLATTEN inline float exchange_patch(const float* from, float from_light, const float* to, float to_light,
+                                        const FitWindow& window) {
   return exchange_track(from, &from_light, to, &to_light,
                         {&window.residual, &window.weight, 1, 0, window.stride, window.side});
 }
 
-inline Projection project_patch(const float* patch, FitWindow window) {
-  ColumnSums on_residual;
-  ColumnSums on_itself;
-  for_each_patch_strip(window.side, [&](auto d, int x, auto side) HWY_ATTR {
-    auto cross = hn::Zero(d);
-    auto own = hn::Zero(d);
-    ptrdiff_t at = x;
-    for (int y = 0; y < side; ++y, at += window.stride) {
-      const auto light = hn::Load(d, patch + y * 2 * side + x);
-      const auto weighted = hn::Mul(light, hn::LoadU(d, window.weight + at));
-      cross = hn::MulAdd(weighted, hn::LoadU(d, window.residual + at), cross);
-      own = hn::MulAdd(weighted, light, own);
-    }
-    on_residual.add(d, x, cross);
-    on_itself.add(d, x, own);
+HWY_FLATTEN inline float shift_track(const float* from, const float* from_lights, const TableCell& cell, float* to,
+                                     const float* to_lights, const FitWindows& windows) {
+  return with_side(windows.side, [&](auto side) HWY_ATTR {
+    blend(cell, side, to);
+    return exchange(from, from_lights, to, to_lights, windows, side);
   });
-  return {on_residual.total(), on_itself.total()};
 }
 
-inline float overlap_patches(const float* patch, const float* other, int rows, FitWindow window) {
-  ColumnSums overlap;
-  for_each_patch_strip(window.side, [&](auto d, int x, auto side) HWY_ATTR {
-    auto sum = hn::Zero(d);
-    for (int y = 0; y < rows; ++y) {
-      sum = hn::MulAdd(hn::Mul(hn::Load(d, patch + y * 2 * side + x), hn::LoadU(d, other + y * 2 * side + x)),
-                       hn::LoadU(d, window.weight + y * window.stride + x), sum);
-    }
-    overlap.add(d, x, sum);
+HWY_FLATTEN inline Projection project_patch(const float* patch, const FitWindow& window) {
+  return with_side(window.side, [&](auto side) HWY_ATTR {
+    ColumnSums on_residual;
+    ColumnSums on_itself;
+    for_each_patch_strip(side, [&](auto d, int x) HWY_ATTR {
+      auto cross = hn::Zero(d);
+      auto own = hn::Zero(d);
+      ptrdiff_t at = x;
+      for (int y = 0; y < side; ++y, at += window.stride) {
+        const auto light = hn::Load(d, patch + y * 2 * side + x);
+        const auto weighted = hn::Mul(light, hn::LoadU(d, window.weight + at));
+        cross = hn::MulAdd(weighted, hn::LoadU(d, window.residual + at), cross);
+        own = hn::MulAdd(weighted, light, own);
+      }
+      on_residual.add(d, cross);
+      on_itself.add(d, own);
+    });
+    return Projection{on_residual.total(), on_itself.total()};
   });
-  return overlap.total();
+}
+
+HWY_FLATTEN inline float overlap_patches(const float* patch, const float* other, int rows, const FitWindow& window) {
+  return with_side(window.side, [&](auto side) HWY_ATTR {
+    ColumnSums overlap;
+    for_each_patch_strip(side, [&](auto d, int x) HWY_ATTR {
+      auto sum = hn::Zero(d);
+      for (int y = 0; y < rows; ++y) {
+        sum = hn::MulAdd(hn::Mul(hn::Load(d, patch + y * 2 * side + x), hn::LoadU(d, other + y * 2 * side + x)),
+                         hn::LoadU(d, window.weight + y * window.stride + x), sum);
+      }
+      overlap.add(d, sum);
+    });
+    return overlap.total();
+  });
 }
 
 /// Adds a frame's light * weight * residual to the `pull` of the frames before. The last frame holds that sum against
 /// the cell's corners instead, and adds to `rises` from each to the next. Returns sum(weight * patch * residual).
-template <bool kIsFirst, bool kIsLast>
-HWY_INLINE float pull_in_frame(const TableCell& cell, const float* patch, float light, FitWindow window, float* pull,
-                               std::array<ColumnSums, 3>& rises) {
+template <bool kIsFirst, bool kIsLast, typename Side>
+HWY_INLINE float pull_in_frame(const TableCell& cell, const float* patch, float light, const FitWindow& window,
+                               Side side, float* pull, std::array<ColumnSums, 3>& rises) {
   ColumnSums force;
   const float *c0 = cell.corners[0], *c1 = cell.corners[1], *c2 = cell.corners[2], *c3 = cell.corners[3];
-  for_each_patch_strip(window.side, [&](auto d, int x, auto side) HWY_ATTR {
+  for_each_patch_strip(side, [&](auto d, int x) HWY_ATTR {
     auto sum = hn::Zero(d), on0 = sum, on1 = sum, on2 = sum, on3 = sum;
     ptrdiff_t under = x;
     for (int y = 0; y < side; ++y, under += window.stride) {
@@ -163,28 +191,63 @@ HWY_INLINE float pull_in_frame(const TableCell& cell, const float* patch, float 
       on2 = hn::MulAdd(hn::LoadU(d, c2 + at), all, on2);
       on3 = hn::MulAdd(hn::LoadU(d, c3 + at), all, on3);
     }
-    force.add(d, x, sum);
+    force.add(d, sum);
     if (!kIsLast) return;
-    rises[0].add(d, x, hn::Sub(on1, on0));
-    rises[1].add(d, x, hn::Sub(on2, on1));
-    rises[2].add(d, x, hn::Sub(on3, on2));
+    rises[0].add(d, hn::Sub(on1, on0));
+    rises[1].add(d, hn::Sub(on2, on1));
+    rises[2].add(d, hn::Sub(on3, on2));
   });
   return force.total();
 }
 
-inline PatchSlopes pull_on_track(const TableCell& cell, const float* patch, const float* lights,
-                                 const FitWindows& windows, float* forces, float* scratch) {
-  std::array<ColumnSums, 3> rises;
-  const int last = windows.frames - 1;
-  if (last == 0) {
-    forces[0] = pull_in_frame<true, true>(cell, patch, lights[0], windows[0], scratch, rises);
+/// The same for a track of one frame. Its patch is a blend of the corners, and so its force is one of their sums.
+template <typename Side>
+HWY_INLINE float pull_in_only_frame(const TableCell& cell, float light, const FitWindow& window, Side side,
+                                    std::array<float, 3>& rises) {
+  ColumnSums force;
+  std::array<ColumnSums, 3> steps;
+  const float *c0 = cell.corners[0], *c1 = cell.corners[1], *c2 = cell.corners[2], *c3 = cell.corners[3];
+  for_each_patch_strip(side, [&](auto d, int x) HWY_ATTR {
+    auto on0 = hn::Zero(d), on1 = on0, on2 = on0, on3 = on0;
+    ptrdiff_t under = x;
+    for (int y = 0; y < side; ++y, under += window.stride) {
+      const int at = y * side + x;
+      const auto weighted = hn::Mul(hn::LoadU(d, window.residual + under), hn::LoadU(d, window.weight + under));
+      on0 = hn::MulAdd(hn::LoadU(d, c0 + at), weighted, on0);
+      on1 = hn::MulAdd(hn::LoadU(d, c1 + at), weighted, on1);
+      on2 = hn::MulAdd(hn::LoadU(d, c2 + at), weighted, on2);
+      on3 = hn::MulAdd(hn::LoadU(d, c3 + at), weighted, on3);
+    }
+    force.add(
+        d,
+        hn::MulAdd(on0, hn::Set(d, cell.shares[0]),
+                   hn::MulAdd(on1, hn::Set(d, cell.shares[1]),
+                              hn::MulAdd(on2, hn::Set(d, cell.shares[2]), hn::Mul(on3, hn::Set(d, cell.shares[3]))))));
+    steps[0].add(d, hn::Sub(on1, on0));
+    steps[1].add(d, hn::Sub(on2, on1));
+    steps[2].add(d, hn::Sub(on3, on2));
+  });
+  rises = {light * steps[0].total(), light * steps[1].total(), light * steps[2].total()};
+  return force.total();
+}
+
+HWY_FLATTEN inline PatchSlopes pull_on_track(const TableCell& cell, const float* patch, const float* lights,
+                                             const FitWindows& windows, float* forces, float* scratch) {
+  std::array<float, 3> totals;
+  if (windows.frames == 1) {
+    *forces = with_side(
+        windows.side, [&](auto side) HWY_ATTR { return pull_in_only_frame(cell, *lights, windows[0], side, totals); });
   } else {
-    forces[0] = pull_in_frame<true, false>(cell, patch, lights[0], windows[0], scratch, rises);
-    for (int frame = 1; frame < last; ++frame)
-      forces[frame] = pull_in_frame<false, false>(cell, patch, lights[frame], windows[frame], scratch, rises);
-    forces[last] = pull_in_frame<false, true>(cell, patch, lights[last], windows[last], scratch, rises);
+    totals = with_side(windows.side, [&](auto side) HWY_ATTR {
+      std::array<ColumnSums, 3> rises;
+      const int last = windows.frames - 1;
+      forces[0] = pull_in_frame<true, false>(cell, patch, lights[0], windows[0], side, scratch, rises);
+      for (int frame = 1; frame < last; ++frame)
+        forces[frame] = pull_in_frame<false, false>(cell, patch, lights[frame], windows[frame], side, scratch, rises);
+      forces[last] = pull_in_frame<false, true>(cell, patch, lights[last], windows[last], side, scratch, rises);
+      return std::array{rises[0].total(), rises[1].total(), rises[2].total()};
+    });
   }
-  const std::array totals{rises[0].total(), rises[1].total(), rises[2].total()};
   return {totals[cell.edges[0]], totals[cell.edges[1]], totals[cell.edges[2]]};
 }
 

@@ -52,6 +52,47 @@ TEST(Pairing, AgreesWithBruteForce) {
   }
 }
 
+/// The least sum of squares, by trying every partner for each point in turn.
+double least_squares_of_pairs(std::span<const Point> a, std::vector<Point> b, double limit) {
+  std::vector<int> order(a.size() + b.size());
+  std::iota(order.begin(), order.end(), 0);
+  b.resize(order.size(), {INFINITY, 0});
+  double least = INFINITY;
+  do {
+    double sum = 0;
+    for (size_t i = 0; i < a.size(); ++i)
+      sum += std::min(square(a[i].x - b[order[i]].x) + square(a[i].y - b[order[i]].y), square(limit));
+    least = std::min(least, sum);
+  } while (std::ranges::next_permutation(order).found);
+  return least;
+}
+
+TEST(Pairing, TheOptimalPairsHaveTheLeastSquares) {
+  Random random(1);
+  for (int trial = 0; trial < 100; ++trial) {
+    std::vector<Point> a(random.below(5));
+    std::vector<Point> b(random.below(5));
+    for (auto* points : {&a, &b}) {
+      for (Point& point : *points) point = {3 * random.symmetric(), random.symmetric()};
+    }
+    const double limit = 1 + 3 * random.uniform();
+    double sum = square(limit) * static_cast<double>(a.size());
+    for (const Pair& pair : pair_optimally(a, b, limit)) {
+      EXPECT_NEAR(pair.distance, std::hypot(a[pair.first].x - b[pair.second].x, a[pair.first].y - b[pair.second].y),
+                  1e-6);
+      sum += square(pair.distance) - square(limit);
+    }
+    EXPECT_NEAR(sum, least_squares_of_pairs(a, b, limit), 1e-6) << trial;
+  }
+}
+
+TEST(Numeric, TheRoughLogarithmKeepsItsBound) {
+  for (int step = -3000; step <= 3000; ++step) {
+    const double level = step / 100.0;
+    ASSERT_NEAR(rough_log(static_cast<float>(std::exp(level))), level, 0.03);
+  }
+}
+
 TEST(Text, SortsNumbersInNamesByValue) {
   std::vector<std::string> names{"f10", "F9b", "f002", "f1", "f9", "e100000000000000000000000"};
   std::sort(names.begin(), names.end(), natural_less);

@@ -84,11 +84,45 @@ TEST(SlowTrackSampler, ReproducesItsPriorWithoutALikelihood) {
   EXPECT_NEAR(close_pairs / kSweeps / (square(expected / domain.area()) * kPi * inner.area()), 1, 0.05);
 }
 
+// Lone frames with one PSF take other paths through the moves and the trajectories.
+TEST(TrackSampler, ReproducesItsPriorOnALoneFrame) {
+  constexpr double kExpected = 5;
+  const TrackModel model{DepthPsf(Pupil::ideal(2.6).stack(100, 1, 0)), {}, 100.0};
+  BlockFit fit(model, std::vector<FrameData>(1, {Image({4, 4}, NAN)}));
+  const Histogram lights = bell(5, 9, 7, 0.4F);
+  const TrackPriors priors = TrackPriors{lights, lights, lights, lights}.for_lone_frames();
+  ASSERT_TRUE(priors.is_simplest());
+  TrackSampler sampler(fit, {}, priors, Random(1));
+  sampler.set_density({&priors.density, 0, static_cast<float>(kExpected) / fit.domain().area()});
+  Moments count;
+  Moments level;
+  for (int sweep = 0; sweep < 10'000; ++sweep) {
+    sampler.sweep({.moves_per_molecule = 200, .trajectory_steps = 8});
+    count.add(static_cast<double>(sampler.tracks().size()));
+    for (const Track& track : sampler.tracks()) level.add(std::log(track.total_light()));
+  }
+  EXPECT_NEAR(count.mean() / kExpected, 1, 0.03);
+  EXPECT_NEAR(count.variance() / kExpected, 1, 0.08);
+  EXPECT_NEAR(level.mean(), 7, 0.02);
+  EXPECT_NEAR(std::sqrt(level.variance()), 0.4, 0.02);
+}
+
+TEST(TrackPriors, CutsTheCoreForAllTrueDepths) {
+  const Histogram lights = bell(5, 9, 7, 0.4F);
+  const TrackPriors priors{lights, lights, lights, lights, Histogram(0, 10, std::vector<float>(11, 1))};
+  EXPECT_NEAR(priors.usual_depths(true).low, 0.1, 0.01);
+  EXPECT_NEAR(priors.usual_depths(true).high, 0.9, 0.01);
+  EXPECT_EQ(priors.usual_depths(false).low, DepthPsf::kMiddleHalf.low);
+}
+
 TEST(TrackPriors, GivesTheSlopesOfItsDensity) {
   const Histogram lights = bell(5, 9, 7, 0.4F);
   const TrackPriors priors{lights, lights, lights, lights, {}, 0.7F, 0.5F, 0.3F};
   const std::vector<float> all{700, 1150, 1000, 1320, 900};
-  for (size_t length = 1; length <= all.size(); ++length) {
+  // Within a bin of the histogram, over which the bell's slope changes by this much.
+  const auto of_one = [&](float light) { return priors.log_density({&light, 1}); };
+  EXPECT_NEAR(priors.rough_single_slope(700), (of_one(702) - of_one(698)) / 4, 0.1 / square(0.4) / 700);
+  for (size_t length = 2; length <= all.size(); ++length) {
     std::vector<float> slopes(length);
     ASSERT_TRUE(priors.find_slopes(std::span(all).first(length), slopes.data()));
     for (size_t i = 0; i < length; ++i) {
@@ -127,6 +161,26 @@ void expect_plain_sums(const PatchTable& table, BlockFit& fit) {
   EXPECT_NEAR(kernels().exchange_patch(patches[0].row(0), 0, patches[0].row(0), 90, window) /
                   (90 * (45 * on_itself - on_residual)),
               1, 1e-4);
+
+  // From that light to another, a little to the side.
+  const Place aside{14.4F, 15.7F, 3.1F};
+  table.draw(aside, patches[1]);
+  ASSERT_EQ(patches[1].corner, patches[0].corner);
+  const std::array<float, 2> lights{90, 130};
+  double rise = 0;
+  for (int y = 0; y < side; ++y) {
+    for (int x = 0; x < side; ++x) {
+      const double before = window.residual[y * window.stride + x];
+      const double after = before + lights[0] * patches[0].row(y)[x] - lights[1] * patches[1].row(y)[x];
+      rise += window.weight[y * window.stride + x] * (square(after) - square(before)) / 2;
+    }
+  }
+  PsfPatch shifted;
+  const TableCell cell = table.cell(aside, shifted);
+  EXPECT_NEAR(kernels().shift_track(patches[0].row(0), lights.data(), cell, shifted.row(0), &lights[1],
+                                    fit.windows({0, 0}, shifted)) /
+                  rise,
+              1, 1e-3);
 }
 
 /// Against differences of the log-likelihood, which is quadratic within a cell.

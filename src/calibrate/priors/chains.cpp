@@ -139,7 +139,7 @@ Chains::Chains(const Frames& frames, TrackModel first_model, TrackPriors first_p
 void Chains::run_round(float temper) {
   // A sweep of a crowd costs many times as much, and shows the priors many times as many tracks.
   SamplerOptions options{.sweeps_per_round = crowdedness() > 0.7 ? 2 : 3, .trajectory_steps = 10};
-  if (is_crowd_on_lone_frames() && !model.psf.has_depth())
+  if (is_crowd_on_lone_frames() && priors.is_simplest())
     options = {.sweeps_per_round = 2, .moves_per_molecule = 7, .trajectory_steps = 12};
   parallel_for(count(), [&](size_t i) {
     stop_if_asked_();
@@ -215,6 +215,7 @@ void Chains::learn_priors(bool has_true_depths) {
 }
 
 void Chains::sharpen_density() {
+  for (const auto& chain : chains_) chain->sharp_map = nullptr;
   if (!is_crowd_on_lone_frames()) return;
   std::map<std::pair<int, int>, std::vector<int>> by_part;
   for (int i = 0; i < count(); ++i) by_part[{piece(i).part.x, piece(i).part.y}].push_back(i);

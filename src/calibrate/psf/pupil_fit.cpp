@@ -288,7 +288,8 @@ bool PupilFit::step(Chains& chains) {
   advance(step);
   hold_width();
   if (!chains.model.measures_depth) hold_centre();
-  chains.model.psf = field_.tabulate(pupil_, pixel_size_nm_, 1, chains.priors.usual_depths());
+  chains.model.psf =
+      field_.tabulate(pupil_, pixel_size_nm_, 1, chains.priors.usual_depths(chains.model.measures_depth));
   return idle_steps_ >= 3;
 }
 

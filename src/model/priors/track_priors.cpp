@@ -31,11 +31,11 @@ struct Levels {
 
 }  // namespace
 
-DepthPsf::UsualDepths TrackPriors::usual_depths() const {
+DepthPsf::UsualDepths TrackPriors::usual_depths(bool has_true_depths) const {
   if (!depth) return DepthPsf::kMiddleHalf;
+  const DepthPsf::UsualDepths range = has_true_depths ? DepthPsf::UsualDepths{0, 1} : DepthPsf::kMiddleHalf;
   const auto share_at = [&](float fraction) {
-    return std::clamp<double>(depth->quantile(fraction) / depth->high(), DepthPsf::kMiddleHalf.low,
-                              DepthPsf::kMiddleHalf.high);
+    return std::clamp<double>(depth->quantile(fraction) / depth->high(), range.low, range.high);
   };
   return {share_at(0.1F), share_at(0.9F)};
 }
@@ -101,7 +101,7 @@ float TrackPriors::log_density(std::span<const float> lights) const {
   return result;
 }
 
-bool TrackPriors::find_slopes_of_several(std::span<const float> lights, float* slopes) const {
+bool TrackPriors::find_slopes(std::span<const float> lights, float* slopes) const {
   if (lights.size() == 2) {
     const size_t brighter = brighter_of(lights);
     const float level = quick_log(lights[brighter]);

@@ -39,12 +39,14 @@ struct TrackPriors {
   std::optional<MotionPriors> motion{};  ///< If molecules move. Then the others are of lone frames, and of pieces.
 
   bool follows_tracks() const { return stays_first > 0; }
+  /// Whether a molecule has only a place and a light to be found: no frames, no depth and no blur.
+  bool is_simplest() const { return !follows_tracks() && !depth && !motion; }
   /// In frames.
   float mean_length() const { return 1 + stays_first / (1 - stays_later); }
   /// Of a molecule that is lit for most of a frame.
   float typical_light() const { return std::exp(any_frame.quantile(0.6F)); }
-  /// Within the middle half of the planes, since those beyond hold mostly haze.
-  DepthPsf::UsualDepths usual_depths() const;
+  /// Without `has_true_depths`, within the middle half of the planes, since those beyond hold mostly haze.
+  DepthPsf::UsualDepths usual_depths(bool has_true_depths) const;
 
   /// For places in the coordinates of `region`.
   TrackPriors seen_from(Rect region) const;
@@ -59,15 +61,11 @@ struct TrackPriors {
 
   /// Of a track's lights; minus infinity where they are ruled out.
   float log_density(std::span<const float> lights) const;
-  /// Its derivatives by lights that are positive. False, with `slopes` untouched, where those are ruled out.
-  bool find_slopes(std::span<const float> lights, float* slopes) const {
-    if (lights.size() > 1) return find_slopes_of_several(lights, slopes);
-    const float level = quick_log(lights[0]);
-    if (!single.contains(level)) return false;
-    slopes[0] = (single.log_slope(level) - 1) / lights[0];
-    return true;
-  }
-  bool find_slopes_of_several(std::span<const float> lights, float* slopes) const;
+  /// Its derivatives by two or more lights that are positive. False, with `slopes` untouched, where those are ruled
+  /// out.
+  bool find_slopes(std::span<const float> lights, float* slopes) const;
+  /// That by the light of a track of one frame, to within a bin of its histogram.
+  float rough_single_slope(float light) const { return (single.log_slope(rough_log(light)) - 1) / light; }
 };
 
 }  // namespace sparseloc

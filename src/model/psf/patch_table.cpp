@@ -18,6 +18,7 @@ PatchTable::PatchTable(std::span<const PsfStack> stacks, Zones zones, int side, 
       zones_(zones),
       values_(
           std::make_shared<AlignedVector<float>>(stacks.size() * planes_ * (phases + 1) * (phases + 1) * side * side)) {
+  find_ways();
   std::vector<double> offsets;
   std::vector<float> kept;
   for (int phase = 0; phase <= phases; ++phase) {
@@ -41,10 +42,30 @@ PatchTable::PatchTable(std::span<const PsfStack> stacks, Zones zones, int side, 
   });
 }
 
+void PatchTable::find_ways() {
+  const int right = side_ * side_;
+  const int down = (phases_ + 1) * right;
+  const int deep = (phases_ + 1) * down;
+  strides_ = {right, down, deep};
+  for (int order = 0; order < std::ssize(ways_); ++order) {
+    const int down_first = order % 2;
+    const int deep_before_right = order / 2 % 2;
+    const int deep_before_down = order / 4;
+    const std::array edges{down_first + deep_before_right, 1 - down_first + deep_before_down,
+                           2 - deep_before_right - deep_before_down};
+    const auto corner = [&](int steps) {
+      return (edges[0] < steps ? right : 0) + (edges[1] < steps ? down : 0) +
+             (edges[2] < steps && planes_ > 1 ? deep : 0);
+    };
+    ways_.at(order) = {{corner(1), corner(2), corner(3)}, edges};
+  }
+}
+
 PatchTable PatchTable::middle(int side, const Taper& taper) const {
   const int patches = static_cast<int>(values_->size()) / (side_ * side_);
   PatchTable part = *this;
   part.side_ = side;
+  part.find_ways();
   part.values_ = std::make_shared<AlignedVector<float>>(static_cast<size_t>(patches) * side * side);
   Image kept({side, phases_ + 1});
   for (int phase = 0; phase <= phases_; ++phase) {

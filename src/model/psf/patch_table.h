@@ -101,28 +101,18 @@ class PatchTable {
     const int column = split(place.x, patch.corner.x, within[0]);
     const int row = split(place.y, patch.corner.y, within[1]);
 
-    const ptrdiff_t right = static_cast<ptrdiff_t>(side_) * side_;
-    const ptrdiff_t down = (phases_ + 1) * right;
-    const ptrdiff_t deep = (phases_ + 1) * down;
-    const float* first =
-        values_->data() + (zones_.index_of(place.x, place.y) * planes_ + plane) * deep + row * down + column * right;
-
-    // The way to the far corner takes the axis first along which the place is furthest.
+    const float* first = values_->data() + (zones_.index_of(place.x, place.y) * planes_ + plane) * strides_[2] +
+                         row * strides_[1] + column * strides_[0];
     const auto [x, y, z] = within;
-    const int down_first = static_cast<int>(y > x);
-    const int deep_before_right = static_cast<int>(z > x);
-    const int deep_before_down = static_cast<int>(z > y);
-    const std::array edges{down_first + deep_before_right, 1 - down_first + deep_before_down,
-                           2 - deep_before_right - deep_before_down};
-    // By masks, since no branch could be predicted.
-    const auto corner = [&](int steps) {
-      const auto taken = [&](size_t axis) { return static_cast<ptrdiff_t>(edges[axis] - steps) >> 8; };
-      return first + (right & taken(0)) + (down & taken(1)) + ((planes_ > 1 ? deep : 0) & taken(2));
-    };
+    // From a table, since no branch could be predicted.
+    const Way& way =
+        ways_[static_cast<size_t>(y > x) + 2 * static_cast<size_t>(z > x) + 4 * static_cast<size_t>(z > y)];
     const float most = std::max(std::max(x, y), z);
     const float least = std::min(std::min(x, y), z);
     const float middle = x + y + z - most - least;
-    return {{first, corner(1), corner(2), corner(3)}, {1 - most, most - middle, middle - least, least}, edges};
+    return {{first, first + way.corners[0], first + way.corners[1], first + way.corners[2]},
+            {1 - most, most - middle, middle - least, least},
+            way.edges};
   }
 
   void draw(const Place& place, PsfPatch& patch) const {
@@ -131,6 +121,14 @@ class PatchTable {
   }
 
  private:
+  /// A way to a cell's far corner. It takes the axis first along which the place is furthest.
+  struct Way {
+    std::array<int, 3> corners;  ///< Counted from the cell's first value.
+    std::array<int, 3> edges;
+  };
+
+  void find_ways();
+
   /// Returns the phase, and sets the patch's first pixel and the place between that phase and the next.
   int split(float position, int& first_pixel, float& within) const {
     // The shift keeps the number positive, so that truncating rounds down.
@@ -148,7 +146,8 @@ class PatchTable {
   int phases_ = 0;
   int planes_ = 0;
   Zones zones_;
-
+  std::array<ptrdiff_t, 3> strides_{};  ///< To the next patch to the right, down and deep.
+  std::array<Way, 8> ways_{};           ///< By which of down over right, deep over right and deep over down hold.
   std::shared_ptr<AlignedVector<float>> values_;
 };
 

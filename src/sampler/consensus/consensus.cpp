@@ -42,7 +42,7 @@ std::vector<Cluster> propose_clusters(const std::vector<std::vector<Molecule>>& 
   for (size_t i = 0; i < samples.size(); i += kProposalStride) {
     const std::vector<Molecule>& sample = samples[i];
     std::vector<bool> matched(sample.size());
-    for (const Pair& pair : pair_greedily(places(sample), places(clusters), radius)) {
+    for (const Pair& pair : pair_optimally(places(sample), places(clusters), radius)) {
       clusters[pair.second].add(sample[pair.first]);
       matched[pair.first] = true;
     }
@@ -58,7 +58,7 @@ std::vector<Cluster> gather_around(const std::vector<Point>& centres, const std:
   std::vector<Cluster> clusters(centres.size());
   if (members != nullptr) members->assign(centres.size(), std::vector<int>(samples.size(), -1));
   for (size_t i = 0; i < samples.size(); ++i) {
-    for (const Pair& pair : pair_greedily(places(samples[i]), centres, radius)) {
+    for (const Pair& pair : pair_optimally(places(samples[i]), centres, radius)) {
       clusters[pair.second].add(samples[i][pair.first]);
       if (members != nullptr) (*members)[pair.second][i] = static_cast<int>(pair.first);
     }

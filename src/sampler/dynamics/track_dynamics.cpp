@@ -14,35 +14,53 @@ constexpr float kAnchorLevel = 0.25F;
 constexpr float kBoldness = 1.05F;
 constexpr float kGroupExponent = 0.2F;
 
-float mean_square_light(const Track& track) {
-  float sum = 0;
-  for (const float light : track.lights()) sum += square(light);
-  return sum / static_cast<float>(track.frames.length());
+/// Most tracks of a crowd have one frame, for which setting up a loop costs more than its work.
+template <typename Visit>
+[[gnu::always_inline]] inline void for_each_frame(FrameSpan frames, Visit visit) {
+  if (frames.first == frames.last) return visit(frames.first);
+  for (int frame = frames.first; frame <= frames.last; ++frame) visit(frame);
 }
 
+[[gnu::always_inline]] inline float sum_of_squares(const Track& track) {
+  float sum = 0;
+  for_each_frame(track.frames, [&](int frame) { sum += square(track.light[frame]); });
+  return sum;
+}
+
+float level_of(const Track& track) {
+  return quick_log(sum_of_squares(track) / static_cast<float>(track.frames.length())) / 2;
+}
+
+FourFloats lanes_of(Place place) { return FourFloats{place.x, place.y, place.z, 0}; }
+
+/// The inverse variances of the anchor's place.
+constexpr FourFloats kStiffness{1 / square(kAnchorPixels), 1 / square(kAnchorPixels), 1 / square(kAnchorPlanes), 0};
+
 /// A step that would leave the range turns the momentum round instead, which keeps volumes and can be reversed.
-void advance_within(float& position, float& momentum, float step, float low, float high) {
-  const float next = position + step * momentum;
-  if (next > low && next < high) {
-    position = next;
-  } else {
-    momentum = -momentum;
-  }
+template <typename Values>
+void advance_within(Values& position, Values& momentum, Values step, Values low, Values high) {
+  const Values next = position + step * momentum;
+  const auto is_inside = next > low && next < high;
+  position = is_inside ? next : position;
+  momentum = is_inside ? momentum : -momentum;
 }
 
 }  // namespace
 
-TrackDynamics::TrackDynamics(TrackBox& box) : box_(box), pull_(static_cast<size_t>(square(box.patches.side()))) {}
+TrackDynamics::TrackDynamics(TrackBox& box)
+    : box_(box),
+      least_single_light_(std::exp(box.priors.single.low())),
+      pull_(static_cast<size_t>(square(box.patches.side()))) {}
 
 /// From zero for tracks that hardly feel each other, to one for those that share their light.
 float TrackDynamics::closeness(const Anchored& a, const Anchored& b) const {
   // In widths of their spots.
   constexpr float kApart = 3.6F;
   constexpr float kTight = 1.6F;
-  if (!a.frames.overlaps(b.frames)) return 0;
   const float width = (a.width + b.width) / 2;
-  const float gap =
-      std::sqrt(square(a.anchor.x - b.anchor.x) + square(a.anchor.y - b.anchor.y)) - box_.psf.lobe_distance();
+  const float squared = square(a.anchor.x - b.anchor.x) + square(a.anchor.y - b.anchor.y);
+  if (squared >= square(kApart * width + box_.psf.lobe_distance()) || !a.frames.overlaps(b.frames)) return 0;
+  const float gap = std::sqrt(squared) - box_.psf.lobe_distance();
   return std::clamp((kApart - gap / width) / (kApart - kTight), 0.0F, 1.0F);
 }
 
@@ -98,7 +116,8 @@ void TrackDynamics::run_knot(std::span<const Anchored> knot, int steps) {
   for (size_t i = 0; i < knot.size(); ++i) {
     TrackBox::Member& member = box_[knot[i].member];
     if (!accepted) {
-      replace(member.track.frames, bodies[i].track.light, *bodies[i].patch, member.track.light, member.patch);
+      box_.fit.relight(*bodies[i].patch, member.track.frames, bodies[i].track.light, kNoLight);
+      box_.fit.relight(member.patch, member.track.frames, kNoLight, member.track.light);
       continue;
     }
     member.track = bodies[i].track;
@@ -116,20 +135,26 @@ void TrackDynamics::launch(Body& body, const Anchored& anchored, float boldness)
   const bool has_depth = box_.psf.has_depth();
   body.patch = &member.patch;
   body.cell = box_.patches.cell(track.place, member.patch);
-  body.momentum = {random.normal(), random.normal(), has_depth ? random.normal() : 0};
-  body.anchor = anchored.anchor;
-  body.anchor_level = quick_log(mean_square_light(track)) / 2 + kAnchorLevel * random.normal();
-  box_.priors.find_slopes(track.lights(), &body.prior_slope[track.frames.first]);
+  const Place anchor = anchored.anchor;
+  body.place = lanes_of(track.place);
+  body.momentum = lanes_of({random.normal(), random.normal(), has_depth ? random.normal() : 0});
+  body.anchor = lanes_of(anchor);
+  body.anchor_level = level_of(track) + kAnchorLevel * random.normal();
+  if (track.frames.length() == 1) {
+    body.prior_slope[track.frames.first] = box_.priors.rough_single_slope(track.light[track.frames.first]);
+  } else {
+    box_.priors.find_slopes(track.lights(), &body.prior_slope[track.frames.first]);
+  }
 
   const Box domain = box_.fit.domain();
-  box_.patches.draw(
-      {std::clamp(body.anchor.x, domain.left, domain.right), std::clamp(body.anchor.y, domain.top, domain.bottom),
-       std::clamp(body.anchor.z, 0.0F, box_.psf.last_plane())},
-      spare_);
+  box_.patches.draw({std::clamp(anchor.x, domain.left, domain.right), std::clamp(anchor.y, domain.top, domain.bottom),
+                     std::clamp(anchor.z, 0.0F, box_.psf.last_plane())},
+                    spare_);
   const float light = std::exp(body.anchor_level);
   // Floats lose the residual beside a light of more than this many times the usual.
   body.most_light = 1000 * light;
-  body.anchor_square = square(light);
+  body.least_light = track.frames.length() == 1 ? least_single_light_ : 0;
+  body.anchor_squares = static_cast<float>(track.frames.length()) * square(light);
   const float looseness = track.frames.length() >= 3 ? std::min(box_.priors.flicker, 0.15F) : 0.15F;
   float information = 0;
   for (int frame = track.frames.first; frame <= track.frames.last; ++frame) {
@@ -140,72 +165,75 @@ void TrackDynamics::launch(Body& body, const Anchored& anchored, float boldness)
   }
   // A spot's flanks, which show its place, are less noisy than its top.
   information *= 1.3F;
-  const DepthPsf::Response& response = box_.psf.at(body.anchor.z);
+  const DepthPsf::Response& response = box_.psf.at(anchor.z);
   const auto step = [&](float to_shift) {
     return boldness / std::sqrt(information * to_shift + 4 / square(box_.psf.sigma()));
   };
-  body.step = {step(response.to_right), step(response.to_down),
-               has_depth ? boldness / std::sqrt(information * response.to_depth + 1) : 0};
+  body.step = lanes_of({step(response.to_right), step(response.to_down),
+                        has_depth ? boldness / std::sqrt(information * response.to_depth + 1) : 0});
 }
 
 /// This and `drift` take each stage for all bodies in turn, so that the processor can overlap their work.
 void TrackDynamics::kick(std::span<Body> bodies, float share) {
+  const auto pull_on_track = kernels().pull_on_track;
   for (Body& body : bodies) {
     const Track& track = body.track;
-    body.slopes = kernels().pull_on_track(body.cell, body.patch->row(0), track.lights().data(),
-                                          box_.fit.windows(track.frames, *body.patch), &body.forces[track.frames.first],
-                                          pull_.data());
+    body.slopes =
+        pull_on_track(body.cell, body.patch->row(0), track.lights().data(), box_.fit.windows(track.frames, *body.patch),
+                      &body.forces[track.frames.first], pull_.data());
   }
   const auto phases = static_cast<float>(box_.patches.phases());
   for (Body& body : bodies) {
     const Track& track = body.track;
-    const float mean_square = mean_square_light(track);
+    const float squares = sum_of_squares(track);
     // Close to the anchor's force, without a logarithm. Only the energy has to be exact.
     const float anchor_pull =
-        (mean_square - body.anchor_square) / ((mean_square + body.anchor_square) * square(kAnchorLevel) * mean_square *
-                                              static_cast<float>(track.frames.length()));
-    for (int frame = track.frames.first; frame <= track.frames.last; ++frame)
+        (squares - body.anchor_squares) / ((squares + body.anchor_squares) * square(kAnchorLevel) * squares);
+    for_each_frame(track.frames, [&](int frame) {
       body.light_momentum[frame] += share * body.light_step[frame] *
                                     (body.forces[frame] + body.prior_slope[frame] - anchor_pull * track.light[frame]);
-    // The forces of the density and the depth's prior are too weak to be worth their
-    // cost.
-    const auto push = [&](float Place::*axis, float force, float stiffness) {
-      body.momentum.*axis += share * body.step.*axis * (force + stiffness * (body.anchor.*axis - track.place.*axis));
-    };
-    push(&Place::x, phases * body.slopes.by_right, 1 / square(kAnchorPixels));
-    push(&Place::y, phases * body.slopes.by_down, 1 / square(kAnchorPixels));
-    push(&Place::z, body.slopes.by_deep, 1 / square(kAnchorPlanes));
+    });
+    // The forces of the density and of the depth's prior are too weak to be worth their cost.
+    const FourFloats force{phases * body.slopes.by_right, phases * body.slopes.by_down, body.slopes.by_deep, 0};
+    body.momentum += share * body.step * (force + kStiffness * (body.anchor - body.place));
   }
 }
 
 /// Returns the rise in minus the log-likelihood.
 float TrackDynamics::drift(std::span<Body> bodies) {
   const Box bounds = box_.bounds();
-  const float last_plane = box_.psf.last_plane();
+  const FourFloats low = lanes_of({bounds.left, bounds.top, 0});
+  const FourFloats high = lanes_of({bounds.right, bounds.bottom, box_.psf.last_plane()});
   for (Body& body : bodies) {
-    Place& place = body.track.place;
-    advance_within(place.x, body.momentum.x, body.step.x, bounds.left, bounds.right);
-    advance_within(place.y, body.momentum.y, body.step.y, bounds.top, bounds.bottom);
-    advance_within(place.z, body.momentum.z, body.step.z, 0, last_plane);
+    advance_within(body.place, body.momentum, body.step, low, high);
+    body.track.place = {body.place[0], body.place[1], body.place[2]};
     drift_lights(body);
-  }
-  for (Body& body : bodies) {
     body.patch_before = std::exchange(body.patch, &body.drawn[body.patch == body.drawn.data() ? 1 : 0]);
     body.cell = box_.patches.cell(body.track.place, *body.patch);
   }
-  for (Body& body : bodies) kernels().blend_patch(body.cell, body.patch->side(), body.patch->row(0));
+  const auto shift_track = kernels().shift_track;
   float rise = 0;
-  for (const Body& body : bodies)
-    rise += replace(body.track.frames, body.lights_before, *body.patch_before, body.track.light, *body.patch);
+  for (const Body& body : bodies) {
+    const FrameSpan frames = body.track.frames;
+    const bool stays = body.patch_before->corner == body.patch->corner;
+    if (!stays) rise += box_.fit.relight(*body.patch_before, frames, body.lights_before, kNoLight);
+    rise += shift_track(body.patch_before->row(0), &(stays ? body.lights_before : kNoLight)[frames.first], body.cell,
+                        body.patch->row(0), body.track.lights().data(), box_.fit.windows(frames, *body.patch));
+  }
   return rise;
 }
 
-void TrackDynamics::drift_lights(Body& body) const {
+[[gnu::always_inline]] inline void TrackDynamics::drift_lights(Body& body) const {
   Track& track = body.track;
   const auto [first, last] = track.frames;
-  for (int frame = first; frame <= last; ++frame) {
+  for_each_frame(track.frames, [&](int frame) {
     body.lights_before[frame] = track.light[frame];
-    advance_within(track.light[frame], body.light_momentum[frame], body.light_step[frame], 0, body.most_light);
+    advance_within(track.light[frame], body.light_momentum[frame], body.light_step[frame], body.least_light,
+                   body.most_light);
+  });
+  if (first == last) {
+    body.prior_slope[first] = box_.priors.rough_single_slope(track.light[first]);
+    return;
   }
   if (box_.priors.find_slopes(track.lights(), &body.prior_slope[first])) return;
   // All turn round, but for those that have already done so.
@@ -215,28 +243,13 @@ void TrackDynamics::drift_lights(Body& body) const {
   }
 }
 
-float TrackDynamics::replace(FrameSpan frames, const FrameValues& from, const PsfPatch& from_patch,
-                             const FrameValues& to, const PsfPatch& to_patch) {
-  static constexpr FrameValues kDark{};
-  const auto exchange = [&](const FrameValues& taken, const PsfPatch& old, const FrameValues& added,
-                            const PsfPatch& patch) {
-    return kernels().exchange_track(old.row(0), &taken[frames.first], patch.row(0), &added[frames.first],
-                                    box_.fit.windows(frames, patch));
-  };
-  if (from_patch.corner == to_patch.corner) return exchange(from, from_patch, to, to_patch);
-  const float rise = exchange(from, from_patch, kDark, from_patch);
-  return rise + exchange(kDark, to_patch, to, to_patch);
-}
-
 /// The kinetic energy and the anchor's.
 double TrackDynamics::own_energy(const Body& body) {
-  const Place place = body.track.place;
-  double twice = square(body.momentum.x) + square(body.momentum.y) + square(body.momentum.z) +
-                 (square(place.x - body.anchor.x) + square(place.y - body.anchor.y)) / square(kAnchorPixels) +
-                 square((place.z - body.anchor.z) / kAnchorPlanes) +
-                 square((quick_log(mean_square_light(body.track)) / 2 - body.anchor_level) / kAnchorLevel);
-  for (int frame = body.track.frames.first; frame <= body.track.frames.last; ++frame)
-    twice += square(body.light_momentum[frame]);
+  const FourFloats offset = body.place - body.anchor;
+  const FourFloats of_place = body.momentum * body.momentum + kStiffness * offset * offset;
+  double twice =
+      of_place[0] + of_place[1] + of_place[2] + square((level_of(body.track) - body.anchor_level) / kAnchorLevel);
+  for_each_frame(body.track.frames, [&](int frame) { twice += square(body.light_momentum[frame]); });
   return twice / 2;
 }
 

@@ -24,13 +24,15 @@ class TrackDynamics {
     PsfPatch* patch = nullptr;  ///< The member's at first, and then each of `drawn` in turn.
     std::array<PsfPatch, 2> drawn;
     TableCell cell{};
-    float anchor_square = 0;  ///< That mean square itself.
+    FourFloats place{};  ///< This and the next three have x, y and z.
+    FourFloats momentum{};
+    FourFloats step{};
+    FourFloats anchor{};
+    float anchor_level = 0;    ///< For the logarithm of the root mean square light.
+    float anchor_squares = 0;  ///< The sum of the squares of lights at that level.
+    float least_light = 0;
     float most_light = 0;
     float log_prior = 0;
-    Place momentum;
-    Place step;
-    Place anchor;
-    float anchor_level = 0;  ///< For the logarithm of the root mean square light.
     FrameValues light_momentum{};
     FrameValues light_step{};
     FrameValues prior_slope{};
@@ -54,11 +56,10 @@ class TrackDynamics {
   void kick(std::span<Body> bodies, float share);
   float drift(std::span<Body> bodies);
   void drift_lights(Body& body) const;
-  float replace(FrameSpan frames, const FrameValues& from, const PsfPatch& from_patch, const FrameValues& to,
-                const PsfPatch& to_patch);
   static double own_energy(const Body& body);
 
   TrackBox& box_;
+  float least_single_light_;
   std::vector<Anchored> anchored_;
   std::vector<Body> bodies_;
   PsfPatch spare_;

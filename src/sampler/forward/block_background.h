@@ -19,9 +19,9 @@ class FrameBackground {
 
   const Image& image() const { return image_; }
   const BackgroundMap* map() const { return map_.get(); }
-  /// The residual has to be drawn again after this.
   /// What this frame adds to the map as it is, without beads or bands.
   Image beyond_map() const;
+  /// The residual has to be drawn again after this.
   void set_map(std::shared_ptr<const BackgroundMap> map);
 
   /// Fits the map and the bands, and measures what the smooth surface should be. `weight` holds `temper` times the
@@ -29,8 +29,7 @@ class FrameBackground {
   void measure(PaddedImage& residual, const PaddedImage& weight, float temper, const Banding& banding);
 
   /// The indices of measured frames, in groups that are lit about alike. A frame with the laser off has next to no
-  /// noise,
-  /// and would outweigh any lit ones.
+  /// noise, and would outweigh any lit ones.
   static std::vector<std::vector<int>> alike_among(std::span<const FrameBackground* const> frames);
   /// The surface that such frames share.
   static SmoothLevels shared_levels(std::span<const FrameBackground* const> frames);

@@ -39,6 +39,8 @@ class BlockFit {
   /// Draws all the light of `tracks` afresh, and fits the backgrounds and the weights to it.
   /// `temper` below one flattens the likelihood.
   void update(std::span<const Track> tracks, const Allowance& allowance, float temper);
+  /// Raises the likelihood as it is to this power.
+  void scale_weights(float factor);
   const BackgroundMap* map(int frame) const { return frames_[frame].background.map(); }
   /// To be followed by an `update`.
   void set_map(int frame, std::shared_ptr<const BackgroundMap> map) {
@@ -61,6 +63,11 @@ class BlockFit {
             patch.side()};
   }
   FitWindow window(int frame, const PsfPatch& patch) { return windows({frame, frame}, patch)[0]; }
+  /// Changes the lights of a patch. Returns the rise in minus the log-likelihood.
+  float relight(const PsfPatch& patch, FrameSpan frames, const FrameValues& from, const FrameValues& to) {
+    return kernels().exchange_track(patch.row(0), &from[frames.first], patch.row(0), &to[frames.first],
+                                    windows(frames, patch));
+  }
   /// Has the pixels under a track fetched, while other work goes on.
   void prefetch(const Track& track) const;
   /// sum(weight * a * b).

@@ -24,11 +24,7 @@ Matrix3 inverse_of(const Matrix3& m) {
 }  // namespace
 
 DirectFit::DirectFit(BlockFit& fit, const TrackPriors& priors)
-    : fit_(fit),
-      priors_(priors),
-      psf_(fit.model().psf),
-
-      pull_(static_cast<size_t>(square(psf_.core().side()))) {
+    : fit_(fit), priors_(priors), psf_(fit.model().psf), pull_(static_cast<size_t>(square(psf_.core().side()))) {
   if (!priors.depth) return;
   usual_depth_ = priors.depth->quantile(0.5F);
   depth_spread_ = 1 + (priors.depth->quantile(0.9F) - priors.depth->quantile(0.1F)) / 2;
@@ -95,27 +91,20 @@ std::array<float, 2> DirectFit::settle_ends(Track& track) {
 
 float DirectFit::add(const Track& track, float sign) {
   psf_.core().draw(track.place, patch_);
-  return change_light(track, sign);
-}
-
-float DirectFit::change_light(const Track& track, float sign) {
-  static constexpr FrameValues kDark{};
-  const float* lights = track.lights().data();
-  return kernels().exchange_track(patch_.row(0), sign < 0 ? lights : kDark.data(), patch_.row(0),
-                                  sign < 0 ? kDark.data() : lights, fit_.windows(track.frames, patch_));
+  return fit_.relight(patch_, track.frames, sign < 0 ? track.light : kNoLight, sign < 0 ? kNoLight : track.light);
 }
 
 float DirectFit::improve(Track& track, int steps, float least_light) {
   // Beyond these, in pixels and in planes, a step is not to be trusted.
   const std::array<double, 3> longest{psf_.sigma() / 2, psf_.sigma() / 2, 3};
   const PatchTable& core = psf_.core();
-
+  const int side = core.side();
   const std::array<double, 3> per_cell{static_cast<double>(core.phases()), static_cast<double>(core.phases()), 1};
   const Box domain = fit_.domain();
   float rise = 0;
   for (int step = 0;; ++step) {
     const TableCell cell = core.cell(track.place, patch_);
-    const int side = patch_.side();
+
     kernels().blend_patch(cell, side, patch_.row(0));
     // Each frame's light is best first, so that the slopes need only allow for how it would follow.
     double squares = 0;
@@ -167,7 +156,7 @@ float DirectFit::improve(Track& track, int steps, float least_light) {
           covariance[axis][2] * (push.by_deep + (usual_depth_ - track.place.z) / square(depth_spread_));
       at = std::clamp(at + static_cast<float>(std::clamp(wanted, -longest[axis], longest[axis])), low, high);
     };
-    rise += change_light(track, -1);
+    rise += fit_.relight(patch_, track.frames, track.light, kNoLight);
     move(track.place.x, 0, domain.left, std::nextafter(domain.right, 0.0F));
     move(track.place.y, 1, domain.top, std::nextafter(domain.bottom, 0.0F));
     move(track.place.z, 2, 0, psf_.last_plane());

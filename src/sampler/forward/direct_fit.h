@@ -28,8 +28,6 @@ class DirectFit {
   std::array<float, 2> settle_ends(Track& track);
 
  private:
-  /// As `add`, for a track whose patch is drawn.
-  float change_light(const Track& track, float sign);
   /// Of `longer` against `shorter`, which lacks the frame at one end. There the pixels show `light` +- `deviation`.
   float log_odds(Track& longer, const Track& shorter, int frame, float light, float deviation) const;
 

@@ -9,10 +9,10 @@ namespace sparseloc {
 namespace {
 
 /// A patch on the pixels of another.
-Image on_pixels_of(const PsfPatch& patch, Pixel corner, Size size) {
+Image on_pixels_of(const PsfPatch& patch, Pixel corner) {
   Image image({patch.side(), patch.side()});
   for (int y = 0; y < patch.side(); ++y) std::copy_n(patch.row(y), patch.side(), image.row(y));
-  return image.crop({corner.x - patch.corner.x, corner.y - patch.corner.y, size.width, size.height}, 0);
+  return image.crop({corner.x - patch.corner.x, corner.y - patch.corner.y, patch.side(), patch.side()}, 0);
 }
 
 /// What a change of the track's light and place would add to sum(pull^2 / weights). A sample strays that way as far as
@@ -26,7 +26,7 @@ double explained_by_moving(const DepthPsf& psf, Place place, Pixel corner, const
         Place{place.x, place.y, place.z < psf.last_plane() / 2 ? place.z + 0.5F : place.z - 0.5F}}) {
     if (moved.z != place.z && !psf.has_depth()) continue;
     psf.core().draw(moved, patch);
-    shapes.push_back(on_pixels_of(patch, corner, pull.size()));
+    shapes.push_back(on_pixels_of(patch, corner));
     if (shapes.size() > 1) add_scaled(shapes.back(), shapes.front(), -1);
   }
   const auto count = static_cast<int>(shapes.size());

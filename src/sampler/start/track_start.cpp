@@ -41,7 +41,7 @@ std::vector<Track> start_tracks(BlockFit& fit, const FrameSolver& solver, const 
   std::vector<std::vector<Peak>> spots =
       falls_apart ? pursue_lobes(fit, priors) : std::vector<std::vector<Peak>>(fit.frames());
   // With one PSF and one frame, the chain merges pieces more easily than it splits a pair.
-  const float reach = fit.frames() == 1 && !priors.depth && !priors.motion ? 0.4F * sigma : sigma;
+  const float reach = priors.is_simplest() ? 0.4F * sigma : sigma;
   for (int frame = 0; frame < fit.frames() && !falls_apart; ++frame) {
     for (const Molecule& spot :
          gather_pieces(solver.solve(fit.signal(frame), fit.typical_noise(frame)).molecules, reach))
