@@ -344,7 +344,7 @@ void refine_background(const Sample& sample, Calibration& calibration) {
   constexpr double kFew = 0.02;
   log_info("learning the background");
   double share = INFINITY;
-  // About a quarter of a minute, and up to ten times that for a movie that takes far longer to localize.
+  // Up to ten times as much for a movie that takes far longer to localize.
   double work_left = 1.5e7 * std::clamp(sample.source().frames / 100.0, 1.0, 10.0);
   for (int pass = 0; pass < kMostPasses && work_left > 0; ++pass) {
     const double before = std::exchange(share, refine_once(sample, calibration, work_left));
