@@ -30,6 +30,8 @@ SamplerOptions SamplerOptions::for_depth_from_shape(Effort effort) {
   SamplerOptions options = for_tracks(effort);
   options.warm_up_rounds += options.warm_up_rounds / 2;
   options.sampling_sweeps *= 2;
+  options.moves_per_molecule += options.moves_per_molecule / 4;
+  options.trajectory_steps += 2 * options.trajectory_steps / 3;
   return options;
 }
 

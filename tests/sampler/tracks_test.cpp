@@ -115,6 +115,17 @@ TEST(TrackPriors, CutsTheCoreForAllTrueDepths) {
   EXPECT_EQ(priors.usual_depths(false).low, DepthPsf::kMiddleHalf.low);
 }
 
+TEST(DepthPsf, KeepsMoreOfTheWingsWhereDepthsAreReported) {
+  int wider = 0;
+  for (const double fwhm : {3.0, 3.5, 4.0, 4.5, 5.0, 5.5}) {
+    const PsfStack stack = Pupil::ideal(fwhm).stack(100, 9, 1.5);
+    const int more = DepthPsf(stack, {0.25, 0.75, true}).core().side() - DepthPsf(stack).core().side();
+    EXPECT_GE(more, 0) << fwhm;
+    wider += more > 0 ? 1 : 0;
+  }
+  EXPECT_GT(wider, 0);
+}
+
 TEST(TrackPriors, GivesTheSlopesOfItsDensity) {
   const Histogram lights = bell(5, 9, 7, 0.4F);
   const TrackPriors priors{lights, lights, lights, lights, {}, 0.7F, 0.5F, 0.3F};

@@ -29,15 +29,17 @@ double left_outside(const PsfStack& stack, int plane, int side) {
 
 /// What is left out lags behind the molecule, and the noise has to drown that. So it is held to the same sum of squares
 /// for any PSF, which is a larger share of one that is spread out.
-int core_side(const PsfStack& stack, DepthPsf::UsualDepths usual) {
+int core_side(const PsfStack& stack, DepthPsf::UsualDepths usual, bool has_lobes) {
   constexpr int kLargest = 6 * kBlock;
   constexpr double kMostLeft = 1.5e-4;
   constexpr double kMostShare = 0.15;
+  // The depth of a single spot shows mostly in its wings.
+  const double most_left = usual.are_reported && !has_lobes ? kMostLeft / 2 : kMostLeft;
 
   int side = kBlock;
   for (const double share : {usual.low, 0.5, usual.high}) {
     const auto plane = static_cast<int>(std::lround(share * static_cast<double>(stack.planes.size() - 1)));
-    const double most = std::min(kMostLeft, kMostShare * left_outside(stack, plane, 0));
+    const double most = std::min(most_left, kMostShare * left_outside(stack, plane, 0));
     while (side < kLargest && left_outside(stack, plane, side) > most) side += kHalfBlock;
   }
   return side;
@@ -60,7 +62,7 @@ DepthPsf::DepthPsf(std::span<const PsfStack> stacks, Zones zones, UsualDepths us
   lobe_distance_ = static_cast<float>(stack.lobe_distance());
   first_z_nm_ = stack.first_z_nm;
   z_step_nm_ = stack.z_step_nm;
-  const int side = core_side(stack, usual);
+  const int side = core_side(stack, usual, has_lobes());
   const auto taper = [side](double offset) { return core_taper(offset, side); };
   core_ = PatchTable(stacks, zones, side, core_phases(stack, side), taper);
   if (side == kBlock)

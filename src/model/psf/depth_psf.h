@@ -26,8 +26,9 @@ class DepthPsf {
   struct UsualDepths {
     double low;
     double high;
+    bool are_reported;
   };
-  static constexpr UsualDepths kMiddleHalf{0.25, 0.75};
+  static constexpr UsualDepths kMiddleHalf{0.25, 0.75, false};
 
   explicit DepthPsf(const PsfStack& stack, UsualDepths usual = kMiddleHalf) : DepthPsf({&stack, 1}, {}, usual) {}
   /// One stack for each zone. The middle one gives the responses.
