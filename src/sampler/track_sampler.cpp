@@ -208,14 +208,6 @@ void TrackSampler::sweep(const SamplerOptions& options) {
   are_tracks_drawn_ = true;
 }
 
-void TrackSampler::shake(const SamplerOptions& options) {
-  // A power of two gives the weights back exactly.
-  constexpr float kTemper = 0.5F;
-  fit_.scale_weights(kTemper);
-  sweep(options);
-  fit_.scale_weights(1 / kTemper);
-}
-
 void TrackSampler::warm_up(const SamplerOptions& options) {
   // The brighter the molecules, the deeper the traps, so the chain starts where they are only this clear.
   constexpr float kFirstScore = 10;
@@ -234,8 +226,7 @@ void TrackSampler::warm_up(const SamplerOptions& options) {
               : 1);
     for (int i = 0; i < options.sweeps_per_round; ++i) sweep(options);
   }
-  // The sweeps have not touched the tracks that were set aside. Where those are most, the background stands as it is.
-  if (options.adapts_after_warm_up && tracks_.size() >= set_aside_.size()) adapt();
+  if (options.adapts_after_warm_up) adapt();
 }
 
 }  // namespace sparseloc

@@ -22,9 +22,6 @@ class TrackSampler {
 
   void sweep(const SamplerOptions& options);
 
-  /// A sweep under a flatter likelihood, in which the chain can leave a trap. Its state is then no sample.
-  void shake(const SamplerOptions& options);
-
   /// Runs the rounds of the warm-up.
   void warm_up(const SamplerOptions& options);
 

@@ -278,12 +278,6 @@ TEST(TrackDynamics, SamplesTheSpreadThatTheFisherInformationGives) {
   const TrackPriors priors{flat, flat, flat, flat};
   TrackSampler sampler(fit, {{{truth.x, truth.y}, {0, 0}, {truth.light}}}, priors, Random(1));
   sampler.adapt();
-  // Shaking has to leave the likelihood as it was.
-  Moments shaken;
-  for (int i = 0; i < 6000; ++i) {
-    sampler.shake({.moves_per_molecule = 0});
-    shaken.add(sampler.tracks().at(0).place.x);
-  }
   Moments x;
   for (int i = 0; i < 6000; ++i) {
     sampler.sweep({.moves_per_molecule = 0});
@@ -295,7 +289,6 @@ TEST(TrackDynamics, SamplesTheSpreadThatTheFisherInformationGives) {
   for (size_t i = 0; i < left.area(); ++i) information += square((right[i] - left[i]) / 0.02) / left[i];
   EXPECT_NEAR(x.mean(), truth.x, 0.003);
   EXPECT_NEAR(x.variance() * information, 1, 0.12);
-  EXPECT_NEAR(shaken.variance() * information, 2, 0.24);
 }
 
 TEST(Background, FollowsAFadingHumpBeneathDenseMolecules) {

@@ -204,10 +204,17 @@ void PupilFit::hold_width() {
 }
 
 /// A movie cannot tell a shift of the PSF from one of all its molecules, so the centre is where plain spots have it.
-void PupilFit::hold_centre() {
-  const PsfStack stack = pupil_.stack(pixel_size_nm_, 5, 0.4);
+/// Under coma that depends on the depth, so it is taken at the molecules' own, within the middle half of the planes.
+void PupilFit::hold_centre(const Histogram& depths) {
+  constexpr int kLast = 8;
+  const PsfStack stack = pupil_.stack(pixel_size_nm_, kLast + 1, pupil_.reach / 2);
   Image spot(stack.planes.front().size());
-  for (const Image& plane : stack.planes) add_scaled(spot, plane);
+  for (const float share : {0.1F, 0.3F, 0.5F, 0.7F, 0.9F}) {
+    const float plane = kLast * std::clamp(2 * depths.quantile(share) / depths.high() - 0.5F, 0.0F, 1.0F);
+    const int below = std::min(static_cast<int>(plane), kLast - 1);
+    add_scaled(spot, stack.planes[below], static_cast<float>(below + 1) - plane);
+    add_scaled(spot, stack.planes[below + 1], plane - static_cast<float>(below));
+  }
   const double middle = stack.centre() + 0.5;
   const auto plain = fit_plain_spot(spot, {middle, middle, 0, 1.2 * stack.width(stack.sharpest_plane()) / stack.step});
   if (plain)
@@ -287,7 +294,7 @@ bool PupilFit::step(Chains& chains) {
   idle_steps_ = gain < (varies_ ? 2 : 1) * idle_gain ? idle_steps_ + 1 : 0;
   advance(step);
   hold_width();
-  if (!chains.model.measures_depth) hold_centre();
+  if (!chains.model.measures_depth && chains.priors.depth) hold_centre(*chains.priors.depth);
   chains.model.psf =
       field_.tabulate(pupil_, pixel_size_nm_, 1, chains.priors.usual_depths(chains.model.measures_depth));
   return idle_steps_ >= 3;

@@ -27,7 +27,7 @@ class PupilFit {
  private:
   void tabulate_derivatives(const Chains& chains, float noise_over_light);
   void hold_width();
-  void hold_centre();
+  void hold_centre(const Histogram& depths);
   void advance(const std::vector<double>& step);
 
   Pupil pupil_;

@@ -240,16 +240,11 @@ std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit
 
   // The tracks have settled by now.
   constexpr float kSettledShare = 0.6F;
-  constexpr int kShakingStride = 5;
   SamplerOptions sampling = options;
   sampling.least_work *= kSettledShare;
   TrackSamples samples;
   const int thinning = divide_up(options.sampling_sweeps, SamplerOptions::kMostSamples);
   for (int sweep = 1; sweep <= options.sampling_sweeps; ++sweep) {
-    if (fit.kind() == BlockKind::dense && sweep % kShakingStride == 0 && sweep + 1 < options.sampling_sweeps) {
-      sampler.shake(sampling);
-      continue;
-    }
     sampler.sweep(sampling);
     if (sweep % thinning == 0) samples.add(sampler.tracks());
   }

@@ -228,15 +228,6 @@ SPARSELOC_WIDE void BlockFit::update_weights(Frame& frame, double shape_error, f
   }
 }
 
-SPARSELOC_WIDE void BlockFit::scale_weights(float factor) {
-  const auto [width, height] = size();
-  for (Frame& frame : frames_) {
-    for (int y = 0; y < height; ++y) {
-      for (float& weight : std::span(frame.weight.at(0, y), width)) weight *= factor;
-    }
-  }
-}
-
 void BlockFit::prefetch(const Track& track) const {
   // By then, the first ones would be gone again.
   constexpr int kMostFrames = 8;

@@ -39,8 +39,6 @@ class BlockFit {
   /// Draws all the light of `tracks` afresh, and fits the backgrounds and the weights to it.
   /// `temper` below one flattens the likelihood.
   void update(std::span<const Track> tracks, const Allowance& allowance, float temper);
-  /// Raises the likelihood as it is to this power.
-  void scale_weights(float factor);
   const BackgroundMap* map(int frame) const { return frames_[frame].background.map(); }
   /// To be followed by an `update`.
   void set_map(int frame, std::shared_ptr<const BackgroundMap> map) {
