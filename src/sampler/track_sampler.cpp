@@ -47,20 +47,23 @@ float work_for(double crowding, const TrackPriors& priors, const SamplerOptions&
 }  // namespace
 
 void TrackSampler::adapt(float temper) {
+  constexpr double kClearDrift = 25;
+  constexpr int kMostDriftSteps = 5;
   fit_.make_room();
   tracks_.insert(tracks_.end(), set_aside_.begin(), set_aside_.end());
   set_aside_.clear();
   drop_ruled_out();
+  const BlockFit::Allowance allowance{priors_.shape_error, priors_.lasting_error,
+                                      std::min(priors_.mean_length(), static_cast<float>(fit_.frames()))};
   if (std::exchange(are_tracks_drawn_, false)) {
     // In a crowd, brief twins are often real, and only the chain weighs them rightly.
     merge_twins(tracks_, fit_, priors_, density_, crowding_ > kLeastCrowding ? 6 : 3);
     if (temper == 1 && density_.map != nullptr) merge_defocused_pieces(tracks_, fit_, priors_, density_);
-    fit_.follow_drift(tracks_);
+    // A step leaves part of the drift. A sweep would explain that with twins, which then hide it.
+    for (int step = 1; fit_.follow_drift(tracks_) > kClearDrift && step < kMostDriftSteps; ++step)
+      fit_.update(tracks_, allowance, temper);
   }
-  fit_.update(
-      tracks_,
-      {priors_.shape_error, priors_.lasting_error, std::min(priors_.mean_length(), static_cast<float>(fit_.frames()))},
-      temper);
+  fit_.update(tracks_, allowance, temper);
   std::vector<Molecule> places;
   places.reserve(tracks_.size());
   for (const Track& track : tracks_) places.push_back({track.place.x, track.place.y, 0});

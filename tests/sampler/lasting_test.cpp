@@ -12,7 +12,8 @@ namespace {
 constexpr Size kLastingField{24, 24};
 
 /// The tracks that are left of `start`, when each of 30 frames shows these molecules.
-size_t tracks_after_merging(const std::vector<Molecule>& truth, const std::vector<Molecule>& start) {
+size_t tracks_after_merging(const std::vector<Molecule>& truth, const std::vector<Molecule>& start,
+                            const std::vector<FrameSpan>& spans = {}) {
   constexpr int kFrames = 30;
   TruthMovie movie({.size = kLastingField, .frames = kFrames, .molecules = 0});
   Random random(1);
@@ -25,8 +26,11 @@ size_t tracks_after_merging(const std::vector<Molecule>& truth, const std::vecto
   const TrackModel model = calibration.track_model(160);
   BlockFit fit(model, std::move(frames));
   std::vector<Track> tracks;
-  for (const Molecule& piece : start)
-    tracks.emplace_back(Track{{piece.x, piece.y}, {0, kFrames - 1}}).light.fill(2 * piece.light);
+  for (const Molecule& piece : start) {
+    const FrameSpan span = spans.empty() ? FrameSpan{0, kFrames - 1} : spans[tracks.size()];
+    Track& track = tracks.emplace_back(Track{{piece.x, piece.y}, span});
+    std::fill_n(&track.light[span.first], span.length(), 2 * piece.light);
+  }
   fit.update(tracks, {}, 1);
   const TrackPriors& priors = calibration.tracks.value();
   merge_twins(tracks, fit, priors, MoleculeDensity::fit(priors.density, start, 2e4), 3);
@@ -38,6 +42,12 @@ TEST(Twins, PiecesOfOneSpotAreJoinedAndTwoMoleculesAreNot) {
             1U);
   const std::vector<Molecule> pair{{11.2F, 12, 6000}, {12.8F, 12, 6000}};
   EXPECT_EQ(tracks_after_merging(pair, pair), 2U);
+}
+
+TEST(Twins, PiecesThatTakeTurnsOnEitherSideAreJoined) {
+  EXPECT_EQ(tracks_after_merging({{12, 12, 6000}}, {{11.9F, 12, 3000}, {12, 12, 3000}, {12.1F, 12, 3000}},
+                                 {{0, 7}, {0, 29}, {8, 29}}),
+            1U);
 }
 
 TEST(FrameBackground, HasNoneOfTheMapWhenTheLaserIsOff) {

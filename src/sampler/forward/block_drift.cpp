@@ -32,9 +32,9 @@ BlockDrift BlockDrift::improved(std::span<const Hint> hints) const {
   }
   if (!(information > 0)) return *this;
   time /= information;
-  const Point usual = credible_part({velocity.x + acceleration.x * time + push.x / information,
-                                     velocity.y + acceleration.y * time + push.y / information},
-                                    information, kFastest);
+  const Point known = velocity_at(time);
+  const Point usual =
+      credible_part({known.x + push.x / information, known.y + push.y / information}, information, kFastest);
   Point bend;
   double bend_information = 0;
   for (const Hint& hint : hints) {

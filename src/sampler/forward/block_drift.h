@@ -21,6 +21,9 @@ struct BlockDrift {
   Point at(double time) const {
     return {(velocity.x + acceleration.x * time / 2) * time, (velocity.y + acceleration.y * time / 2) * time};
   }
+  Point velocity_at(double time) const {
+    return {velocity.x + acceleration.x * time, velocity.y + acceleration.y * time};
+  }
   /// Each term is kept as far as it is beyond chance.
   BlockDrift improved(std::span<const Hint> hints) const;
 };

@@ -146,7 +146,7 @@ void BlockFit::draw(int index, std::span<const Lit> lit, const Allowance& allowa
   }
 }
 
-void BlockFit::follow_drift(std::span<Track> tracks) {
+double BlockFit::follow_drift(std::span<Track> tracks) {
   constexpr int kLeastLength = 4;
   const PatchTable& core = model_.psf.core();
   PsfPatch patch;
@@ -182,6 +182,13 @@ void BlockFit::follow_drift(std::span<Track> tracks) {
     move(track.place.x, &Point::x, domain_.left, domain_.right);
     move(track.place.y, &Point::y, domain_.top, domain_.bottom);
   }
+  double most = 0;
+  for (const BlockDrift::Hint& hint : hints) {
+    const Point now = drift_.velocity_at(hint.time);
+    const Point was = before.velocity_at(hint.time);
+    most = std::max(most, (square(now.x - was.x) + square(now.y - was.y)) * hint.information);
+  }
+  return most;
 }
 
 bool BlockFit::shows_centre_of(const Track& track) const {

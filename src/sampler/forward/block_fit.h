@@ -47,7 +47,8 @@ class BlockFit {
 
   /// Measures the motion that long tracks share, and moves each track to where it is in the block's middle. To be
   /// followed by an `update`, which draws each frame's share of that motion.
-  void follow_drift(std::span<Track> tracks);
+  /// Returns the χ² of that change for the track that it matters most to.
+  double follow_drift(std::span<Track> tracks);
   /// How far a molecule is in `frame` from its track's place.
   Point drift_at(float frame) const { return drift_.at(time_of(frame)); }
 

@@ -169,17 +169,26 @@ void merge_twins(std::vector<Track>& tracks, BlockFit& fit, const TrackPriors& p
   for (Track& track : tracks) {
     if (track.frames.length() >= least_shared) long_ones.push_back(&track);
   }
-  std::ranges::stable_sort(long_ones, {}, [](const Track* track) { return track->place.x; });
+  // The longest gathers the others, which may take turns beside it.
+  std::ranges::stable_sort(long_ones, std::greater(), [](const Track* track) { return track->frames.length(); });
+  std::vector<std::pair<float, size_t>> by_x;
+  by_x.reserve(long_ones.size());
+  for (size_t rank = 0; rank < long_ones.size(); ++rank) by_x.emplace_back(long_ones[rank]->place.x, rank);
+  std::ranges::sort(by_x);
   TwinMerger merger(fit, priors, density);
-  for (auto first = long_ones.begin(); first != long_ones.end(); ++first) {
-    Track& own = **first;
+  for (size_t rank = 0; rank < long_ones.size(); ++rank) {
+    Track& own = *long_ones[rank];
     std::vector<Track*> twins;
-    for (auto next = first + 1; next != long_ones.end() && (*next)->place.x < own.place.x + kLongReach * sigma;
-         ++next) {
-      const int shared = shared_frames(own, **next).length();
-      if (shared >= least_shared && distance_between(own, **next) < (shared >= kLongTogether ? kLongReach : 1) * sigma)
-        twins.push_back(*next);
+    for (auto next = std::ranges::lower_bound(by_x, std::pair(own.place.x - kLongReach * sigma, size_t{0}));
+         next != by_x.end() && next->first < own.place.x + kLongReach * sigma; ++next) {
+      if (next->second <= rank) continue;
+      Track* other = long_ones[next->second];
+      const int shared = shared_frames(own, *other).length();
+      if (shared >= least_shared && distance_between(own, *other) < (shared >= kLongTogether ? kLongReach : 1) * sigma)
+        twins.push_back(other);
     }
+    std::ranges::stable_sort(twins, std::greater(),
+                             [&](const Track* twin) { return shared_frames(own, *twin).length(); });
     // A spot that is clipped, or far out of focus, may be in so many pieces that no two of them make a better one.
     if (twins.size() > 1 && own.frames.length() >= kLongTogether && merger.merge(own, twins)) continue;
     for (Track*& twin : twins) merger.merge(own, {&twin, 1});
