@@ -92,7 +92,15 @@ TEST_F(SlowDepth, TakesBeadsAsPeopleRecordThem) {
   };
   const auto error_with = [&](const Words& options, const std::string& said = "") {
     EXPECT_THAT(run_ok(localize("out", "--force") + options).err, HasSubstr(said));
-    return checked_axial_error(matches(rows("out"), rows("truth.csv"), 100), 0.03);
+    // A spot that the edge halves may as well be a wider one further out, whatever the beads. Its row has to say so.
+    std::vector<Match> pairs = matches(rows("out"), rows("truth.csv"), 100);
+    std::erase_if(pairs, [](const Match& pair) {
+      const auto& [found, truth] = pair;
+      if (std::min({truth.x_nm, truth.y_nm, 4800 - truth.x_nm, 4800 - truth.y_nm}) > 50) return false;
+      EXPECT_NEAR(found.z_nm, truth.z_nm, 4 * found.z_uncertainty_nm);
+      return true;
+    });
+    return checked_axial_error(pairs, 0.03);
   };
   const double most = 1.1 * error_with(beads());
   EXPECT_LT(error_with(save("low.tif", {good.begin(), good.end() - 8}) +
