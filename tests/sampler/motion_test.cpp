@@ -206,5 +206,20 @@ TEST(StepSigns, CountRelaysThatShareAFrameAndNotACrowdsChance) {
   EXPECT_LT(crowds.relay_share(), 0.04);
 }
 
+TEST(StepSigns, TakeNoRelaysFromAHeapOfTracksThatStandsForSteadyLight) {
+  Random random(1);
+  StepSigns signs;
+  for (int block = 0; block < 20; ++block) {
+    std::vector<Track> heap;
+    for (int layer = 0; layer < 5; ++layer) {
+      const int cut = 3 + random.below(8);
+      for (const FrameSpan frames : {FrameSpan{0, cut}, {cut + 1, 14}})
+        heap.push_back({{random.uniform(), random.uniform()}, frames});
+    }
+    signs.add_relays(heap, 15, 1.25F);
+  }
+  EXPECT_FALSE(signs.show_motion());
+}
+
 }  // namespace
 }  // namespace sparseloc::testing

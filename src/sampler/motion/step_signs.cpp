@@ -10,6 +10,16 @@ bool are_within(const Track& a, const Track& b, float reach) {
   return square(a.place.x - b.place.x) + square(a.place.y - b.place.y) < square(reach);
 }
 
+/// Whether so many tracks lie on top of this one, before any could take over from it, that the pixels show their sum
+/// alone.
+bool ends_in_heap(const Track& track, std::span<const Track> tracks, float psf_sigma) {
+  constexpr int kLeastOthers = 3;
+  return std::ranges::count_if(tracks, [&](const Track& other) {
+           return &other != &track && other.frames.contains(track.frames.last - 1) &&
+                  are_within(track, other, 2 * psf_sigma);
+         }) >= kLeastOthers;
+}
+
 /// Of the tracks that are lit in the frame, with what the residual adds.
 Point centre_of_light(std::span<const Track* const> clump, int frame, BlockFit& fit) {
   Molecule sum;
@@ -52,6 +62,11 @@ void StepSigns::add_relays(std::span<const Track> tracks, int frames, float psf_
     for (const Track& track : tracks) {
       tally.cases += kCutsPerFrame * track.frames.length();
       if (track.frames.last + kChanceGap >= frames) continue;
+      // In a heap the chain swaps one track for another all the time, while the light stands still.
+      if (ends_in_heap(track, tracks, psf_sigma)) {
+        tally.add(false, false);
+        continue;
+      }
       // Two tracks often share the frame in which the molecule is between them.
       const auto is_followed_in = [&](int frame) {
         return std::ranges::any_of(tracks, [&](const Track& next) {
