@@ -56,9 +56,10 @@ void TrackSampler::adapt(float temper) {
   const BlockFit::Allowance allowance{priors_.shape_error, priors_.lasting_error,
                                       std::min(priors_.mean_length(), static_cast<float>(fit_.frames()))};
   if (std::exchange(are_tracks_drawn_, false)) {
-    // In a crowd, brief twins are often real, and only the chain weighs them rightly.
-    merge_twins(tracks_, fit_, priors_, density_, crowding_ > kLeastCrowding ? 6 : 3);
-    if (temper == 1 && density_.map != nullptr) merge_defocused_pieces(tracks_, fit_, priors_, density_);
+    // In a crowd, brief twins and the neighbours of a wide spot are often real, and only the chain weighs them rightly.
+    const bool is_crowd = crowding_ > kLeastCrowding;
+    merge_twins(tracks_, fit_, priors_, density_, is_crowd ? 6 : 3);
+    if (temper == 1 && density_.map != nullptr && !is_crowd) merge_defocused_pieces(tracks_, fit_, priors_, density_);
     // A step leaves part of the drift. A sweep would explain that with twins, which then hide it.
     for (int step = 1; fit_.follow_drift(tracks_) > kClearDrift && step < kMostDriftSteps; ++step)
       fit_.update(tracks_, allowance, temper);
