@@ -24,13 +24,14 @@ TEST(Consensus, ReportsMeansSpreadsAndShares) {
 
 TEST(Consensus, TellsAMoleculeOnTheEdgeFromOneBeyondIt) {
   constexpr Size kFrame{16, 16};
-  std::vector<Estimate> estimates{{{-0.1F, 8, 1000}, 0.2F}};
+  std::vector<Estimate> estimates{{{-0.1F, 8, 1000}, 0.2F}, {{8, -0.3F, 1000}, 0.2F}};
   EXPECT_FALSE(shows_molecules_beyond(estimates, kFrame));
   estimates.push_back({{8, 17, 1000}, 0.2F});
   EXPECT_TRUE(shows_molecules_beyond(estimates, kFrame));
   for (Estimate& estimate : estimates) bring_inside(estimate, kFrame);
   EXPECT_TRUE(lies_in_frame(estimates[0].molecule, kFrame));
-  EXPECT_FALSE(lies_in_frame(estimates[1].molecule, kFrame));
+  EXPECT_TRUE(lies_in_frame(estimates[1].molecule, kFrame));
+  EXPECT_FALSE(lies_in_frame(estimates[2].molecule, kFrame));
 }
 
 }  // namespace

@@ -5,6 +5,9 @@
 namespace sparseloc {
 namespace {
 
+/// In uncertainties, from the frame's edge.
+constexpr float kSurelyBeyond = 2;
+
 /// Neighbouring samples are so alike that every second one is enough to find the clusters.
 constexpr int kProposalStride = 2;
 
@@ -95,14 +98,14 @@ std::vector<Estimate> find_consensus(const std::vector<std::vector<Molecule>>& s
 bool shows_molecules_beyond(std::span<const Estimate> estimates, Size frame) {
   return std::ranges::any_of(estimates, [&](const Estimate& estimate) {
     return estimate.probability >= kLeastProbability &&
-           !lies_in_frame(estimate.molecule, frame, -2 * estimate.uncertainty);
+           !lies_in_frame(estimate.molecule, frame, -kSurelyBeyond * estimate.uncertainty);
   });
 }
 
 void bring_inside(Estimate& estimate, Size frame) {
   constexpr float kInset = 2 * kLeastUncertainty;
   Molecule& molecule = estimate.molecule;
-  if (!lies_in_frame(molecule, frame, -estimate.uncertainty)) return;
+  if (!lies_in_frame(molecule, frame, -kSurelyBeyond * estimate.uncertainty)) return;
   molecule.x = std::clamp(molecule.x, kInset, static_cast<float>(frame.width) - kInset);
   molecule.y = std::clamp(molecule.y, kInset, static_cast<float>(frame.height) - kInset);
 }

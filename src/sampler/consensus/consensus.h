@@ -44,8 +44,7 @@ bool lies_in_frame(Molecule molecule, Size frame, float margin = kLeastUncertain
 
 /// Whether the sample goes on beyond the frame.
 bool shows_molecules_beyond(std::span<const Estimate> estimates, Size frame);
-/// Where it does not, a molecule that lies within its uncertainty of the frame is most likely in it. This moves it
-/// there.
+/// Where it does not, a molecule that is not surely beyond the edge is most likely in the frame. This moves it there.
 void bring_inside(Estimate& estimate, Size frame);
 
 }  // namespace sparseloc
