@@ -27,8 +27,9 @@ PsfStack Calibration::psf_stack() const {
   return (pupil() ? pupil()->mean.stack(pixel_size_nm) : beads()->psf).stretched(beads() ? beads()->z_scale : 1);
 }
 
-TrackModel Calibration::track_model(std::optional<double> fixed_background) const {
-  const DepthPsf::UsualDepths usual = tracks ? tracks->usual_depths(measures_depth()) : DepthPsf::kMiddleHalf;
+TrackModel Calibration::track_model(std::optional<double> fixed_background, bool spots_are_apart) const {
+  DepthPsf::UsualDepths usual = tracks ? tracks->usual_depths(measures_depth()) : DepthPsf::kMiddleHalf;
+  usual.are_sparse = spots_are_apart;
   return {pupil() ? pupil()->field.tabulate(pupil()->mean, pixel_size_nm, beads() ? beads()->z_scale : 1, usual)
                   : DepthPsf(psf_stack(), usual),
           camera.noise, fixed_background, camera.banding, measures_depth()};

@@ -79,7 +79,7 @@ struct Calibration {
   bool measures_depth() const { return beads() != nullptr; }
   /// The PSF that the default solver uses, with the sample's depths; its mean, if it changes over the field.
   PsfStack psf_stack() const;
-  TrackModel track_model(std::optional<double> fixed_background) const;
+  TrackModel track_model(std::optional<double> fixed_background, bool spots_are_apart = false) const;
   /// The one that the fiducials' own shapes are relative to.
   DepthPsf fiducial_psf() const;
   /// How far above the coverslip the focus lies, if that was learned.

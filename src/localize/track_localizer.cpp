@@ -93,6 +93,9 @@ TrackLocalizer::TrackLocalizer(const Calibration& calibration, const SolverOptio
       options_(options),
       region_(region),
       model_(calibration.track_model(fixed_background)),
+      wide_model_(model_.measures_depth && !model_.psf.has_lobes()
+                      ? std::optional(calibration.track_model(fixed_background, true))
+                      : std::nullopt),
       priors_(options.independent_frames ? calibration.tracks.value().for_lone_frames() : calibration.tracks.value()),
       bead_psf_(calibration.scenery.fiducials.empty() ? model_.psf : calibration.fiducial_psf()),
       preparer_(calibration.camera, calibration.scenery, model_.psf.sigma(), &bead_psf_, calibration.measures_depth()),
@@ -190,9 +193,10 @@ TrackLocalizer::TileResult TrackLocalizer::fit_tile(const Tile& tile, std::span<
   for (const RawPart& raw : window)
     data.emplace_back(std::move(prepared.emplace_back(preparer_.prepare(raw, part)).data)).map =
         maps[raw.number - first];
-  const TrackModel model = model_.seen_from(part);
+  const bool sparse = is_sparse(model_, data);
+  const TrackModel model =
+      (wide_model_ && (sparse || are_spots_apart(model_, data)) ? *wide_model_ : model_).seen_from(part);
   const TrackPriors priors = priors_.seen_from(part);
-  const bool sparse = is_sparse(model, data);
   BlockFit fit(model, std::move(data), sparse ? BlockKind::sparse : BlockKind::dense);
   const uint64_t stream =
       2 * (static_cast<uint64_t>(part.y - region_.y) << 20 | static_cast<uint64_t>(part.x - region_.x));

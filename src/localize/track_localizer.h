@@ -52,6 +52,7 @@ class TrackLocalizer {
   SolverOptions options_;
   Rect region_;
   TrackModel model_;
+  std::optional<TrackModel> wide_model_;  ///< For spots that are apart, and whose shape gives z.
   TrackPriors priors_;
   DepthPsf bead_psf_;
   FramePreparer preparer_;

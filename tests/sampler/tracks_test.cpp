@@ -117,12 +117,16 @@ TEST(TrackPriors, CutsTheCoreForAllTrueDepths) {
 
 TEST(DepthPsf, KeepsMoreOfTheWingsWhereDepthsAreReported) {
   int wider = 0;
+  int wider_alone = 0;
   for (const double fwhm : {3.0, 3.5, 4.0, 4.5, 5.0, 5.5}) {
     const PsfStack stack = Pupil::ideal(fwhm).stack(100, 9, 1.5);
-    const int more = DepthPsf(stack, {0.25, 0.75, true}).core().side() - DepthPsf(stack).core().side();
+    const int more = DepthPsf(stack, {0.25, 0.75, true, false}).core().side() - DepthPsf(stack).core().side();
     EXPECT_GE(more, 0) << fwhm;
     wider += more > 0 ? 1 : 0;
+    wider_alone +=
+        DepthPsf(stack, {0.25, 0.75, true, true}).core().side() > DepthPsf(stack).core().side() + more ? 1 : 0;
   }
+  EXPECT_GT(wider_alone, 0);
   EXPECT_GT(wider, 0);
 }
 

@@ -33,11 +33,12 @@ struct Levels {
 
 DepthPsf::UsualDepths TrackPriors::usual_depths(bool has_true_depths) const {
   if (!depth) return DepthPsf::kMiddleHalf;
-  const DepthPsf::UsualDepths range = has_true_depths ? DepthPsf::UsualDepths{0, 1, true} : DepthPsf::kMiddleHalf;
+  const DepthPsf::UsualDepths range =
+      has_true_depths ? DepthPsf::UsualDepths{0, 1, true, false} : DepthPsf::kMiddleHalf;
   const auto share_at = [&](float fraction) {
     return std::clamp<double>(depth->quantile(fraction) / depth->high(), range.low, range.high);
   };
-  return {share_at(0.1F), share_at(0.9F), has_true_depths};
+  return {share_at(0.1F), share_at(0.9F), has_true_depths, false};
 }
 
 TrackPriors TrackPriors::seen_from(Rect region) const {

@@ -33,8 +33,9 @@ int core_side(const PsfStack& stack, DepthPsf::UsualDepths usual, bool has_lobes
   constexpr int kLargest = 6 * kBlock;
   constexpr double kMostLeft = 1.5e-4;
   constexpr double kMostShare = 0.15;
-  // The depth of a single spot shows mostly in its wings.
-  const double most_left = usual.are_reported && !has_lobes ? kMostLeft / 2 : kMostLeft;
+  // The depth of a single spot shows mostly in its wings, and so does the place of a wide one, unless neighbours
+  // drown them.
+  const double most_left = usual.are_reported && !has_lobes ? kMostLeft / (usual.are_sparse ? 8 : 2) : kMostLeft;
 
   int side = kBlock;
   for (const double share : {usual.low, 0.5, usual.high}) {

@@ -27,8 +27,9 @@ class DepthPsf {
     double low;
     double high;
     bool are_reported;
+    bool are_sparse;  ///< Whether the molecules mostly stand alone.
   };
-  static constexpr UsualDepths kMiddleHalf{0.25, 0.75, false};
+  static constexpr UsualDepths kMiddleHalf{0.25, 0.75, false, false};
 
   explicit DepthPsf(const PsfStack& stack, UsualDepths usual = kMiddleHalf) : DepthPsf({&stack, 1}, {}, usual) {}
   /// One stack for each zone. The middle one gives the responses.

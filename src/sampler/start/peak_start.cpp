@@ -11,15 +11,11 @@ constexpr float kSureScore = 5;
 
 }  // namespace
 
-bool is_sparse(const TrackModel& model, std::span<const FrameData> frames) {
+bool are_spots_apart(const TrackModel& model, std::span<const FrameData> frames) {
   // A molecule has this many others within ten widths, on average, when one in six touches another.
   constexpr double kMostNeighbours = 0.8;
   constexpr size_t kLooks = 3;
-  // A small field costs little anyway, and its few peaks would decide by chance.
-  constexpr float kLeastSigmas = 64;
   const float sigma = model.psf.sigma();
-  if (model.psf.has_lobes() || static_cast<float>(frames.front().pixels.area()) < square(kLeastSigmas * sigma))
-    return false;
   std::vector<FrameData> some(std::min(kLooks, frames.size()));
   for (size_t i = 0; i < some.size(); ++i) some[i] = frames[(2 * i + 1) * frames.size() / (2 * some.size())];
   const BlockFit fit(model, std::move(some), BlockKind::sparse);
@@ -34,6 +30,14 @@ bool is_sparse(const TrackModel& model, std::span<const FrameData> frames) {
     }
   }
   return neighbours < kMostNeighbours * count;
+}
+
+bool is_sparse(const TrackModel& model, std::span<const FrameData> frames) {
+  // A small field costs little anyway, and its few peaks would decide by chance.
+  constexpr float kLeastSigmas = 64;
+  return !model.psf.has_lobes() &&
+         static_cast<float>(frames.front().pixels.area()) >= square(kLeastSigmas * model.psf.sigma()) &&
+         are_spots_apart(model, frames);
 }
 
 std::vector<Track> start_from_peaks(BlockFit& fit, const TrackPriors& priors) {

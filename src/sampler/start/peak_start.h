@@ -5,6 +5,9 @@
 
 namespace sparseloc {
 
+/// Whether few of the peaks in a few of the frames have another near them.
+bool are_spots_apart(const TrackModel& model, std::span<const FrameData> frames);
+
 /// Whether most molecules of these frames lie far from all others.
 bool is_sparse(const TrackModel& model, std::span<const FrameData> frames);
 
