@@ -167,6 +167,26 @@ TEST_F(Linking, LearnsTheStepsAndHowLongMoleculesStay) {
   EXPECT_NEAR(learned.steps.shares[8], 0.5, 0.12);
 }
 
+TEST_F(Linking, LearnsNoWideBlurFromSharpMoleculesThatTakeOverFromANeighbour) {
+  constexpr float kGap = 5;
+  SpotRun run{ByFrame<Estimate>(200), size_t{400} * 400};
+  for (int molecule = 0; molecule < 300; ++molecule) {
+    Molecule at{400 * random_.uniform(), 400 * random_.uniform(), 4000};
+    const int first = random_.below(190);
+    for (int frame = first; frame < first + 9; ++frame) {
+      at = {at.x + random_.normal(), at.y + random_.normal(), at.light};
+      const float share = molecule % 5 == 0 && frame == first + 4 ? 0.5F : 1;
+      run.pieces[frame].push_back(spot(at.x, at.y, share * at.light));
+      if (share == 1) continue;
+      at.x += kGap * (0.5F + 0.5F * random_.uniform());
+      run.pieces[frame].push_back(spot(at.x, at.y, share * at.light));
+    }
+  }
+  // Brownian motion during the exposure has a quarter of the variance of a step, and a spot's halves about as much of
+  // its own.
+  EXPECT_LT(fit_motion({&run, 1}, model_, priors_, 100).blur, 0.6);
+}
+
 TEST(SlowStepSigns, ShowMoleculesThatAreTooSlowForRelays) {
   for (const double step : {0.0, 22.0}) {
     const TruthMovie movie({.structure = {Scene::uniform},

@@ -19,6 +19,15 @@ struct MotionCounts {
   double chances_to_split = 2;
   double scatter = 1;  ///< In units of `blur_scale`.
 
+  /// The pieces' scatter is mostly geometry, and only a movie with many of them can improve on the usual one. Where
+  /// they are few, most are neighbours that were joined by mistake, which would widen the blur until more are.
+  double blur() const {
+    constexpr double kUsualBlur = 0.35;
+    constexpr double kUsualPiecesPerSighting = 0.2;
+    const double usual_pieces = kUsualPiecesPerSighting * static_cast<double>(lights.size());
+    return (scatter / 2 + kUsualBlur * usual_pieces) / (further_pieces + usual_pieces);
+  }
+
   void add(const ByFrame<Sighting>& frames, const MovingModel& model) {
     for (size_t frame = 0; frame < frames.size(); ++frame) {
       for (const Sighting& sighting : frames[frame]) {
@@ -99,7 +108,7 @@ MotionPriors fit_motion(std::span<const SpotRun> runs, const TrackModel& model, 
     motion.stays = static_cast<float>(std::clamp(counts.links / (counts.links + counts.ends), 0.1, 0.97));
     motion.flicker = static_cast<float>(std::clamp(quantile(counts.changes, 0.5) / kMedianOfNormal, 0.1, 1.0));
     motion.splits = static_cast<float>(std::clamp(counts.further_pieces / counts.chances_to_split, 0.001, 0.8));
-    motion.blur = static_cast<float>(std::clamp(counts.scatter / (2 * counts.further_pieces), 0.25, 1.0));
+    motion.blur = static_cast<float>(std::clamp(counts.blur(), 0.25, 1.0));
     log_debug(
         "motion, round {}: stays {:.2f}, flicker {:.2f}, splits {:.2f}, blur {:.2f}, switching {:.3f}, shares {:.2f}",
         round + 1, motion.stays, motion.flicker, motion.splits, motion.blur, motion.steps.switching,
