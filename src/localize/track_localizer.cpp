@@ -193,9 +193,10 @@ TrackLocalizer::TileResult TrackLocalizer::fit_tile(const Tile& tile, std::span<
   for (const RawPart& raw : window)
     data.emplace_back(std::move(prepared.emplace_back(preparer_.prepare(raw, part)).data)).map =
         maps[raw.number - first];
-  const bool sparse = is_sparse(model_, data);
-  const TrackModel model =
-      (wide_model_ && (sparse || are_spots_apart(model_, data)) ? *wide_model_ : model_).seen_from(part);
+  const bool is_large = may_be_sparse(model_, part.size());
+  const bool apart = (is_large || wide_model_) && are_spots_apart(model_, data);
+  const bool sparse = is_large && apart;
+  const TrackModel model = (wide_model_ && apart ? *wide_model_ : model_).seen_from(part);
   const TrackPriors priors = priors_.seen_from(part);
   BlockFit fit(model, std::move(data), sparse ? BlockKind::sparse : BlockKind::dense);
   const uint64_t stream =

@@ -104,7 +104,6 @@ float DirectFit::improve(Track& track, int steps, float least_light) {
   float rise = 0;
   for (int step = 0;; ++step) {
     const TableCell cell = core.cell(track.place, patch_);
-
     kernels().blend_patch(cell, side, patch_.row(0));
     // Each frame's light is best first, so that the slopes need only allow for how it would follow.
     double squares = 0;

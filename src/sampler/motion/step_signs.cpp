@@ -56,23 +56,20 @@ void StepSigns::add_relays(std::span<const Track> tracks, int frames, float psf_
   constexpr int kChanceGap = 4;
   // The sampler cuts a still molecule now and then too. Where molecules last long, those cuts may be most of the ends.
   constexpr double kCutsPerFrame = 0.08;
-  float reach = psf_sigma;
-  for (Tally& tally : relays_) {
-    reach *= 2;
-    for (const Track& track : tracks) {
-      tally.cases += kCutsPerFrame * track.frames.length();
-      if (track.frames.last + kChanceGap >= frames) continue;
-      // In a heap the chain swaps one track for another all the time, while the light stands still.
-      if (ends_in_heap(track, tracks, psf_sigma)) {
-        tally.add(false, false);
-        continue;
-      }
-      // Two tracks often share the frame in which the molecule is between them.
-      const auto is_followed_in = [&](int frame) {
-        return std::ranges::any_of(tracks, [&](const Track& next) {
-          return next.frames.contains(frame) && next.frames.first >= frame - 1 && are_within(track, next, reach);
-        });
-      };
+  for (const Track& track : tracks) {
+    for (Tally& tally : relays_) tally.cases += kCutsPerFrame * track.frames.length();
+    if (track.frames.last + kChanceGap >= frames) continue;
+    // In a heap the chain swaps one track for another all the time, while the light stands still.
+    const bool is_in_heap = ends_in_heap(track, tracks, psf_sigma);
+    float reach = psf_sigma;
+    // Two tracks often share the frame in which the molecule is between them.
+    const auto is_followed_in = [&](int frame) {
+      return !is_in_heap && std::ranges::any_of(tracks, [&](const Track& next) {
+        return next.frames.contains(frame) && next.frames.first >= frame - 1 && are_within(track, next, reach);
+      });
+    };
+    for (Tally& tally : relays_) {
+      reach *= 2;
       tally.add(is_followed_in(track.frames.last + 1), is_followed_in(track.frames.last + kChanceGap));
     }
   }

@@ -32,12 +32,10 @@ bool are_spots_apart(const TrackModel& model, std::span<const FrameData> frames)
   return neighbours < kMostNeighbours * count;
 }
 
-bool is_sparse(const TrackModel& model, std::span<const FrameData> frames) {
+bool may_be_sparse(const TrackModel& model, Size size) {
   // A small field costs little anyway, and its few peaks would decide by chance.
   constexpr float kLeastSigmas = 64;
-  return !model.psf.has_lobes() &&
-         static_cast<float>(frames.front().pixels.area()) >= square(kLeastSigmas * model.psf.sigma()) &&
-         are_spots_apart(model, frames);
+  return !model.psf.has_lobes() && static_cast<float>(size.area()) >= square(kLeastSigmas * model.psf.sigma());
 }
 
 std::vector<Track> start_from_peaks(BlockFit& fit, const TrackPriors& priors) {
