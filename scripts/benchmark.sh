@@ -1,9 +1,11 @@
 #!/usr/bin/env bash
 # Measures accuracy, speed and memory against their targets, and prints the tables of docs/benchmarks.md.
-# Usage: benchmark.sh [survey|tables|real|paper|default|samples|tracks|motion|depth|camera|speed|scale|figures|kernels]...
+# Usage: benchmark.sh [SECTION]..., by default all that `sections` names.
 source "$(dirname "$0")/setup.sh"
 
+sections=(survey tables real paper default samples tracks motion depth release camera speed scale figures kernels)
 survey=$root/../shared/survey/survey
+last_release=6bd1c69
 
 has_survey() {
   if [[ ! -x $survey ]]; then
@@ -43,17 +45,29 @@ tables_section() {
     END { exit met != 5 }'
 }
 
+release_section() {
+  local source=$build/release-$last_release
+  if ! git -C "$root" cat-file -e "$last_release" 2>/dev/null; then
+    echo "The comparison with the last release is left out: this checkout lacks its commit."
+    return
+  fi
+  mkdir -p "$source" && git -C "$root" archive "$last_release" | tar -x -C "$source" &&
+    root=$source build_in "$source/build" &&
+    SPARSELOC_RELEASE=$source/build/sparseloc "$build/tests/sparseloc_benchmarks" release
+}
+
 build_with_tests
-(($#)) || set -- survey tables real paper default samples tracks motion depth camera speed scale figures kernels
+(($#)) || set -- "${sections[@]}"
 status=0
 for section; do
-  if [[ $section == camera ]] && has_survey; then
-    run_survey camera-512 || status=1
-    export SPARSELOC_CAMERA_512=$build/survey/camera-512
+  if [[ $section =~ camera|release && ! -v SPARSELOC_SURVEY ]] && has_survey; then
+    run_survey camera-512 astigmatic-512 || status=1
+    export SPARSELOC_SURVEY=$build/survey
   fi
   case $section in
     survey) ! has_survey || survey_section || status=1 ;;
     tables) ! has_survey || tables_section || status=1 ;;
+    release) release_section || status=1 ;;
     kernels) "$build/tests/sparseloc_kernel_benchmarks" ;;
     *) "$build/tests/sparseloc_benchmarks" "$section" || status=1 ;;
   esac

@@ -69,6 +69,7 @@ void bench_motion(Bench& bench);
 void bench_depth(Bench& bench);
 void bench_speed(Bench& bench);
 void bench_camera(Bench& bench);
+void bench_release(Bench& bench);
 void bench_real(Bench& bench);
 void bench_scale(Bench& bench);
 void bench_figures(Bench& bench);

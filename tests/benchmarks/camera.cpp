@@ -70,8 +70,8 @@ void seams(Bench& bench, const std::vector<Localization>& rows, const std::vecto
 void bench_camera(Bench& bench) {
   Bench::heading("A camera's whole field", {"Measure", "Figure"});
   // scripts/benchmark.sh has the survey make its own movie, where it can.
-  const char* surveyed = std::getenv("SPARSELOC_CAMERA_512");
-  const std::string folder = surveyed != nullptr ? surveyed : camera_movie(bench);
+  const char* surveyed = std::getenv("SPARSELOC_SURVEY");
+  const std::string folder = surveyed != nullptr ? std::string(surveyed) + "/camera-512" : camera_movie(bench);
   const std::vector<Localization> truth = read_table(folder + "/truth.csv").rows;
   for (const auto& [effort, most_units, least] : {std::tuple("quick", 80, 96.0), {"normal", 160, 97.5}}) {
     std::vector<double> units;
