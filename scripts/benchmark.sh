@@ -33,6 +33,8 @@ survey_section() {
   run_survey long-events bleaching touching-beads widefield-start drifting-cell haze deep-haze banding very-bright \
     field-aberrations origami deep || missed=1
   run_survey deep -- --na 1.3 --wavelength 670 --sample-index 1.335 || missed=1
+  # These have no target, so that they stay seeds that the model was not developed on.
+  run_survey 501:520 awkward-501:510 paint-501:505 live-501:505 || true
   return "$missed"
 }
 
