@@ -77,28 +77,49 @@ TEST_F(SlowHardMovies, ABrightCrowdLeavesOnlyNoise) {
   EXPECT_LT(Json::parse(contents("out/run.json")).at("residual").at("on_molecules"), 1.2);
 }
 
+/// The peaks of a band-passed frame that `counts` accepts, as rows of that frame.
+void add_peaks(const Image& band, FrameNumber frame, const std::function<bool(int x, int y)>& counts,
+               std::vector<Localization>& peaks) {
+  for (int y = 1; y + 1 < band.height(); ++y) {
+    for (int x = 1; x + 1 < band.width(); ++x) {
+      if (counts(x, y) && is_local_peak(band, {x, y}))
+        peaks.push_back({.frame = frame, .x_nm = 160 * (x + 0.5), .y_nm = 160 * (y + 0.5)});
+    }
+  }
+}
+
 TEST_F(SlowHardMovies, RealDyesThatStayLitAndBleach) {
   const Path real = data_dir() / "real/bleaching.tif";
   if (!exists(real)) GTEST_SKIP() << real << " is absent";
   EXPECT_THAT(run_ok({"localize", real, "-o", dir_ / "out", "--pixel-size", "160"}).err,
               ::testing::Not(HasSubstr("probably false")));
   // The obvious spots are the peaks of a band-pass filter that stand 8 times above its noise.
-  std::vector<Localization> spots;
+  constexpr int kStretch = 25;
+  std::vector<Localization> obvious;
+  std::vector<Image> means;
   FrameNumber number = 0;
   for (const Image& frame : frames_of(Movie({real}))) {
-    ++number;
+    if (number++ % kStretch == 0) means.emplace_back(frame.size());
     Image band = blur(frame, 1);
     add_scaled(band, blur(frame, 3), -1);
     const double noise = (quantile(band.values(), 0.75) - quantile(band.values(), 0.25)) / 1.35;
-    for (int y = 1; y + 1 < band.height(); ++y) {
-      for (int x = 1; x + 1 < band.width(); ++x) {
-        if (band(x, y) > 8 * noise && is_local_peak(band, {x, y}))
-          spots.push_back({.frame = number, .x_nm = 160 * (x + 0.5), .y_nm = 160 * (y + 0.5)});
-      }
-    }
+    add_peaks(
+        band, number, [&](int x, int y) { return band(x, y) > 8 * noise; }, obvious);
+    add_scaled(means.back(), band, static_cast<float>(1 / (noise * kStretch)));
   }
-  ASSERT_GT(spots.size(), 6000U);
-  EXPECT_GT(score_at(rows("out"), spots, 320).recall(), 95);
+  ASSERT_GT(obvious.size(), 6000U);
+  EXPECT_GT(score_at(rows("out"), obvious, 320).recall(), 95);
+  // Dimmer ones show in the mean of a stretch, and are no background if they have bleached by the end.
+  std::vector<Localization> dim;
+  for (int stretch = 0; stretch < std::ssize(means); ++stretch) {
+    const Image& mean = means[stretch];
+    const auto is_dim_dye = [&](int x, int y) {
+      return mean(x, y) > 5 && mean(x, y) < 8 && means.back()(x, y) < mean(x, y) / 3;
+    };
+    add_peaks(mean, stretch * kStretch + kStretch / 2 + 1, is_dim_dye, dim);
+  }
+  ASSERT_GT(dim.size(), 50U);
+  EXPECT_GT(score_at(rows("out"), dim, 320).recall(), 67);
 }
 
 TEST_F(SlowHardMovies, AFewFramesOfAWideFieldTeachThePsf) {

@@ -182,15 +182,22 @@ Leftovers leftovers_of(Chains& chains, int first, int end, const Scenery& scener
 /// What the leftovers would add to a map.
 Image change_by(const Leftovers& left, double psf_sigma) {
   StaticLight light = left.sums.result(psf_sigma);
-
   if (left.may_hold_dyes) light.pass_over_spots({0, left.variance, left.variance}, psf_sigma);
   return denoise(light.levels, light.weights);
 }
 
-/// Adds the leftovers to these maps; or makes a first one of them, if they have detail.
-void absorb(const Leftovers& left, double psf_sigma, std::span<BackgroundHistory::Epoch> epochs, Scenery& scenery) {
-  Image change = change_by(left, psf_sigma);
-  const float variance = left.variance;
+/// A dim molecule that lasts is lit early or late, and background is there at both times.
+void keep_what_both_show(std::span<const Leftovers> halves, double psf_sigma, Image& change) {
+  if (halves.empty() || !(halves.front().variance > 0 && halves.back().variance > 0)) return;
+  const Image early = change_by(halves.front(), psf_sigma);
+  const Image late = change_by(halves.back(), psf_sigma);
+  for (size_t i = 0; i < change.area(); ++i)
+    change[i] = std::min(change[i], std::max(2 * std::min(early[i], late[i]), 0.0F));
+}
+
+/// Adds a change to these maps; or makes a first one of it, if it has detail.
+void absorb(Image change, float variance, double psf_sigma, std::span<BackgroundHistory::Epoch> epochs,
+            Scenery& scenery) {
   for (BackgroundHistory::Epoch& epoch : epochs) {
     add_scaled(epoch.levels, change);
     epoch.levels = as_stored(std::move(epoch.levels), variance);
@@ -243,6 +250,7 @@ double refine_once(const Sample& sample, Calibration& calibration, double& work_
     const std::vector<Piece> pieces =
         pieces_to_refine(sample.stretch(epoch, epochs).runs(runs_per_epoch, kRunLength), scenery, model.psf.sigma());
     Leftovers all{LeftoverSums(scenery.background.extent.size())};
+    std::vector<Leftovers> halves(scenery.spot_frames > kRunLength ? 2 : 0, all);
     const auto work = [&] { return all.rows * square(model.psf.core().side()); };
     for (size_t first = 0; first < pieces.size() && work() < work_left / (epochs - epoch); first += kBatch) {
       if (pulse.is_due()) log_info("learning the background: piece {} of at most {}", first + 1, pieces.size());
@@ -253,14 +261,21 @@ double refine_once(const Sample& sample, Calibration& calibration, double& work_
         std::vector<std::pair<Leftovers, Rect>> parts;
         parts.reserve(chains.count());
         for (int chain = 0; chain < chains.count(); ++chain) parts.push_back(leftovers_of(chains, chain, scenery));
-        return [&all, parts = std::move(parts)] {
-          for (const auto& [left, place] : parts) all.add(left, place);
+        const bool is_late = pieces[first + i].run.first >= pieces[pieces.size() / 2].run.first;
+        return [&all, &halves, is_late, parts = std::move(parts)] {
+          for (const auto& [left, place] : parts) {
+            all.add(left, place);
+            if (!halves.empty()) (is_late ? halves.back() : halves.front()).add(left, place);
+          }
         };
       });
     }
     work_left -= work();
     if (!(all.variance > 0)) continue;
-    absorb(all, model.psf.sigma(), std::span(scenery.background.epochs).subspan(epoch, 1), scenery);
+    const double sigma = model.psf.sigma();
+    Image change = change_by(all, sigma);
+    keep_what_both_show(halves, sigma, change);
+    absorb(std::move(change), all.variance, sigma, std::span(scenery.background.epochs).subspan(epoch, 1), scenery);
     share = std::max(share, all.handed_rows / (all.rows + 1));
   }
   log_debug("{:.1f}% of the rows stood in for background", 100 * share);
@@ -312,7 +327,8 @@ double improve_background(Chains& chains, Scenery& scenery) {
   if (scenery.beads_alone) return 0;
   const Leftovers all = leftovers_of(chains, 0, chains.count(), scenery);
   const double share = all.handed_rows / (all.rows + 1);
-  absorb(all, chains.model.psf.sigma(), scenery.background.epochs, scenery);
+  const double sigma = chains.model.psf.sigma();
+  absorb(change_by(all, sigma), all.variance, sigma, scenery.background.epochs, scenery);
   if (scenery.background.epochs.empty()) return 0;
   chains.renew_maps(
       [&](const Track& track, int chain) { return is_handed_to_map(track, chains, chain, scenery.spot_frames); });
