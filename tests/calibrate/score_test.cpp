@@ -130,9 +130,10 @@ TEST(TrackKind, AFaintSpotIsInDoubtOnTheEdgeAndAmongLastingMolecules) {
   const TrackEvidence blink{1, psf.sigma(), 900, 5, psf.sigma()};
   EXPECT_EQ(kind_of(blink, brief), TrackKind::molecule);
   EXPECT_EQ(kind_of(blink, lasting), TrackKind::stand_in);
-  EXPECT_EQ(kind_of({20, psf.sigma(), 900, 15, psf.sigma(), false}, lasting), TrackKind::molecule);
-  EXPECT_EQ(kind_of({20, psf.sigma(), 900, 15, psf.sigma(), true}, lasting), TrackKind::stand_in);
-  EXPECT_EQ(kind_of({20, psf.sigma(), 5000, 50, psf.sigma(), true}, lasting), TrackKind::molecule);
+  EXPECT_EQ(kind_of({20, psf.sigma(), 900, 15, psf.sigma(), 1.5F * psf.sigma()}, lasting), TrackKind::molecule);
+  EXPECT_EQ(kind_of({20, psf.sigma(), 900, 15, psf.sigma(), 0.5F * psf.sigma()}, lasting), TrackKind::stand_in);
+  EXPECT_EQ(kind_of({20, 2 * psf.sigma(), 900, 15, psf.sigma(), 1.5F * psf.sigma()}, lasting), TrackKind::stand_in);
+  EXPECT_EQ(kind_of({20, psf.sigma(), 5000, 50, psf.sigma(), 0.5F * psf.sigma()}, lasting), TrackKind::molecule);
 }
 
 TEST(Haze, IsToldByEachTracksOwnLightAndWidth) {

@@ -153,9 +153,12 @@ void rule_out(std::vector<std::vector<Estimate>>& frames, const TrackPriors& pri
   constexpr float kLeastShown = 0.75F;
   for (const std::vector<Estimate*>& track : tracks_among(frames)) {
     const Estimate& best = *std::ranges::max(track, {}, &Estimate::significance);
-    const TrackKind kind = kind_of({static_cast<int>(track.size()), best.width, best.molecule.light, best.significance,
-                                    psf_sigma, cut_to && !lies_in_frame(best.molecule, *cut_to, psf_sigma)},
-                                   priors);
+    const Molecule& at = best.molecule;
+    const float to_edge = cut_to ? std::min({at.x, at.y, static_cast<float>(cut_to->width) - at.x,
+                                             static_cast<float>(cut_to->height) - at.y})
+                                 : INFINITY;
+    const TrackKind kind =
+        kind_of({static_cast<int>(track.size()), best.width, at.light, best.significance, psf_sigma, to_edge}, priors);
     for (Estimate* estimate : track) {
       estimate->is_haze = kind == TrackKind::haze;
       if (kind == TrackKind::stand_in || estimate->significance < kLeastShown) estimate->probability = 0;

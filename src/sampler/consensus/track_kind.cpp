@@ -30,7 +30,7 @@ TrackKind kind_of(const TrackEvidence& track, const TrackPriors& priors) {
     return TrackKind::haze;
   const float share = track.light / priors.typical_light();
   // The tails of a molecule beyond the edge look like a faint one on it.
-  if (track.is_cut && share < kFaintShare) return TrackKind::stand_in;
+  if (track.is_cut() && share < kFaintShare) return TrackKind::stand_in;
   const float brief_share = std::max(priors.has_haze ? kBriefShare : 0, faint_share_of_brief(priors.stays_later));
   const bool is_odd = share < (track.length >= 3 ? kFaintShare : brief_share);
   // The background's errors are broad, so they pass for a wide spot more easily than for a sharp one.

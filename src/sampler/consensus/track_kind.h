@@ -23,12 +23,14 @@ inline float faint_share_of_brief(float stays) { return kFaintShare * std::pow(s
 /// What a track's kind is told by.
 struct TrackEvidence {
   int length = 0;
-  float width = 0;         ///< Of its spot.
-  float light = 0;         ///< In its brightest frame.
-  float significance = 0;  ///< There, as `BlockFit` gives it.
-  float focus_width = 1;   ///< Of a spot in focus.
-  bool is_cut = false;     ///< The frame's edge hides one of its flanks, and there are molecules beyond.
+  float width = 0;           ///< Of its spot.
+  float light = 0;           ///< In its brightest frame.
+  float significance = 0;    ///< There, as `BlockFit` gives it.
+  float focus_width = 1;     ///< Of a spot in focus.
+  float to_edge = INFINITY;  ///< From its centre to the frame's edge, if there are molecules beyond that.
 
+  /// Whether the edge hides one of its flanks.
+  bool is_cut() const { return to_edge < width; }
   bool is_wide() const { return width > 1.5F * focus_width; }
   /// Its light, were it a spot in focus on the same patch of haze. Seeing it again in later frames counts for more.
   float light_against_haze() const {
