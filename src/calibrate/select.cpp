@@ -60,25 +60,23 @@ struct Part {
   bool (*remove)(Calibration&);
 };
 
-constexpr std::array<Part, 3> kParts{
-    {{"the background map",
-      [](Calibration& model) {
-        // Beads always need a map, for their halos.
-        Scenery& scenery = model.scenery;
-        return scenery.fiducials.empty() && !std::exchange(scenery.background, {{}, scenery.region}).epochs.empty();
-      }},
-     {"the PSF's change over the field",
-      [](Calibration& model) {
-        if (!model.varies_over_field()) return false;
-        model.set_pupil(LearnedPupil{model.pupil()->mean});
-        return true;
-      }},
-     {"the PSF over depth", [](Calibration& model) {
-        if (!model.pupil() || model.beads()) return false;
-        model.set_pupil({});
-        model.tracks = model.tracks.value().without_depth();
-        return true;
-      }}}};
+constexpr Part kMap{
+    "the background map", [](Calibration& model) {
+      // Beads always need a map, for their halos.
+      Scenery& scenery = model.scenery;
+      return scenery.fiducials.empty() && !std::exchange(scenery.background, {{}, scenery.region}).epochs.empty();
+    }};
+constexpr Part kFieldChange{"the PSF's change over the field", [](Calibration& model) {
+                              if (!model.varies_over_field()) return false;
+                              model.set_pupil(LearnedPupil{model.pupil()->mean});
+                              return true;
+                            }};
+constexpr Part kDepth{"the PSF over depth", [](Calibration& model) {
+                        if (!model.pupil() || model.beads()) return false;
+                        model.set_pupil({});
+                        model.tracks = model.tracks.value().without_depth();
+                        return true;
+                      }};
 
 /// Holds rivals against the present model, whose score it remembers.
 class Contest {
@@ -187,8 +185,11 @@ bool learn_and_prune(const TrackLearning& task, std::span<const FrameRange> judg
   log_info("checking which parts of the model the movie needs");
   // A map that makes no difference to the frames has made none to the priors. That of a wide field of moving molecules
   // may have yet to be learned.
-  if (learner.sees_whole_field() || !calibration.tracks.value().motion) contest.prune(kParts.front());
-  for (const Part& part : std::span(kParts).subspan(1)) has_changed |= contest.prune(part);
+  const bool do_move = calibration.tracks.value().motion.has_value();
+  if (learner.sees_whole_field() || !do_move) contest.prune(kMap);
+  has_changed |= contest.prune(kFieldChange);
+  // Blur widens a spot as depth does, and frames that are fitted alone score as well with two rows for it.
+  if (!do_move) has_changed |= contest.prune(kDepth);
   if (has_changed) learner.settle();
   const bool has_own_map = learner.sees_whole_field() && !calibration.scenery.background.epochs.empty();
   constexpr int kRunsForAMap = 8;
@@ -235,8 +236,7 @@ void select_model(const FirstLook& look, const CalibrationOptions& options, Came
       options.fwhm_nm};
   if (is_saved) {
     refine_background(sample, calibration);
-    Contest({all.source(), pieces_to_judge(task, judged, 4, calibration), fixed_background}, calibration)
-        .prune(kParts.front());
+    Contest({all.source(), pieces_to_judge(task, judged, 4, calibration), fixed_background}, calibration).prune(kMap);
     return;
   }
   const bool with_pupil = may_learn_pupil(look, options, calibration);

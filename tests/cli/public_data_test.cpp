@@ -117,6 +117,22 @@ TEST_F(PublicData, SlowOrdinaryAccidentsDoNoHarm) {
   }
 }
 
+TEST_F(PublicData, SlowRealMovingMoleculesGetOneRowEach) {
+  localize_file("real/tracking", 160);
+  const std::vector<Localization> all = rows("out");
+  const auto with_neighbour = [&](int frames_later) {
+    return static_cast<double>(std::ranges::count_if(all, [&](const Localization& row) {
+      return std::ranges::any_of(all, [&](const Localization& other) {
+        return other.frame == (row.frame - 1 + frames_later) % 100 + 1 && &other != &row &&
+               std::hypot(other.x_nm - row.x_nm, other.y_nm - row.y_nm) < 320;
+      });
+    }));
+  };
+  ASSERT_GT(all.size(), 5000U);
+  // Half the movie away, neighbours are there by chance alone.
+  EXPECT_LT(with_neighbour(0), 1.2 * with_neighbour(50));
+}
+
 TEST_F(PublicData, SlowOtherPeoplesMoviesNeedOnlyThePixelSize) {
   for (const std::string name : {"outside/picasso-sparse", "outside/picasso-origami"}) {
     const Json spots = localize_file(name, 130)["plain_spots"];
