@@ -37,7 +37,8 @@ void compare(Bench& bench, const std::string& release, const Comparison& one) {
   const double released_score = one.score(bench / "release");
   Bench::row({fmt::format("`{}`", one.name), fmt::format("{:.1f}", quantile(seconds, 0.5)),
               bench.at_most(quantile(ratios, 0.5), one.most_time, 2), one.measure,
-              one.least_score ? bench.at_least(score, *one.least_score) : bench.at_most(score, released_score, 2),
+              one.least_score ? bench.at_least(score, *one.least_score)
+                              : bench.at_most(score, std::floor(100 * released_score) / 100, 2),
               fmt::format("{:.2f}", released_score)});
 }
 
