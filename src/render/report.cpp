@@ -171,14 +171,16 @@ std::optional<Widefield> ReportExtras::widefield() const {
                     cell * views->widefield.height()}};
 }
 
-std::string make_report(const TableSummary& summary, const ViewerRows& rows, const Canvas& canvas, const FrcCurve& frc,
-                        const ReportExtras& extras) {
-  std::string page = warning_list(extras.warnings);
+void write_report(const Path& path, const TableSummary& summary, const ViewerRows& rows, const Canvas& canvas,
+                  const FrcCurve& frc, const ReportExtras& extras) {
+  AtomicFile output(path);
+  std::string page = page_start(extras.title) + warning_list(extras.warnings);
   for (const std::string& note : extras.notes) page += fmt::format("<p>Note: {}.</p>\n", escape_html(note));
   page += fmt::format("<p><b>{}</b> molecules.</p>\n", summary.rows());
   for (const std::string& line : extras.audit) page += fmt::format("<p>{}</p>\n", escape_html(line));
-  page += viewer_section(rows, extras.widefield());
-  page += section("Images", images(canvas, summary, extras.views));
+  output.file().write(page);
+  write_viewer(rows, extras.widefield(), output.file());
+  page = section("Images", images(canvas, summary, extras.views));
   page += section("One frame", extras.views ? example_frame(*extras.views) : "");
   page += section("Molecules", molecules(summary));
   page += section("Motion", extras.motion ? step_lengths(extras.motion->counts) : "");
@@ -190,7 +192,8 @@ std::string make_report(const TableSummary& summary, const ViewerRows& rows, con
   }
   page +=
       section("Resolution", ring_correlation(frc) + (extras.drift ? drift_curve(*extras.drift, summary.frames()) : ""));
-  return html_page(extras.title, page + parameter_table(extras.parameters));
+  output.file().write(page + parameter_table(extras.parameters) + kPageEnd);
+  output.commit();
 }
 
 }  // namespace sparseloc

@@ -39,7 +39,7 @@ struct ReportExtras {
 };
 
 /// One self-contained HTML page. It holds no times or dates, so equal runs give equal pages.
-std::string make_report(const TableSummary& summary, const ViewerRows& rows, const Canvas& canvas, const FrcCurve& frc,
-                        const ReportExtras& extras);
+void write_report(const Path& path, const TableSummary& summary, const ViewerRows& rows, const Canvas& canvas,
+                  const FrcCurve& frc, const ReportExtras& extras);
 
 }  // namespace sparseloc

@@ -21,15 +21,19 @@ constexpr std::string_view kStyle =
 
 }  // namespace
 
-std::string html_page(const std::string& title, const std::string& content) {
+std::string page_start(const std::string& title) {
   return fmt::format(
       "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n"
       "<meta name=\"viewport\" content=\"width=device-width\">\n"
       "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src "
       "'unsafe-inline'; script-src 'unsafe-inline'\">\n"
       "<title>sparseloc: {0}</title>\n<style>{1}</style>\n</head>\n<body>\n<h1>sparseloc: "
-      "{0}</h1>\n{2}</body>\n</html>\n",
-      escape_html(title), kStyle, content);
+      "{0}</h1>\n",
+      escape_html(title), kStyle);
+}
+
+std::string html_page(const std::string& title, const std::string& content) {
+  return page_start(title) + content + kPageEnd;
 }
 
 std::string warning_list(const std::vector<std::string>& warnings) {

@@ -10,6 +10,9 @@ namespace sparseloc {
 
 /// A whole page, which may load nothing from elsewhere. `title` is text.
 std::string html_page(const std::string& title, const std::string& content);
+/// What that has before and after its content.
+std::string page_start(const std::string& title);
+inline constexpr const char* kPageEnd = "</body>\n</html>\n";
 /// These two take text.
 std::string warning_list(const std::vector<std::string>& warnings);
 std::string verdict_with_warnings(const std::string& verdict, const std::vector<std::string>& warnings);

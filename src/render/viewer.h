@@ -1,5 +1,6 @@
 #pragma once
 
+#include "io/file/scratch.h"
 #include "io/table/table.h"
 #include "render/canvas.h"
 #include "render/picture.h"
@@ -12,23 +13,20 @@ class ViewerRows {
   /// They take 23 MB of the page.
   static constexpr size_t kMostRows = 1'000'000;
 
-  ViewerRows(Field field, FrameRange frames, ColumnSet columns) : field_(field), frames_(frames), columns_(columns) {}
+  /// All but the first few wait in a nameless file in `folder`.
+  ViewerRows(const Path& folder, Field field, FrameRange frames, ColumnSet columns);
 
   void add(const Localization& row);
 
   /// As JSON, for viewer/rows.js.
   std::string describe() const;
   /// Three bytes each for x, y, the frame, z and a hash of the track, and two for the uncertainty; the low byte first.
-  /// All bits are set where a row has no such number.
-  std::string pack() const;
-  bool empty() const { return kept_.empty(); }
+  /// All bits are set where a row has no such number. They are written in base 64.
+  void write_packed(const File& page) const;
+  bool empty() const { return kept_ == 0; }
 
  private:
-  static constexpr size_t kRowBytes = 17;
-  struct Kept {
-    uint16_t lot;
-    std::array<char, kRowBytes> bytes;
-  };
+  static constexpr uint32_t kLots = 1 << 16;
 
   double step_nm() const;
   int frame_step() const;
@@ -37,8 +35,12 @@ class ViewerRows {
   FrameRange frames_;
   ColumnSet columns_;
   int64_t seen_ = 0;
-  uint32_t lots_kept_ = 1 << 16;  ///< Each row draws one of that many lots at first, and those below this are kept.
-  std::vector<Kept> kept_;
+  size_t kept_ = 0;
+  uint32_t lots_kept_ = kLots;  ///< Each row draws a lot, and those below this are kept.
+  std::vector<uint32_t> rows_by_lot_;
+  std::string batch_;  ///< Of each row, two bytes for its lot, and then its own.
+  Scratch scratch_;
+  std::vector<Scratch::Piece> batches_;
 };
 
 struct Widefield {
@@ -46,7 +48,7 @@ struct Widefield {
   Field field;
 };
 
-/// The part of a page in which the rows can be explored. It stays hidden without JavaScript.
-std::string viewer_section(const ViewerRows& rows, const std::optional<Widefield>& widefield);
+/// Writes the part of a page in which the rows can be explored. It stays hidden without JavaScript.
+void write_viewer(const ViewerRows& rows, const std::optional<Widefield>& widefield, const File& page);
 
 }  // namespace sparseloc

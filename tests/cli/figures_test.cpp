@@ -3,6 +3,7 @@
 #include "cli/program.h"
 #include "io/file/json.h"
 #include "io/movie/movie.h"
+#include "render/html.h"
 #include "render/report.h"
 #include "support/scenes.h"
 
@@ -19,6 +20,31 @@ class Figures : public Program {
       "\"id\",\"frame\",\"x [nm]\",\"y [nm]\",\"intensity [photon]\",\"chi2\",\"uncertainty [nm]\"\n"
       "1.0,2.0,2995.0,105.0,900.0,1.0,10.1\n2.0,1.0,45.0,1990.0,100.0,1.0,30.0\n3.0,3.0,2999.0,105.0,800.0,1.0,10.1\n");
 };
+
+/// The viewer's rows of a table in which only the frames differ, in base 64.
+std::string packed_frames(int count) {
+  const TempDir dir;
+  ViewerRows rows(dir.path(), {{}, 100, 100}, {1, count}, ColumnSet::through(&Localization::y_nm));
+  for (FrameNumber frame = 1; frame <= count; ++frame) rows.add({.frame = frame, .uncertainty_nm = 0});
+  EXPECT_TRUE(std::filesystem::is_empty(dir.path()));
+  rows.write_packed(File(dir / "packed", File::Mode::replace));
+  return read_file(dir / "packed");
+}
+
+TEST(ViewerRows, ComeBackWholeFromTheirFileUpToTheLimit) {
+  constexpr int kRows = 100'001;
+  std::string expected;
+  for (int frame = 0; frame < kRows; ++frame) {
+    expected.append(6, 0);
+    for (const int shift : {0, 8, 16}) expected += static_cast<char>(frame >> shift & 0xff);
+    expected.append("\0\0\x80", 3).append(3, '\xff').append(2, 0);
+  }
+  EXPECT_TRUE(packed_frames(kRows) == to_base64(expected));
+
+  const size_t kept = packed_frames(3 * ViewerRows::kMostRows / 2).size() / 4 * 3 / 17;
+  EXPECT_LE(kept, ViewerRows::kMostRows);
+  EXPECT_GT(kept, ViewerRows::kMostRows - 1000);
+}
 
 TEST_F(Figures, TheImageAgreesWithTheTableToThePixel) {
   run_ok(localize("out"));

@@ -47,7 +47,7 @@ ResultWriter::ResultWriter(Path folder, const RunExtent& extent, ColumnSet colum
       table_(folder_ / kTableFile, columns, other_headings),
       canvas_(extent.field, extent.image_pixel_nm, has_z_),
       summary_(extent.frames, has_z_),
-      viewer_(extent.field, extent.frames, columns),
+      viewer_(folder_, extent.field, extent.frames, columns),
       frc_(extent.frames) {}
 
 void ResultWriter::add_fiducial(const Localization& row) {
@@ -116,11 +116,11 @@ void ResultWriter::finish(RunRecord record, ReportExtras extras) {
     record.warn({note});
   }
   record.describe_in(extras);
-  const auto write_report = [&] {
+  const auto write_page = [&] {
     const Stopwatch stopwatch;
     const Json error = record.details.value("drift_error_nm", Json());
     const FrcCurve frc = frc_.curve(error.is_number() ? error.get<double>() : 0);
-    write_file(folder_ / kReportFile, make_report(summary_, viewer_, canvas_, frc, extras));
+    write_report(folder_ / kReportFile, summary_, viewer_, canvas_, frc, extras);
     record.details["frc_resolution_nm"] = frc.resolution_nm ? Json(*frc.resolution_nm) : Json();
     record.details["timings"]["report_seconds"] = stopwatch.seconds();
   };
@@ -130,7 +130,7 @@ void ResultWriter::finish(RunRecord record, ReportExtras extras) {
                encode_png(colour_picture(canvas_.image(), canvas_.pixel_nm(), kLongestPreviewSide)));
     if (extras.views) write_views(folder_ / kViewsFile, *extras.views);
   };
-  parallel_both(write_report, write_images);
+  parallel_both(write_page, write_images);
   record.details["molecules"] = rows();
   write_file(folder_ / kRunFile, to_text(record.to_json()));
 }
