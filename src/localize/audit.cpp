@@ -5,6 +5,18 @@
 #include "sampler/start/spots.h"
 
 namespace sparseloc {
+namespace {
+
+/// `rows` are in order of y.
+int64_t count_near(std::span<const Localization> rows, Point place_nm, double reach_nm) {
+  const auto first_from = [&](double y) { return std::ranges::lower_bound(rows, y, {}, &Localization::y_nm); };
+  return std::count_if(first_from(place_nm.y - reach_nm), first_from(place_nm.y + reach_nm),
+                       [&](const Localization& row) {
+                         return square(row.x_nm - place_nm.x) + square(row.y_nm - place_nm.y) < square(reach_nm);
+                       });
+}
+
+}  // namespace
 
 Audit::Audit(const Calibration& calibration, Rect region, bool has_lobes)
     : calibration_(calibration),
@@ -59,10 +71,11 @@ void Audit::count(const FrameSource& movie, FrameResult& result) const {
   for (const PlainSpot& spot : find_plain_spots(read(movie, result.frame), calibration_.camera.noise, sigma_)) {
     const Point place{spot.x + region_.x, spot.y + region_.y};
     if (is_near_a_bead(place, result) || is_a_bump(spot, result.frame)) continue;
-    const auto rows = std::ranges::count_if(result.rows, [&](const Localization& row) {
-      return std::hypot(row.x_nm / pixel - place.x, row.y_nm / pixel - place.y) < 2 * std::max(spot.sigma, sigma_);
-    });
+    const int64_t rows =
+        count_near(result.rows, {place.x * pixel, place.y * pixel}, 2 * std::max(spot.sigma, sigma_) * pixel);
     ++(rows == 0 ? counts.with_none : rows == 1 ? counts.with_one_row : counts.with_several);
+    // Or the more pieces a spot is in, the more it would look like a crowd.
+    counts.rows -= static_cast<double>(std::max<int64_t>(rows - 2, 0));
   }
 }
 

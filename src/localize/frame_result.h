@@ -14,7 +14,7 @@ struct PlainSpotCounts {
   double with_one_row = 0;
   double with_none = 0;
   double with_several = 0;
-  double rows = 0;  ///< All that those frames have.
+  double rows = 0;  ///< All that those frames have, but at most two of each plain spot.
 
   double count() const { return with_one_row + with_none + with_several; }
 };

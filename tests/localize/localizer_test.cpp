@@ -126,10 +126,13 @@ TEST(Audit, CountsThePlainSpotsThatGetOneRowNoneOrSeveral) {
   EXPECT_NEAR(lost.left_out.haze, static_cast<double>(movie.truth.size()), 4);
   EXPECT_THAT(warned, Contains(HasSubstr("got no row")));
 
-  Calibration narrow = known_calibration(700);
-  narrow.psf.fwhm_nm = 200;
-  EXPECT_GT(audited(narrow).first.plain_spots.with_several, 0.5 * right.plain_spots.count());
-  EXPECT_THAT(audited(narrow).second, Contains(HasSubstr("several rows")));
+  for (const double fwhm_nm : {160, 200, 240}) {
+    Calibration narrow = known_calibration(700);
+    narrow.psf.fwhm_nm = fwhm_nm;
+    const auto [split, complaints] = audited(narrow);
+    EXPECT_GT(split.plain_spots.with_several, 0.5 * right.plain_spots.count());
+    EXPECT_THAT(complaints, Contains(HasSubstr("several rows"))) << fwhm_nm;
+  }
 }
 
 TEST(Audit, WarnsOfSplitSpotsAndNotOfACrowd) {

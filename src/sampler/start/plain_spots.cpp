@@ -62,8 +62,13 @@ std::vector<PlainSpot> find_plain_spots(const Image& frame, const NoiseModel& no
       return &other != &spot && other.height > spot.height / 10 &&
              square(other.x - spot.x) + square(other.y - spot.y) < square(clear);
     };
+    // Spots come row by row.
+    const auto first_from = [&](double y) {
+      return std::ranges::partition_point(all, [&](const Spot& other) { return other.y < std::floor(y); });
+    };
     if (spot.height < kLeastScore * spot.noise ||
-        !inside.contains({static_cast<int>(spot.x), static_cast<int>(spot.y)}) || std::ranges::any_of(all, is_close))
+        !inside.contains({static_cast<int>(spot.x), static_cast<int>(spot.y)}) ||
+        std::any_of(first_from(spot.y - clear), first_from(spot.y + clear + 1), is_close))
       continue;
     if (const auto fitted = fit_plain_spot(frame, {spot.x, spot.y, 0, sigma})) plain.push_back(*fitted);
   }
