@@ -102,10 +102,10 @@ int main(int argc, char** argv) {
         {"paper", bench_paper},   {"default", bench_default}, {"samples", bench_samples}, {"tracks", bench_tracks},
         {"depth", bench_depth},   {"speed", bench_speed},     {"scale", bench_scale},     {"figures", bench_figures},
         {"camera", bench_camera}, {"real", bench_real},       {"motion", bench_motion},   {"release", bench_release}};
+    Words names;
+    for (const auto& [name, section] : sections) names.push_back(name);
     if (argc != 2 || !sections.contains(argv[1]))
-      sparseloc::fail(
-          "usage: sparseloc_benchmarks "
-          "paper|default|samples|tracks|motion|depth|speed|scale|figures|camera|real|release");
+      sparseloc::fail("usage: sparseloc_benchmarks {}", sparseloc::join(names, "|"));
     Bench bench;
     sections.at(argv[1])(bench);
     fmt::print("\nOne FFT unit is {:.0f} µs. {} targets were missed.\n", 1e6 * fft_unit_seconds(), bench.misses());
