@@ -17,9 +17,6 @@ SPARSELOC_WIDE void add_scaled(float* target, const float* source, float factor,
   for (int i = 0; i < count; ++i) target[i] += factor * source[i];
 }
 
-/// The compilers keep these in registers, and not so an array of floats.
-using EightFloats = float __attribute__((vector_size(32)));
-
 /// target[x] = the sum over t of taps[t] * source[t * stride + x].
 SPARSELOC_WIDE void combine_lines(std::span<const float> taps, const float* source, ptrdiff_t stride, float* target,
                                   int count) {
@@ -194,7 +191,25 @@ SPARSELOC_WIDE Image blur(const Image& image, double sigma) {
   return result;
 }
 
+SPARSELOC_WIDE void sum_runs(const float* line, int length, float* __restrict sums, int count) {
+  const auto sum_all = [&](auto run) {
+    for (ptrdiff_t i = 0; i < count; ++i) {
+      float sum = line[i * run];
+      for (int j = 1; j < run; ++j) sum += line[i * run + j];
+      sums[i] = sum;
+    }
+  };
+  // With a constant length, the compiler can use vectors.
+  switch (length) {
+    case 3: return sum_all(std::integral_constant<int, 3>());
+    case 4: return sum_all(std::integral_constant<int, 4>());
+    case 5: return sum_all(std::integral_constant<int, 5>());
+    default: return sum_all(length);
+  }
+}
+
 SPARSELOC_WIDE Image sum_blocks(const Image& image, int factor) {
+  if (factor == 1) return image;
   Image sums({divide_up(image.width(), factor), divide_up(image.height(), factor)});
   std::vector<float> line(static_cast<size_t>(sums.width()) * factor);
   for (int block_y = 0; block_y < sums.height(); ++block_y) {
@@ -202,52 +217,9 @@ SPARSELOC_WIDE Image sum_blocks(const Image& image, int factor) {
     for (int y = block_y * factor; y < std::min(image.height(), (block_y + 1) * factor); ++y) {
       add_scaled(line.data(), image.row(y), 1, image.width());
     }
-    auto block = line.begin();
-    for (int block_x = 0; block_x < sums.width(); ++block_x, block += factor) {
-      sums(block_x, block_y) = std::accumulate(block, block + factor, 0.0F);
-    }
+    sum_runs(line.data(), factor, sums.row(block_y), sums.width());
   }
   return sums;
-}
-
-SPARSELOC_WIDE Image enlarge(const Image& nodes, Size size, int side) {
-  struct Blend {
-    int first;
-    int second;
-    float share;
-  };
-  const auto blend = [&](int pixel, int cells) {
-    const float place = (static_cast<float>(pixel) + 0.5F) / static_cast<float>(side) - 0.5F;
-    const int first = std::clamp(static_cast<int>(place), 0, std::max(cells - 2, 0));
-    return Blend{first, std::min(first + 1, cells - 1), place - static_cast<float>(first)};
-  };
-  // Eight pixels are written at once. Those beyond a stretch between two nodes are written again with the next.
-  constexpr int kSpare = 8;
-  Image rows = Image::unset({size.width + kSpare, nodes.height()});
-  std::vector<std::pair<int, Blend>> strips;
-  std::vector<float> shares(rows.width());
-  for (int x = 0; x < size.width; ++x) {
-    const Blend b = blend(x, nodes.width());
-    shares[x] = b.share;
-    if (x == 0 || b.first != strips.back().second.first || x == strips.back().first + kSpare) strips.emplace_back(x, b);
-  }
-  for (int y = 0; y < nodes.height(); ++y) {
-    const float* node = nodes.row(y);
-    float* row = rows.row(y);
-    for (const auto& [x, b] : strips) {
-      EightFloats eight;
-      std::memcpy(&eight, &shares[x], sizeof(eight));
-      eight = node[b.first] + eight * (node[b.second] - node[b.first]);
-      std::memcpy(row + x, &eight, sizeof(eight));
-    }
-  }
-  Image image = Image::unset(size);
-  for (int y = 0; y < size.height; ++y) {
-    const Blend b = blend(y, nodes.height());
-    std::transform(rows.row(b.first), rows.row(b.first) + size.width, rows.row(b.second), image.row(y),
-                   [share = b.share](float upper, float lower) { return upper + share * (lower - upper); });
-  }
-  return image;
 }
 
 void deposit_wrapped(Image& image, double x, double y, float amount) {

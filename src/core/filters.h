@@ -22,11 +22,11 @@ std::vector<float> difference_taps(int order);
 /// Gaussian blur that averages over the pixels that exist, so that edges do not darken.
 Image blur(const Image& image, double sigma);
 
+/// Sums each run of `length` values of a `line` that holds `count` such runs.
+void sum_runs(const float* line, int length, float* sums, int count);
+
 /// Sums over blocks of `factor` by `factor` pixels; the last blocks may be partial.
 Image sum_blocks(const Image& image, int factor);
-
-/// Interpolates linearly between the centres of blocks of `side` pixels, and carries on to the edges of `size`.
-Image enlarge(const Image& nodes, Size size, int side);
 
 /// Adds `amount` at a position in pixels, shared among the four nearest pixel centres. Wraps round the edges.
 void deposit_wrapped(Image& image, double x, double y, float amount);

@@ -10,3 +10,10 @@
 #define SPARSELOC_WIDE
 #define SPARSELOC_INDEPENDENT
 #endif
+
+namespace sparseloc {
+
+/// The compilers keep these in registers, and not so an array of floats.
+using EightFloats = float __attribute__((vector_size(32)));
+
+}  // namespace sparseloc

@@ -153,12 +153,19 @@ std::vector<FrameEstimates> TrackLocalizer::fit_together(const FrameSource& movi
   std::vector<TileResult> results(tiles_.size() * columns);
   // Files hold whole rows of pixels, so a row of tiles is read at once.
   parallel_for(static_cast<int>(tiles_.size()), [&](size_t row) {
+    const Stopwatch stopwatch;
     const Rect first = tiles_[row].front().fitted;
-    std::vector<RawPart> band;
-    for (FrameNumber frame = window.first; frame <= window.last; ++frame)
-      band.push_back(preparer_.read(movie, frame, {region_.x, first.y, region_.width, first.height}));
+    std::vector<std::vector<FramePreparer::Prepared>> prepared(columns);
+    for (FrameNumber frame = window.first; frame <= window.last; ++frame) {
+      const RawPart band = preparer_.read(movie, frame, {region_.x, first.y, region_.width, first.height});
+      for (size_t column = 0; column < columns; ++column)
+        prepared[column].push_back(preparer_.prepare(band, tiles_[row][column].fitted));
+    }
     for (size_t column = 0; column < columns; ++column)
-      results[row * columns + column] = fit_tile(tiles_[row][column], band, reported, shown);
+      results[row * columns + column] =
+          fit_tile(tiles_[row][column], std::move(prepared[column]), window, reported, shown);
+    for (FrameEstimates& frame : results[row * columns].frames)
+      frame.stats.seconds = stopwatch.seconds() / reported.count();
   });
 
   std::vector<FrameEstimates> frames(reported.count());
@@ -182,17 +189,13 @@ std::vector<FrameEstimates> TrackLocalizer::fit_together(const FrameSource& movi
   return frames;
 }
 
-TrackLocalizer::TileResult TrackLocalizer::fit_tile(const Tile& tile, std::span<const RawPart> window,
-                                                    FrameRange reported, FrameNumber shown) const {
-  const Stopwatch stopwatch;
+TrackLocalizer::TileResult TrackLocalizer::fit_tile(const Tile& tile, std::vector<FramePreparer::Prepared> prepared,
+                                                    FrameRange window, FrameRange reported, FrameNumber shown) const {
   const Rect part = tile.fitted;
-  const FrameNumber first = window.front().number;
-  const auto maps = preparer_.maps({first, window.back().number}, part);
-  std::vector<FramePreparer::Prepared> prepared;
+  const FrameNumber first = window.first;
+  const auto maps = preparer_.maps(window, part);
   std::vector<FrameData> data;
-  for (const RawPart& raw : window)
-    data.emplace_back(std::move(prepared.emplace_back(preparer_.prepare(raw, part)).data)).map =
-        maps[raw.number - first];
+  for (size_t i = 0; i < prepared.size(); ++i) data.emplace_back(std::move(prepared[i].data)).map = maps[i];
   const bool is_large = may_be_sparse(model_, part.size());
   const bool apart = (is_large || wide_model_) && are_spots_apart(model_, data);
   const bool sparse = is_large && apart;
@@ -243,7 +246,6 @@ TrackLocalizer::TileResult TrackLocalizer::fit_tile(const Tile& tile, std::span<
     }
     if (number == shown) frame.residual = fit.normalized_residual(number - first).crop(own);
   }
-  for (FrameEstimates& frame : result.frames) frame.stats.seconds = stopwatch.seconds() / reported.count();
   return result;
 }
 

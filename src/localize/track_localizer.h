@@ -46,7 +46,8 @@ class TrackLocalizer {
   std::vector<FrameEstimates> fit_moving(const FrameSource& movie, FrameRange window, FrameNumber shown) const;
   std::vector<FrameEstimates> fit_together(const FrameSource& movie, FrameRange window, FrameRange reported,
                                            FrameNumber shown) const;
-  TileResult fit_tile(const Tile& tile, std::span<const RawPart> window, FrameRange reported, FrameNumber shown) const;
+  TileResult fit_tile(const Tile& tile, std::vector<FramePreparer::Prepared> prepared, FrameRange window,
+                      FrameRange reported, FrameNumber shown) const;
 
   const Calibration& calibration_;
   SolverOptions options_;

@@ -5,7 +5,6 @@
 #include "core/numeric.h"
 #include "sampler/consensus/isolation.h"
 #include "sampler/consensus/track_kind.h"
-#include "sampler/dynamics/track_dynamics.h"
 #include "sampler/forward/direct_fit.h"
 #include "sampler/moves/twins.h"
 #include "sampler/start/lobe_search.h"
@@ -73,8 +72,9 @@ void TrackSampler::adapt(float temper) {
   double rows = 0;
   for (const Track& track : tracks_) rows += track.frames.length();
   crowding_ = rows / fit_.frames() * square(fit_.model().psf.sigma()) / static_cast<double>(fit_.size().area());
-  moves_inner_cores_ = are_rims_below_noise();
-  const std::vector<bool> is_alone = find_isolated(tracks_, fit_.model().psf);
+  const DepthPsf& psf = fit_.model().psf;
+  tools_ = std::make_unique<Tools>(*this, are_rims_below_noise() ? psf.inner_core() : psf.core());
+  const std::vector<bool> is_alone = find_isolated(tracks_, psf);
   if (fit_.kind() == BlockKind::sparse) {
     DirectFit direct(fit_, priors_);
     for (size_t i = 0; i < tracks_.size(); ++i) {
@@ -187,10 +187,7 @@ void TrackSampler::sweep(const SamplerOptions& options) {
   for (const Track& track : tracks_) inside[tiling.index_of(track.place)].push_back(&track);
 
   const float work = work_for(crowding_, priors_, options);
-  TrackBox box(fit_, moves_inner_cores_ ? fit_.model().psf.inner_core() : fit_.model().psf.core(), priors_, density_,
-               random_);
-  TrackDynamics dynamics(box);
-  TrackMoves moves(box);
+  auto& [box, dynamics, moves] = *tools_;
   std::vector<Track> swept;
   swept.reserve(tracks_.size() + tracks_.size() / 8);
   for (size_t i = 0; i < tiling.count(); ++i) {

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <memory>
+
+#include "sampler/dynamics/track_dynamics.h"
 #include "sampler/effort.h"
 #include "sampler/moves/track_moves.h"
 
@@ -48,6 +51,16 @@ class TrackSampler {
     float share;
   };
 
+  /// Kept from one `adapt` to the next, for the memory that they have taken.
+  struct Tools {
+    Tools(TrackSampler& sampler, const PatchTable& moving)
+        : box(sampler.fit_, moving, sampler.priors_, sampler.density_, sampler.random_), dynamics(box), moves(box) {}
+
+    TrackBox box;
+    TrackDynamics dynamics;
+    TrackMoves moves;
+  };
+
   void drop_ruled_out();
   void find_hints(float temper);
   void share_out_effort(const std::vector<bool>& is_alone);
@@ -60,7 +73,7 @@ class TrackSampler {
   MoleculeDensity density_;
   std::vector<Track> tracks_;
   std::vector<Track> set_aside_;
-  bool moves_inner_cores_ = false;  ///< Or else whole cores.
+  std::unique_ptr<Tools> tools_;
   /// Whether the residual belongs to the tracks, as it does after a sweep.
   bool are_tracks_drawn_;
   double crowding_ = 0;

@@ -148,6 +148,35 @@ inline int find_above(const float* values, int count, float threshold) {
   return i;
 }
 
+inline void fold_lines(const float* const* lines, const float* taps, int radius, float* target, int count) {
+  const hn::CappedTag<float, kBlock> d;
+  const int lanes = static_cast<int>(hn::Lanes(d));
+  const auto middle = [&](int x) HWY_ATTR { return hn::Mul(hn::LoadU(d, lines[0] + x), hn::Set(d, taps[0])); };
+  const auto with_pair = [&](auto sum, int t, int x) HWY_ATTR {
+    return hn::MulAdd(hn::Add(hn::LoadU(d, lines[-t] + x), hn::LoadU(d, lines[t] + x)), hn::Set(d, taps[t]), sum);
+  };
+  int x = 0;
+  for (; x + 4 * lanes <= count; x += 4 * lanes) {
+    const std::array at{x, x + lanes, x + 2 * lanes, x + 3 * lanes};
+    auto s0 = middle(at[0]), s1 = middle(at[1]), s2 = middle(at[2]), s3 = middle(at[3]);
+    for (int t = 1; t <= radius; ++t) {
+      s0 = with_pair(s0, t, at[0]);
+      s1 = with_pair(s1, t, at[1]);
+      s2 = with_pair(s2, t, at[2]);
+      s3 = with_pair(s3, t, at[3]);
+    }
+    hn::StoreU(s0, d, target + at[0]);
+    hn::StoreU(s1, d, target + at[1]);
+    hn::StoreU(s2, d, target + at[2]);
+    hn::StoreU(s3, d, target + at[3]);
+  }
+  for (; x < count; x += lanes) {
+    auto sum = middle(x);
+    for (int t = 1; t <= radius; ++t) sum = with_pair(sum, t, x);
+    hn::StoreU(sum, d, target + x);
+  }
+}
+
 }  // namespace sparseloc::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 #endif

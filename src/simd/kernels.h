@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cstddef>
+#include <cstdint>
 #include <span>
 #include <string>
 #include <vector>
@@ -55,13 +56,14 @@ struct Correlation {
   int scratch_rows() const { return round_up(region.height / upsample + 2 + 2 * reach, kRowStep); }
 };
 
-/// A place in a table of patches, each of side * side floats without gaps. The cube between the eight nearest is cut
-/// into six tetrahedra (Freudenthal 1942), so that only four patches have to be read.
+/// A place in a table of patches, each of side * side whole numbers without gaps. The cube between the eight nearest is
+/// cut into six tetrahedra (Freudenthal 1942), so that only four patches have to be read.
 struct TableCell {
   /// Each is one step from the one before, along another axis. In a table of one plane, the last step is none.
-  std::array<const float*, 4> corners;
+  std::array<const int16_t*, 4> corners;
   std::array<float, 4> shares;
   std::array<int, 3> edges;  ///< For the right, down and deep axes, the corner from which that step starts.
+  float unit;                ///< The light that the number one stands for.
 };
 
 /// Derivatives by the three places within a `TableCell`.
@@ -108,12 +110,14 @@ struct Kernels {
   void (*column_peaks)(const float* values, Patch patch, float* peaks, float* peak_rows);
   /// The first index below `count` whose value exceeds `threshold`, or `count`.
   int (*find_above)(const float* values, int count, float threshold);
+  /// target[x] = the sum over t, from -radius to radius, of taps[|t|] * lines[t][x]. `count` is a multiple of kBlock.
+  void (*fold_lines)(const float* const* lines, const float* taps, int radius, float* target, int count);
   /// table[i][j] += factor * line[i] * line[j], for `size` rows.
   void (*add_outer_product)(double* table, ptrdiff_t stride, int size, const double* line, double factor);
   /// sum[j] = the sum over i of factors[i] * table[i][j], for `size` rows.
   void (*combine_rows)(const double* table, ptrdiff_t stride, int size, const double* factors, double* sum);
 
-  // A patch has `side` aligned rows, each followed by `side` zeros, so that it can be read at any shift.
+  // A patch has side * side floats, and is aligned. A block before it and one after it can be read too.
 
   /// patch = the table, interpolated linearly.
   void (*blend_patch)(const TableCell& cell, int side, float* patch);
@@ -130,8 +134,8 @@ struct Kernels {
   float (*shift_track)(const float* from, const float* from_lights, const TableCell& cell, float* to,
                        const float* to_lights, const FitWindows& windows);
   Projection (*project_patch)(const float* patch, const FitWindow& window);
-  /// sum(weight * patch * other) over the first `rows`. `other` need not be aligned.
-  float (*overlap_patches)(const float* patch, const float* other, int rows, const FitWindow& window);
+  /// sum(weight * patch * other), where `patch` lies over the window, and `shift` further on than `other`.
+  float (*overlap_patches)(const float* patch, const float* other, Pixel shift, const FitWindow& window);
   /// The derivatives of the log-likelihood by the place of a track, whose `patch` is that of `cell`; and into `forces`
   /// those by its lights. `scratch` holds side * side floats.
   PatchSlopes (*pull_on_track)(const TableCell& cell, const float* patch, const float* lights,

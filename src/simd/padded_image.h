@@ -29,6 +29,20 @@ class PaddedImage {
   const float* at(int x, int y) const { return storage_.row(y + margin_) + margin_ + x; }
   Image interior() const { return storage_.crop({margin_, margin_, size_.width, size_.height}); }
 
+  void prefetch_row(int y) const {
+    for (int x = 0; x < size_.width; x += kBlock) __builtin_prefetch(at(x, y), 0, 2);
+  }
+  /// Clears what `part` has beyond the image.
+  void clear_overhang(Rect part) {
+    const Rect inside = part.clipped_to(size_);
+    if (inside == part) return;
+    for (int y = part.y; y < part.bottom(); ++y) {
+      const bool is_cut = y >= inside.y && y < inside.bottom() && inside.width > 0;
+      std::fill(at(part.x, y), at(is_cut ? inside.x : part.x, y), 0.0F);
+      std::fill(at(is_cut ? inside.right() : part.x, y), at(part.right(), y), 0.0F);
+    }
+  }
+
  private:
   PaddedImage(Size size, int margin, Image storage) : size_(size), margin_(margin), storage_(std::move(storage)) {}
   static Size storage_size(Size size, int margin) {

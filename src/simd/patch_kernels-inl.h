@@ -9,6 +9,7 @@
 
 #include <hwy/highway.h>
 
+#include <algorithm>
 #include <array>
 #include <type_traits>
 
@@ -49,24 +50,28 @@ HWY_INLINE auto with_side(int side, const Work& work) {
   if (side == kHalfBlock) return work(std::integral_constant<int, kHalfBlock>());
   if (side == kBlock) return work(std::integral_constant<int, kBlock>());
   if (side == kBlock + kHalfBlock) return work(std::integral_constant<int, kBlock + kHalfBlock>());
+  if (side == 2 * kBlock) return work(std::integral_constant<int, 2 * kBlock>());
   return work(side);
+}
+
+template <typename Tag>
+HWY_INLINE auto load_table(Tag d, const int16_t* values) {
+  return hn::ConvertTo(d, hn::PromoteTo(hn::RebindToSigned<Tag>(), hn::LoadU(hn::Rebind<int16_t, Tag>(), values)));
 }
 
 template <typename Side>
 HWY_INLINE void blend(const TableCell& cell, Side side, float* HWY_RESTRICT patch) {
-  const float *c0 = cell.corners[0], *c1 = cell.corners[1], *c2 = cell.corners[2], *c3 = cell.corners[3];
-  for_each_patch_strip(side, [&](auto d, int x) HWY_ATTR {
-    const auto w0 = hn::Set(d, cell.shares[0]), w1 = hn::Set(d, cell.shares[1]), w2 = hn::Set(d, cell.shares[2]),
-               w3 = hn::Set(d, cell.shares[3]);
-    for (int y = 0; y < side; ++y) {
-      const int at = y * side + x;
-      const auto light =
-          hn::MulAdd(hn::LoadU(d, c0 + at), w0,
-                     hn::MulAdd(hn::LoadU(d, c1 + at), w1,
-                                hn::MulAdd(hn::LoadU(d, c2 + at), w2, hn::Mul(hn::LoadU(d, c3 + at), w3))));
-      hn::Store(light, d, patch + y * 2 * side + x);
-    }
-  });
+  const int16_t *c0 = cell.corners[0], *c1 = cell.corners[1], *c2 = cell.corners[2], *c3 = cell.corners[3];
+  const hn::CappedTag<float, kBlock> d;
+  const auto w0 = hn::Set(d, cell.unit * cell.shares[0]), w1 = hn::Set(d, cell.unit * cell.shares[1]),
+             w2 = hn::Set(d, cell.unit * cell.shares[2]), w3 = hn::Set(d, cell.unit * cell.shares[3]);
+  for (int at = 0; at < side * side; at += static_cast<int>(hn::Lanes(d))) {
+    const auto light =
+        hn::MulAdd(load_table(d, c0 + at), w0,
+                   hn::MulAdd(load_table(d, c1 + at), w1,
+                              hn::MulAdd(load_table(d, c2 + at), w2, hn::Mul(load_table(d, c3 + at), w3))));
+    hn::Store(light, d, patch + at);
+  }
 }
 
 HWY_FLATTEN inline void blend_patch(const TableCell& cell, int patch_side, float* patch) {
@@ -78,8 +83,7 @@ HWY_FLATTEN inline void add_patch(const float* patch, int patch_side, float ligh
     for_each_patch_strip(side, [&](auto d, int x) HWY_ATTR {
       float* pixels = image + x;
       for (int y = 0; y < side; ++y, pixels += stride)
-        hn::StoreU(hn::MulAdd(hn::Load(d, patch + y * 2 * side + x), hn::Set(d, light), hn::LoadU(d, pixels)), d,
-                   pixels);
+        hn::StoreU(hn::MulAdd(hn::LoadU(d, patch + y * side + x), hn::Set(d, light), hn::LoadU(d, pixels)), d, pixels);
     });
   });
 }
@@ -97,8 +101,8 @@ HWY_INLINE float exchange(const float* from, const float* from_lights, const flo
       const float* weights = windows[frame].weight + x;
       auto sum = hn::Zero(d);
       for (int y = 0; y < side; ++y, residuals += stride, weights += stride) {
-        const auto change = hn::MulSub(hn::Load(d, to + y * 2 * side + x), to_light,
-                                       hn::Mul(hn::Load(d, from + y * 2 * side + x), from_light));
+        const auto change = hn::MulSub(hn::LoadU(d, to + y * side + x), to_light,
+                                       hn::Mul(hn::LoadU(d, from + y * side + x), from_light));
         const auto residual = hn::LoadU(d, residuals);
         sum = hn::MulAdd(hn::Mul(change, hn::LoadU(d, weights)), hn::MulSub(change, hn::Set(d, 0.5F), residual), sum);
         hn::StoreU(hn::Sub(residual, change), d, residuals);
@@ -139,7 +143,7 @@ HWY_FLATTEN inline Projection project_patch(const float* patch, const FitWindow&
       auto own = hn::Zero(d);
       ptrdiff_t at = x;
       for (int y = 0; y < side; ++y, at += window.stride) {
-        const auto light = hn::Load(d, patch + y * 2 * side + x);
+        const auto light = hn::LoadU(d, patch + y * side + x);
         const auto weighted = hn::Mul(light, hn::LoadU(d, window.weight + at));
         cross = hn::MulAdd(weighted, hn::LoadU(d, window.residual + at), cross);
         own = hn::MulAdd(weighted, light, own);
@@ -151,16 +155,31 @@ HWY_FLATTEN inline Projection project_patch(const float* patch, const FitWindow&
   });
 }
 
-HWY_FLATTEN inline float overlap_patches(const float* patch, const float* other, int rows, const FitWindow& window) {
+HWY_FLATTEN inline float overlap_patches(const float* patch, const float* other, Pixel shift, const FitWindow& window) {
   return with_side(window.side, [&](auto side) HWY_ATTR {
+    const int top = std::max(-shift.y, 0);
+    const int bottom = side - std::max(shift.y, 0);
     ColumnSums overlap;
     for_each_patch_strip(side, [&](auto d, int x) HWY_ATTR {
-      auto sum = hn::Zero(d);
-      for (int y = 0; y < rows; ++y) {
-        sum = hn::MulAdd(hn::Mul(hn::Load(d, patch + y * 2 * side + x), hn::LoadU(d, other + y * 2 * side + x)),
-                         hn::LoadU(d, window.weight + y * window.stride + x), sum);
+      if (x + shift.x >= side || x + shift.x + static_cast<int>(hn::Lanes(d)) <= 0) return;
+      const auto add_row = [&](auto sum, int y) HWY_ATTR {
+        return hn::MulAdd(
+            hn::Mul(hn::LoadU(d, patch + y * side + x), hn::LoadU(d, other + (y + shift.y) * side + x + shift.x)),
+            hn::LoadU(d, window.weight + y * window.stride + x), sum);
+      };
+      // Two sums need not wait for each other.
+      auto even = hn::Zero(d);
+      auto odd = hn::Zero(d);
+      int y = top;
+      for (; y + 1 < bottom; y += 2) {
+        even = add_row(even, y);
+        odd = add_row(odd, y + 1);
       }
-      overlap.add(d, sum);
+      if (y < bottom) even = add_row(even, y);
+      const auto columns = hn::Iota(d, static_cast<float>(x + shift.x));
+      const auto is_shared =
+          hn::And(hn::Ge(columns, hn::Zero(d)), hn::Lt(columns, hn::Set(d, static_cast<float>(side))));
+      overlap.add(d, hn::IfThenElseZero(is_shared, hn::Add(even, odd)));
     });
     return overlap.total();
   });
@@ -172,24 +191,24 @@ template <bool kIsFirst, bool kIsLast, typename Side>
 HWY_INLINE float pull_in_frame(const TableCell& cell, const float* patch, float light, const FitWindow& window,
                                Side side, float* pull, std::array<ColumnSums, 3>& rises) {
   ColumnSums force;
-  const float *c0 = cell.corners[0], *c1 = cell.corners[1], *c2 = cell.corners[2], *c3 = cell.corners[3];
+  const int16_t *c0 = cell.corners[0], *c1 = cell.corners[1], *c2 = cell.corners[2], *c3 = cell.corners[3];
   for_each_patch_strip(side, [&](auto d, int x) HWY_ATTR {
     auto sum = hn::Zero(d), on0 = sum, on1 = sum, on2 = sum, on3 = sum;
     ptrdiff_t under = x;
     for (int y = 0; y < side; ++y, under += window.stride) {
       const int at = y * side + x;
       const auto weighted = hn::Mul(hn::LoadU(d, window.residual + under), hn::LoadU(d, window.weight + under));
-      sum = hn::MulAdd(weighted, hn::Load(d, patch + y * 2 * side + x), sum);
+      sum = hn::MulAdd(weighted, hn::LoadU(d, patch + y * side + x), sum);
       const auto all = kIsFirst ? hn::Mul(weighted, hn::Set(d, light))
                                 : hn::MulAdd(weighted, hn::Set(d, light), hn::LoadU(d, pull + at));
       if (!kIsLast) {
         hn::StoreU(all, d, pull + at);
         continue;
       }
-      on0 = hn::MulAdd(hn::LoadU(d, c0 + at), all, on0);
-      on1 = hn::MulAdd(hn::LoadU(d, c1 + at), all, on1);
-      on2 = hn::MulAdd(hn::LoadU(d, c2 + at), all, on2);
-      on3 = hn::MulAdd(hn::LoadU(d, c3 + at), all, on3);
+      on0 = hn::MulAdd(load_table(d, c0 + at), all, on0);
+      on1 = hn::MulAdd(load_table(d, c1 + at), all, on1);
+      on2 = hn::MulAdd(load_table(d, c2 + at), all, on2);
+      on3 = hn::MulAdd(load_table(d, c3 + at), all, on3);
     }
     force.add(d, sum);
     if (!kIsLast) return;
@@ -206,17 +225,17 @@ HWY_INLINE float pull_in_only_frame(const TableCell& cell, float light, const Fi
                                     std::array<float, 3>& rises) {
   ColumnSums force;
   std::array<ColumnSums, 3> steps;
-  const float *c0 = cell.corners[0], *c1 = cell.corners[1], *c2 = cell.corners[2], *c3 = cell.corners[3];
+  const int16_t *c0 = cell.corners[0], *c1 = cell.corners[1], *c2 = cell.corners[2], *c3 = cell.corners[3];
   for_each_patch_strip(side, [&](auto d, int x) HWY_ATTR {
     auto on0 = hn::Zero(d), on1 = on0, on2 = on0, on3 = on0;
     ptrdiff_t under = x;
     for (int y = 0; y < side; ++y, under += window.stride) {
       const int at = y * side + x;
       const auto weighted = hn::Mul(hn::LoadU(d, window.residual + under), hn::LoadU(d, window.weight + under));
-      on0 = hn::MulAdd(hn::LoadU(d, c0 + at), weighted, on0);
-      on1 = hn::MulAdd(hn::LoadU(d, c1 + at), weighted, on1);
-      on2 = hn::MulAdd(hn::LoadU(d, c2 + at), weighted, on2);
-      on3 = hn::MulAdd(hn::LoadU(d, c3 + at), weighted, on3);
+      on0 = hn::MulAdd(load_table(d, c0 + at), weighted, on0);
+      on1 = hn::MulAdd(load_table(d, c1 + at), weighted, on1);
+      on2 = hn::MulAdd(load_table(d, c2 + at), weighted, on2);
+      on3 = hn::MulAdd(load_table(d, c3 + at), weighted, on3);
     }
     force.add(
         d,
@@ -228,7 +247,7 @@ HWY_INLINE float pull_in_only_frame(const TableCell& cell, float light, const Fi
     steps[2].add(d, hn::Sub(on3, on2));
   });
   rises = {light * steps[0].total(), light * steps[1].total(), light * steps[2].total()};
-  return force.total();
+  return cell.unit * force.total();
 }
 
 HWY_FLATTEN inline PatchSlopes pull_on_track(const TableCell& cell, const float* patch, const float* lights,
@@ -248,7 +267,7 @@ HWY_FLATTEN inline PatchSlopes pull_on_track(const TableCell& cell, const float*
       return std::array{rises[0].total(), rises[1].total(), rises[2].total()};
     });
   }
-  return {totals[cell.edges[0]], totals[cell.edges[1]], totals[cell.edges[2]]};
+  return {cell.unit * totals[cell.edges[0]], cell.unit * totals[cell.edges[1]], cell.unit * totals[cell.edges[2]]};
 }
 
 }  // namespace sparseloc::HWY_NAMESPACE

@@ -6,6 +6,7 @@
 #include <nlohmann/json.hpp>
 #include <thread>
 
+#include "core/enlargement.h"
 #include "core/filters.h"
 #include "core/linear_algebra.h"
 #include "core/machine.h"
@@ -15,6 +16,8 @@
 #include "core/random.h"
 #include "core/stopwatch.h"
 #include "core/text.h"
+#include "simd/kernels.h"
+#include "simd/symmetric_filter.h"
 
 namespace sparseloc {
 namespace {
@@ -121,6 +124,34 @@ TEST(Filters, EqualPlainSumsAtAnyWidth) {
   }
 }
 
+TEST(Filters, TheSymmetricOneEqualsThePlainOneOnEveryVectorTarget) {
+  Random random(1);
+  for (const std::string& target : vector_targets()) {
+    use_vector_target(target);
+    for (int trial = 0; trial < 60; ++trial) {
+      Image image({1 + random.below(trial % 2 == 0 ? 6 : 150), 1 + random.below(30)});
+      for (float& value : image) value = random.symmetric();
+      const std::vector<float> taps = gaussian_taps(0.2 + 7 * square(random.uniform()));
+      EXPECT_THAT(filter_symmetric(image, taps).values(),
+                  ::testing::Pointwise(::testing::FloatNear(1e-5F), filter_separable(image, taps).values()))
+          << target << ' ' << trial;
+    }
+  }
+  use_vector_target(vector_targets().front());
+}
+
+TEST(Filters, BlocksOfAnySideHoldTheirPixels) {
+  Image image({101, 13});
+  std::iota(image.begin(), image.end(), 0.0F);
+  for (int side = 1; side < 8; ++side) {
+    Image expected({divide_up(image.width(), side), divide_up(image.height(), side)});
+    for (int y = 0; y < image.height(); ++y) {
+      for (int x = 0; x < image.width(); ++x) expected(x / side, y / side) += image(x, y);
+    }
+    EXPECT_EQ(sum_blocks(image, side), expected) << side;
+  }
+}
+
 TEST(Filters, EnlargingReproducesAPlane) {
   for (const int side : {1, 3, 8, 19}) {
     const auto centre = [&](int cell) { return (static_cast<float>(cell) + 0.5F) * static_cast<float>(side) - 0.5F; };
@@ -128,9 +159,12 @@ TEST(Filters, EnlargingReproducesAPlane) {
     for (int y = 0; y < 3; ++y) {
       for (int x = 0; x < 4; ++x) nodes(x, y) = centre(x) + 10 * centre(y);
     }
-    const Image image = enlarge(nodes, {4 * side - side / 2, 3 * side}, side);
+    const Image image = Enlargement(nodes, {4 * side - side / 2, 3 * side}, side).image();
     for (int y = 0; y < image.height(); ++y) {
-      for (int x = 0; x < image.width(); ++x) ASSERT_NEAR(image(x, y), x + 10 * y, 1e-3) << side;
+      for (int x = 0; x < image.width(); ++x) {
+        ASSERT_NEAR(image(x, y), x + 10 * y, 1e-3) << side;
+        ASSERT_NEAR(Enlargement::at(nodes, side, {x, y}), x + 10 * y, 1e-3) << side;
+      }
     }
   }
 }

@@ -151,13 +151,35 @@ TEST(TrackPriors, GivesTheSlopesOfItsDensity) {
   }
 }
 
-void expect_plain_sums(const PatchTable& table, BlockFit& fit) {
+/// At every shift, up to those where the two no longer touch.
+void expect_plain_overlaps(const PatchTable& table, BlockFit& fit) {
   const int side = table.side();
   std::array<PsfPatch, 2> patches;
   table.draw({14.3F, 15.8F, 2.4F}, patches[0]);
   table.draw({16.6F, 13.1F, 5.7F}, patches[1]);
+  // Light up to the rims shows a row that runs on into the next.
+  for (PsfPatch& patch : patches) std::for_each_n(patch.row(0), side * side, [](float& light) { light += 0.01F; });
   const FitWindow window = fit.window(0, patches[0]);
-  double overlap = 0;
+  for (int right = -side - 1; right <= side + 1; ++right) {
+    for (const int down : {-side, 1 - side, -2, 0, 3, side - 1, side + 1}) {
+      const Pixel corner = patches[0].corner;
+      patches[1].corner = {corner.x + right, corner.y + down};
+      double overlap = 0;
+      for (int y = 0; y < side; ++y) {
+        for (int x = 0; x < side; ++x)
+          overlap +=
+              window.weight[y * window.stride + x] * patches[0].row(y)[x] * patches[1].at({corner.x + x, corner.y + y});
+      }
+      ASSERT_NEAR(fit.overlap(0, patches[0], patches[1]), overlap, 1e-4 * overlap) << right << ' ' << down;
+    }
+  }
+}
+
+void expect_plain_sums(const PatchTable& table, BlockFit& fit) {
+  const int side = table.side();
+  std::array<PsfPatch, 2> patches;
+  table.draw({14.3F, 15.8F, 2.4F}, patches[0]);
+  const FitWindow window = fit.window(0, patches[0]);
   double on_residual = 0;
   double on_itself = 0;
   for (int y = 0; y < side; ++y) {
@@ -165,11 +187,8 @@ void expect_plain_sums(const PatchTable& table, BlockFit& fit) {
       const double weighted = window.weight[y * window.stride + x] * patches[0].row(y)[x];
       on_residual += weighted * window.residual[y * window.stride + x];
       on_itself += weighted * patches[0].row(y)[x];
-      const Pixel other{x + patches[0].corner.x - patches[1].corner.x, y + patches[0].corner.y - patches[1].corner.y};
-      if (Rect{0, 0, side, side}.contains(other)) overlap += weighted * patches[1].row(other.y)[other.x];
     }
   }
-  EXPECT_NEAR(fit.overlap(0, patches[0], patches[1]) / overlap, 1, 1e-4);
   const Projection seen = kernels().project_patch(patches[0].row(0), window);
   EXPECT_NEAR(seen.on_residual / on_residual, 1, 1e-4);
   EXPECT_NEAR(seen.on_itself / on_itself, 1, 1e-4);
@@ -234,7 +253,7 @@ void expect_true_slopes(const PatchTable& table, BlockFit& fit, FrameSpan frames
 
 TEST(BlockFit, KernelsEqualPlainSumsOnEveryVectorTarget) {
   std::set<int> sides;
-  for (const double fwhm : {2.8, 4.5, 6.0, 8.0}) {
+  for (const double fwhm : {2.8, 4.5, 6.0, 8.0, 11.0}) {
     const TrackModel model{DepthPsf(Pupil::ideal(fwhm).stack(100, 9, 1.5)), {}, 100.0};
     for (const std::string& target : vector_targets()) {
       SCOPED_TRACE(target);
@@ -244,6 +263,7 @@ TEST(BlockFit, KernelsEqualPlainSumsOnEveryVectorTarget) {
         BlockFit fit(model, std::vector<FrameData>(3, {clean_frame({30, 30}, 4, 100, {{13, 16.8F, 900}})}));
         fit.update({}, {}, 1);
         for (const int last : {0, 1, 2}) expect_true_slopes(*table, fit, {0, last});
+        expect_plain_overlaps(*table, fit);
         expect_plain_sums(*table, fit);
         sides.insert(table->side());
       }
@@ -251,6 +271,69 @@ TEST(BlockFit, KernelsEqualPlainSumsOnEveryVectorTarget) {
   }
   use_vector_target(vector_targets().front());
   EXPECT_THAT(sides, ::testing::IsSupersetOf({8, 16, 24}));
+}
+
+TEST(BlockFit, DrawsAllTheLightOfATallFrameAndWeighsNothingBeyondIt) {
+  constexpr Size kTall{21, 190};
+  constexpr BlockFit::Allowance kAllowance{0.02, 0.05, 1};
+  const TrackModel model{DepthPsf(Pupil::ideal(2.8).stack(100, 9, 1.5)), {2, -150, 1}, 100.0};
+  Image pixels(kTall, 130);
+  pixels(7, 100) = NAN;
+  BlockFit fit(model, {{pixels}});
+  Random random(1);
+  std::vector<Track> tracks(80);
+  Image light(kTall);
+  Image misfit(kTall);
+  PsfPatch patch;
+  for (Track& track : tracks) {
+    track = {{kTall.width * random.uniform(), kTall.height * random.uniform(), 8 * random.uniform()}, {0, 0}, {5000}};
+    for (const PatchTable* table : {&model.psf.core(), &model.psf.tails()}) {
+      table->draw(track.place, patch);
+      for (int i = 0; i < kTall.width * kTall.height; ++i) {
+        const float own = 5000 * patch.at({i % kTall.width, i / kTall.width});
+        light[i] += own;
+        misfit[i] += square(0.05F) * 5000 * model.psf.at(track.place.z).peak * own;
+      }
+    }
+  }
+  // Nothing of the first may be left in the second.
+  for (int round = 0; round < 2; ++round) fit.update(tracks, kAllowance, 0.5F);
+
+  for (const Track& track : tracks) {
+    model.psf.tails().draw(track.place, patch);
+    const FitWindow window = fit.window(0, patch);
+    for (int i = 0; i < square(patch.side()); ++i) {
+      const Pixel p{patch.corner.x + i % patch.side(), patch.corner.y + i / patch.side()};
+      const ptrdiff_t at = i / patch.side() * window.stride + i % patch.side();
+      if (!Rect::covering(kTall).contains(p) || std::isnan(pixels(p.x, p.y))) {
+        ASSERT_EQ(window.weight[at], 0) << p.x << ' ' << p.y;
+        continue;
+      }
+      const float own = light(p.x, p.y);
+      ASSERT_NEAR(window.residual[at], 30 - own, 0.01);
+      ASSERT_NEAR(window.weight[at] * (50 + 2 * own + misfit(p.x, p.y) + square(0.02 * own)), 0.5, 1e-4);
+    }
+  }
+}
+
+TEST(NormalDraw, FollowsTheNormalDistributionIntoItsTails) {
+  constexpr int kDraws = 4'000'000;
+  constexpr float kBinsPerUnit = 8;
+  std::array<int, 72> counts{};
+  constexpr int kMiddle = counts.size() / 2;
+  Random random(1);
+  for (int i = 0; i < kDraws; ++i)
+    ++counts.at(
+        std::clamp(static_cast<int>(std::floor(kBinsPerUnit * draw_normal(random))) + kMiddle, 0, 2 * kMiddle - 1));
+  for (int bin = 0; bin < 2 * kMiddle; ++bin) {
+    const auto below = [&](int edge) {
+      return edge == 0             ? 0
+             : edge == 2 * kMiddle ? 1
+                                   : std::erfc((kMiddle - edge) / (std::numbers::sqrt2 * kBinsPerUnit)) / 2;
+    };
+    const double expected = kDraws * (below(bin + 1) - below(bin));
+    EXPECT_NEAR(counts.at(bin), expected, 4 * std::sqrt(expected)) << bin;
+  }
 }
 
 TEST(PatchTable, DrawsWhatTheStackShowsAnywhereInACell) {
@@ -308,7 +391,8 @@ TEST(Background, FollowsAFadingHumpBeneathDenseMolecules) {
   for (int y = 0; y < 64; ++y) {
     for (int x = 0; x < 64; ++x) {
       const double hump = std::exp(-(square((x + 0.5) / 64 - 0.4) + square((y + 0.5) / 64 - 0.55)) / 0.08);
-      error.add((fit.background(0)(x, y) - 100) / 2 - 0.6 * (30 + 120 * hump));
+      error.add((fit.background_at(0, static_cast<float>(x), static_cast<float>(y)) - 100) / 2 -
+                0.6 * (30 + 120 * hump));
     }
   }
   EXPECT_NEAR(error.mean(), 0, 1);

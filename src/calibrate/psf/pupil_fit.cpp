@@ -151,7 +151,7 @@ NormalEquations gather_equations(BlockFit& fit, const TrackSampler& chain, const
       local.matrix(a, a) = count * projection.on_itself;
       for (int b = 0; b < a && count > 0; ++b)
         local.matrix(b, a) = local.matrix(a, b) =
-            count * kernels().overlap_patches(patches[a].row(0), patches[b].row(0), side, joint);
+            count * kernels().overlap_patches(patches[a].row(0), patches[b].row(0), {}, joint);
     }
     add_at(field.shapes_at(static_cast<double>(track.place.x) + part.x, static_cast<double>(track.place.y) + part.y),
            local, equations);

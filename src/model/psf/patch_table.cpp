@@ -1,23 +1,38 @@
 #include "model/psf/patch_table.h"
 
+#include <bit>
+#include <cmath>
+#include <limits>
+
 #include "core/parallel.h"
+#include "core/wide.h"
 
 namespace sparseloc {
 
 void PsfPatch::allocate(int side) {
   side_ = side;
-  lead_ = round_up(side, kBlock);
-  values_.assign(lead_ + static_cast<size_t>(2 * side) * side, 0);
+  values_.assign(kBlock + static_cast<size_t>(side) * side + kBlock, 0);
+}
+
+SPARSELOC_WIDE void PatchTable::store(std::span<const std::vector<float>> parts) {
+  // The bits of positive floats are in their order, and unlike those can be compared in vectors.
+  int32_t most = std::bit_cast<int32_t>(1e-30F);
+  for (const std::vector<float>& part : parts) {
+    for (const float light : part) most = std::max(most, std::bit_cast<int32_t>(std::abs(light)));
+  }
+  unit_ = std::bit_cast<float>(most) / std::numeric_limits<int16_t>::max();
+  values_ = std::make_shared<AlignedVector<int16_t>>(parts.size() * parts.front().size());
+  auto next = values_->begin();
+  for (const std::vector<float>& part : parts) {
+    next = std::transform(part.begin(), part.end(), next, [scale = 1 / unit_](float light) {
+      return static_cast<int16_t>(scale * light + std::copysign(0.5F, light));
+    });
+  }
 }
 
 PatchTable::PatchTable(std::span<const PsfStack> stacks, Zones zones, int side, int phases, const Taper& taper,
                        Part part)
-    : side_(side),
-      phases_(phases),
-      planes_(static_cast<int>(stacks.front().planes.size())),
-      zones_(zones),
-      values_(
-          std::make_shared<AlignedVector<float>>(stacks.size() * planes_ * (phases + 1) * (phases + 1) * side * side)) {
+    : side_(side), phases_(phases), planes_(static_cast<int>(stacks.front().planes.size())), zones_(zones) {
   find_ways();
   std::vector<double> offsets;
   std::vector<float> kept;
@@ -29,9 +44,11 @@ PatchTable::PatchTable(std::span<const PsfStack> stacks, Zones zones, int side, 
   }
   const float all = part == Part::inside ? 0 : 1;
   const float sign = part == Part::inside ? 1 : -1;
-  parallel_for(planes_ * static_cast<int>(stacks.size()), [&](int stacked) {
+  std::vector<std::vector<float>> planes(planes_ * stacks.size());
+  parallel_for(static_cast<int>(planes.size()), [&](int stacked) {
     const Image light = stacks[stacked / planes_].sample(stacked % planes_, offsets, offsets);
-    float* value = values_->data() + stacked * light.area();
+    planes[stacked].resize(light.area());
+    float* value = planes[stacked].data();
     for (int top = 0; top < light.height(); top += side) {
       for (int left = 0; left < light.width(); left += side) {
         for (int y = top; y < top + side; ++y) {
@@ -40,6 +57,7 @@ PatchTable::PatchTable(std::span<const PsfStack> stacks, Zones zones, int side, 
       }
     }
   });
+  store(planes);
 }
 
 void PatchTable::find_ways() {
@@ -66,7 +84,7 @@ PatchTable PatchTable::middle(int side, const Taper& taper) const {
   PatchTable part = *this;
   part.side_ = side;
   part.find_ways();
-  part.values_ = std::make_shared<AlignedVector<float>>(static_cast<size_t>(patches) * side * side);
+  std::vector<float> lights(static_cast<size_t>(patches) * side * side);
   Image kept({side, phases_ + 1});
   for (int phase = 0; phase <= phases_; ++phase) {
     for (int i = 0; i < side; ++i) {
@@ -75,15 +93,16 @@ PatchTable PatchTable::middle(int side, const Taper& taper) const {
     }
   }
   const int rim = (side_ - side) / 2;
-  float* value = part.values_->data();
+  float* value = lights.data();
   for (int patch = 0; patch < patches; ++patch) {
     const float* across = kept.row(patch % (phases_ + 1));
     const float* down = kept.row(patch / (phases_ + 1) % (phases_ + 1));
     for (int y = 0; y < side; ++y) {
-      const float* row = &(*values_)[(static_cast<size_t>(patch) * side_ + y + rim) * side_ + rim];
-      for (int x = 0; x < side; ++x) *value++ = row[x] * across[x] * down[y];
+      const int16_t* row = &(*values_)[(static_cast<size_t>(patch) * side_ + y + rim) * side_ + rim];
+      for (int x = 0; x < side; ++x) *value++ = unit_ * static_cast<float>(row[x]) * across[x] * down[y];
     }
   }
+  part.store({&lights, 1});
   return part;
 }
 

@@ -24,12 +24,12 @@ struct Place {
 class PsfPatch {
  public:
   int side() const { return side_; }
-  /// Its values are lost if the side changes. Zeros lie before the first row too.
+  /// Its values are lost if the side changes.
   void resize(int side) {
     if (side != side_) allocate(side);
   }
-  float* row(int y) { return &values_[lead_ + static_cast<size_t>(2 * y) * side_]; }
-  const float* row(int y) const { return &values_[lead_ + static_cast<size_t>(2 * y) * side_]; }
+  float* row(int y) { return &values_[kBlock + static_cast<size_t>(y) * side_]; }
+  const float* row(int y) const { return &values_[kBlock + static_cast<size_t>(y) * side_]; }
 
   /// The light in a pixel of the frame, which need not be in the patch.
   float at(Pixel pixel) const {
@@ -42,7 +42,6 @@ class PsfPatch {
   void allocate(int side);
 
   int side_ = 0;
-  size_t lead_ = 0;
   AlignedVector<float> values_;
 };
 
@@ -101,8 +100,8 @@ class PatchTable {
     const int column = split(place.x, patch.corner.x, within[0]);
     const int row = split(place.y, patch.corner.y, within[1]);
 
-    const float* first = values_->data() + (zones_.index_of(place.x, place.y) * planes_ + plane) * strides_[2] +
-                         row * strides_[1] + column * strides_[0];
+    const int16_t* first = values_->data() + (zones_.index_of(place.x, place.y) * planes_ + plane) * strides_[2] +
+                           row * strides_[1] + column * strides_[0];
     const auto [x, y, z] = within;
     // From a table, since no branch could be predicted.
     const Way& way =
@@ -112,7 +111,8 @@ class PatchTable {
     const float middle = x + y + z - most - least;
     return {{first, first + way.corners[0], first + way.corners[1], first + way.corners[2]},
             {1 - most, most - middle, middle - least, least},
-            way.edges};
+            way.edges,
+            unit_};
   }
 
   void draw(const Place& place, PsfPatch& patch) const {
@@ -128,6 +128,8 @@ class PatchTable {
   };
 
   void find_ways();
+  /// Each of the `parts` has some patches, one after the other.
+  void store(std::span<const std::vector<float>> parts);
 
   /// Returns the phase, and sets the patch's first pixel and the place between that phase and the next.
   int split(float position, int& first_pixel, float& within) const {
@@ -148,7 +150,9 @@ class PatchTable {
   Zones zones_;
   std::array<ptrdiff_t, 3> strides_{};  ///< To the next patch to the right, down and deep.
   std::array<Way, 8> ways_{};           ///< By which of down over right, deep over right and deep over down hold.
-  std::shared_ptr<AlignedVector<float>> values_;
+  /// Half as large as floats, since fetching them takes longer than all that is done with them.
+  std::shared_ptr<AlignedVector<int16_t>> values_;
+  float unit_ = 0;
 };
 
 }  // namespace sparseloc

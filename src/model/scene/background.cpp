@@ -3,34 +3,40 @@
 #include <limits>
 #include <numeric>
 
+#include "core/enlargement.h"
 #include "core/filters.h"
 #include "core/numeric.h"
 #include "core/wide.h"
+#include "simd/symmetric_filter.h"
 
 namespace sparseloc {
 namespace {
+
+SPARSELOC_WIDE void divide(Image& sums, const Image& weights) {
+  for (size_t i = 0; i < sums.area(); ++i) sums[i] /= weights[i] + 1e-30F;
+}
 
 /// A surface on the grid of cells, improved step by step against weighted sums of the pixels in each.
 class CellSurface {
  public:
   CellSurface(Image sums, Image weights)
       : excess_(std::move(sums)), weights_(std::move(weights)), levels_(weights_.size()) {
-    const double total_weight = std::accumulate(weights_.begin(), weights_.end(), 0.0);
-    const double mean = total_weight > 0 ? std::accumulate(excess_.begin(), excess_.end(), 0.0) / total_weight : 0;
+    const double total_weight = std::reduce(weights_.begin(), weights_.end(), 0.0);
+    const double mean = total_weight > 0 ? std::reduce(excess_.begin(), excess_.end(), 0.0) / total_weight : 0;
     add(Image(levels_.size(), static_cast<float>(mean)), 1);
   }
 
   /// Adds what is left at the scale of `sigma` cells, shrunk by the share of it that noise would explain.
   void add_detail(double sigma, int repeats, double noise_allowance) {
     const std::vector<float> taps = gaussian_taps(sigma);
-    const Image local_weight = filter_separable(weights_, taps);
+    const Image local_weight = filter_symmetric(weights_, taps);
     const auto patches = [&](int cells) { return 1 + cells / (std::sqrt(2 * kPi) * sigma); };
     const double by_chance = noise_allowance * patches(levels_.width()) * patches(levels_.height());
     // Repeating a blur on what it left over removes most of its bias at slopes and humps.
     for (int repeat = 0; repeat < repeats; ++repeat) {
-      Image detail = filter_separable(excess_, taps);
-      for (size_t i = 0; i < detail.area(); ++i) detail[i] /= local_weight[i] + 1e-30F;
-      const double explained = std::inner_product(detail.begin(), detail.end(), excess_.begin(), 0.0);
+      Image detail = filter_symmetric(excess_, taps);
+      divide(detail, local_weight);
+      const double explained = std::transform_reduce(detail.begin(), detail.end(), excess_.begin(), 0.0);
       if (explained <= by_chance) return;
       const double share = 1 - by_chance / explained;
       add(detail, static_cast<float>(share));
@@ -55,18 +61,6 @@ class CellSurface {
   double freedom_ = 1;
 };
 
-/// Straight lines between cell means cut the tops off humps; this raises the nodes to make up for it.
-Image sharpen(const Image& levels) {
-  Image nodes = levels;
-  for (int y = 0; y < levels.height(); ++y) {
-    for (int x = 0; x < levels.width(); ++x) {
-      if (x > 0 && x + 1 < levels.width()) nodes(x, y) += (2 * levels(x, y) - levels(x - 1, y) - levels(x + 1, y)) / 8;
-      if (y > 0 && y + 1 < levels.height()) nodes(x, y) += (2 * levels(x, y) - levels(x, y - 1) - levels(x, y + 1)) / 8;
-    }
-  }
-  return nodes;
-}
-
 /// The darkest value of `image - background` in each cell.
 SPARSELOC_WIDE Image darkest_in_cells(const Image& image, const Image& background, int side) {
   Image darkest({divide_up(image.width(), side), divide_up(image.height(), side)});
@@ -84,21 +78,14 @@ SPARSELOC_WIDE Image darkest_in_cells(const Image& image, const Image& backgroun
   return darkest;
 }
 
-/// The median of five along each column. It passes over a spot, which lies in two cells, and keeps slopes and edges.
-SPARSELOC_WIDE Image medians_down(const Image& image) {
-  Image medians = Image::unset(image.size());
-  for (int y = 0; y < image.height(); ++y) {
-    const auto row = [&](int step) { return image.row(std::clamp(y + step, 0, image.height() - 1)); };
-    const std::array near{row(-2), row(-1), row(0), row(1), row(2)};
-    float* __restrict median = medians.row(y);
-    for (int x = 0; x < image.width(); ++x) {
-      // Neither the least nor the greatest of four can be the median of five.
-      const float one = std::max(std::min(near[0][x], near[1][x]), std::min(near[3][x], near[4][x]));
-      const float other = std::min(std::max(near[0][x], near[1][x]), std::max(near[3][x], near[4][x]));
-      median[x] = std::max(std::min(one, other), std::min(std::max(one, other), near[2][x]));
-    }
+/// The median of five neighbours passes over a spot, which lies in two cells, and keeps slopes and edges.
+SPARSELOC_WIDE void take_medians(std::array<const float*, 5> near, float* __restrict medians, int count) {
+  for (int x = 0; x < count; ++x) {
+    // Neither the least nor the greatest of four can be the median of five.
+    const float one = std::max(std::min(near[0][x], near[1][x]), std::min(near[3][x], near[4][x]));
+    const float other = std::min(std::max(near[0][x], near[1][x]), std::max(near[3][x], near[4][x]));
+    medians[x] = std::max(std::min(one, other), std::min(std::max(one, other), near[2][x]));
   }
-  return medians;
 }
 
 }  // namespace
@@ -111,22 +98,52 @@ SmoothLevels smooth_levels(Image sums, Image weights, double noise_allowance) {
   return {surface.levels(), surface.freedom()};
 }
 
-Image cell_means(const Image& image, int side) {
+SPARSELOC_WIDE Image cell_means(const Image& image, int side) {
   Image means = sum_blocks(image, side);
+  const int last = means.width() - 1;
   for (int y = 0; y < means.height(); ++y) {
     const int rows = std::min(side, image.height() - y * side);
-    for (int x = 0; x < means.width(); ++x)
-      means(x, y) /= static_cast<float>(rows * std::min(side, image.width() - x * side));
+    float* mean = means.row(y);
+    for (int x = 0; x < last; ++x) mean[x] /= static_cast<float>(rows * side);
+    mean[last] /= static_cast<float>(rows * (image.width() - last * side));
   }
   return means;
 }
 
 Image usual_levels(const Image& frame, int side) {
   // Coarser cells would cut across a cell's edge, and leave bumps there that pass for molecules.
-  return medians_down(transposed(medians_down(transposed(cell_means(frame, side)))));
+  Image levels = cell_means(frame, side);
+  const int width = levels.width();
+  std::vector<float> line(width + size_t{4});
+  for (int y = 0; y < levels.height(); ++y) {
+    std::fill_n(std::copy_n(levels.row(y), width, std::fill_n(line.begin(), 2, levels(0, y))), 2, levels(width - 1, y));
+    take_medians({line.data(), &line[1], &line[2], &line[3], &line[4]}, levels.row(y), width);
+  }
+  Image medians = Image::unset(levels.size());
+  for (int y = 0; y < levels.height(); ++y) {
+    const auto row = [&](int step) { return levels.row(std::clamp(y + step, 0, levels.height() - 1)); };
+    take_medians({row(-2), row(-1), row(0), row(1), row(2)}, medians.row(y), width);
+  }
+  return medians;
 }
 
-Image surface_through(const Image& levels, Size size, int side) { return enlarge(sharpen(levels), size, side); }
+SPARSELOC_WIDE Image nodes_for(const Image& levels) {
+  // Straight lines between cell means cut the tops off humps, so the nodes are raised to make up for it.
+  Image nodes = levels;
+  const int width = levels.width();
+  for (int y = 0; y < levels.height(); ++y) {
+    const float* level = levels.row(y);
+    float* __restrict node = nodes.row(y);
+    for (int x = 1; x + 1 < width; ++x) node[x] += (2 * level[x] - level[x - 1] - level[x + 1]) / 8;
+    if (y == 0 || y + 1 == levels.height()) continue;
+    for (int x = 0; x < width; ++x) node[x] += (2 * level[x] - level[x - width] - level[x + width]) / 8;
+  }
+  return nodes;
+}
+
+Image surface_through(const Image& levels, Size size, int side) {
+  return Enlargement(nodes_for(levels), size, side).image();
+}
 
 Image smooth_background(const Image& values, const Image& weights, double psf_sigma, double noise_allowance) {
   const int side = surface_cell_side(psf_sigma);

@@ -23,6 +23,8 @@ SmoothLevels smooth_levels(Image sums, Image weights, double noise_allowance);
 
 /// The surface whose mean over each cell is about its level.
 Image surface_through(const Image& levels, Size size, int side);
+/// Its values at the cells' centres.
+Image nodes_for(const Image& levels);
 
 /// A first background, from the dark gaps between the molecules. `frame` must be finite. `taken_off` is any light
 /// that has been subtracted from it, and whose noise it still has.

@@ -70,8 +70,8 @@ void TrackDynamics::run(std::span<const int> group, int steps) {
   anchored_.clear();
   for (const int member : group) {
     const Place place = box_[member].track.place;
-    const Place anchor{place.x + kAnchorPixels * random.normal(), place.y + kAnchorPixels * random.normal(),
-                       box_.psf.has_depth() ? place.z + kAnchorPlanes * random.normal() : 0};
+    const Place anchor{place.x + kAnchorPixels * draw_normal(random), place.y + kAnchorPixels * draw_normal(random),
+                       box_.psf.has_depth() ? place.z + kAnchorPlanes * draw_normal(random) : 0};
     anchored_.push_back({member, anchor, box_[member].track.frames, box_.psf.at(anchor.z).width});
   }
   // A knot grows at the front of those that are left.
@@ -137,9 +137,9 @@ void TrackDynamics::launch(Body& body, const Anchored& anchored, float boldness)
   body.cell = box_.patches.cell(track.place, member.patch);
   const Place anchor = anchored.anchor;
   body.place = lanes_of(track.place);
-  body.momentum = lanes_of({random.normal(), random.normal(), has_depth ? random.normal() : 0});
+  body.momentum = lanes_of({draw_normal(random), draw_normal(random), has_depth ? draw_normal(random) : 0});
   body.anchor = lanes_of(anchor);
-  body.anchor_level = level_of(track) + kAnchorLevel * random.normal();
+  body.anchor_level = level_of(track) + kAnchorLevel * draw_normal(random);
   if (track.frames.length() == 1) {
     body.prior_slope[track.frames.first] = box_.priors.rough_single_slope(track.light[track.frames.first]);
   } else {
@@ -147,9 +147,13 @@ void TrackDynamics::launch(Body& body, const Anchored& anchored, float boldness)
   }
 
   const Box domain = box_.fit.domain();
-  box_.patches.draw({std::clamp(anchor.x, domain.left, domain.right), std::clamp(anchor.y, domain.top, domain.bottom),
-                     std::clamp(anchor.z, 0.0F, box_.psf.last_plane())},
-                    spare_);
+  TableCell nearby = box_.patches.cell(
+      {std::clamp(anchor.x, domain.left, domain.right), std::clamp(anchor.y, domain.top, domain.bottom),
+       std::clamp(anchor.z, 0.0F, box_.psf.last_plane())},
+      spare_);
+  // One corner is near enough, and a quarter as much to fetch.
+  nearby.corners.fill(nearby.corners[0]);
+  kernels().blend_patch(nearby, spare_.side(), spare_.row(0));
   const float light = std::exp(body.anchor_level);
   // Floats lose the residual beside a light of more than this many times the usual.
   body.most_light = 1000 * light;
@@ -161,7 +165,7 @@ void TrackDynamics::launch(Body& body, const Anchored& anchored, float boldness)
     const float on_light = kernels().project_patch(spare_.row(0), box_.fit.window(frame, spare_)).on_itself;
     information += square(light) * on_light;
     body.light_step[frame] = boldness / std::sqrt(on_light + 1 / square(looseness * light));
-    body.light_momentum[frame] = random.normal();
+    body.light_momentum[frame] = draw_normal(random);
   }
   // A spot's flanks, which show its place, are less noisy than its top.
   information *= 1.3F;
@@ -207,7 +211,9 @@ float TrackDynamics::drift(std::span<Body> bodies) {
   for (Body& body : bodies) {
     advance_within(body.place, body.momentum, body.step, low, high);
     body.track.place = {body.place[0], body.place[1], body.place[2]};
-    drift_lights(body);
+  }
+  for (Body& body : bodies) drift_lights(body);
+  for (Body& body : bodies) {
     body.patch_before = std::exchange(body.patch, &body.drawn[body.patch == body.drawn.data() ? 1 : 0]);
     body.cell = box_.patches.cell(body.track.place, *body.patch);
   }

@@ -31,10 +31,17 @@ SPARSELOC_WIDE void sum_cells(const PaddedImage& residual, const PaddedImage& we
         line_weights[x] += w[x];
       }
     }
-    for (int column = 0, x = 0; column < sums.width(); ++column, x += side) {
-      sums(column, row) = std::accumulate(line_sums + x, line_sums + x + side, 0.0F);
-      weights(column, row) = std::accumulate(line_weights + x, line_weights + x + side, 0.0F);
-    }
+    sum_runs(line_sums, side, sums.row(row), sums.width());
+    sum_runs(line_weights, side, weights.row(row), sums.width());
+  }
+}
+
+SPARSELOC_WIDE void take_off(const Enlargement& surface, PaddedImage& residual) {
+  const Size size = residual.size();
+  for (int y = 0; y < size.height; ++y) {
+    const Enlargement::Row more = surface.row(y);
+    float* __restrict rest = residual.at(0, y);
+    for (int x = 0; x < size.width; ++x) rest[x] -= more[x];
   }
 }
 
@@ -51,10 +58,9 @@ float most_of_map(const Image& frame, const Image& map, int side) {
 }  // namespace
 
 FrameBackground::FrameBackground(const FrameData& frame, const TrackModel& model, BlockKind kind)
-    : side_(surface_cell_side(model.psf.sigma())) {
-  const Size size = frame.pixels.size();
+    : size_(frame.pixels.size()), side_(surface_cell_side(model.psf.sigma())) {
   if (model.fixed_background) {
-    image_ = Image(size, static_cast<float>(*model.fixed_background));
+    levels_ = Image({1, 1}, static_cast<float>(*model.fixed_background));
   } else {
     map_ = frame.map;
     const double sigma = model.psf.sigma();
@@ -65,33 +71,62 @@ FrameBackground::FrameBackground(const FrameData& frame, const TrackModel& model
     if (map_) {
       Image rest = without_beads(frame);
       const float share = most_of_map(rest, map_->levels(), side_);
-      Image scaled(size);
+      Image scaled(size_);
       add_scaled(scaled, map_->levels(), share);
       add_scaled(rest, scaled, -1);
-      factors_ = map_->fit_beneath(rest, surface_through(levels_under(rest, scaled), size, side_), model.noise);
+      factors_ = map_->fit_beneath(rest, surface_through(levels_under(rest, scaled), size_, side_), model.noise);
       map_->add_to(scaled, 0, factors_);
       map_->add_to(rest, 0, {-factors_[0], -factors_[1], -factors_[2]});
       factors_[0] += share - 1;
       levels_ = levels_under(rest, scaled);
+      detail_ = Image(size_);
+      map_->add_to(detail_, 1, factors_);
     } else {
       levels_ = frame.beads.empty() && frame.extra_variance.empty() ? levels_under(frame.pixels)
                                                                     : levels_under(without_beads(frame));
     }
     sums_ = weights_ = Image(levels_.size());
-    image_ = surface_through(levels_, size, side_);
-    if (map_) map_->add_to(image_, 1, factors_);
   }
-  add_scaled(image_, frame.beads);
+  nodes_ = nodes_for(levels_);
+  add_detail(frame.beads);
+}
+
+FrameBackground::Rows::Rows(const FrameBackground& background)
+    : detail_(background.detail_),
+      surface_(background.nodes_, background.size_, background.side_),
+      line_(background.size_.width) {}
+
+SPARSELOC_WIDE const float* FrameBackground::Rows::at(int y) {
+  const auto width = static_cast<int>(line_.size());
+  const Enlargement::Row surface = surface_.row(y);
+  float* __restrict level = line_.data();
+  if (detail_.empty()) {
+    for (int x = 0; x < width; ++x) level[x] = surface[x];
+  } else {
+    const float* detail = detail_.row(y);
+    for (int x = 0; x < width; ++x) level[x] = surface[x] + detail[x];
+  }
+  return line_.data();
+}
+
+Image FrameBackground::image() const {
+  Image whole = Enlargement(nodes_, size_, side_).image();
+  add_scaled(whole, detail_);
+  return whole;
+}
+
+float FrameBackground::at(Pixel pixel) const {
+  return Enlargement::at(nodes_, side_, pixel) + (detail_.empty() ? 0 : detail_(pixel.x, pixel.y));
 }
 
 Image FrameBackground::beyond_map() const {
-  Image rest = surface_through(levels_, image_.size(), side_);
+  Image rest = surface_through(levels_, size_, side_);
   if (map_) map_->add_to(rest, 0, factors_);
   return rest;
 }
 
 void FrameBackground::set_map(std::shared_ptr<const BackgroundMap> map) {
-  Image change(image_.size());
+  Image change(size_);
   if (map_) map_->add_to(change, -1, {-factors_[0], -factors_[1], -factors_[2]});
   map_ = std::move(map);
   if (map_) map_->add_to(change, 1, factors_);
@@ -99,26 +134,28 @@ void FrameBackground::set_map(std::shared_ptr<const BackgroundMap> map) {
   const auto rise =
       static_cast<float>(std::accumulate(change.begin(), change.end(), 0.0) / static_cast<double>(change.area()));
   for (float& level : levels_) level -= rise;
-  for (size_t i = 0; i < change.area(); ++i) image_[i] += change[i] - rise;
+  nodes_ = nodes_for(levels_);
+  add_detail(change);
+}
+
+void FrameBackground::add_detail(const Image& change) {
+  if (detail_.empty()) {
+    detail_ = change;
+  } else {
+    add_scaled(detail_, change);
+  }
 }
 
 SPARSELOC_WIDE void FrameBackground::add(const Image& change, PaddedImage& residual) {
-  const int width = change.width();
-  for (int y = 0; y < change.height(); ++y) {
-    const float* more = change.row(y);
-    float* __restrict level = image_.row(y);
-    float* __restrict rest = residual.at(0, y);
-    for (int x = 0; x < width; ++x) {
-      level[x] += more[x];
-      rest[x] -= more[x];
-    }
-  }
+  add_detail(change);
+  for (int y = 0; y < size_.height; ++y)
+    std::transform(residual.at(0, y), residual.at(size_.width, y), change.row(y), residual.at(0, y), std::minus<>());
 }
 
 /// Each line's shift is its weighted mean, shrunk by the share of it that noise would explain.
 void FrameBackground::fit_bands(PaddedImage& residual, const PaddedImage& weight, float temper,
                                 const Banding& banding) {
-  const Size size = image_.size();
+  const Size size = size_;
   for (const bool by_row : {true, false}) {
     const double variance = by_row ? banding.rows : banding.columns;
     if (variance == 0) continue;
@@ -148,7 +185,7 @@ void FrameBackground::measure(PaddedImage& residual, const PaddedImage& weight, 
     BackgroundMap::Factors step = map_->refit(factors_, residual.at(0, 0), weight.at(0, 0), residual.stride());
     const BackgroundMap::Factors before = std::exchange(factors_, step);
     for (size_t i = 0; i < step.size(); ++i) step[i] -= before[i];
-    Image change(image_.size());
+    Image change(size_);
     map_->add_to(change, 0, step);
     add(change, residual);
   }
@@ -164,7 +201,7 @@ std::vector<std::vector<int>> FrameBackground::alike_among(std::span<const Frame
   std::vector<std::pair<float, int>> by_weight;
   by_weight.reserve(frames.size());
   for (int i = 0; i < std::ssize(frames); ++i)
-    by_weight.emplace_back(std::accumulate(frames[i]->weights_.begin(), frames[i]->weights_.end(), 0.0F), i);
+    by_weight.emplace_back(std::reduce(frames[i]->weights_.begin(), frames[i]->weights_.end(), 0.0F), i);
   std::ranges::sort(by_weight);
   std::vector<std::vector<int>> groups(1);
   float before = 0;
@@ -192,10 +229,11 @@ void FrameBackground::fit_surface(const Image& shared, bool has_own, PaddedImage
     for (size_t i = 0; i < sums_.area(); ++i) sums_[i] -= weights_[i] * shared[i];
     add_scaled(levels, smooth_levels(sums_, weights_, kBackgroundAllowance).levels);
   }
-  Image step = levels;
-  add_scaled(step, levels_, -1);
   levels_ = std::move(levels);
-  add(surface_through(step, image_.size(), side_), residual);
+  const Image before = std::exchange(nodes_, nodes_for(levels_));
+  Image step = nodes_;
+  add_scaled(step, before, -1);
+  take_off({step, size_, side_}, residual);
 }
 
 }  // namespace sparseloc

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/enlargement.h"
 #include "model/scene/background.h"
 #include "sampler/forward/frame_data.h"
 #include "sampler/forward/track_model.h"
@@ -17,7 +18,21 @@ class FrameBackground {
   /// A first one, from the dark gaps between the molecules. The frame's own gaps must be filled.
   FrameBackground(const FrameData& frame, const TrackModel& model, BlockKind kind);
 
-  const Image& image() const { return image_; }
+  /// Makes the background one row at a time. It must not change meanwhile.
+  class Rows {
+   public:
+    explicit Rows(const FrameBackground& background);
+    /// Valid until the next call.
+    const float* at(int y);
+
+   private:
+    const Image& detail_;
+    Enlargement surface_;
+    std::vector<float> line_;
+  };
+
+  Image image() const;
+  float at(Pixel pixel) const;
   const BackgroundMap* map() const { return map_.get(); }
   /// What this frame adds to the map as it is, without beads or bands.
   Image beyond_map() const;
@@ -37,15 +52,18 @@ class FrameBackground {
   void fit_surface(const Image& shared, bool has_own, PaddedImage& residual);
 
  private:
+  void add_detail(const Image& change);
   void add(const Image& change, PaddedImage& residual);
   void fit_bands(PaddedImage& residual, const PaddedImage& weight, float temper, const Banding& banding);
 
+  Size size_;
   int side_;  ///< Of the surface's cells.
   std::shared_ptr<const BackgroundMap> map_;
   BackgroundMap::Factors factors_{};
-  Image image_;
-  Image levels_;  ///< Of the surface, by cell, like the next two.
-  Image sums_;    ///< Of weight * (the surface + the residual).
+  Image detail_;  ///< All but the surface; empty if there is nothing else.
+  Image levels_;  ///< Of the surface, by cell, like the next three.
+  Image nodes_;
+  Image sums_;  ///< Of weight * (the surface + the residual).
   Image weights_;
   std::vector<float> row_shifts_;
   std::vector<float> column_shifts_;

@@ -1,11 +1,13 @@
 #include "sampler/forward/block_fit.h"
 
 #include <numeric>
+#include <string_view>
 #include <utility>
 
 #include "core/filters.h"
 #include "core/numeric.h"
 #include "core/wide.h"
+#include "simd/symmetric_filter.h"
 
 namespace sparseloc {
 namespace {
@@ -22,9 +24,10 @@ void fill_in_the_scenery(FrameData& data) {
     data.pixels[i] = std::isnan(data.pixels[i]) ? rest[i] + known[i] : data.pixels[i];
 }
 
-SPARSELOC_WIDE void set_difference(const Image& a, const Image& b, PaddedImage& difference) {
-  for (int y = 0; y < a.height(); ++y)
-    std::transform(a.row(y), a.row(y + 1), b.row(y), difference.at(0, y), std::minus<>());
+SPARSELOC_WIDE void whiten_row(const PaddedImage& residuals, const PaddedImage& weights, int y, float* __restrict row) {
+  const float* residual = residuals.at(0, y);
+  const float* weight = weights.at(0, y);
+  for (int x = 0, width = residuals.size().width; x < width; ++x) row[x] = residual[x] * std::sqrt(weight[x]);
 }
 
 void add_patch(const PsfPatch& patch, float light, PaddedImage& image) {
@@ -39,18 +42,17 @@ BlockFit::BlockFit(const TrackModel& model, std::vector<FrameData> frames, Block
   const float overhang = (model.psf.has_depth() ? 2.5F : 1.5F) * model.psf.sigma() + model.psf.lobe_distance() / 4;
   domain_ = {-overhang, -overhang, static_cast<float>(size.width) + overhang,
              static_cast<float>(size.height) + overhang};
-  const int margin = margin_ = needed_margin();
-  misfit_ = {size, margin};
+  margin_ = needed_margin();
+  frames_.reserve(frames.size());
   for (FrameData& data : frames) {
     Grid<char> used = known_pixels(data.pixels);
-    fill_in_the_scenery(data);
+    const bool has_gaps = std::string_view(used.row(0), used.area()).find('\0') != std::string_view::npos;
+    if (has_gaps) fill_in_the_scenery(data);
     FrameBackground background(data, model, kind);
     data.beads = {};
-    frames_.push_back({std::move(data), std::move(used), std::move(background), PaddedImage::unset(size, margin),
-                       PaddedImage::unset(size, margin)});
-    Frame& frame = frames_.back();
-    set_difference(frame.data.pixels, frame.background.image(), frame.residual);
-    update_weights(frame, 0, 1);
+    frames_.push_back({std::move(data), std::move(used), has_gaps, std::move(background),
+                       PaddedImage::unset(size, margin_), PaddedImage::unset(size, margin_)});
+    draw(static_cast<int>(frames_.size()) - 1, {}, {}, 1);
   }
   find_origins();
 }
@@ -62,7 +64,7 @@ void BlockFit::find_origins() {
     residuals_.push_back(frame.residual.at(0, 0));
     weights_.push_back(frame.weight.at(0, 0));
   }
-  stride_ = misfit_.stride();
+  stride_ = frames_.front().residual.stride();
 }
 
 int BlockFit::needed_margin() const {
@@ -72,7 +74,6 @@ int BlockFit::needed_margin() const {
 void BlockFit::make_room() {
   if (needed_margin() <= margin_) return;
   margin_ = needed_margin();
-  misfit_ = {size(), margin_};
   for (Frame& frame : frames_) {
     for (PaddedImage* image : {&frame.residual, &frame.weight}) *image = {image->interior(), margin_};
   }
@@ -88,6 +89,7 @@ void BlockFit::update(std::span<const Track> tracks, const Allowance& allowance,
   // Those beyond `count` are kept for their memory.
   std::vector<Lit> lit;
   size_t count = 0;
+  std::vector<const Lit*> from_top;
   std::vector<const FrameBackground*> backgrounds;
   // One frame at a time, so that it stays in the cache.
   for (int index = 0; index < frames(); ++index) {
@@ -104,8 +106,10 @@ void BlockFit::update(std::span<const Track> tracks, const Allowance& allowance,
       if (one.has_tails) psf.tails().draw(one.track->place, one.tails);
     }
     Frame& frame = frames_[index];
-    draw(index, std::span(lit).first(count), allowance);
-    update_weights(frame, allowance.shape_error, temper);
+    from_top.resize(count);
+    std::iota(from_top.begin(), from_top.end(), lit.data());
+    std::ranges::stable_sort(from_top, {}, [](const Lit* one) { return one->core.corner.y; });
+    draw(index, from_top, allowance, temper);
     if (!model_.fixed_background) frame.background.measure(frame.residual, frame.weight, temper, model_.banding);
     backgrounds.push_back(&frame.background);
   }
@@ -121,29 +125,47 @@ void BlockFit::update(std::span<const Track> tracks, const Allowance& allowance,
   }
 }
 
-void BlockFit::draw(int index, std::span<const Lit> lit, const Allowance& allowance) {
+/// The residual first gathers the light, and the weights the variance of its lasting error. That goes on only a little
+/// ahead of the rows that are finished, so each row passes through the cache once.
+void BlockFit::draw(int index, std::span<const Lit* const> lit, const Allowance& allowance, float temper) {
   Frame& frame = frames_[index];
-  set_difference(frame.data.pixels, frame.background.image(), frame.residual);
-  for (int y = 0; y < size().height; ++y) std::fill_n(misfit_.at(0, y), size().width, 0.0F);
-  const Point drift = drift_at(static_cast<float>(index));
-  PsfPatch moved;
-  for (const auto& [track, core, tails, has_tails] : lit) {
-    const float light = track->light[index];
-    const Place place = track->place;
-    const bool has_moved = drift.x != 0 || drift.y != 0;
-    if (has_moved)
-      model_.psf.core().draw({place.x + static_cast<float>(drift.x), place.y + static_cast<float>(drift.y), place.z},
-                             moved);
-    add_patch(has_moved ? moved : core, -light, frame.residual);
-    if (has_tails) add_patch(tails, -light, frame.residual);
-    if (allowance.lasting_error == 0) continue;
-    // The same error in n frames weighs as much as n times its variance in each.
-    const float length = std::max(static_cast<float>(track->frames.length()), allowance.usual_length);
-    const float variance = std::min(length * static_cast<float>(square(allowance.lasting_error)), square(kMostError)) *
-                           square(light) * model_.psf.at(place.z).peak;
-    add_patch(core, variance, misfit_);
-    if (has_tails) add_patch(tails, variance, misfit_);
+  const auto [width, height] = size();
+  const int half = model_.psf.core().side() / 2;
+  FrameBackground::Rows backgrounds(frame.background);
+  auto next = lit.begin();
+  for (int ahead = 0, y = -2 * margin_; y < height; ++y, ++ahead) {
+    if (ahead < height) {
+      std::fill_n(frame.residual.at(0, ahead), width, 0.0F);
+      std::fill_n(frame.weight.at(0, ahead), width, 0.0F);
+    }
+    for (; next != lit.end() && (*next)->core.corner.y + half <= y + margin_; ++next)
+      add_light(**next, index, allowance);
+    if (y >= 0) settle_row(frame, y, backgrounds.at(y), static_cast<float>(allowance.shape_error), temper);
   }
+}
+
+void BlockFit::add_light(const Lit& lit, int index, const Allowance& allowance) {
+  Frame& frame = frames_[index];
+  const auto& [track, core, tails, has_tails] = lit;
+  const float light = track->light[index];
+  const Place place = track->place;
+  if (const Point drift = drift_at(static_cast<float>(index)); drift.x != 0 || drift.y != 0) {
+    model_.psf.core().draw({place.x + static_cast<float>(drift.x), place.y + static_cast<float>(drift.y), place.z},
+                           moved_);
+    add_patch(moved_, light, frame.residual);
+  } else {
+    add_patch(core, light, frame.residual);
+  }
+  if (has_tails) add_patch(tails, light, frame.residual);
+  if (allowance.lasting_error == 0) return;
+  // The same error in n frames weighs as much as n times its variance in each.
+  const float length = std::max(static_cast<float>(track->frames.length()), allowance.usual_length);
+  const float variance = std::min(length * static_cast<float>(square(allowance.lasting_error)), square(kMostError)) *
+                         square(light) * model_.psf.at(place.z).peak;
+  add_patch(core, variance, frame.weight);
+  if (has_tails) add_patch(tails, variance, frame.weight);
+  const PsfPatch& widest = has_tails ? tails : core;
+  frame.weight.clear_overhang({widest.corner.x, widest.corner.y, widest.side(), widest.side()});
 }
 
 double BlockFit::follow_drift(std::span<Track> tracks) {
@@ -213,26 +235,31 @@ bool BlockFit::is_in_view(const Track& track, const PsfPatch& core) const {
   return true;
 }
 
-SPARSELOC_WIDE void BlockFit::update_weights(Frame& frame, double shape_error, float temper) const {
+SPARSELOC_WIDE void BlockFit::settle_row(Frame& frame, int y, const float* background, float shape_error,
+                                         float temper) const {
   const NoiseModel noise = model_.noise;
-  const auto error = static_cast<float>(shape_error);
   const int width = frame.used.width();
-  const std::vector<float> none(width);
-  for (int y = 0; y < frame.used.height(); ++y) {
-    const float* pixels = frame.data.pixels.row(y);
-    const float* residual = frame.residual.at(0, y);
-    const float* background = frame.background.image().row(y);
-    const float* misfit = misfit_.at(0, y);
-    const float* extra = frame.data.extra_variance.empty() ? none.data() : frame.data.extra_variance.row(y);
-    const char* used = frame.used.row(y);
-    float* __restrict weight = frame.weight.at(0, y);
+  const float* pixels = frame.data.pixels.row(y);
+  float* __restrict residual = frame.residual.at(0, y);
+  float* __restrict weight = frame.weight.at(0, y);
+  const auto settle = [&](auto extra_variance) {
     SPARSELOC_INDEPENDENT
     for (int x = 0; x < width; ++x) {
-      const float level = pixels[x] - residual[x];
-      weight[x] = temper * static_cast<float>(used[x]) /
-                  (noise.variance(level) + extra[x] + std::abs(misfit[x]) + square(error * (level - background[x])));
+      const float light = residual[x];
+      const float level = background[x] + light;
+      residual[x] = pixels[x] - level;
+      weight[x] =
+          temper / (noise.variance(level) + extra_variance(x) + std::abs(weight[x]) + square(shape_error * light));
     }
+  };
+  if (frame.data.extra_variance.empty()) {
+    settle([](int) { return 0.0F; });
+  } else {
+    settle([extra = frame.data.extra_variance.row(y)](int x) { return extra[x]; });
   }
+  if (!frame.has_gaps) return;
+  const char* used = frame.used.row(y);
+  for (int x = 0; x < width; ++x) weight[x] *= static_cast<float>(used[x]);
 }
 
 void BlockFit::prefetch(const Track& track) const {
@@ -252,19 +279,13 @@ void BlockFit::prefetch(const Track& track) const {
 }
 
 float BlockFit::overlap(int frame, const PsfPatch& a, const PsfPatch& b) {
-  const int across = a.corner.x - b.corner.x;
-  const int down = a.corner.y - b.corner.y;
-  if (std::max(std::abs(across), std::abs(down)) >= a.side()) return 0;
-  FitWindow under = window(frame, a);
-  under.weight += std::max(-down, 0) * under.stride;
-  return kernels().overlap_patches(a.row(std::max(-down, 0)), b.row(std::max(down, 0)) + across,
-                                   a.side() - std::abs(down), under);
+  const Pixel shift{a.corner.x - b.corner.x, a.corner.y - b.corner.y};
+  return kernels().overlap_patches(a.row(0), b.row(0), shift, window(frame, a));
 }
 
 float BlockFit::background_at(int frame, float x, float y) const {
-  const Image& image = background(frame);
-  return image(std::clamp(static_cast<int>(x), 0, image.width() - 1),
-               std::clamp(static_cast<int>(y), 0, image.height() - 1));
+  return frames_[frame].background.at(
+      {std::clamp(static_cast<int>(x), 0, size().width - 1), std::clamp(static_cast<int>(y), 0, size().height - 1)});
 }
 
 float BlockFit::noise_of(const Track& track) const {
@@ -309,15 +330,10 @@ double BlockFit::typical_noise(int frame) const {
   return std::sqrt(sum / static_cast<double>(pixels.area()));
 }
 
-SPARSELOC_WIDE Image BlockFit::whitened_residual(int frame) const {
+Image BlockFit::whitened_residual(int frame) const {
   const Frame& own = frames_[frame];
   Image whitened = Image::unset(size());
-  for (int y = 0; y < whitened.height(); ++y) {
-    const float* residual = own.residual.at(0, y);
-    const float* weight = own.weight.at(0, y);
-    float* __restrict value = whitened.row(y);
-    for (int x = 0; x < whitened.width(); ++x) value[x] = residual[x] * std::sqrt(weight[x]);
-  }
+  for (int y = 0; y < whitened.height(); ++y) whiten_row(own.residual, own.weight, y, whitened.row(y));
   return whitened;
 }
 
@@ -326,7 +342,13 @@ Image BlockFit::matched_residual(int frame) const {
   float energy = 0;
   for (const float tap : taps) energy += square(tap);
   for (float& tap : taps) tap /= std::sqrt(energy);
-  return filter_separable(whitened_residual(frame), taps);
+  const Frame& own = frames_[frame];
+  return filter_symmetric(size(), taps, [&](int y, float* row) {
+    whiten_row(own.residual, own.weight, y, row);
+    // These arrive while the row is filtered.
+    own.residual.prefetch_row(y + 2);
+    own.weight.prefetch_row(y + 2);
+  });
 }
 
 Image BlockFit::normalized_residual(int frame) const {
@@ -346,10 +368,11 @@ SPARSELOC_WIDE ResidualSums BlockFit::residual_sums(int frame, Rect part) const 
   float* __restrict squares = columns.row(1);
   float* __restrict lit_pixels = columns.row(2);
   float* __restrict lit_squares = columns.row(3);
+  FrameBackground::Rows backgrounds(own.background);
   for (int y = part.y; y < part.bottom(); ++y) {
     const float* data = &own.data.pixels(part.x, y);
     const float* residual = own.residual.at(part.x, y);
-    const float* background = &own.background.image()(part.x, y);
+    const float* background = backgrounds.at(y) + part.x;
     const float* extra = own.data.extra_variance.empty() ? columns.row(4) : &own.data.extra_variance(part.x, y);
     const char* used = &own.used(part.x, y);
     SPARSELOC_INDEPENDENT

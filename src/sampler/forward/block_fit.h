@@ -75,7 +75,7 @@ class BlockFit {
   /// Whether the pixel under a track is in the frame, and used, all along it.
   bool shows_centre_of(const Track& track) const;
 
-  const Image& background(int frame) const { return frames_[frame].background.image(); }
+  Image background(int frame) const { return frames_[frame].background.image(); }
 
   Image background_beyond_map(int frame) const { return frames_[frame].background.beyond_map(); }
   /// About how many numbers the smooth surface that the frames share took at the last `update`.
@@ -107,17 +107,16 @@ class BlockFit {
   template <typename Visit>
   void for_each_used_pixel(int frame, Visit visit) const {
     const Frame& own = frames_[frame];
+    FrameBackground::Rows backgrounds(own.background);
     for (int y = 0; y < own.used.height(); ++y) {
+      const float* background = backgrounds.at(y);
       for (int x = 0; x < own.used.width(); ++x) {
         if (own.used(x, y) == 0) continue;
         const float residual = *own.residual.at(x, y);
         const float level = own.data.pixels(x, y) - residual;
         const float extra = own.data.extra_variance.empty() ? 0 : own.data.extra_variance(x, y);
-        visit(PixelFit{{x, y},
-                       residual,
-                       level - own.background.image()(x, y),
-                       model_.noise.variance(level) + extra,
-                       *own.weight.at(x, y)});
+        visit(PixelFit{
+            {x, y}, residual, level - background[x], model_.noise.variance(level) + extra, *own.weight.at(x, y)});
       }
     }
   }
@@ -130,6 +129,7 @@ class BlockFit {
   struct Frame {
     FrameData data;
     Grid<char> used;
+    bool has_gaps;
     FrameBackground background;
     PaddedImage residual;
     PaddedImage weight;
@@ -146,9 +146,10 @@ class BlockFit {
   double time_of(float frame) const { return frame - (frames() - 1) / 2.0; }
   int needed_margin() const;
   void find_origins();
-  void draw(int index, std::span<const Lit> lit, const Allowance& allowance);
+  void draw(int index, std::span<const Lit* const> lit, const Allowance& allowance, float temper);
+  void add_light(const Lit& lit, int index, const Allowance& allowance);
   bool is_in_view(const Track& track, const PsfPatch& core) const;
-  void update_weights(Frame& frame, double shape_error, float temper) const;
+  void settle_row(Frame& frame, int y, const float* background, float shape_error, float temper) const;
 
   const TrackModel& model_;
   BlockKind kind_;
@@ -158,8 +159,8 @@ class BlockFit {
   std::vector<float*> residuals_;  ///< Pixel (0, 0) of each frame's, like the next.
   std::vector<const float*> weights_;
   ptrdiff_t stride_ = 0;
-  PaddedImage misfit_{Size(), 0};  ///< The variance that the lasting error adds to the frame being drawn.
   BlockDrift drift_;
+  PsfPatch moved_;  ///< A core where the drift has taken it.
   double surface_freedom_ = 0;
 };
 

@@ -127,14 +127,14 @@ float DirectFit::improve(Track& track, int steps, float least_light) {
     std::array<double, 3> with_patch{};
     Matrix3 information{};
     for (size_t axis = 0; axis < 3; ++axis) {
-      TableCell slope{cell.corners, {}, {}};
+      TableCell slope{cell.corners, {}, {}, cell.unit};
       slope.shares.at(cell.edges.at(axis)) = -1;
       slope.shares.at(cell.edges.at(axis) + 1) = 1;
       slopes_[axis].resize(side);
       kernels().blend_patch(slope, side, slopes_[axis].row(0));
-      with_patch[axis] = kernels().overlap_patches(slopes_[axis].row(0), patch_.row(0), side, under);
+      with_patch[axis] = kernels().overlap_patches(slopes_[axis].row(0), patch_.row(0), {}, under);
       for (size_t other = 0; other <= axis; ++other) {
-        const double overlap = kernels().overlap_patches(slopes_[axis].row(0), slopes_[other].row(0), side, under);
+        const double overlap = kernels().overlap_patches(slopes_[axis].row(0), slopes_[other].row(0), {}, under);
         information[axis][other] = information[other][axis] =
             (overlap - with_patch[axis] * with_patch[other] / own) * squares / own * per_cell[axis] * per_cell[other];
       }

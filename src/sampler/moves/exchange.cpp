@@ -180,7 +180,7 @@ float Exchange::weigh_lights(Side& side, bool draw) {
       if (!side.is_lit(i, frame)) continue;
       float& light = side.tracks[i].light[frame];
       const float mean = pair.mean[i] - pair.coupling * first_excess;
-      if (draw) light = mean + box_.random.normal() / std::sqrt(pair.precision[i]);
+      if (draw) light = mean + draw_normal(box_.random) / std::sqrt(pair.precision[i]);
       first_excess = light - mean;
       squares += pair.precision[i] * square(first_excess);
       log_scale += quick_log(pair.precision[i] / static_cast<float>(2 * kPi));

@@ -5,6 +5,7 @@
 
 #include "model/priors/track_priors.h"
 #include "sampler/forward/block_fit.h"
+#include "sampler/normal_draw.h"
 
 namespace sparseloc {
 
@@ -60,14 +61,19 @@ class TrackBox {
       uint64_t lit = 0;
       for (int frame = std::max(frames.first, 0); frame <= std::min(frames.last, kMostBlockFrames - 1); ++frame)
         lit |= lit_[word][frame];
+      // Without a branch or a store, the tests can overlap.
+      uint64_t chosen = 0;
       for (; lit != 0; lit &= lit - 1) {
-        const int i = static_cast<int>(word * kWordBits) + std::countr_zero(lit);
-        const Key& key = keys_[i];
+        const int bit = std::countr_zero(lit);
+        const Key& key = keys_[word * kWordBits + bit];
         const float dx = key.place.x - place.x;
         const float dy = key.place.y - place.y;
-        found_[count] = i;
-        count += static_cast<size_t>(dx * dx + dy * dy < reach * reach) & static_cast<size_t>(suits(key.frames)) &
-                 static_cast<size_t>(i != skipped) & static_cast<size_t>(i != also_skipped);
+        chosen |= (static_cast<uint64_t>(dx * dx + dy * dy < reach * reach) & static_cast<uint64_t>(suits(key.frames)))
+                  << bit;
+      }
+      for (; chosen != 0; chosen &= chosen - 1) {
+        const int i = found_[count] = static_cast<int>(word * kWordBits) + std::countr_zero(chosen);
+        count += static_cast<size_t>(i != skipped) & static_cast<size_t>(i != also_skipped);
       }
     }
     return std::span(found_).first(count);

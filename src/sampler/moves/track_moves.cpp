@@ -116,7 +116,7 @@ void TrackMoves::birth() {
   if (!hints_.empty() && random_.uniform() < kHintedShare) {
     const BirthHint hint = hints_[random_.below(static_cast<int>(hints_.size()))];
     const float spread = kHintSpread * box_.psf.sigma();
-    born.place = {hint.x + spread * random_.normal(), hint.y + spread * random_.normal()};
+    born.place = {hint.x + spread * draw_normal(random_), hint.y + spread * draw_normal(random_)};
     born.frames.first = hint.frame;
   } else {
     born.place = {std::lerp(bounds.left, bounds.right, random_.uniform()),
@@ -197,7 +197,7 @@ void TrackMoves::take_over_or_hand_back() {
 
   const float most = static_cast<float>(passed.length()) / static_cast<float>(neighbour.frames.length());
   const float share = takes ? most * (random_.uniform() + random_.uniform()) / 2
-                            : share_taken(own, neighbour, passed) + kShareSpread * most * random_.normal();
+                            : share_taken(own, neighbour, passed) + kShareSpread * most * draw_normal(random_);
   if (share <= 0 || share >= most) return;
   Track giver = neighbour;
   const Place towards{own.place.x - neighbour.place.x, own.place.y - neighbour.place.y};
@@ -207,7 +207,7 @@ void TrackMoves::take_over_or_hand_back() {
   const FrameSpan redrawn{std::min(giver.frames.first, beside), std::max(giver.frames.last, beside)};
   if (!exchange_.propose({index, other.index}, {&changed, &giver}, redrawn)) return;
   const auto choices_back = 1 + overlapping({far_frame, far_frame}, box_, own.place, reach_, index, other.index).size();
-  exchange_.decide(std::log(static_cast<float>(other.choices) / static_cast<float>(choices_back)) +
+  exchange_.decide(quick_log(static_cast<float>(other.choices) / static_cast<float>(choices_back)) +
                    (takes ? log_take_over_ratio(exchange_.proposed(0), exchange_.proposed(1), passed, at_end, share)
                           : -log_take_over_ratio(own, neighbour, passed, at_end, share)));
 }
@@ -219,8 +219,8 @@ float TrackMoves::log_take_over_ratio(const Track& taker, const Track& giver, Fr
   const float to_first = by_chance + (taken.first == giver.frames.first ? 1.0F : 0.0F);
   const float to_last = by_chance + (taken.last == giver.frames.last ? 1.0F : 0.0F);
   const float most = static_cast<float>(taken.length()) / static_cast<float>(giver.frames.length());
-  return std::log((at_end ? to_first / to_last : to_last / to_first) / square(1 - share) *
-                  share_ratio(share, share_taken(taker, giver, taken), most));
+  return quick_log((at_end ? to_first / to_last : to_last / to_first) / square(1 - share) *
+                   share_ratio(share, share_taken(taker, giver, taken), most));
 }
 
 /// About how far apart two tracks can be without the frames showing it.
@@ -274,12 +274,12 @@ float TrackMoves::log_cut_ratio(const Track& before, const Track& after, int oth
   if (box_.psf.has_depth())
     density /= kPiF * kPlanesPerPixel * scale * (1 + square(step.z / (kPlanesPerPixel * scale)));
   const int gaps = after.frames.last - before.frames.first;
-  return std::log(static_cast<float>(others * gaps) / (static_cast<float>((others + 1) * choices) * density));
+  return quick_log(static_cast<float>(others * gaps) / (static_cast<float>((others + 1) * choices) * density));
 }
 
 float TrackMoves::draw_depth_near(float z) {
   if (!box_.priors.depth) return 0;
-  return coin() ? z + kDepthSpread * random_.normal() : box_.priors.depth->draw(random_);
+  return coin() ? z + kDepthSpread * draw_normal(random_) : box_.priors.depth->draw(random_);
 }
 
 float TrackMoves::depth_density_near(float z, float from) const {
@@ -323,7 +323,7 @@ void TrackMoves::merge() {
   const bool gives_way = random_.below(4) != 0;
   float share = 0;
   if (gives_way) {
-    share = share_of_second(first, second) + kShareSpread * length_ratio(second, first) * random_.normal();
+    share = share_of_second(first, second) + kShareSpread * length_ratio(second, first) * draw_normal(random_);
     if (share <= 0 || share >= length_ratio(second, first)) return;
     whole.place = moved(first.place, step_between(first.place, second.place), share);
     whole.place.z = draw_depth_near(first.place.z);
@@ -342,13 +342,13 @@ float TrackMoves::log_split_ratio(const Track& whole, const Track& first, const 
                               (1 - kAllFramesShare - kOneFrameShare) * (one_frame ? 1.0F : 2.0F) / square(length);
   const float distance = std::max(sideways(step_between(first.place, second.place)), 1e-6F);
   const float step_density = 1 / (4 * kPiF * distance * std::sqrt(distance * reach_));
-  return std::log(static_cast<float>(others) / (static_cast<float>((others + 1) * choices) * frames_chance *
-                                                step_density * depth_density_near(second.place.z, whole.place.z)));
+  return quick_log(static_cast<float>(others) / (static_cast<float>((others + 1) * choices) * frames_chance *
+                                                 step_density * depth_density_near(second.place.z, whole.place.z)));
 }
 
 float TrackMoves::log_giving_way_ratio(const Track& whole, const Track& first, const Track& second, float share) const {
-  return std::log(share_ratio(share, share_of_second(first, second), length_ratio(second, whole)) *
-                  depth_density_near(whole.place.z, first.place.z) / depth_density_near(first.place.z, whole.place.z));
+  return quick_log(share_ratio(share, share_of_second(first, second), length_ratio(second, whole)) *
+                   depth_density_near(whole.place.z, first.place.z) / depth_density_near(first.place.z, whole.place.z));
 }
 
 /// Neighbours that already have the same end share out their light anew instead.
@@ -367,7 +367,7 @@ void TrackMoves::swap_ends() {
                           std::max({a.frames.*end, b.frames.*end, shared.last})};
   if (!exchange_.propose({index, other.index}, {&a, &b}, redrawn)) return;
   const auto choices_back = 1 + overlapping(a.frames, box_, a.place, reach, index, other.index).size();
-  exchange_.decide(std::log(static_cast<float>(other.choices) / static_cast<float>(choices_back)));
+  exchange_.decide(quick_log(static_cast<float>(other.choices) / static_cast<float>(choices_back)));
 }
 
 void TrackMoves::jump_in_depth() {
@@ -377,10 +377,10 @@ void TrackMoves::jump_in_depth() {
   Track track = box_[index].track;
   const float from = track.place.z;
   const bool mirrored = random_.below(4) != 0;
-  track.place.z =
-      mirrored ? 2 * box_.psf.focus() - from + square(random_.uniform()) * 2 * random_.normal() : depth.draw(random_);
+  track.place.z = mirrored ? 2 * box_.psf.focus() - from + square(random_.uniform()) * 2 * draw_normal(random_)
+                           : depth.draw(random_);
   if (exchange_.propose({index}, {&track}, track.frames))
-    exchange_.decide(mirrored ? 0 : std::log(depth.draw_density(from) / depth.draw_density(track.place.z)));
+    exchange_.decide(mirrored ? 0 : quick_log(depth.draw_density(from) / depth.draw_density(track.place.z)));
 }
 
 void TrackMoves::turn_about_lobe() {
@@ -395,7 +395,7 @@ void TrackMoves::turn_about_lobe() {
     track.place = moved(track.place, {static_cast<float>(lobe.x), static_cast<float>(lobe.y)}, coin() ? 1 : -1);
   }
   if (exchange_.propose({index}, {&track}, track.frames))
-    exchange_.decide(std::log(depth.draw_density(from) / depth.draw_density(track.place.z)));
+    exchange_.decide(quick_log(depth.draw_density(from) / depth.draw_density(track.place.z)));
 }
 
 }  // namespace sparseloc

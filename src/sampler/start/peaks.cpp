@@ -29,6 +29,7 @@ std::vector<Peak> find_peaks(const Image& score, float least_score) {
   std::vector<Peak> peaks;
   for (int y = 0; y < score.height(); ++y) {
     const auto next_above = [&](int x) {
+      if (x < score.width() && score(x, y) > least_score) return x;
       return x + kernels().find_above(score.row(y) + x, score.width() - x, least_score);
     };
     for (int x = next_above(0); x < score.width(); x = next_above(x + 1)) {
