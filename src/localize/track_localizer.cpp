@@ -164,6 +164,7 @@ std::vector<FrameEstimates> TrackLocalizer::fit_together(const FrameSource& movi
     for (size_t column = 0; column < columns; ++column)
       results[row * columns + column] =
           fit_tile(tiles_[row][column], std::move(prepared[column]), window, reported, shown);
+    // The first tile carries the time of the whole row.
     for (FrameEstimates& frame : results[row * columns].frames)
       frame.stats.seconds = stopwatch.seconds() / reported.count();
   });

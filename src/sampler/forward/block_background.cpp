@@ -155,25 +155,24 @@ SPARSELOC_WIDE void FrameBackground::add(const Image& change, PaddedImage& resid
 /// Each line's shift is its weighted mean, shrunk by the share of it that noise would explain.
 void FrameBackground::fit_bands(PaddedImage& residual, const PaddedImage& weight, float temper,
                                 const Banding& banding) {
-  const Size size = size_;
   for (const bool by_row : {true, false}) {
     const double variance = by_row ? banding.rows : banding.columns;
     if (variance == 0) continue;
     std::vector<float>& shifts = by_row ? row_shifts_ : column_shifts_;
-    shifts.resize(by_row ? size.height : size.width);
+    shifts.resize(by_row ? size_.height : size_.width);
     const auto stiffness = static_cast<float>(temper / variance);
     std::vector<float> steps(shifts.size());
     std::vector<float> weights(shifts.size(), stiffness);
-    for (int y = 0; y < size.height; ++y) {
-      for (int x = 0; x < size.width; ++x) {
+    for (int y = 0; y < size_.height; ++y) {
+      for (int x = 0; x < size_.width; ++x) {
         steps[by_row ? y : x] += *weight.at(x, y) * *residual.at(x, y);
         weights[by_row ? y : x] += *weight.at(x, y);
       }
     }
     for (size_t i = 0; i < shifts.size(); ++i) shifts[i] += steps[i] = (steps[i] - stiffness * shifts[i]) / weights[i];
-    Image change(size);
-    for (int y = 0; y < size.height; ++y) {
-      for (int x = 0; x < size.width; ++x) change(x, y) = steps[by_row ? y : x];
+    Image change(size_);
+    for (int y = 0; y < size_.height; ++y) {
+      for (int x = 0; x < size_.width; ++x) change(x, y) = steps[by_row ? y : x];
     }
     add(change, residual);
   }
