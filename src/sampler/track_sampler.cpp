@@ -17,6 +17,7 @@ TrackSampler::TrackSampler(BlockFit& fit, std::vector<Track> tracks, const Track
       priors_(priors),
       random_(random),
       tracks_(std::move(tracks)),
+      tools_(std::make_unique<Tools>(*this, fit.model().psf.core())),
       // A start from peaks is drawn already. Its drift has to be known before a sweep explains that with twins.
       are_tracks_drawn_(fit.kind() == BlockKind::sparse) {}
 

@@ -15,6 +15,8 @@ class TrackSampler {
  public:
   /// `fit` and `priors` must outlive this object. Call `adapt` before the first sweep.
   TrackSampler(BlockFit& fit, std::vector<Track> tracks, const TrackPriors& priors, Random random);
+  TrackSampler(const TrackSampler&) = delete;
+  TrackSampler& operator=(const TrackSampler&) = delete;
 
   /// Fits the background, the weights and the expected density to the current tracks, and shares out the effort of
   /// later sweeps among them. To be called again after the model or the priors change.
