@@ -183,10 +183,10 @@ bool learn_and_prune(const TrackLearning& task, std::span<const FrameRange> judg
        task.fixed_background},
       calibration);
   log_info("checking which parts of the model the movie needs");
-  // A map that makes no difference to the frames has made none to the priors. That of a wide field of moving molecules
-  // may have yet to be learned.
+  // A map that makes no difference to the frames has made none to the priors. That of a wide field may have yet to be
+  // learned, if its molecules move, or last so long that the first one has passed over every spot.
   const bool do_move = calibration.tracks.value().motion.has_value();
-  if (learner.sees_whole_field() || !do_move) contest.prune(kMap);
+  if (learner.sees_whole_field() || !(do_move || spots_last(calibration.scenery))) contest.prune(kMap);
   has_changed |= contest.prune(kFieldChange);
   // Blur widens a spot as depth does, and frames that are fitted alone score as well with two rows for it.
   if (!do_move) has_changed |= contest.prune(kDepth);
@@ -234,9 +234,12 @@ void select_model(const FirstLook& look, const CalibrationOptions& options, Came
       look.persistence,
       look.base.light,
       options.fwhm_nm};
+  const auto prune_map = [&] {
+    Contest({all.source(), pieces_to_judge(task, judged, 4, calibration), fixed_background}, calibration).prune(kMap);
+  };
   if (is_saved) {
     refine_background(sample, calibration);
-    Contest({all.source(), pieces_to_judge(task, judged, 4, calibration), fixed_background}, calibration).prune(kMap);
+    prune_map();
     return;
   }
   const bool with_pupil = may_learn_pupil(look, options, calibration);
@@ -249,7 +252,9 @@ void select_model(const FirstLook& look, const CalibrationOptions& options, Came
     calibration.set_pupil(LearnedPupil{first_pupil(calibration.psf.fwhm_nm / calibration.pixel_size_nm)});
     needs_refining = learn_and_prune(task, judged, options, camera, calibration, warnings);
   }
-  if (needs_refining) refine_background(all, calibration);
+  if (!needs_refining) return;
+  refine_background(all, calibration);
+  if (spots_last(calibration.scenery) && !calibration.tracks.value().motion) prune_map();
 }
 
 }  // namespace sparseloc

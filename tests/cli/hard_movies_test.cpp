@@ -52,8 +52,7 @@ TEST_F(SlowHardMovies, ABeadThatLandsLate) {
   const Image bead = clean_frame({56, 56}, 2.9, 0, {{20.3F, 30.6F, 4e4}});
   Random random(1);
   change_frames([&](Image& frame, int number) {
-    for (size_t i = 0; i < frame.area() && number > 80; ++i)
-      frame[i] += 2 * (bead[i] + std::sqrt(std::abs(bead[i])) * random.normal());
+    if (number > 80) add_light(bead, frame, random);
   });
   expect_right();
   EXPECT_NEAR(rows("out/fiducials.csv").front().frame, 81, 1);
@@ -63,6 +62,20 @@ TEST_F(SlowHardMovies, MoleculesThatStayLitOrAreVeryBright) {
   scene("--on-time 120 --drift 100 --molecules 12");
   EXPECT_THAT(expect_right().at("warnings").dump(), ::testing::Not(HasSubstr("false")));
   scene("--photons 60000 --molecules 3 --background 300 --depth 100 --coma 0.1");
+  expect_right();
+}
+
+TEST_F(SlowHardMovies, BumpsOfAWideFieldAreNoMoleculesThatStayLit) {
+  scene("--width 256 --height 256 --molecules 30 --on-time 30 --frames 150 --background 150 --depth 350");
+  // Each adds up to 40% to the light around it, as those of a cell do.
+  std::vector<Molecule> places;
+  for (int y = 20; y < 256; y += 43) {
+    for (int x = 20; x < 256; x += 43)
+      places.push_back({static_cast<float>(x), static_cast<float>(y), static_cast<float>(1200 + 3 * x)});
+  }
+  const Image bumps = clean_frame({256, 256}, 5.5, 0, places);
+  Random random(1);
+  change_frames([&](Image& frame, int) { add_light(bumps, frame, random); });
   expect_right();
 }
 
@@ -119,7 +132,7 @@ TEST_F(SlowHardMovies, RealDyesThatStayLitAndBleach) {
     add_peaks(mean, stretch * kStretch + kStretch / 2 + 1, is_dim_dye, dim);
   }
   ASSERT_GT(dim.size(), 50U);
-  EXPECT_GT(score_at(rows("out"), dim, 320).recall(), 67);
+  EXPECT_GT(score_at(rows("out"), dim, 320).recall(), 90);
 }
 
 TEST_F(SlowHardMovies, AFewFramesOfAWideFieldTeachThePsf) {

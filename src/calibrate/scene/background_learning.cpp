@@ -82,9 +82,12 @@ bool may_be_background(const Track& track, BlockFit& fit, const TrackPriors& pri
          kind == TrackKind::stand_in || (evidence.length >= 3 && kind == TrackKind::haze);
 }
 
+/// Who makes sure that what looks like a bump is there all through the movie.
+enum class Witness : uint8_t { other_chains, caller };
+
 /// A bump of a cell is wide, and adds less light than there is around it. So does a dye out of focus, until it
 /// bleaches.
-bool is_a_bump(const Track& track, const Chains& chains, int chain) {
+bool is_a_bump(const Track& track, const Chains& chains, int chain, Witness witness) {
   const DepthPsf& psf = chains.model.psf;
   const NoiseModel& noise = chains.model.noise;
   const auto looks_like_one = [&](const Track& one, const BlockFit& fit) {
@@ -95,12 +98,13 @@ bool is_a_bump(const Track& track, const Chains& chains, int chain) {
   const auto is_near = [&](const Track& one, float sigmas) {
     return std::hypot(one.place.x - track.place.x, one.place.y - track.place.y) < sigmas * psf.sigma();
   };
-  if (chains.count() < 4 || chains.fit(chain).frames() == 1 || !looks_like_one(track, chains.fit(chain))) return false;
+  if (chains.fit(chain).frames() == 1 || !looks_like_one(track, chains.fit(chain))) return false;
   // Beside a molecule that stays lit, such a track is a piece of that.
   if (std::ranges::any_of(chains.tracks_of(chain), [&](const Track& one) {
         return is_near(one, 2) && one.frames.length() > 2 && !looks_like_one(one, chains.fit(chain));
       }))
     return false;
+  if (witness == Witness::caller) return true;
   int showing = 0;
   for (int other = 0; other < chains.count(); ++other) {
     showing += chains.piece(other).part == chains.piece(chain).part &&
@@ -108,17 +112,19 @@ bool is_a_bump(const Track& track, const Chains& chains, int chain) {
                  return is_near(one, 4) && looks_like_one(one, chains.fit(other));
                });
   }
-  return 4 * showing > 3 * chains.count();
+  return chains.count() >= 4 && 4 * showing > 3 * chains.count();
 }
 
-bool is_handed_to_map(const Track& track, Chains& chains, int chain, double spot_frames) {
+bool is_handed_to_map(const Track& track, Chains& chains, int chain, double spot_frames,
+                      Witness witness = Witness::other_chains) {
   const auto is_its_molecule = [&](const Track& other) {
     return &other != &track &&
            std::hypot(other.place.x - track.place.x, other.place.y - track.place.y) < 4 * chains.model.psf.sigma();
   };
   // The pieces of a blurred molecule are faint too.
   if (chains.priors.motion && std::ranges::any_of(chains.tracks_of(chain), is_its_molecule)) return false;
-  return may_be_background(track, chains.fit(chain), chains.priors, spot_frames) || is_a_bump(track, chains, chain);
+  return may_be_background(track, chains.fit(chain), chains.priors, spot_frames) ||
+         is_a_bump(track, chains, chain, witness);
 }
 
 /// What some chains leave of their frames.
@@ -140,7 +146,7 @@ struct Leftovers {
 };
 
 /// Those of one chain, and where they lie in the maps.
-std::pair<Leftovers, Rect> leftovers_of(Chains& chains, int chain, const Scenery& scenery) {
+std::pair<Leftovers, Rect> leftovers_of(Chains& chains, int chain, const Scenery& scenery, Witness witness) {
   const BackgroundHistory& history = scenery.background;
   const auto& [part, run] = chains.piece(chain);
   BlockFit& fit = chains.fit(chain);
@@ -149,13 +155,12 @@ std::pair<Leftovers, Rect> leftovers_of(Chains& chains, int chain, const Scenery
   std::vector<float> levels(fit.frames());
   for (int frame = 0; frame < fit.frames(); ++frame) levels[frame] = rough_median(fit.background(frame));
   const float level = quantile(levels, 0.75);
-  Leftovers left{
-      LeftoverSums(place.size()), 0, 0, fit.model().noise.variance(level),
-      scenery.spot_frames > kRunLength && chains.priors.typical_light() < 10 * fit.model().light_noise(level)};
+  Leftovers left{LeftoverSums(place.size()), 0, 0, fit.model().noise.variance(level),
+                 spots_last(scenery) && chains.priors.typical_light() < 10 * fit.model().light_noise(level)};
   std::vector<Image> handed(fit.frames(), Image(part.size()));
   for (const Track& track : chains.tracks_of(chain)) {
     left.rows += track.frames.length();
-    if (!fit.shows_centre_of(track) || !is_handed_to_map(track, chains, chain, scenery.spot_frames)) continue;
+    if (!fit.shows_centre_of(track) || !is_handed_to_map(track, chains, chain, scenery.spot_frames, witness)) continue;
     left.handed_rows += track.frames.length() >= std::min(3, fit.frames()) ? track.frames.length() : 0;
     for (int frame = track.frames.first; frame <= track.frames.last; ++frame)
       draw_spot(fit.model().psf, {track.place, track.light[frame]}, handed[frame]);
@@ -174,7 +179,9 @@ std::pair<Leftovers, Rect> leftovers_of(Chains& chains, int chain, const Scenery
 Leftovers leftovers_of(Chains& chains, int first, int end, const Scenery& scenery) {
   Leftovers all{LeftoverSums(scenery.background.extent.size())};
   parallel_in_order(end - first, [&](int i) -> InOrderStep {
-    return [&all, part = leftovers_of(chains, first + i, scenery)] { all.add(part.first, part.second); };
+    return [&all, part = leftovers_of(chains, first + i, scenery, Witness::other_chains)] {
+      all.add(part.first, part.second);
+    };
   });
   return all;
 }
@@ -186,13 +193,16 @@ Image change_by(const Leftovers& left, double psf_sigma) {
   return denoise(light.levels, light.weights);
 }
 
-/// A dim molecule that lasts is lit early or late, and background is there at both times.
-void keep_what_both_show(std::span<const Leftovers> halves, double psf_sigma, Image& change) {
-  if (halves.empty() || !(halves.front().variance > 0 && halves.back().variance > 0)) return;
-  const Image early = change_by(halves.front(), psf_sigma);
-  const Image late = change_by(halves.back(), psf_sigma);
-  for (size_t i = 0; i < change.area(); ++i)
-    change[i] = std::min(change[i], std::max(2 * std::min(early[i], late[i]), 0.0F));
+/// A dim molecule that lasts is dark in some run of frames, or is fitted there, and background is left over in all.
+void keep_what_all_show(std::span<const Leftovers> by_run, double psf_sigma, Image& change) {
+  for (const Leftovers& left : by_run) {
+    if (!(left.variance > 0)) continue;
+    const Image shown = change_by(left, psf_sigma);
+    for (size_t i = 0; i < change.area(); ++i) {
+      // One run is noisy, so half is enough.
+      if (left.sums.has_seen(i)) change[i] = std::min(change[i], std::max(2 * shown[i], 0.0F));
+    }
+  }
 }
 
 /// Adds a change to these maps; or makes a first one of it, if it has detail.
@@ -247,10 +257,11 @@ double refine_once(const Sample& sample, Calibration& calibration, double& work_
   double share = 0;
   Pulse pulse;
   for (int epoch = 0; epoch < epochs; ++epoch) {
-    const std::vector<Piece> pieces =
-        pieces_to_refine(sample.stretch(epoch, epochs).runs(runs_per_epoch, kRunLength), scenery, model.psf.sigma());
+    const std::vector<FrameRange> runs = sample.stretch(epoch, epochs).runs(runs_per_epoch, kRunLength);
+    const std::vector<Piece> pieces = pieces_to_refine(runs, scenery, model.psf.sigma());
     Leftovers all{LeftoverSums(scenery.background.extent.size())};
-    std::vector<Leftovers> halves(scenery.spot_frames > kRunLength ? 2 : 0, all);
+    std::vector<Leftovers> by_run(spots_last(scenery) ? runs.size() : 0, all);
+    const Witness witness = by_run.size() > 1 ? Witness::caller : Witness::other_chains;
     const auto work = [&] { return all.rows * square(model.psf.core().side()); };
     for (size_t first = 0; first < pieces.size() && work() < work_left / (epochs - epoch); first += kBatch) {
       if (pulse.is_due()) log_info("learning the background: piece {} of at most {}", first + 1, pieces.size());
@@ -260,12 +271,13 @@ double refine_once(const Sample& sample, Calibration& calibration, double& work_
         chains.warm_up(kRoughFit);
         std::vector<std::pair<Leftovers, Rect>> parts;
         parts.reserve(chains.count());
-        for (int chain = 0; chain < chains.count(); ++chain) parts.push_back(leftovers_of(chains, chain, scenery));
-        const bool is_late = pieces[first + i].run.first >= pieces[pieces.size() / 2].run.first;
-        return [&all, &halves, is_late, parts = std::move(parts)] {
+        for (int chain = 0; chain < chains.count(); ++chain)
+          parts.push_back(leftovers_of(chains, chain, scenery, witness));
+        const size_t run = (first + i) * runs.size() / pieces.size();
+        return [&all, &by_run, run, parts = std::move(parts)] {
           for (const auto& [left, place] : parts) {
             all.add(left, place);
-            if (!halves.empty()) (is_late ? halves.back() : halves.front()).add(left, place);
+            if (!by_run.empty()) by_run[run].add(left, place);
           }
         };
       });
@@ -274,7 +286,7 @@ double refine_once(const Sample& sample, Calibration& calibration, double& work_
     if (!(all.variance > 0)) continue;
     const double sigma = model.psf.sigma();
     Image change = change_by(all, sigma);
-    keep_what_both_show(halves, sigma, change);
+    keep_what_all_show(by_run, sigma, change);
     absorb(std::move(change), all.variance, sigma, std::span(scenery.background.epochs).subspan(epoch, 1), scenery);
     share = std::max(share, all.handed_rows / (all.rows + 1));
   }

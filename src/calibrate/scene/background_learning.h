@@ -5,6 +5,9 @@
 
 namespace sparseloc {
 
+/// Whether molecules outlast a run of frames, so that one run cannot tell them from background.
+inline bool spots_last(const Scenery& scenery) { return scenery.spot_frames > kRunLength; }
+
 /// The background as the pixels' statistics show it, before any molecule is fitted. It has no maps if it is smooth.
 /// The scenery has its beads, and `sample` hides them.
 BackgroundHistory first_background(const Sample& sample, const Camera& camera, const Scenery& scenery,

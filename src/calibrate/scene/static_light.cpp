@@ -192,7 +192,7 @@ StaticLight LeftoverSums::result(double psf_sigma) const {
   constexpr float kDoubt = 0.04F;
   StaticLight result{Image(weight_.size()), Image(weight_.size())};
   for (size_t i = 0; i < weight_.area(); ++i) {
-    if (!(weight_[i] > 0)) continue;
+    if (!has_seen(i)) continue;
     result.levels[i] = (residual_[i] + handed_[i]) / weight_[i] + surface_[i] / std::max(frames_[i], 1.0F);
     result.weights[i] = weight_with_doubt(1 / weight_[i], kDoubt * light_[i] / weight_[i], psf_sigma);
   }

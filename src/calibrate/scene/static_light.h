@@ -33,6 +33,7 @@ class LeftoverSums {
   void add_surface(const BlockFit& fit, int frame, Rect place);
   void add(const LeftoverSums& other, Rect place);
   StaticLight result(double psf_sigma) const;
+  bool has_seen(size_t pixel) const { return weight_[pixel] > 0; }
 
  private:
   Image residual_;  ///< This and the next two are weighted.
