@@ -134,6 +134,8 @@ TEST(TrackKind, AFaintSpotIsInDoubtOnTheEdgeAndAmongLastingMolecules) {
   EXPECT_EQ(kind_of({20, psf.sigma(), 900, 15, psf.sigma(), 0.5F * psf.sigma()}, lasting), TrackKind::stand_in);
   EXPECT_EQ(kind_of({20, 2 * psf.sigma(), 900, 15, psf.sigma(), 1.5F * psf.sigma()}, lasting), TrackKind::stand_in);
   EXPECT_EQ(kind_of({20, psf.sigma(), 5000, 50, psf.sigma(), 0.5F * psf.sigma()}, lasting), TrackKind::molecule);
+  EXPECT_EQ(kind_of({20, psf.sigma(), 900, 15, psf.sigma(), 1.5F * psf.sigma(), psf.sigma()}, lasting),
+            TrackKind::stand_in);
 }
 
 TEST(Haze, IsToldByEachTracksOwnLightAndWidth) {

@@ -157,8 +157,9 @@ void rule_out(std::vector<std::vector<Estimate>>& frames, const TrackPriors& pri
     const float to_edge = cut_to ? std::min({at.x, at.y, static_cast<float>(cut_to->width) - at.x,
                                              static_cast<float>(cut_to->height) - at.y})
                                  : INFINITY;
-    const TrackKind kind =
-        kind_of({static_cast<int>(track.size()), best.width, at.light, best.significance, psf_sigma, to_edge}, priors);
+    const TrackKind kind = kind_of(
+        {static_cast<int>(track.size()), best.width, at.light, best.significance, psf_sigma, to_edge, best.uncertainty},
+        priors);
     for (Estimate* estimate : track) {
       estimate->is_haze = kind == TrackKind::haze;
       if (kind == TrackKind::stand_in || estimate->significance < kLeastShown) estimate->probability = 0;

@@ -28,9 +28,10 @@ struct TrackEvidence {
   float significance = 0;    ///< There, as `BlockFit` gives it.
   float focus_width = 1;     ///< Of a spot in focus.
   float to_edge = INFINITY;  ///< From its centre to the frame's edge, if there are molecules beyond that.
+  float uncertainty = 0;     ///< Of its centre.
 
-  /// Whether the edge hides one of its flanks.
-  bool is_cut() const { return to_edge < width; }
+  /// Whether the edge may hide one of its flanks.
+  bool is_cut() const { return to_edge - uncertainty < width; }
   bool is_wide() const { return width > 1.5F * focus_width; }
   /// Its light, were it a spot in focus on the same patch of haze. Seeing it again in later frames counts for more.
   float light_against_haze() const {
