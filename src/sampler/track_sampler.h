@@ -13,7 +13,7 @@ namespace sparseloc {
 /// number and their frames; the headers of those two give each acceptance ratio.
 class TrackSampler {
  public:
-  /// `fit` and `priors` must outlive this object. Call `adapt` before the first sweep.
+  /// `fit` and `priors` must outlive this object. Call `adapt` or `set_density` before the first sweep.
   TrackSampler(BlockFit& fit, std::vector<Track> tracks, const TrackPriors& priors, Random random);
   TrackSampler(const TrackSampler&) = delete;
   TrackSampler& operator=(const TrackSampler&) = delete;

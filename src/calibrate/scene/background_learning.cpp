@@ -64,18 +64,17 @@ bool fills_a_hole(const Track& track, const BlockFit& fit) {
 
 /// A molecule that is lit for a whole frame has the usual brightness, so a faint track that lingers is more likely a
 /// fault of the map. If it is a molecule after all, it is one of few, and the mean hardly shows it.
-bool may_be_background(const Track& track, BlockFit& fit, const TrackPriors& priors, double spot_frames) {
+bool may_be_background(const Track& track, BlockFit& fit, const TrackPriors& priors, const Scenery& scenery) {
   const TrackEvidence evidence = evidence_of(track, fit);
   if (evidence.length >= 3 && fills_a_hole(track, fit)) return true;
   // Of a bright molecule's light, since such tracks may be most of those that the priors were fitted to.
   const float share = evidence.light / std::exp(priors.any_frame.quantile(0.87F));
   // One that also lasts far longer than plain spots do need not be as faint.
-  const bool outlasts = evidence.length > 4 * std::max(spot_frames, 2.0);
+  const bool outlasts = evidence.length > 4 * std::max(scenery.spot_frames, 2.0);
   const TrackKind kind = kind_of(evidence, priors);
   // Where molecules linger too, lingering says nothing, and a plain spot has to be far fainter than they are.
-  constexpr double kLingering = 14;
   constexpr float kPlain = 5;
-  if (spot_frames > kLingering && kind != TrackKind::haze && share > kFaintShare / 2 &&
+  if (spots_last(scenery) && kind != TrackKind::haze && share > kFaintShare / 2 &&
       evidence.light > kPlain * fit.noise_of(track))
     return false;
   return (evidence.length >= std::min(3, fit.frames()) && share < (outlasts ? 2 : 1) * kFaintShare) ||
@@ -105,6 +104,7 @@ bool is_a_bump(const Track& track, const Chains& chains, int chain, Witness witn
       }))
     return false;
   if (witness == Witness::caller) return true;
+  if (chains.count() < 4) return false;
   int showing = 0;
   for (int other = 0; other < chains.count(); ++other) {
     showing += chains.piece(other).part == chains.piece(chain).part &&
@@ -112,18 +112,17 @@ bool is_a_bump(const Track& track, const Chains& chains, int chain, Witness witn
                  return is_near(one, 4) && looks_like_one(one, chains.fit(other));
                });
   }
-  return chains.count() >= 4 && 4 * showing > 3 * chains.count();
+  return 4 * showing > 3 * chains.count();
 }
 
-bool is_handed_to_map(const Track& track, Chains& chains, int chain, double spot_frames,
-                      Witness witness = Witness::other_chains) {
+bool is_handed_to_map(const Track& track, Chains& chains, int chain, const Scenery& scenery, Witness witness) {
   const auto is_its_molecule = [&](const Track& other) {
     return &other != &track &&
            std::hypot(other.place.x - track.place.x, other.place.y - track.place.y) < 4 * chains.model.psf.sigma();
   };
   // The pieces of a blurred molecule are faint too.
   if (chains.priors.motion && std::ranges::any_of(chains.tracks_of(chain), is_its_molecule)) return false;
-  return may_be_background(track, chains.fit(chain), chains.priors, spot_frames) ||
+  return may_be_background(track, chains.fit(chain), chains.priors, scenery) ||
          is_a_bump(track, chains, chain, witness);
 }
 
@@ -160,7 +159,7 @@ std::pair<Leftovers, Rect> leftovers_of(Chains& chains, int chain, const Scenery
   std::vector<Image> handed(fit.frames(), Image(part.size()));
   for (const Track& track : chains.tracks_of(chain)) {
     left.rows += track.frames.length();
-    if (!fit.shows_centre_of(track) || !is_handed_to_map(track, chains, chain, scenery.spot_frames, witness)) continue;
+    if (!fit.shows_centre_of(track) || !is_handed_to_map(track, chains, chain, scenery, witness)) continue;
     left.handed_rows += track.frames.length() >= std::min(3, fit.frames()) ? track.frames.length() : 0;
     for (int frame = track.frames.first; frame <= track.frames.last; ++frame)
       draw_spot(fit.model().psf, {track.place, track.light[frame]}, handed[frame]);
@@ -342,8 +341,9 @@ double improve_background(Chains& chains, Scenery& scenery) {
   const double sigma = chains.model.psf.sigma();
   absorb(change_by(all, sigma), all.variance, sigma, scenery.background.epochs, scenery);
   if (scenery.background.epochs.empty()) return 0;
-  chains.renew_maps(
-      [&](const Track& track, int chain) { return is_handed_to_map(track, chains, chain, scenery.spot_frames); });
+  chains.renew_maps([&](const Track& track, int chain) {
+    return is_handed_to_map(track, chains, chain, scenery, Witness::other_chains);
+  });
   return share;
 }
 
