@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <memory>
 #include <new>
 #include <vector>
 
@@ -23,6 +24,35 @@ struct CacheLineAllocator {
 
 template <typename T>
 using AlignedVector = std::vector<T, CacheLineAllocator<T>>;
+
+/// Leaves numbers that are given no value as it finds them.
+template <typename T, typename Base = std::allocator<T>>
+struct UnsetAllocator : Base {
+  template <typename Other>
+  struct rebind {  // NOLINT(readability-identifier-naming)
+    using other = UnsetAllocator<Other, typename std::allocator_traits<Base>::template rebind_alloc<Other>>;
+  };
+  template <typename Other, typename... Values>
+  void construct(Other* place, Values&&... values) {
+    if constexpr (sizeof...(values) == 0) {
+      ::new (static_cast<void*>(place)) Other;
+    } else {
+      ::new (static_cast<void*>(place)) Other(std::forward<Values>(values)...);
+    }
+  }
+};
+
+/// For a caller that sets every value.
+using UnsetFloats = std::vector<float, UnsetAllocator<float, CacheLineAllocator<float>>>;
+
+/// Has `count` values fetched from memory, while other work goes on. The processor's own guesses start too late for
+/// rows of a tile.
+inline void prefetch(const float* values, int count) {
+  constexpr int kPerLine = 16;
+  for (int i = 0; i < count; i += kPerLine) __builtin_prefetch(values + i, 0, 2);
+  // GCC drops a call of any function that does nothing but prefetch.
+  asm volatile("");
+}
 
 /// Scratch memory for `count` values. It never shrinks, so reuse costs nothing.
 template <typename T>

@@ -2,9 +2,10 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <memory>
 #include <span>
 #include <vector>
+
+#include "core/aligned.h"
 
 namespace sparseloc {
 
@@ -49,23 +50,6 @@ struct Rect {
             std::max(0, std::min(bottom(), size.height) - top)};
   }
   bool operator==(const Rect&) const = default;
-};
-
-/// Leaves numbers that are given no value as it finds them.
-template <typename T>
-struct UnsetAllocator : std::allocator<T> {
-  template <typename Other>
-  struct rebind {  // NOLINT(readability-identifier-naming)
-    using other = UnsetAllocator<Other>;
-  };
-  template <typename Other, typename... Values>
-  void construct(Other* place, Values&&... values) {
-    if constexpr (sizeof...(values) == 0) {
-      ::new (static_cast<void*>(place)) Other;
-    } else {
-      ::new (static_cast<void*>(place)) Other(std::forward<Values>(values)...);
-    }
-  }
 };
 
 /// A row-major array in two dimensions.

@@ -76,17 +76,19 @@ void TrackSampler::adapt(float temper) {
   const DepthPsf& psf = fit_.model().psf;
   tools_ = std::make_unique<Tools>(*this, are_rims_below_noise() ? psf.inner_core() : psf.core());
   const std::vector<bool> is_alone = find_isolated(tracks_, psf);
+  std::vector<bool> are_plain(tracks_.size());
   if (fit_.kind() == BlockKind::sparse) {
     DirectFit direct(fit_, priors_);
     for (size_t i = 0; i < tracks_.size(); ++i) {
-      if (i + 1 < tracks_.size()) fit_.prefetch(tracks_[i + 1]);
+      if (i + 1 < tracks_.size() && is_alone[i + 1]) fit_.prefetch(tracks_[i + 1]);
       if (!is_alone[i]) continue;
       direct.improve(tracks_[i], 1, fit_.noise_of(tracks_[i]) / 2);
       direct.settle_ends(tracks_[i]);
+      are_plain[i] = is_plain(tracks_[i], fit_);
     }
   }
   find_hints(temper);
-  share_out_effort(is_alone);
+  share_out_effort(is_alone, are_plain);
 }
 
 /// A track that the prior rules out could never move again.
@@ -99,7 +101,7 @@ void TrackSampler::drop_ruled_out() {
 
 /// A track with no neighbour has few other explanations, and gets few moves. So does one beyond the frame's edge,
 /// which is only there to account for its light.
-void TrackSampler::share_out_effort(const std::vector<bool>& is_alone) {
+void TrackSampler::share_out_effort(const std::vector<bool>& is_alone, const std::vector<bool>& are_plain) {
   constexpr float kIsolatedShare = 0.3F;
   constexpr float kFaint = 8;
   const Rect frame = Rect::covering(fit_.size());
@@ -109,7 +111,7 @@ void TrackSampler::share_out_effort(const std::vector<bool>& is_alone) {
   for (size_t i = 0; i < all.size(); ++i) {
     const Track& track = all[i];
     const auto [x, y, z] = track.place;
-    if (fit_.kind() == BlockKind::sparse && is_alone[i] && is_plain(track, fit_, peaks)) {
+    if (are_plain[i] && !has_hint_nearby(track, fit_.model().psf, peaks)) {
       set_aside_.push_back(track);
       continue;
     }

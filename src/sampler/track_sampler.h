@@ -65,7 +65,7 @@ class TrackSampler {
 
   void drop_ruled_out();
   void find_hints(float temper);
-  void share_out_effort(const std::vector<bool>& is_alone);
+  void share_out_effort(const std::vector<bool>& is_alone, const std::vector<bool>& are_plain);
   bool are_rims_below_noise();
   std::vector<std::vector<int>> groups_of(TrackBox& box);
 

@@ -148,14 +148,16 @@ inline int find_above(const float* values, int count, float threshold) {
   return i;
 }
 
-inline void fold_lines(const float* const* lines, const float* taps, int radius, float* target, int count) {
+inline void fold_lines(const float* source, ptrdiff_t step, const float* taps, int radius, float* target,
+                       ptrdiff_t count) {
   const hn::CappedTag<float, kBlock> d;
-  const int lanes = static_cast<int>(hn::Lanes(d));
-  const auto middle = [&](int x) HWY_ATTR { return hn::Mul(hn::LoadU(d, lines[0] + x), hn::Set(d, taps[0])); };
-  const auto with_pair = [&](auto sum, int t, int x) HWY_ATTR {
-    return hn::MulAdd(hn::Add(hn::LoadU(d, lines[-t] + x), hn::LoadU(d, lines[t] + x)), hn::Set(d, taps[t]), sum);
+  const auto lanes = static_cast<ptrdiff_t>(hn::Lanes(d));
+  const auto middle = [&](ptrdiff_t x) HWY_ATTR { return hn::Mul(hn::LoadU(d, source + x), hn::Set(d, taps[0])); };
+  const auto with_pair = [&](auto sum, int t, ptrdiff_t x) HWY_ATTR {
+    return hn::MulAdd(hn::Add(hn::LoadU(d, source + x - t * step), hn::LoadU(d, source + x + t * step)),
+                      hn::Set(d, taps[t]), sum);
   };
-  int x = 0;
+  ptrdiff_t x = 0;
   for (; x + 4 * lanes <= count; x += 4 * lanes) {
     const std::array at{x, x + lanes, x + 2 * lanes, x + 3 * lanes};
     auto s0 = middle(at[0]), s1 = middle(at[1]), s2 = middle(at[2]), s3 = middle(at[3]);
@@ -174,6 +176,25 @@ inline void fold_lines(const float* const* lines, const float* taps, int radius,
     auto sum = middle(x);
     for (int t = 1; t <= radius; ++t) sum = with_pair(sum, t, x);
     hn::StoreU(sum, d, target + x);
+  }
+}
+
+inline void stretch_lines(const Stretch& task) {
+  const hn::CappedTag<float, kBlock> d;
+  const hn::RebindToSigned<decltype(d)> whole;
+  const auto [width, height] = task.size;
+  const ptrdiff_t length = task.length;
+  for (int x = 0; x < length; x += static_cast<int>(hn::Lanes(d))) {
+    const auto picks =
+        hn::IndicesFromVec(d, hn::Sub(hn::LoadU(whole, task.before + x), hn::Set(whole, task.before[x])));
+    const auto shares = hn::LoadU(d, task.shares + x);
+    const float* nodes = task.nodes + task.before[x];
+    float* line = task.lines + x;
+    for (int y = 0; y < height; ++y, nodes += width, line += length) {
+      const auto first = hn::TableLookupLanes(hn::LoadU(d, nodes), picks);
+      const auto second = hn::TableLookupLanes(hn::LoadU(d, nodes + 1), picks);
+      hn::StoreU(hn::Add(first, hn::Mul(shares, hn::Sub(second, first))), d, line);
+    }
   }
 }
 

@@ -56,6 +56,17 @@ struct Correlation {
   int scratch_rows() const { return round_up(region.height / upsample + 2 + 2 * reach, kRowStep); }
 };
 
+/// Rows of nodes, each made into a line that runs straight between them.
+struct Stretch {
+  const float* nodes;  ///< A block and one more can be read after the last row.
+  Size size;           ///< Of the nodes.
+  /// For each pixel of a line, the node before it, which rises by at most one; and how far it is towards the next.
+  const int* before;
+  const float* shares;
+  float* lines;
+  int length;  ///< Of a line: a multiple of kBlock.
+};
+
 /// A place in a table of patches, each of side * side whole numbers without gaps. The cube between the eight nearest is
 /// cut into six tetrahedra (Freudenthal 1942), so that only four patches have to be read.
 struct TableCell {
@@ -110,8 +121,11 @@ struct Kernels {
   void (*column_peaks)(const float* values, Patch patch, float* peaks, float* peak_rows);
   /// The first index below `count` whose value exceeds `threshold`, or `count`.
   int (*find_above)(const float* values, int count, float threshold);
-  /// target[x] = the sum over t, from -radius to radius, of taps[|t|] * lines[t][x]. `count` is a multiple of kBlock.
-  void (*fold_lines)(const float* const* lines, const float* taps, int radius, float* target, int count);
+  /// target[x] = the sum over t, from -radius to radius, of taps[|t|] * source[x + t * step]. `count` is a multiple of
+  /// kBlock.
+  void (*fold_lines)(const float* source, ptrdiff_t step, const float* taps, int radius, float* target,
+                     ptrdiff_t count);
+  void (*stretch_lines)(const Stretch& task);
   /// table[i][j] += factor * line[i] * line[j], for `size` rows.
   void (*add_outer_product)(double* table, ptrdiff_t stride, int size, const double* line, double factor);
   /// sum[j] = the sum over i of factors[i] * table[i][j], for `size` rows.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/aligned.h"
 #include "core/image.h"
 #include "simd/kernels.h"
 
@@ -8,15 +9,18 @@ namespace sparseloc {
 /// An image inside a border of zeros, so that vector kernels can overhang its edges without tests.
 class PaddedImage {
  public:
+  /// A pass over the rows has them fetched so far ahead.
+  static constexpr int kRowsAhead = 4;
+
   /// Kernels may reach `margin` pixels beyond each edge, rounded up to a whole block on the right. A row's right border
   /// is the next one's left.
-  PaddedImage(Size size, int margin) : PaddedImage(size, margin, Image(storage_size(size, margin))) {}
+  PaddedImage(Size size, int margin) : PaddedImage(size, margin, Unset()) { std::ranges::fill(storage_, 0.0F); }
   /// For a caller that sets the whole interior.
   static PaddedImage unset(Size size, int margin) {
-    PaddedImage image(size, margin, Image::unset(storage_size(size, margin)));
-    float* from = image.storage_.row(0);
+    PaddedImage image(size, margin, Unset());
+    float* from = image.storage_.data();
     for (int y = 0; y < size.height; from = image.at(size.width, y++)) std::fill(from, image.at(0, y), 0.0F);
-    std::fill(from, image.storage_.row(image.storage_.height()), 0.0F);
+    std::fill(from, image.storage_.data() + image.storage_.size(), 0.0F);
     return image;
   }
   PaddedImage(const Image& image, int margin) : PaddedImage(image.size(), margin) {
@@ -24,13 +28,18 @@ class PaddedImage {
   }
 
   Size size() const { return size_; }
-  ptrdiff_t stride() const { return storage_.width(); }
-  float* at(int x, int y) { return storage_.row(y + margin_) + margin_ + x; }
-  const float* at(int x, int y) const { return storage_.row(y + margin_) + margin_ + x; }
-  Image interior() const { return storage_.crop({margin_, margin_, size_.width, size_.height}); }
+  ptrdiff_t stride() const { return stride_; }
+  float* at(int x, int y) { return storage_.data() + origin_ + y * stride_ + x; }
+  const float* at(int x, int y) const { return storage_.data() + origin_ + y * stride_ + x; }
+  Image interior() const {
+    Image image = Image::unset(size_);
+    for (int y = 0; y < size_.height; ++y) std::copy_n(at(0, y), size_.width, image.row(y));
+    return image;
+  }
 
+  /// Has a row fetched, if there is such a one.
   void prefetch_row(int y) const {
-    for (int x = 0; x < size_.width; x += kBlock) __builtin_prefetch(at(x, y), 0, 2);
+    if (y < size_.height) prefetch(at(0, y), size_.width);
   }
   /// Clears what `part` has beyond the image.
   void clear_overhang(Rect part) {
@@ -44,14 +53,19 @@ class PaddedImage {
   }
 
  private:
-  PaddedImage(Size size, int margin, Image storage) : size_(size), margin_(margin), storage_(std::move(storage)) {}
-  static Size storage_size(Size size, int margin) {
-    return {size.width + margin + kBlock, size.height + 2 * margin + 1 + margin / (size.width + kBlock)};
-  }
+  struct Unset {};
+
+  /// Each row starts on a cache line.
+  PaddedImage(Size size, int margin, Unset /*tag*/)
+      : size_(size),
+        stride_(round_up(size.width + margin + kBlock, kBlock)),
+        origin_(margin * stride_ + round_up(margin, kBlock)),
+        storage_(origin_ + (size.height + margin) * stride_) {}
 
   Size size_;
-  int margin_;
-  Image storage_;
+  ptrdiff_t stride_;
+  ptrdiff_t origin_;
+  UnsetFloats storage_;
 };
 
 }  // namespace sparseloc

@@ -7,8 +7,7 @@
 
 namespace sparseloc {
 
-/// `filter_separable` for taps that are symmetric, on an image that `make_row(y, row)` gives from the top down, so that
-/// it is never held whole.
+/// `filter_separable` for taps that are symmetric, on an image that `make_row(y, row)` gives from the top down.
 Image filter_symmetric(Size size, std::span<const float> taps, const std::function<void(int, float*)>& make_row);
 Image filter_symmetric(const Image& image, std::span<const float> taps);
 

@@ -6,7 +6,7 @@
 #include <nlohmann/json.hpp>
 #include <thread>
 
-#include "core/enlargement.h"
+#include "simd/enlargement.h"
 #include "core/filters.h"
 #include "core/linear_algebra.h"
 #include "core/machine.h"

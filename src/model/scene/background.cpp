@@ -3,7 +3,7 @@
 #include <limits>
 #include <numeric>
 
-#include "core/enlargement.h"
+#include "simd/enlargement.h"
 #include "core/filters.h"
 #include "core/numeric.h"
 #include "core/wide.h"
@@ -16,6 +16,11 @@ SPARSELOC_WIDE void divide(Image& sums, const Image& weights) {
   for (size_t i = 0; i < sums.area(); ++i) sums[i] /= weights[i] + 1e-30F;
 }
 
+struct Scale {
+  double sigma;  ///< In cells.
+  std::vector<float> taps = gaussian_taps(sigma);
+};
+
 /// A surface on the grid of cells, improved step by step against weighted sums of the pixels in each.
 class CellSurface {
  public:
@@ -26,9 +31,10 @@ class CellSurface {
     add(Image(levels_.size(), static_cast<float>(mean)), 1);
   }
 
-  /// Adds what is left at the scale of `sigma` cells, shrunk by the share of it that noise would explain.
-  void add_detail(double sigma, int repeats, double noise_allowance) {
-    const std::vector<float> taps = gaussian_taps(sigma);
+  /// Adds what is left at one scale, shrunk by the share of it that noise would explain.
+  void add_detail(const Scale& scale, int repeats, double noise_allowance) {
+    const double sigma = scale.sigma;
+    const std::span taps = scale.taps;
     const Image local_weight = filter_symmetric(weights_, taps);
     const auto patches = [&](int cells) { return 1 + cells / (std::sqrt(2 * kPi) * sigma); };
     const double by_chance = noise_allowance * patches(levels_.width()) * patches(levels_.height());
@@ -49,6 +55,7 @@ class CellSurface {
 
  private:
   void add(const Image& detail, float share) {
+    SPARSELOC_INDEPENDENT
     for (size_t i = 0; i < detail.area(); ++i) {
       levels_[i] += share * detail[i];
       excess_[i] -= share * detail[i] * weights_[i];
@@ -94,7 +101,8 @@ int surface_cell_side(double psf_sigma) { return std::max(2, static_cast<int>(st
 
 SmoothLevels smooth_levels(Image sums, Image weights, double noise_allowance) {
   CellSurface surface(std::move(sums), std::move(weights));
-  for (const double sigma : {4.0, 2.0, 1.0}) surface.add_detail(sigma, 3, noise_allowance);
+  static const std::array<Scale, 3> scales{{{4}, {2}, {1}}};
+  for (const Scale& scale : scales) surface.add_detail(scale, 3, noise_allowance);
   return {surface.levels(), surface.freedom()};
 }
 
@@ -177,7 +185,8 @@ Image lower_envelope(const Image& frame, const NoiseModel& noise, double psf_sig
       sums[i] = (levels[i] + excess) * weights[i];
     }
     CellSurface surface(std::move(sums), std::move(weights));
-    for (const double sigma : {2.0, 0.7}) surface.add_detail(sigma, 3, 0.02);
+    static const std::array<Scale, 2> scales{{{2}, {0.7}}};
+    for (const Scale& scale : scales) surface.add_detail(scale, 3, 0.02);
     levels = surface.levels();
     background = surface_through(levels, frame.size(), side);
   }

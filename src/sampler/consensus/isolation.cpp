@@ -36,13 +36,17 @@ std::vector<bool> find_isolated(std::span<const Track> tracks, const DepthPsf& p
   return is_alone;
 }
 
-bool is_plain(const Track& track, BlockFit& fit, std::span<const BirthHint> hints) {
-  constexpr float kClear = 8;
-  const float reach = reach_of(fit.model().psf);
+bool has_hint_nearby(const Track& track, const DepthPsf& psf, std::span<const BirthHint> hints) {
+  const float reach = reach_of(psf);
   for (auto hint = std::ranges::lower_bound(hints, track.frames.first - 1, {}, &BirthHint::frame);
        hint != hints.end() && hint->frame <= track.frames.last + 1; ++hint) {
-    if (square(hint->x - track.place.x) + square(hint->y - track.place.y) < square(reach)) return false;
+    if (square(hint->x - track.place.x) + square(hint->y - track.place.y) < square(reach)) return true;
   }
+  return false;
+}
+
+bool is_plain(const Track& track, BlockFit& fit) {
+  constexpr float kClear = 8;
   const TrackEvidence evidence = evidence_of(track, fit);
   if (evidence.significance <= kClear || !fit.model().measures_depth) return evidence.significance > kClear;
   // Another depth may fit too, as on the other side of the focus, and only a chain shows that.

@@ -259,8 +259,11 @@ std::vector<std::vector<Estimate>> sample_tracks(TrackSampler& sampler, BlockFit
   add_direct_estimates(sampler.set_aside(), fit, sampler.priors(), seen, found);
   for (int frame = seen.first; frame <= seen.last; ++frame) {
     const Point drift = fit.drift_at(static_cast<float>(frame));
-    for (Estimate& estimate : found[frame - seen.first]) {
+    std::vector<Estimate>& estimates = found[frame - seen.first];
+    for (Estimate& estimate : estimates) {
       Molecule& molecule = estimate.molecule;
+      if (fit.kind() == BlockKind::sparse && &estimate != &estimates.back())
+        fit.prefetch({(&estimate)[1].molecule.x, (&estimate)[1].molecule.y}, {frame, frame});
       estimate.background = fit.background_at(frame, molecule.x, molecule.y);
       estimate.significance = fit.significance(frame, {molecule.x, molecule.y, estimate.z}, molecule.light);
       if (sampler.priors().follows_tracks())

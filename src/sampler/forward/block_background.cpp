@@ -17,18 +17,20 @@ constexpr double kBackgroundAllowance = 1.5;
 SPARSELOC_WIDE void sum_cells(const PaddedImage& residual, const PaddedImage& weight, int side, Image& sums,
                               Image& weights) {
   const Size size = residual.size();
-  std::vector<float> lines(2 * static_cast<size_t>(sums.width()) * side);
+  // The weights are zero beyond the frame, so whole blocks can be taken.
+  const int length = round_up(size.width, kBlock);
+  AlignedVector<float> lines(2 * static_cast<size_t>(round_up(size.width + side, kBlock)));
   float* __restrict line_sums = lines.data();
   float* __restrict line_weights = &lines[lines.size() / 2];
   for (int row = 0; row < sums.height(); ++row) {
-    std::fill_n(line_sums, size.width, 0.0F);
-    std::fill_n(line_weights, size.width, 0.0F);
     for (int y = row * side; y < std::min((row + 1) * side, size.height); ++y) {
       const float* r = residual.at(0, y);
       const float* w = weight.at(0, y);
-      for (int x = 0; x < size.width; ++x) {
-        line_sums[x] += w[x] * r[x];
-        line_weights[x] += w[x];
+      const bool goes_on = y > row * side;
+      SPARSELOC_INDEPENDENT
+      for (int x = 0; x < length; ++x) {
+        line_sums[x] = (goes_on ? line_sums[x] : 0) + w[x] * r[x];
+        line_weights[x] = (goes_on ? line_weights[x] : 0) + w[x];
       }
     }
     sum_runs(line_sums, side, sums.row(row), sums.width());
@@ -41,6 +43,7 @@ SPARSELOC_WIDE void take_off(const Enlargement& surface, PaddedImage& residual) 
   for (int y = 0; y < size.height; ++y) {
     const Enlargement::Row more = surface.row(y);
     float* __restrict rest = residual.at(0, y);
+    residual.prefetch_row(y + PaddedImage::kRowsAhead);
     for (int x = 0; x < size.width; ++x) rest[x] -= more[x];
   }
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/enlargement.h"
+#include "simd/enlargement.h"
 #include "model/scene/background.h"
 #include "sampler/forward/frame_data.h"
 #include "sampler/forward/track_model.h"
@@ -28,7 +28,7 @@ class FrameBackground {
    private:
     const Image& detail_;
     Enlargement surface_;
-    std::vector<float> line_;
+    UnsetFloats line_;
   };
 
   Image image() const;

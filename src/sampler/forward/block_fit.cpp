@@ -134,6 +134,10 @@ void BlockFit::draw(int index, std::span<const Lit* const> lit, const Allowance&
   FrameBackground::Rows backgrounds(frame.background);
   auto next = lit.begin();
   for (int ahead = 0, y = -2 * margin_; y < height; ++y, ++ahead) {
+    frame.residual.prefetch_row(ahead + PaddedImage::kRowsAhead);
+    frame.weight.prefetch_row(ahead + PaddedImage::kRowsAhead);
+    if (const int soon = y + PaddedImage::kRowsAhead; soon >= 0 && soon < height)
+      sparseloc::prefetch(frame.data.pixels.row(soon), width);
     if (ahead < height) {
       std::fill_n(frame.residual.at(0, ahead), width, 0.0F);
       std::fill_n(frame.weight.at(0, ahead), width, 0.0F);
@@ -174,8 +178,14 @@ double BlockFit::follow_drift(std::span<Track> tracks) {
   PsfPatch patch;
   AlignedVector<float> pull(static_cast<size_t>(square(core.side())));
   std::vector<BlockDrift::Hint> hints;
+  std::vector<const Track*> long_ones;
   for (const Track& track : tracks) {
-    if (track.frames.length() < kLeastLength || !shows_centre_of(track)) continue;
+    if (track.frames.length() >= kLeastLength && shows_centre_of(track)) long_ones.push_back(&track);
+  }
+  for (size_t i = 0; i < long_ones.size(); ++i) {
+    if (kind_ == BlockKind::sparse && i + 1 < long_ones.size())
+      prefetch(long_ones[i + 1]->place, long_ones[i + 1]->frames);
+    const Track& track = *long_ones[i];
     const TableCell cell = core.cell(track.place, patch);
     kernels().blend_patch(cell, patch.side(), patch.row(0));
     const float middle = static_cast<float>(track.frames.first + track.frames.last) / 2;
@@ -217,7 +227,7 @@ bool BlockFit::shows_centre_of(const Track& track) const {
   const Pixel centre{static_cast<int>(std::floor(track.place.x)), static_cast<int>(std::floor(track.place.y))};
   return Rect::covering(size()).contains(centre) &&
          std::all_of(frames_.begin() + track.frames.first, frames_.begin() + track.frames.last + 1,
-                     [&](const Frame& frame) { return frame.used(centre.x, centre.y) != 0; });
+                     [&](const Frame& frame) { return !frame.has_gaps || frame.used(centre.x, centre.y) != 0; });
 }
 
 bool BlockFit::is_in_view(const Track& track, const PsfPatch& core) const {
@@ -262,18 +272,16 @@ SPARSELOC_WIDE void BlockFit::settle_row(Frame& frame, int y, const float* backg
   for (int x = 0; x < width; ++x) weight[x] *= static_cast<float>(used[x]);
 }
 
-void BlockFit::prefetch(const Track& track) const {
+void BlockFit::prefetch(Place place, FrameSpan frames) const {
   // By then, the first ones would be gone again.
-  constexpr int kMostFrames = 8;
-  const int half = model_.psf.core().side() / 2;
-  const Pixel centre{static_cast<int>(track.place.x), static_cast<int>(track.place.y)};
-  for (int frame = track.frames.first; frame <= std::min(track.frames.last, track.frames.first + kMostFrames);
-       ++frame) {
-    for (int y = centre.y - half; y <= centre.y + half; ++y) {
-      for (const PaddedImage* image : {&frames_[frame].residual, &frames_[frame].weight}) {
-        __builtin_prefetch(image->at(centre.x - half + 1, y), 0, 2);
-        __builtin_prefetch(image->at(centre.x + half - 1, y), 0, 2);
-      }
+  constexpr int kMostFrames = 10;
+  const int side = model_.psf.core().side();
+  const ptrdiff_t corner = (std::lrint(place.y) - side / 2) * stride_ + std::lrint(place.x) - side / 2;
+  const int last = std::min({frames.last, frames.first + kMostFrames, this->frames() - 1});
+  for (int frame = std::max(frames.first, 0); frame <= last; ++frame) {
+    for (ptrdiff_t at = corner; at < corner + side * stride_; at += stride_) {
+      sparseloc::prefetch(residuals_[frame] + at, side + 1);
+      sparseloc::prefetch(weights_[frame] + at, side + 1);
     }
   }
 }
@@ -345,9 +353,8 @@ Image BlockFit::matched_residual(int frame) const {
   const Frame& own = frames_[frame];
   return filter_symmetric(size(), taps, [&](int y, float* row) {
     whiten_row(own.residual, own.weight, y, row);
-    // These arrive while the row is filtered.
-    own.residual.prefetch_row(y + 2);
-    own.weight.prefetch_row(y + 2);
+    own.residual.prefetch_row(y + PaddedImage::kRowsAhead);
+    own.weight.prefetch_row(y + PaddedImage::kRowsAhead);
   });
 }
 

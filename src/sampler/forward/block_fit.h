@@ -67,8 +67,10 @@ class BlockFit {
     return kernels().exchange_track(patch.row(0), &from[frames.first], patch.row(0), &to[frames.first],
                                     windows(frames, patch));
   }
-  /// Has the pixels under a track fetched, while other work goes on.
-  void prefetch(const Track& track) const;
+  /// Has the pixels under a spot fetched, while other work goes on.
+  void prefetch(Place place, FrameSpan frames) const;
+  /// The same in a track's frames, and in the one beyond each end.
+  void prefetch(const Track& track) const { prefetch(track.place, {track.frames.first - 1, track.frames.last + 1}); }
   /// sum(weight * a * b).
   float overlap(int frame, const PsfPatch& a, const PsfPatch& b);
 

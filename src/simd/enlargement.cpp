@@ -1,8 +1,7 @@
-#include "core/enlargement.h"
-
-#include <cstring>
+#include "simd/enlargement.h"
 
 #include "core/wide.h"
+#include "simd/kernels.h"
 
 namespace sparseloc {
 namespace {
@@ -21,41 +20,30 @@ struct Between {
   float share;
 };
 
-/// So many pixels are written at once. Those beyond a stretch between two nodes are written again with the next.
-constexpr int kStrip = 8;
-
 }  // namespace
 
-SPARSELOC_WIDE void Enlargement::fill_lines(const Image& nodes) {
-  std::vector<std::pair<int, Between>> strips;
-  strips.reserve(nodes.width() + size_.width / kStrip);
-  std::vector<float> shares(lines_.width());
-  for (int x = 0; x < size_.width; ++x) {
-    const Between b(x, nodes.width(), side_);
-    shares[x] = b.share;
-    if (x == 0 || b.first != strips.back().second.first || x == strips.back().first + kStrip) strips.emplace_back(x, b);
-  }
-  const float* const share = shares.data();
-  for (int y = 0; y < nodes.height(); ++y) {
-    const float* node = nodes.row(y);
-    float* line = lines_.row(y);
-    for (const auto& [x, b] : strips) {
-      EightFloats eight;
-      std::memcpy(&eight, share + x, sizeof(eight));
-      eight = node[b.first] + eight * (node[b.second] - node[b.first]);
-      std::memcpy(line + x, &eight, sizeof(eight));
-    }
-  }
-}
-
 Enlargement::Enlargement(const Image& nodes, Size size, int side)
-    : size_(size), side_(side), lines_(Image::unset({size.width + kStrip, nodes.height()})) {
-  fill_lines(nodes);
+    : size_(size),
+      side_(side),
+      length_(round_up(size.width, kBlock)),
+      count_(nodes.height()),
+      lines_(static_cast<size_t>(length_) * count_) {
+  std::vector<int> before(length_);
+  std::vector<float> shares(length_);
+  for (int x = 0; x < length_ && nodes.width() > 1; ++x) {
+    const Between across(x, nodes.width(), side);
+    before[x] = across.first;
+    shares[x] = across.share;
+  }
+  std::vector<float> padded(nodes.area() + kBlock + 1);
+  std::ranges::copy(nodes, padded.begin());
+  kernels().stretch_lines({padded.data(), nodes.size(), before.data(), shares.data(), lines_.data(), length_});
 }
 
 Enlargement::Row Enlargement::row(int y) const {
-  const Between down(y, lines_.height(), side_);
-  return {lines_.row(down.first), lines_.row(down.second), down.share};
+  const Between down(y, count_, side_);
+  const auto line = [&](size_t index) { return &lines_[index * length_]; };
+  return {line(down.first), line(down.second), down.share};
 }
 
 SPARSELOC_WIDE Image Enlargement::image() const {

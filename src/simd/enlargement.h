@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/aligned.h"
 #include "core/image.h"
 
 namespace sparseloc {
@@ -25,11 +26,11 @@ class Enlargement {
   static float at(const Image& nodes, int side, Pixel pixel);
 
  private:
-  void fill_lines(const Image& nodes);
-
   Size size_;
   int side_;
-  Image lines_;  ///< Through each row of nodes.
+  int length_;  ///< Of a line, with its padding.
+  int count_;
+  UnsetFloats lines_;  ///< Through each row of nodes.
 };
 
 }  // namespace sparseloc
