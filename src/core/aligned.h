@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <new>
 #include <vector>
@@ -11,14 +12,24 @@ namespace sparseloc {
 template <typename T>
 struct CacheLineAllocator {
   using value_type = T;
-  static constexpr std::align_val_t kAlignment{64};
+  static constexpr size_t kLine = 64;
 
   CacheLineAllocator() = default;
   template <typename Other>
   explicit CacheLineAllocator(const CacheLineAllocator<Other>& /*other*/) {}
 
-  T* allocate(size_t count) { return static_cast<T*>(::operator new(count * sizeof(T), kAlignment)); }
-  void deallocate(T* memory, size_t /*count*/) { ::operator delete(memory, kAlignment); }
+  /// The C library's own aligned blocks cost many times as much as plain ones. The byte before the values says how far
+  /// into such a one they start.
+  T* allocate(size_t count) {
+    auto* block = static_cast<unsigned char*>(::operator new(count * sizeof(T) + kLine));
+    const size_t skipped = kLine - reinterpret_cast<uintptr_t>(block) % kLine;
+    block[skipped - 1] = static_cast<unsigned char>(skipped);
+    return reinterpret_cast<T*>(block + skipped);
+  }
+  void deallocate(T* values, size_t /*count*/) {
+    auto* start = reinterpret_cast<unsigned char*>(values);
+    ::operator delete(start - start[-1]);
+  }
   bool operator==(const CacheLineAllocator&) const = default;
 };
 

@@ -20,21 +20,26 @@ SPARSELOC_WIDE void add_scaled(float* target, const float* source, float factor,
 /// target[x] = the sum over t of taps[t] * source[t * stride + x].
 SPARSELOC_WIDE void combine_lines(std::span<const float> taps, const float* source, ptrdiff_t stride, float* target,
                                   int count) {
-  const auto combine = [&]<size_t... kVectors>(int x, std::index_sequence<kVectors...>) {
-    std::array<EightFloats, sizeof...(kVectors)> sums{(static_cast<void>(kVectors), EightFloats{})...};
+  const auto combine = [&]<typename Floats, size_t... kVectors>(int x, const Floats& zero,
+                                                                std::index_sequence<kVectors...>) {
+    constexpr size_t kLanes = sizeof(Floats) / sizeof(float);
+    // Not an array, whose elements would lose the type's attribute.
+    Floats sums[] = {(static_cast<void>(kVectors), zero)...};  // NOLINT(*-avoid-c-arrays)
     const float* values = source + x;
     for (const float tap : taps) {
-      EightFloats eight;
-      ((std::memcpy(&eight, values + 8 * kVectors, sizeof(eight)), sums[kVectors] += tap * eight), ...);
+      Floats some;
+      ((std::memcpy(&some, values + kLanes * kVectors, sizeof(some)), sums[kVectors] += tap * some), ...);
       values += stride;
     }
-    (std::memcpy(target + x + 8 * kVectors, &sums[kVectors], sizeof(EightFloats)), ...);
+    (std::memcpy(target + x + kLanes * kVectors, &sums[kVectors], sizeof(Floats)), ...);
   };
   int x = 0;
-  for (; x + 48 <= count; x += 48) combine(x, std::make_index_sequence<6>());
+  for (; x + 64 <= count; x += 64) combine(x, SixteenFloats{}, std::make_index_sequence<4>());
+  for (; x + 48 <= count; x += 48) combine(x, EightFloats{}, std::make_index_sequence<6>());
   // The last strip may cover some of the one before again.
-  for (; x < count && count >= 24; x += 24) combine(std::min(x, count - 24), std::make_index_sequence<3>());
-  for (; x < count && count >= 8; x += 8) combine(std::min(x, count - 8), std::make_index_sequence<1>());
+  for (; x < count && count >= 24; x += 24)
+    combine(std::min(x, count - 24), EightFloats{}, std::make_index_sequence<3>());
+  for (; x < count && count >= 8; x += 8) combine(std::min(x, count - 8), EightFloats{}, std::make_index_sequence<1>());
   for (; x < count; ++x) {
     target[x] = 0;
     for (ptrdiff_t t = 0; t < std::ssize(taps); ++t) target[x] += taps[t] * source[t * stride + x];

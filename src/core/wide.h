@@ -15,5 +15,6 @@ namespace sparseloc {
 
 /// The compilers keep these in registers, and not so an array of floats.
 using EightFloats = float __attribute__((vector_size(32)));
+using SixteenFloats = float __attribute__((vector_size(64)));
 
 }  // namespace sparseloc

@@ -32,8 +32,12 @@ void RowPatterns::count_pairs(const Localization& row, std::span<const Localizat
   for (auto other = std::ranges::lower_bound(others, row.y_nm - reach, {}, &Localization::y_nm);
        other != others.end() && other->y_nm < row.y_nm + reach; ++other) {
     const double squared = square(other->x_nm - row.x_nm) + square(other->y_nm - row.y_nm);
-    if (squared < square(0.999 * reach) && other->photons < 2 * row.photons && row.photons < 2 * other->photons)
-      pairs_.at(static_cast<size_t>(std::sqrt(squared) / sigma_nm_)) += sign;
+    // Without a branch, which could not be predicted.
+    const int counts = static_cast<int>(squared < square(0.999 * reach)) &
+                       static_cast<int>(other->photons < 2 * row.photons) &
+                       static_cast<int>(row.photons < 2 * other->photons);
+    pairs_.at(static_cast<size_t>(counts * static_cast<int>(std::min(std::sqrt(squared) / sigma_nm_, 1e3)))) +=
+        sign * counts;
   }
 }
 

@@ -102,8 +102,8 @@ TrackLocalizer::TrackLocalizer(const Calibration& calibration, const SolverOptio
       tiles_(cut_into_tiles(region, model_.psf.core().side() / 2)) {
   const Psf grid_psf = calibration.grid_psf();
   FrameSolver::Options start = options.for_grid();
-  // The sampler soon leaves its start, so a coarser grid does as well.
-  start.upsample = divide_up(start.upsample, 2);
+  // The sampler soon leaves its start, so a coarser grid does as well; and the more so after a long warm-up.
+  start.upsample = divide_up(start.upsample, priors_.is_simplest() ? 2 : 4);
   for (const std::vector<Tile>& row : tiles_) {
     for (const Tile& tile : row)
       solvers_.try_emplace({tile.fitted.width, tile.fitted.height}, grid_psf, tile.fitted.size(), start);
@@ -200,7 +200,8 @@ TrackLocalizer::TileResult TrackLocalizer::fit_tile(const Tile& tile, std::vecto
   const bool is_large = may_be_sparse(model_, part.size());
   const bool apart = (is_large || wide_model_) && are_spots_apart(model_, data);
   const bool sparse = is_large && apart;
-  const TrackModel model = (wide_model_ && apart ? *wide_model_ : model_).seen_from(part);
+  // The direct fits of a sparse block are no better for wider cores.
+  const TrackModel model = (wide_model_ && apart && !sparse ? *wide_model_ : model_).seen_from(part);
   const TrackPriors priors = priors_.seen_from(part);
   BlockFit fit(model, std::move(data), sparse ? BlockKind::sparse : BlockKind::dense);
   const uint64_t stream =

@@ -41,4 +41,7 @@ struct Track {
   }
 };
 
+// Tracks are copied at every move, and GCC copies anything larger in a way that is slow to start.
+static_assert(sizeof(Track) <= 256);
+
 }  // namespace sparseloc

@@ -12,34 +12,35 @@ SamplerOptions SamplerOptions::for_tracks(Effort effort) {
               .sampling_sweeps = 8,
               .least_work = 0.6F,
               .moves_per_molecule = 14,
-              .trajectory_steps = 12};
+              .trajectory_steps = 10};
     case Effort::thorough: return {.warm_up_rounds = 12, .sweeps_per_round = 8, .sampling_sweeps = 160};
     default:
       // Many light sweeps mix better than few heavy ones, since each has new boxes.
-      return {.warm_up_rounds = 10,
-              .sampling_sweeps = 46,
+      return {.warm_up_rounds = 9,
+              .first_temper = 0.15F,
+              .sampling_sweeps = 42,
               .least_work = 0.8F,
-              .tangled_work = 1.77,
+              .tangled_work = 2,
               .steady_work = 2.5,
-              .moves_per_molecule = 12,
-              .trajectory_steps = 12};
+              .moves_per_molecule = 10,
+              .trajectory_steps = 11};
   }
 }
 
 SamplerOptions SamplerOptions::for_depth_from_shape(Effort effort) {
   SamplerOptions options = for_tracks(effort);
-  options.warm_up_rounds += options.warm_up_rounds / 2;
-  options.sampling_sweeps *= 2;
-  options.moves_per_molecule += options.moves_per_molecule / 4;
-  options.trajectory_steps += 2 * options.trajectory_steps / 3;
+  options.sweeps_per_round += 2 * options.sweeps_per_round / 3;
+  options.sampling_sweeps += 3 * options.sampling_sweeps / 4;
+  options.moves_per_molecule += 4 * options.moves_per_molecule / 5;
+  options.trajectory_steps += options.trajectory_steps / 3;
   return options;
 }
 
 SamplerOptions SamplerOptions::for_lobes(Effort effort) {
   SamplerOptions options = for_tracks(effort);
-  options.sampling_sweeps += options.sampling_sweeps / 4;
-  options.moves_per_molecule += options.moves_per_molecule / 2;
-  options.trajectory_steps -= options.trajectory_steps / 3;
+  options.sampling_sweeps += options.sampling_sweeps / 3;
+  options.moves_per_molecule += 3 * options.moves_per_molecule / 4;
+  options.trajectory_steps -= options.trajectory_steps / 2;
   return options;
 }
 
@@ -48,7 +49,7 @@ SamplerOptions SamplerOptions::for_sparse_tracks(Effort effort) {
                          .sweeps_per_round = 8,
                          .sampling_sweeps = 20,
                          .moves_per_molecule = 14,
-                         .trajectory_steps = 8};
+                         .trajectory_steps = 5};
   if (effort == Effort::quick) {
     options.sweeps_per_round = 4;
     options.adapts_after_warm_up = false;
@@ -67,17 +68,18 @@ SamplerOptions SamplerOptions::for_motion() const {
 }
 
 SamplerOptions SamplerOptions::for_frames(Effort effort) {
-  SamplerOptions options{.warm_up_rounds = 10,
-                         .sweeps_per_round = 1,
-                         .first_temper = 0.3F,
-                         .sampling_sweeps = 30,
-                         .moves_per_molecule = 3,
+  SamplerOptions options{.warm_up_rounds = 2,
+                         .sweeps_per_round = 2,
+                         .first_temper = 1,
+                         .sampling_sweeps = 26,
+                         .moves_per_molecule = 4,
                          .trajectory_steps = 17};
   if (effort == Effort::quick) {
-    options.warm_up_rounds = 6;
     options.sampling_sweeps = 12;
   } else if (effort == Effort::thorough) {
+    options.warm_up_rounds = 10;
     options.sweeps_per_round = 4;
+    options.first_temper = 0.3F;
     options.sampling_sweeps = 160;
   }
   return options;

@@ -30,7 +30,7 @@ struct SamplerOptions {
   double steady_work = 1;
   /// Reversible-jump attempts in a sweep, for each molecule or track that has neighbours.
   int moves_per_molecule = 18;
-  /// Leapfrog steps of a trajectory among neighbours.
+  /// Leapfrog steps of a trajectory among neighbours of a usual brightness.
   int trajectory_steps = 20;
   /// Molecules of different samples are the same one within this many PSF widths.
   double match_sigmas = 1.5;

@@ -46,12 +46,13 @@ float work_for(double crowding, const TrackPriors& priors, const SamplerOptions&
 
 }  // namespace
 
-void TrackSampler::adapt(float temper) {
+void TrackSampler::adapt(float temper, bool touch_up) {
   constexpr double kClearDrift = 25;
   constexpr int kMostDriftSteps = 5;
   fit_.make_room();
   tracks_.insert(tracks_.end(), set_aside_.begin(), set_aside_.end());
   set_aside_.clear();
+  momenta_.clear();
   drop_ruled_out();
   const BlockFit::Allowance allowance{priors_.shape_error, priors_.lasting_error,
                                       std::min(priors_.mean_length(), static_cast<float>(fit_.frames()))};
@@ -64,7 +65,7 @@ void TrackSampler::adapt(float temper) {
     for (int step = 1; fit_.follow_drift(tracks_) > kClearDrift && step < kMostDriftSteps; ++step)
       fit_.update(tracks_, allowance, temper);
   }
-  fit_.update(tracks_, allowance, temper);
+  touch_up&& fit_.map(0) == nullptr ? fit_.redraw(tracks_, allowance) : fit_.update(tracks_, allowance, temper);
   std::vector<Molecule> places;
   places.reserve(tracks_.size());
   for (const Track& track : tracks_) places.push_back({track.place.x, track.place.y, 0});
@@ -87,7 +88,14 @@ void TrackSampler::adapt(float temper) {
       are_plain[i] = is_plain(tracks_[i], fit_);
     }
   }
-  find_hints(temper);
+  const float least = least_peak() * std::sqrt(temper);
+  if (touch_up) {
+    std::erase_if(residual_peaks_, [&](const BirthHint& peak) {
+      return fit_.matched_residual(peak.frame, {static_cast<int>(peak.x), static_cast<int>(peak.y)}) <= least;
+    });
+  } else {
+    find_residual_peaks(least);
+  }
   share_out_effort(is_alone, are_plain);
 }
 
@@ -105,13 +113,13 @@ void TrackSampler::share_out_effort(const std::vector<bool>& is_alone, const std
   constexpr float kIsolatedShare = 0.3F;
   constexpr float kFaint = 8;
   const Rect frame = Rect::covering(fit_.size());
-  const std::vector<BirthHint> peaks = hints_;
+  hints_ = residual_peaks_;
   const std::vector<Track> all = std::exchange(tracks_, {});
   demands_.clear();
   for (size_t i = 0; i < all.size(); ++i) {
     const Track& track = all[i];
     const auto [x, y, z] = track.place;
-    if (are_plain[i] && !has_hint_nearby(track, fit_.model().psf, peaks)) {
+    if (are_plain[i] && !has_hint_nearby(track, fit_.model().psf, residual_peaks_)) {
       set_aside_.push_back(track);
       continue;
     }
@@ -128,24 +136,24 @@ void TrackSampler::share_out_effort(const std::vector<bool>& is_alone, const std
   }
 }
 
-/// Peaks of the residual may be molecules that are missing.
-void TrackSampler::find_hints(float temper) {
+/// Peaks of the residual from this height on may be molecules that are missing.
+float TrackSampler::least_peak() const {
   constexpr float kLeastPeak = 3.2F;
   // In a sparse field of bright molecules, noise explains any lower peak better than a new molecule does.
   constexpr float kLeastAmongBright = 4.5F;
-  float least = kLeastPeak;
-  if (fit_.kind() == BlockKind::sparse) {
-    const float noise =
-        fit_.model().light_noise(fit_.background_at(0, fit_.domain().right / 2, fit_.domain().bottom / 2));
-    least = std::clamp(0.4F * priors_.typical_light() / noise, kLeastPeak, kLeastAmongBright);
-  }
-  hints_.clear();
+  if (fit_.kind() != BlockKind::sparse) return kLeastPeak;
+  const float noise =
+      fit_.model().light_noise(fit_.background_at(0, fit_.domain().right / 2, fit_.domain().bottom / 2));
+  return std::clamp(0.4F * priors_.typical_light() / noise, kLeastPeak, kLeastAmongBright);
+}
+
+void TrackSampler::find_residual_peaks(float least) {
+  residual_peaks_.clear();
   std::optional<LobeSearch> lobes;
   if (fit_.model().psf.has_lobes()) lobes.emplace(fit_);
-  least *= std::sqrt(temper);
   for (int frame = 0; frame < fit_.frames(); ++frame) {
     for (const Peak& peak : lobes ? lobes->find(frame, least) : find_peaks(fit_.matched_residual(frame), least))
-      hints_.push_back({peak.x, peak.y, frame});
+      residual_peaks_.push_back({peak.x, peak.y, frame});
   }
 }
 
@@ -191,8 +199,11 @@ void TrackSampler::sweep(const SamplerOptions& options) {
 
   const float work = work_for(crowding_, priors_, options);
   auto& [box, dynamics, moves] = *tools_;
+  std::vector<TrackBox::Momentum> momenta = std::exchange(momenta_, {});
+  momenta.resize(tracks_.size());
   std::vector<Track> swept;
   swept.reserve(tracks_.size() + tracks_.size() / 8);
+  momenta_.reserve(swept.capacity());
   for (size_t i = 0; i < tiling.count(); ++i) {
     if (fit_.kind() == BlockKind::sparse && inside[i].empty() && hints[i].empty()) continue;
     box.open(tiling.box(i));
@@ -200,13 +211,17 @@ void TrackSampler::sweep(const SamplerOptions& options) {
       TrackBox::Member& member = box.append(*track);
       box.patches.draw(track->place, member.patch);
       member.log_prior = box.log_prior(*track);
+      member.momentum = momenta[track - tracks_.data()];
     }
     for (const std::vector<int>& group : groups_of(box))
       dynamics.run(group, static_cast<int>(static_cast<float>(options.trajectory_steps) * work));
     // A box that was empty still gets a few moves, to find what the start missed.
     const float share = std::max(effort[i] + kHintShare * static_cast<float>(hints[i].size()), kHintShare);
     moves.run(static_cast<int>(std::ceil(static_cast<float>(options.moves_per_molecule) * work * share)), hints[i]);
-    for (int member = 0; member < box.size(); ++member) swept.push_back(box[member].track);
+    for (int member = 0; member < box.size(); ++member) {
+      swept.push_back(box[member].track);
+      momenta_.push_back(box[member].momentum);
+    }
   }
   tracks_ = std::move(swept);
   are_tracks_drawn_ = true;
@@ -230,7 +245,7 @@ void TrackSampler::warm_up(const SamplerOptions& options) {
               : 1);
     for (int i = 0; i < options.sweeps_per_round; ++i) sweep(options);
   }
-  if (options.adapts_after_warm_up) adapt();
+  if (options.adapts_after_warm_up) adapt(1, fit_.kind() == BlockKind::sparse && options.warm_up_rounds > 0);
 }
 
 }  // namespace sparseloc

@@ -20,7 +20,7 @@ class TrackSampler {
 
   /// Fits the background, the weights and the expected density to the current tracks, and shares out the effort of
   /// later sweeps among them. To be called again after the model or the priors change.
-  void adapt(float temper = 1);
+  void adapt(float temper = 1) { adapt(temper, false); }
 
   /// Replaces the density that `adapt` found.
   void set_density(MoleculeDensity density) { density_ = density; }
@@ -63,8 +63,11 @@ class TrackSampler {
     TrackMoves moves;
   };
 
+  /// A `touch_up` is for a block in which little has changed: it keeps a smooth background, and seeks no new hints.
+  void adapt(float temper, bool touch_up);
   void drop_ruled_out();
-  void find_hints(float temper);
+  float least_peak() const;
+  void find_residual_peaks(float least);
   void share_out_effort(const std::vector<bool>& is_alone, const std::vector<bool>& are_plain);
   bool are_rims_below_noise();
   std::vector<std::vector<int>> groups_of(TrackBox& box);
@@ -74,12 +77,14 @@ class TrackSampler {
   Random random_;
   MoleculeDensity density_;
   std::vector<Track> tracks_;
+  std::vector<TrackBox::Momentum> momenta_;  ///< Of those, from one sweep to the next; or none.
   std::vector<Track> set_aside_;
   std::unique_ptr<Tools> tools_;
   /// Whether the residual belongs to the tracks, as it does after a sweep.
   bool are_tracks_drawn_;
   double crowding_ = 0;
   std::vector<Demand> demands_;
+  std::vector<BirthHint> residual_peaks_;  ///< In order of frame.
   std::vector<BirthHint> hints_;
 };
 

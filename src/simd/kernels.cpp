@@ -20,9 +20,9 @@ HWY_BEFORE_NAMESPACE();
 namespace sparseloc::HWY_NAMESPACE {
 
 Kernels target_kernels() {
-  return {add_term,          dot_term,      correlate,       column_peaks, find_above,     fold_lines, stretch_lines,
-          add_outer_product, combine_rows,  blend_patch,     add_patch,    exchange_patch, exchange_track,
-          shift_track,       project_patch, overlap_patches, pull_on_track};
+  return {add_term,       dot_term,          correlate,     column_peaks,    find_above,   fold_lines,
+          stretch_lines,  add_outer_product, combine_rows,  blend_patch,     add_patch,    exchange_patch,
+          exchange_track, shift_track,       project_patch, overlap_patches, pull_on_track};
 }
 
 const char* target_name() { return hwy::TargetName(HWY_TARGET); }

@@ -17,6 +17,7 @@ inline constexpr int kBlock = 16;
 
 /// The compilers keep these in one register.
 using FourFloats = float __attribute__((vector_size(16)));
+using FourInts = int32_t __attribute__((vector_size(16)));
 
 /// One separable term of one molecule: pixel (x, y) of a patch gets amplitude * across[x] * down[y].
 struct SeparableTerm {

@@ -6,7 +6,6 @@
 #include <nlohmann/json.hpp>
 #include <thread>
 
-#include "simd/enlargement.h"
 #include "core/filters.h"
 #include "core/linear_algebra.h"
 #include "core/machine.h"
@@ -16,6 +15,7 @@
 #include "core/random.h"
 #include "core/stopwatch.h"
 #include "core/text.h"
+#include "simd/enlargement.h"
 #include "simd/kernels.h"
 #include "simd/symmetric_filter.h"
 

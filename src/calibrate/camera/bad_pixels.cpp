@@ -4,6 +4,8 @@
 
 #include "core/numeric.h"
 #include "core/parallel.h"
+#include "core/wide.h"
+#include "simd/kernels.h"
 
 namespace sparseloc {
 namespace {
@@ -13,7 +15,8 @@ struct PixelMoments {
   explicit PixelMoments(Size size)
       : mean(size), scatter(size), count(size), least(size, INFINITY), most(size, -INFINITY) {}
 
-  void add(const Image& frame) {
+  SPARSELOC_WIDE void add(const Image& frame) {
+    SPARSELOC_INDEPENDENT
     for (size_t i = 0; i < frame.area(); ++i) {
       const bool known = frame[i] == frame[i];  // NOLINT(misc-redundant-expression): unlike isnan, this vectorizes
       const float offset = known ? frame[i] - mean[i] : 0;
@@ -113,9 +116,12 @@ PixelSurvey survey_pixels(const Sample& sample, double ceiling) {
   int64_t side_by_side = 0;
   const auto add = [&](const Image& frame) {
     moments.add(frame);
-    for (size_t i = 0; i < frame.area(); ++i) {
-      if (frame[i] < survey.darkest) survey.darkest = frame[i];
-      if (!(frame[i] >= survey.brightest)) continue;
+    const auto count = static_cast<int>(frame.area());
+    const auto next_as_bright = [&](int i) {
+      return i + kernels().find_above(frame.row(0) + i, count - i,
+                                      std::nextafter(static_cast<float>(survey.brightest), -INFINITY));
+    };
+    for (int i = next_as_bright(0); i < count; i = next_as_bright(i + 1)) {
       if (frame[i] > survey.brightest) at_brightest = side_by_side = 0;
       survey.brightest = frame[i];
       ++at_brightest;
@@ -134,6 +140,7 @@ PixelSurvey survey_pixels(const Sample& sample, double ceiling) {
       (sample.has_differences() && at_brightest >= 12 && side_by_side >= 4)) {
     survey.saturation = survey.brightest;
   }
+  survey.darkest = std::min<double>(survey.darkest, std::ranges::min(moments.least));
   survey.mean = moments.mean;
   for (const Pixel hot : find_hot_pixels(std::move(moments), sample.frames().size())) {
     survey.hot_pixels.push_back({hot.x + source.region.x, hot.y + source.region.y});

@@ -50,8 +50,8 @@ struct LeakyFit : NoiseFit {
 LeakyFit refit(const std::vector<Observation>& observations, const LeakyFit& previous, double outlier_ratio,
                bool may_leak) {
   const int terms = may_leak ? 3 : 2;
-  Grid<double> normal({terms, terms});
-  std::vector<double> pull(terms);
+  // Of a fixed size, so that they stay in registers.
+  std::array<std::array<double, 4>, 3> sums{};
   for (const Observation& observation : observations) {
     const std::array<double, 3> by{1, observation.level - previous.level, observation.spot_power};
     const double expected =
@@ -62,10 +62,16 @@ LeakyFit refit(const std::vector<Observation>& observations, const LeakyFit& pre
     // In the dark, levels differ by the readout's pattern and not by light, so those pixels must not outweigh the rest.
     constexpr double kFewPhotons = 6;
     const double weight = 1 / square(std::max(expected, kFewPhotons * square(previous.slope) / previous.variance));
-    for (int i = 0; i < terms; ++i) {
-      pull[i] += weight * by[i] * (observation.squared_noise - observation.extra_variance);
-      for (int j = 0; j < terms; ++j) normal(j, i) += weight * by[i] * by[j];
+    for (size_t i = 0; i < by.size(); ++i) {
+      sums[i][3] += weight * by[i] * (observation.squared_noise - observation.extra_variance);
+      for (size_t j = 0; j <= i; ++j) sums[i][j] += weight * by[i] * by[j];
     }
+  }
+  Grid<double> normal({terms, terms});
+  std::vector<double> pull(terms);
+  for (int i = 0; i < terms; ++i) {
+    pull[i] = sums[i][3];
+    for (int j = 0; j <= i; ++j) normal(i, j) = normal(j, i) = sums[i][j];
   }
   if (!(normal(1, 1) * normal(0, 0) > square(normal(0, 1))))
     return {{previous.level, previous.variance, 0, Camera::kLargestValue}};

@@ -5,6 +5,7 @@
 #include "core/error.h"
 #include "core/filters.h"
 #include "core/numeric.h"
+#include "core/wide.h"
 
 namespace sparseloc {
 namespace {
@@ -15,7 +16,7 @@ constexpr double kSquaredNormalMedian = 0.455;
 constexpr std::array kThreeOnes{1.0F, 1.0F, 1.0F};
 
 /// Each pixel less the mean of its `neighbours`, which are eight away from the border; and that mean.
-std::pair<Image, Image> against_neighbours(const Image& image, const Image& neighbours) {
+SPARSELOC_WIDE std::pair<Image, Image> against_neighbours(const Image& image, const Image& neighbours) {
   // A hot pixel must not hide the noisy one beside it.
   Image filled = image;
   fill_missing(filled);
@@ -27,6 +28,43 @@ std::pair<Image, Image> against_neighbours(const Image& image, const Image& neig
   }
   return {std::move(own), std::move(around)};
 }
+
+/// For each pixel, over the probes in which its neighbours hardly change.
+struct QuietSums {
+  explicit QuietSums(Size size)
+      : count(size), excess(size), variance(size), level(size), own(size), squares(size), own_times_squares(size) {}
+
+  /// Both pairs are as `against_neighbours` gives them.
+  SPARSELOC_WIDE void add(const std::pair<Image, Image>& changes, const std::pair<Image, Image>& levels,
+                          const Image& neighbours, NoiseModel noise) {
+    SPARSELOC_INDEPENDENT
+    for (size_t i = 0; i < count.area(); ++i) {
+      const float expected = noise.variance(levels.second[i]);
+      const float squared = square(changes.first[i]);
+      const float own_level = levels.first[i];
+      const float around = levels.second[i];
+      // Only the neighbours decide, or a pixel's own noise would.
+      const float known = squared >= 0 ? square(changes.second[i]) : INFINITY;
+      const bool is_quiet = known < 4.8F / neighbours[i] * expected;
+      const auto gather = [&](Image& sum, float term) { sum[i] += is_quiet ? term : 0; };
+      gather(count, 1);
+      gather(excess, squared - (1 + 1 / neighbours[i]) * expected - static_cast<float>(noise.slope) * own_level);
+      gather(variance, expected);
+      gather(level, around);
+      gather(own, own_level);
+      gather(squares, squared);
+      gather(own_times_squares, own_level * squared);
+    }
+  }
+
+  Image count;
+  Image excess;
+  Image variance;
+  Image level;
+  Image own;
+  Image squares;
+  Image own_times_squares;
+};
 
 /// The variance of what whole columns, or whole rows, share in the differences of this order between them.
 double shared_variance(bool columns, const Image& levels, int order) {
@@ -183,52 +221,35 @@ Image credible_excess(const Image& measured, const Image& errors, double frame_v
 }  // namespace
 
 QuietPixels measure_quiet_pixels(const Sample& sample, const Camera& camera) {
-  enum Sum : size_t { kCount, kExcess, kVariance, kLevel, kOwn, kSquare, kOwnTimesSquare, kSums };
   constexpr float kLeastQuietShare = 0.65F;
   const Size size = sample.source().region.size();
   QuietPixels quiet{Image(size), Image(size)};
   if (!sample.has_differences() || sample.frames().size() < kLeastMapFrames) return quiet;
-  std::vector<std::array<float, kSums>> sums(size.area());
+  QuietSums sums(size);
   Image neighbours = filter_separable(Image(size, 1), kThreeOnes);
   for (float& count : neighbours) count -= 1;
   const auto measure = [&](const Probe& probe) {
     return std::pair(against_neighbours(probe.change, neighbours), against_neighbours(probe.level, neighbours));
   };
-  sample.for_each_probe(camera, measure, [&](const auto& parts) {
-    const auto& [change, level] = parts;
-    for (size_t i = 0; i < sums.size(); ++i) {
-      const float variance = camera.noise.variance(level.second[i]);
-      // Only the neighbours decide, or a pixel's own noise would.
-      if (!(square(change.second[i]) < 4.8F / neighbours[i] * variance) || std::isnan(change.first[i])) continue;
-      const float own = square(change.first[i]);
-      const std::array terms{
-          1.0F,
-          own - (1 + 1 / neighbours[i]) * variance - static_cast<float>(camera.noise.slope) * level.first[i],
-          variance,
-          level.second[i],
-          level.first[i],
-          own,
-          level.first[i] * own};
-      for (size_t s = 0; s < kSums; ++s) sums[i][s] += terms[s];
-    }
-  });
+  sample.for_each_probe(camera, measure,
+                        [&](const auto& parts) { sums.add(parts.first, parts.second, neighbours, camera.noise); });
   std::vector<float> levels;
-  for (const auto& sum : sums) {
-    if (sum[kCount] > 0) levels.push_back(sum[kLevel] / sum[kCount]);
+  for (size_t i = 0; i < size.area(); ++i) {
+    if (sums.count[i] > 0) levels.push_back(sums.level[i] / sums.count[i]);
   }
   const float dark = quantile(std::move(levels), 0.4);
   double pairs = 0;
   double skew = 0;
-  for (size_t i = 0; i < sums.size(); ++i) {
-    const float count = sums[i][kCount];
+  for (size_t i = 0; i < size.area(); ++i) {
+    const float count = sums.count[i];
     // Where molecules are seldom dark, the quiet moments are only those in which their changes cancel.
     if (count < kLeastQuietShare * static_cast<float>(sample.frames().size()) / 2) continue;
-    quiet.excess_variance[i] = sums[i][kExcess] / count;
-    quiet.excess_error[i] = (1 + 1 / neighbours[i]) * sums[i][kVariance] / count * std::sqrt(2 / count);
-    if (sums[i][kLevel] / count > dark || neighbours[i] < 8) continue;
+    quiet.excess_variance[i] = sums.excess[i] / count;
+    quiet.excess_error[i] = (1 + 1 / neighbours[i]) * sums.variance[i] / count * std::sqrt(2 / count);
+    if (sums.level[i] / count > dark || neighbours[i] < 8) continue;
     pairs += count - 1;
-    skew += sums[i][kOwnTimesSquare] - sums[i][kOwn] * sums[i][kSquare] / count;
-    quiet.level += (count - 1) * sums[i][kLevel] / count;
+    skew += sums.own_times_squares[i] - sums.own[i] * sums.squares[i] / count;
+    quiet.level += (count - 1) * sums.level[i] / count;
   }
   if (pairs > 0 && camera.noise.slope > 0) {
     // The third cumulant is twice this covariance, and for photons it is the light times the gain squared.

@@ -2,6 +2,7 @@
 
 #include <map>
 #include <numeric>
+#include <utility>
 
 #include "calibrate/priors/density.h"
 #include "calibrate/priors/haze.h"
@@ -69,6 +70,20 @@ struct TrackCounts {
     levels[2].push_back(mean);
     for (const float level : middle) scatter += square(level - mean);
     freedom += static_cast<double>(middle.size() - 1);
+  }
+
+  /// A crowd on lone frames comes apart only as fast as the prior's lights fall, and those follow the crowd. So the
+  /// lights are taken to be where they are heading (Nesterov 1983), which halves the rounds.
+  void run_ahead(std::optional<float>& last_mean) {
+    constexpr float kMomentum = 0.7F;
+    constexpr float kLongestStep = 0.05F;
+    if (any_frame.empty()) return;
+    const auto mean = static_cast<float>(std::accumulate(any_frame.begin(), any_frame.end(), 0.0) /
+                                         static_cast<double>(any_frame.size()));
+    const float step = std::clamp(mean - std::exchange(last_mean, mean).value_or(mean), -kLongestStep, kLongestStep);
+    for (std::vector<float>* logs : {&any_frame, levels.data()}) {
+      for (float& level : *logs) level += kMomentum * step;
+    }
   }
 };
 
@@ -138,9 +153,9 @@ Chains::Chains(const Frames& frames, TrackModel first_model, TrackPriors first_p
 
 void Chains::run_round(float temper) {
   // A sweep of a crowd costs many times as much, and shows the priors many times as many tracks.
-  SamplerOptions options{.sweeps_per_round = crowdedness() > 0.7 ? 2 : 3, .trajectory_steps = 10};
+  SamplerOptions options{.sweeps_per_round = crowdedness() > 0.7 ? 2 : 3, .trajectory_steps = 8};
   if (is_crowd_on_lone_frames() && priors.is_simplest())
-    options = {.sweeps_per_round = 2, .moves_per_molecule = 7, .trajectory_steps = 12};
+    options = {.sweeps_per_round = 1, .moves_per_molecule = 8, .trajectory_steps = 14};
   parallel_for(count(), [&](size_t i) {
     stop_if_asked_();
     chains_[i]->follow(*this);
@@ -193,6 +208,7 @@ void Chains::learn_priors(bool has_true_depths) {
   const double crowd = crowdedness();
   error.tracks.excess *= square(1 - square(crowd));
   error.apply_to(priors);
+  if (is_crowd_on_lone_frames()) counts.run_ahead(last_level_);
   std::erase_if(counts.any_frame, [&](float level) { return level < priors.any_frame.low(); });
   priors.any_frame = fit_lights(priors.any_frame.low(), counts.any_frame);
   priors.single = fit_lights(priors.single.low(), counts.levels[0]);

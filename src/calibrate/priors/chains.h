@@ -89,6 +89,7 @@ class Chains {
 
   const FramePreparer& preparer_;
   Rect region_;
+  std::optional<float> last_level_;  ///< A crowd's mean logarithm of the light, when the priors were last learned.
   std::function<void()> stop_if_asked_;
   std::vector<std::unique_ptr<Chain>> chains_;
 };

@@ -29,13 +29,19 @@ void log_round(int round, const Chains& chains, const PupilFit* pupil) {
 }
 
 /// Whether the rows of the latest rounds have fallen, as they do while false molecules are still being shed; or have
-/// risen fast, as a crowd that the start took for fewer molecules comes apart.
+/// risen, as a crowd that the start took for fewer molecules comes apart.
 bool is_changing(std::span<const double> rows, const Chains& chains) {
   constexpr size_t kLag = 3;
   constexpr double kNotableFall = 0.008;
-  const double notable_rise = chains.is_crowd_on_lone_frames() ? 0.005 : 0.06;
-  const double change = rows.size() > kLag ? rows.back() / std::max(rows[rows.size() - 1 - kLag], 1.0) - 1 : 0;
-  return change < -kNotableFall || change > notable_rise;
+  constexpr double kNotableRise = 0.06;
+  if (rows.size() <= kLag) return false;
+  const auto change_since = [&](double before) { return rows.back() / std::max(before, 1.0) - 1; };
+  const std::span latest = rows.last(kLag + 1);
+  // A crowd may turn round within those rounds, when the map has taken its rows or the lights have overshot.
+  if (chains.is_crowd_on_lone_frames())
+    return std::ranges::any_of(latest.subspan(1),
+                               [&](double before) { return std::abs(change_since(before)) > kNotableFall; });
+  return change_since(latest.front()) < -kNotableFall || change_since(latest.front()) > kNotableRise;
 }
 
 /// The rounds go on until the pupil, the map and the number of rows have settled.
@@ -63,7 +69,11 @@ void run_rounds(Chains& chains, PupilFit* pupil, Scenery* scenery) {
     rows.push_back(static_cast<double>(chains.rows()));
     if (round + kLastRounds >= rounds) continue;
     const bool has_settled = pupil == nullptr || pupil->step(chains);
-    if (scenery != nullptr && (round % kMapRounds == 0 || (needs_map && round % kMapRounds == 2))) {
+    // While a crowd comes apart, its faint molecules would pass for a background that nothing else has shown.
+    const bool is_too_early = scenery != nullptr && scenery->background.epochs.empty() &&
+                              chains.is_crowd_on_lone_frames() &&
+                              (round < kLeastRounds - kMapRounds || is_changing(rows, chains));
+    if (scenery != nullptr && !is_too_early && (round % kMapRounds == 0 || (needs_map && round % kMapRounds == 2))) {
       // While fewer and fewer rows stand in for background, the map is still gaining.
       const double before = std::exchange(stand_ins, improve_background(chains, *scenery));
       needs_map = stand_ins > 0.02 && stand_ins < 0.9 * before;

@@ -186,6 +186,7 @@ PupilFit::PupilFit(Pupil start, Rect region, double pixel_size_nm, std::optional
                    std::vector<Pupil::Term> held)
     : pupil_(start),
       start_(start),
+      tabulated_(start),
       field_{region},
       pixel_size_nm_(pixel_size_nm),
       fixed_fwhm_(fixed_fwhm),
@@ -227,6 +228,7 @@ void PupilFit::tabulate_derivatives(const Chains& chains, float noise_over_light
   const auto stack_of = [&](const Pupil& pupil) {
     return pupil.stack(pixel_size_nm_, kDerivativePlanes, pupil.reach, pupil_[Pupil::cutoff]);
   };
+  tabulated_ = pupil_;
   const PsfStack here = stack_of(pupil_);
   const int side = std::min(2 * chains.model.psf.core().side(), chains.model.psf.tails().side());
   std::vector<std::optional<Mimicry>> mimicry(kDerivativePlanes);
@@ -247,6 +249,15 @@ void PupilFit::tabulate_derivatives(const Chains& chains, float noise_over_light
   });
 }
 
+bool PupilFit::are_derivatives_stale() const {
+  // In usual spreads of a term.
+  constexpr double kFar = 0.3;
+  double moved = 0;
+  for (size_t term = 0; term < kTermCount; ++term)
+    moved = std::max(moved, std::abs(pupil_[term] - tabulated_[term]) / spread_of(term, start_));
+  return derivatives_.empty() || moved > kFar;
+}
+
 bool PupilFit::step(Chains& chains) {
   constexpr int kStepsPerTable = 3;
   // The residuals of a track's frames are not as independent as the equations take them to be.
@@ -254,7 +265,7 @@ bool PupilFit::step(Chains& chains) {
   // One sample's noise alone promises about this much in the log-likelihood, and more where the model is not exact.
   constexpr double kIdleGain = 12;
   constexpr double kIdleGainPerTrack = 0.025;
-  if (steps_++ % kStepsPerTable == 0) {
+  if (steps_++ % kStepsPerTable == 0 && are_derivatives_stale()) {
     const NoiseModel& noise = chains.model.noise;
     const float level = quantile(chains.fit(0).background(0).values(), 0.5);
     const double shot = std::max(noise.slope * std::exp(chains.priors.any_frame.quantile(0.7F)), 1e-30);

@@ -26,12 +26,14 @@ class PupilFit {
 
  private:
   void tabulate_derivatives(const Chains& chains, float noise_over_light);
+  bool are_derivatives_stale() const;
   void hold_width();
   void hold_centre(const Histogram& depths);
   void advance(const std::vector<double>& step);
 
   Pupil pupil_;
   Pupil start_;
+  Pupil tabulated_;  ///< Where the derivatives were taken.
   PupilField field_;
   bool varies_ = false;
   double pixel_size_nm_;

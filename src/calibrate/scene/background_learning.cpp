@@ -243,7 +243,7 @@ double refine_once(const Sample& sample, Calibration& calibration, double& work_
   constexpr size_t kBatch = 8;
   // Only the sum of the molecules' light has to be right.
   constexpr SamplerOptions kRoughFit{
-      .warm_up_rounds = 4, .sweeps_per_round = 2, .moves_per_molecule = 14, .trajectory_steps = 10};
+      .warm_up_rounds = 4, .sweeps_per_round = 2, .moves_per_molecule = 14, .trajectory_steps = 8};
   Scenery& scenery = calibration.scenery;
   const Rect region = scenery.region;
   const auto epochs = static_cast<int>(scenery.background.epochs.size());

@@ -2,6 +2,7 @@
 
 #include "core/filters.h"
 #include "core/numeric.h"
+#include "core/wide.h"
 #include "sampler/start/spots.h"
 
 namespace sparseloc {
@@ -46,18 +47,22 @@ class DarkMoments {
   explicit DarkMoments(Size size) : sum_(size), count_(size) {}
 
   /// The probe's level where it is dark, and NaN elsewhere.
-  static Image select(const Probe& probe, const NoiseModel& noise, double psf_sigma) {
+  SPARSELOC_WIDE static Image select(const Probe& probe, NoiseModel noise, double psf_sigma) {
     Image change = probe.change;
     for (float& value : change) value = std::isnan(value) ? 0 : value;
     change = blur(change, psf_sigma);
     const auto limit = static_cast<float>(square(kDeviations) / (4 * kPi * square(psf_sigma)));
     Image level = probe.level;
-    for (size_t i = 0; i < level.area(); ++i)
-      level[i] = !std::isnan(probe.change[i]) && square(change[i]) < limit * noise.variance(level[i]) ? level[i] : NAN;
+    for (size_t i = 0; i < level.area(); ++i) {
+      const float power = square(change[i]);
+      const float own = level[i];
+      level[i] = (std::isnan(probe.change[i]) ? INFINITY : power) < limit * noise.variance(own) ? own : NAN;
+    }
     return level;
   }
 
-  void add(const Image& level) {
+  SPARSELOC_WIDE void add(const Image& level) {
+    SPARSELOC_INDEPENDENT
     for (size_t i = 0; i < level.area(); ++i) {
       sum_[i] += std::isnan(level[i]) ? 0 : level[i];
       count_[i] += std::isnan(level[i]) ? 0 : 1;
@@ -80,6 +85,19 @@ class DarkMoments {
   Image sum_;
   Image count_;
 };
+
+/// Adds to the sums of each known pixel's level, and of how much more it changes than noise would.
+SPARSELOC_WIDE void add_moments(const Probe& probe, NoiseModel noise, Image& levels, Image& excess, Image& count) {
+  SPARSELOC_INDEPENDENT
+  for (size_t i = 0; i < levels.area(); ++i) {
+    const float level = probe.level[i];
+    const float beyond_noise = square(probe.change[i]) - noise.variance(level);
+    const bool is_known = square(probe.change[i]) >= 0;
+    levels[i] += is_known ? level : 0;
+    excess[i] += is_known ? beyond_noise : 0;
+    count[i] += is_known ? 1 : 0;
+  }
+}
 
 }  // namespace
 
@@ -114,12 +132,7 @@ StaticLight static_light_from_moments(const Sample& sample, const Camera& camera
   const auto add = [&](const std::pair<Probe, Image>& seen) {
     const auto& [probe, dark_level] = seen;
     dark.add(dark_level);
-    for (size_t i = 0; i < mean.area(); ++i) {
-      const bool known = probe.change[i] == probe.change[i];  // NOLINT(misc-redundant-expression): it vectorizes
-      mean[i] += known ? probe.level[i] : 0;
-      excess[i] += known ? square(probe.change[i]) - camera.noise.variance(probe.level[i]) : 0;
-      count[i] += known ? 1 : 0;
-    }
+    add_moments(probe, camera.noise, mean, excess, count);
   };
   sample.for_each_probe(camera, with_dark_level, add, Sample::Spacing::apart);
   const Image noisy = size == sample.source().region.size() ? camera.maps.variance_in(sample.source().region) : Image();

@@ -19,7 +19,12 @@ struct Cross {
       const Pixel other = frame.contains({p.x + dx, p.y + dy}) ? Pixel{p.x + dx, p.y + dy} : Pixel{p.x - dx, p.y - dy};
       if (frame.contains(other) && !std::isnan(image(other.x, other.y))) values[count++] = image(other.x, other.y);
     }
-    std::ranges::sort(values);
+    // A sorting network has no branch to mispredict.
+    for (const auto& [low, high] : {std::pair{0, 1}, {2, 3}, {0, 2}, {1, 3}, {1, 2}}) {
+      const float least = std::min(values[low], values[high]);
+      values[high] = std::max(values[low], values[high]);
+      values[low] = least;
+    }
   }
 
   std::array<float, 4> values{INFINITY, INFINITY, INFINITY, INFINITY};
@@ -71,7 +76,8 @@ SPARSELOC_WIDE std::vector<Pixel> find_spikes(const Image& image, const std::fun
   const int last_x = image.width() - 1;
   const int last_y = image.height() - 1;
   if (last_x < 2 || last_y < 2) return spikes;
-  std::vector<float> excess(image.width());
+  // Whole blocks are the fastest to search.
+  AlignedVector<float> suspects(round_up(image.width(), kBlock));
   for (int y = 0; y <= last_y; ++y) {
     const float* row = image.row(y);
     const float* above = image.row(y > 0 ? y - 1 : 1);
@@ -80,13 +86,15 @@ SPARSELOC_WIDE std::vector<Pixel> find_spikes(const Image& image, const std::fun
     const auto over = [&](int x, float left, float right) {
       const float beside = left < right ? right : left;
       const float along = above[x] < below[x] ? below[x] : above[x];
-      return row[x] - (along < beside ? along : beside);
+      return row[x] - (along < beside ? along : beside) <= least_threshold ? 0.0F : 1.0F;
     };
-    for (int x = 1; x < last_x; ++x) excess[x] = over(x, row[x - 1], row[x + 1]);
-    excess[0] = over(0, row[1], row[1]);
-    excess[last_x] = over(last_x, row[last_x - 1], row[last_x - 1]);
-    for (float& value : excess) value = value <= least_threshold ? 0 : 1;
-    const auto next_suspect = [&](int x) { return x + kernels().find_above(excess.data() + x, image.width() - x, 0); };
+    SPARSELOC_INDEPENDENT
+    for (int x = 1; x < last_x; ++x) suspects[x] = over(x, row[x - 1], row[x + 1]);
+    suspects[0] = over(0, row[1], row[1]);
+    suspects[last_x] = over(last_x, row[last_x - 1], row[last_x - 1]);
+    const auto next_suspect = [&](int x) {
+      return x + kernels().find_above(suspects.data() + x, static_cast<int>(suspects.size()) - x, 0);
+    };
     for (int x = next_suspect(0); x <= last_x; x = next_suspect(x + 1)) {
       if (is_spike(image, {x, y}, threshold, steepness) || is_on_a_line(image, {x, y}, threshold, steepness))
         spikes.push_back({x, y});

@@ -10,6 +10,7 @@ Histogram::Histogram(float low, float high, std::vector<float> levels)
     : low_(low),
       high_(high),
       bins_per_unit_(static_cast<float>(levels.size() - 1) / (high - low)),
+      last_node_(static_cast<float>(levels.size() - 1)),
       levels_(std::move(levels)) {
   std::vector<double> sums{0};
   for (size_t i = 0; i + 1 < levels_.size(); ++i) {

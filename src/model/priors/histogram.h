@@ -38,6 +38,12 @@ class Histogram {
     return (logs_[bin + 1] - logs_[bin]) * bins_per_unit_;
   }
 
+  /// That at the nearest node, for any value.
+  float rough_log_density(float value) const {
+    const float node = std::min(std::max((value - low_) * bins_per_unit_, 0.0F), last_node_);
+    return logs_[static_cast<int>(node + 0.5F)];  // NOLINT(bugprone-incorrect-roundings): it is positive
+  }
+
   /// Draws evenly within a bin, so that the density is `draw_density`.
   float draw(Random& random) const { return quantile(random.uniform()); }
   float draw_density(float value) const {
@@ -53,6 +59,7 @@ class Histogram {
   float low_;
   float high_;
   float bins_per_unit_;
+  float last_node_;
   std::vector<float> levels_;
   std::vector<float> logs_;
   std::vector<float> cumulative_{0};

@@ -9,7 +9,7 @@ namespace {
 
 constexpr float kRuledOut = -std::numeric_limits<float>::infinity();
 
-/// Of a track of one or two frames, the one that the histograms describe.
+/// Of a track of two frames, the one that the histograms describe.
 size_t brighter_of(std::span<const float> lights) { return lights.back() > lights.front() ? 1 : 0; }
 
 /// The logarithms of a longer track's lights, and their mean over its middle frames.
@@ -64,6 +64,7 @@ TrackPriors TrackPriors::without_depth() const {
 
 float TrackPriors::log_weight(FrameSpan frames, int count) const {
   const int length = frames.length();
+  if (!follows_tracks() && length == 1) return 0;
   const int open_ends = (frames.first == 0 ? 1 : 0) + (frames.last == count - 1 ? 1 : 0);
   if (length == 1) return open_ends == 1 ? 0 : quick_log(open_ends == 0 ? 1 - stays_first : mean_length());
   const float lasts =
@@ -72,14 +73,14 @@ float TrackPriors::log_weight(FrameSpan frames, int count) const {
 }
 
 float TrackPriors::log_density(std::span<const float> lights) const {
+  if (lights.size() == 1) {
+    const float level = quick_log(lights[0]);
+    return lights[0] > 0 && single.contains(level) ? single.log_density(level) - level : kRuledOut;
+  }
   if (!std::ranges::all_of(lights, [](float light) { return light > 0; })) return kRuledOut;
-  if (lights.size() <= 2) {
-    const Histogram& histogram = lights.size() == 1 ? single : pair;
+  if (lights.size() == 2) {
     const float level = quick_log(lights[brighter_of(lights)]);
-    const auto count = static_cast<float>(lights.size());
-    return histogram.contains(level)
-               ? histogram.log_density(level) - count * level - (count - 1) * std::numbers::ln2_v<float>
-               : kRuledOut;
+    return pair.contains(level) ? pair.log_density(level) - 2 * level - std::numbers::ln2_v<float> : kRuledOut;
   }
   const Levels levels(lights);
   const auto& [last, middle, logs, mean] = levels;

@@ -120,8 +120,8 @@ void DepthPsf::measure_responses(const PsfStack& stack) {
                          1,
                          stack.brightest_offset(plane)};
   });
-  const float focus_width = sigma();
-  const auto scale = static_cast<float>(stack.fwhm() / kFwhmPerSigma / sigma());
+  const float focus_width = at(focus_).width;
+  const auto scale = static_cast<float>(stack.fwhm() / kFwhmPerSigma / focus_width);
   for (int plane = 0; plane < planes; ++plane) {
     constexpr int kNearby = 3;
     responses_[plane].width = has_lobes() ? scale * focus_width : scale * responses_[plane].width;
@@ -132,6 +132,7 @@ void DepthPsf::measure_responses(const PsfStack& stack) {
       response.to_depth = std::max(response.to_depth, to_move[near].z);
     }
   }
+  sigma_ = at(focus_).width;
 }
 
 void DepthPsf::compare_depths() {

@@ -54,7 +54,7 @@ class DepthPsf {
   float last_plane() const { return static_cast<float>(responses_.size() - 1); }
   float focus() const { return focus_; }
   /// The width in focus.
-  float sigma() const { return at(focus_).width; }
+  float sigma() const { return sigma_; }
   /// Of the nearest plane.
   const Response& at(float z) const {
     return responses_[static_cast<size_t>(std::lrint(std::clamp(z, 0.0F, last_plane())))];
@@ -73,6 +73,7 @@ class DepthPsf {
   std::vector<Response> responses_;
   float lobe_distance_ = 0;
   float focus_;
+  float sigma_ = 0;
   double first_z_nm_;
   double z_step_nm_;
 };

@@ -33,7 +33,7 @@ SPARSELOC_WIDE void PatchTable::store(std::span<const std::vector<float>> parts)
 PatchTable::PatchTable(std::span<const PsfStack> stacks, Zones zones, int side, int phases, const Taper& taper,
                        Part part)
     : side_(side), phases_(phases), planes_(static_cast<int>(stacks.front().planes.size())), zones_(zones) {
-  find_ways();
+  lay_out();
   std::vector<double> offsets;
   std::vector<float> kept;
   for (int phase = 0; phase <= phases; ++phase) {
@@ -60,7 +60,11 @@ PatchTable::PatchTable(std::span<const PsfStack> stacks, Zones zones, int side, 
   store(planes);
 }
 
-void PatchTable::find_ways() {
+void PatchTable::lay_out() {
+  first_pixel_ = 1 - side_ / 2;
+  const auto phases = static_cast<float>(phases_);
+  cells_per_unit_ = FourFloats{phases, phases, 1, 0};
+  last_cells_ = FourFloats{phases - 1, phases - 1, static_cast<float>(std::max(planes_ - 2, 0)), 0};
   const int right = side_ * side_;
   const int down = (phases_ + 1) * right;
   const int deep = (phases_ + 1) * down;
@@ -83,7 +87,7 @@ PatchTable PatchTable::middle(int side, const Taper& taper) const {
   const int patches = static_cast<int>(values_->size()) / (side_ * side_);
   PatchTable part = *this;
   part.side_ = side;
-  part.find_ways();
+  part.lay_out();
   std::vector<float> lights(static_cast<size_t>(patches) * side * side);
   Image kept({side, phases_ + 1});
   for (int phase = 0; phase <= phases_; ++phase) {

@@ -94,15 +94,22 @@ class PatchTable {
 
   /// Gives `patch` its side and its corner. `place.z` must lie from the first plane to the last.
   [[gnu::always_inline]] TableCell cell(const Place& place, PsfPatch& patch) const {
-    const int plane = std::max(std::min(static_cast<int>(place.z), planes_ - 2), 0);
+    // The shift keeps the numbers positive, so that truncating rounds down.
+    constexpr int kShift = 64;
+    const FourFloats at{place.x, place.y, place.z, 0};
+    const FourInts pixel = (__builtin_convertvector(at + (kShift - 0.5F), FourInts) - kShift) & FourInts{-1, -1, 0, 0};
+    const FourFloats fine =
+        (at - FourFloats{0.5F, 0.5F, 0, 0} - __builtin_convertvector(pixel, FourFloats)) * cells_per_unit_;
+    const FourInts index = __builtin_convertvector(fine < last_cells_ ? fine : last_cells_, FourInts);
+    const FourFloats within = fine - __builtin_convertvector(index, FourFloats);
     patch.resize(side_);
-    std::array<float, 3> within{0, 0, place.z - static_cast<float>(plane)};
-    const int column = split(place.x, patch.corner.x, within[0]);
-    const int row = split(place.y, patch.corner.y, within[1]);
+    patch.corner = {pixel[0] + first_pixel_, pixel[1] + first_pixel_};
 
-    const int16_t* first = values_->data() + (zones_.index_of(place.x, place.y) * planes_ + plane) * strides_[2] +
-                           row * strides_[1] + column * strides_[0];
-    const auto [x, y, z] = within;
+    const int16_t* first = values_->data() + (zones_.index_of(place.x, place.y) * planes_ + index[2]) * strides_[2] +
+                           index[1] * strides_[1] + index[0] * strides_[0];
+    const float x = within[0];
+    const float y = within[1];
+    const float z = within[2];
     // From a table, since no branch could be predicted.
     const Way& way =
         ways_[static_cast<size_t>(y > x) + 2 * static_cast<size_t>(z > x) + 4 * static_cast<size_t>(z > y)];
@@ -127,27 +134,17 @@ class PatchTable {
     std::array<int, 3> edges;
   };
 
-  void find_ways();
+  void lay_out();
   /// Each of the `parts` has some patches, one after the other.
   void store(std::span<const std::vector<float>> parts);
-
-  /// Returns the phase, and sets the patch's first pixel and the place between that phase and the next.
-  int split(float position, int& first_pixel, float& within) const {
-    // The shift keeps the number positive, so that truncating rounds down.
-    constexpr int kShift = 64;
-    const int pixel = static_cast<int>(position + (kShift - 0.5F)) - kShift;
-    const float fine = (position - 0.5F - static_cast<float>(pixel)) * static_cast<float>(phases_);
-    const int phase = std::min(static_cast<int>(fine), phases_ - 1);
-
-    first_pixel = pixel + 1 - side_ / 2;
-    within = fine - static_cast<float>(phase);
-    return phase;
-  }
 
   int side_ = 0;
   int phases_ = 0;
   int planes_ = 0;
   Zones zones_;
+  int first_pixel_ = 0;          ///< Of a patch, from that whose centre is the last before the molecule.
+  FourFloats cells_per_unit_{};  ///< This and the next have x, y and z.
+  FourFloats last_cells_{};
   std::array<ptrdiff_t, 3> strides_{};  ///< To the next patch to the right, down and deep.
   std::array<Way, 8> ways_{};           ///< By which of down over right, deep over right and deep over down hold.
   /// Half as large as floats, since fetching them takes longer than all that is done with them.

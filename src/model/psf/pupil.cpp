@@ -15,7 +15,7 @@ constexpr int kPupilGrid = 128;
 constexpr int kKeptSamples = 48;
 
 struct PupilPoint {
-  Pixel place;
+  Pixel place;  ///< From the middle.
   double amplitude;
   double phase;
   double phase_per_depth;
@@ -67,7 +67,7 @@ std::vector<PupilPoint> sample_pupil(const Pupil& pupil, double step) {
       if (covered <= 0) continue;
       const double inwards = 1 / std::max(distance - 0.25, radius);
       const double r2 = std::min(square(distance * inwards), 1.0);
-      points.push_back({{(x + kPupilGrid) % kPupilGrid, (y + kPupilGrid) % kPupilGrid},
+      points.push_back({{x, y},
                         covered * std::exp(-pupil[Pupil::apodization] * r2),
                         aberration(pupil, x * inwards, y * inwards) +
                             2 * kPi * (x * pupil.tilt[0] + y * pupil.tilt[1]) / (step * kPupilGrid),
@@ -102,6 +102,7 @@ Image transfer_function(const Pupil& pupil, double step) {
 /// |FT(pupil)|^2, from the real transforms of the pupil's two parts.
 Image intensity_at(const std::vector<PupilPoint>& points, double height, double depth, const Fft& fft) {
   const double above_glass = std::max(height < 0 ? -height - depth : height + depth, 0.0);
+  const int side = fft.size().width;
   Image real(fft.size());
   Image imaginary(fft.size());
   for (const PupilPoint& point : points) {
@@ -110,19 +111,20 @@ Image intensity_at(const std::vector<PupilPoint>& points, double height, double 
     const double passed = point.decay > 0 ? std::exp(-point.decay * above_glass) : 1;
     const auto field = std::polar(static_cast<float>(point.amplitude * kept * passed),
                                   static_cast<float>(point.phase + depth * point.phase_per_depth));
-    real(point.place.x, point.place.y) = field.real();
-    imaginary(point.place.x, point.place.y) = field.imag();
+    const Pixel place{(point.place.x + side) % side, (point.place.y + side) % side};
+    real(place.x, place.y) = field.real();
+    imaginary(place.x, place.y) = field.imag();
   }
   const Spectrum a = fft.forward(real);
   const Spectrum b = fft.forward(imaginary);
   Image& intensity = real;
-  for (int y = 0; y < kPupilGrid; ++y) {
-    float* mirrored = intensity.row((kPupilGrid - y) % kPupilGrid);
+  for (int y = 0; y < side; ++y) {
+    float* mirrored = intensity.row((side - y) % side);
     for (int x = 0; x < a.width(); ++x) {
       const std::complex<float> p = a(x, y);
       const std::complex<float> q = b(x, y);
       intensity(x, y) = square(p.real() - q.imag()) + square(p.imag() + q.real());
-      mirrored[(kPupilGrid - x) % kPupilGrid] = square(p.real() + q.imag()) + square(p.imag() - q.real());
+      mirrored[x == 0 ? 0 : side - x] = square(p.real() + q.imag()) + square(p.imag() - q.real());
     }
   }
   return intensity;
@@ -182,10 +184,18 @@ PsfStack Pupil::stack(double pixel_size_nm, int planes, double depth_range, doub
   const std::vector<PupilPoint> points = sample_pupil(*this, step);
   const Image transfer = transfer_function(*this, step);
   const Fft fft({kPupilGrid, kPupilGrid});
+  // The intensity has no frequency beyond twice the pupil's radius, so a coarser grid holds all of it.
+  const int band = std::min(-2 * points.front().place.y, kPupilGrid / 2);
+  const int side = std::min(round_up(2 * band + 1, 16), kPupilGrid);
+  const Fft coarse({side, side});
   parallel_for(planes, [&](int plane) {
-    Spectrum spectrum = fft.forward(intensity_at(points, values[height], first_depth + plane * depth_step, fft));
-    const auto scale = static_cast<float>(1 / (spectrum[0].real() * square(step)));
-    for (size_t i = 0; i < spectrum.area(); ++i) spectrum[i] *= scale * transfer[i];
+    const Spectrum own = coarse.forward(intensity_at(points, values[height], first_depth + plane * depth_step, coarse));
+    const auto scale = static_cast<float>(1 / (own[0].real() * square(step)));
+    Spectrum spectrum(transfer.size());
+    for (int frequency = -band; frequency <= band; ++frequency) {
+      const int y = (frequency + kPupilGrid) % kPupilGrid;
+      for (int x = 0; x <= band; ++x) spectrum(x, y) = own(x, (frequency + side) % side) * (scale * transfer(x, y));
+    }
     const Image wrapped = fft.inverse(std::move(spectrum));
     Image& kept = result.planes[plane] = Image({2 * kKeptSamples + 1, 2 * kKeptSamples + 1});
     for (int y = 0; y < kept.height(); ++y) {

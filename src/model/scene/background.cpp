@@ -3,10 +3,10 @@
 #include <limits>
 #include <numeric>
 
-#include "simd/enlargement.h"
 #include "core/filters.h"
 #include "core/numeric.h"
 #include "core/wide.h"
+#include "simd/enlargement.h"
 #include "simd/symmetric_filter.h"
 
 namespace sparseloc {

@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include <array>
-#include <map>
 #include <set>
 
 #include "core/filters.h"
@@ -32,8 +31,8 @@ BlinksByHalf sort_into_halves(const std::vector<Peak>& blinks, Point size, bool 
 
 /// For one shift between the halves.
 struct Votes {
-  std::array<double, 2> count{};  ///< Of blinks at the same time, and at different times.
-  std::set<std::pair<int, int>> places;
+  std::array<double, 2> count{};            ///< Of blinks at the same time, and at different times.
+  std::vector<std::pair<int, int>> places;  ///< Of the former.
 };
 
 /// Whether one shift, after the `mirror`, takes many blinks of the first half to one of the second at the same time.
@@ -44,7 +43,9 @@ bool blink_together(const std::vector<BlinksByHalf>& all, Point mirror, double s
   const auto cell_of = [cell](Point p) {
     return std::pair(static_cast<int>(std::floor(p.x / cell)), static_cast<int>(std::floor(p.y / cell)));
   };
-  std::map<std::pair<int, int>, Votes> votes;
+  const double farthest = side / 4;
+  const int middle = static_cast<int>(farthest / cell) + 2;
+  Grid<Votes> votes({2 * middle + 1, 2 * middle + 1});
   double chances = 0;
   for (size_t i = 0; i < all.size(); ++i) {
     chances += static_cast<double>(std::min(all[i][0].size(), all[i][1].size()));
@@ -52,23 +53,23 @@ bool blink_together(const std::vector<BlinksByHalf>& all, Point mirror, double s
       for (const Point from : all[i][0]) {
         for (const Point to : all[(i + other * all.size() / 2) % all.size()][1]) {
           const Point shift{to.x - mirror.x * from.x, to.y - mirror.y * from.y};
-          if (std::hypot(shift.x, shift.y) > side / 4) continue;
+          if (square(shift.x) + square(shift.y) > square(farthest)) continue;
           const auto [x, y] = cell_of(shift);
           for (const int corner : {0, 1, 2, 3}) {
-            Votes& own = votes[{x + corner % 2, y + corner / 2}];
+            Votes& own = votes(middle + x + corner % 2, middle + y + corner / 2);
             own.count.at(other) += 1;
-            if (other == 0) own.places.insert(cell_of(from));
+            if (other == 0) own.places.push_back(cell_of(from));
           }
         }
       }
     }
   }
-  return std::ranges::any_of(votes, [&](const auto& vote) {
-    const auto [together, apart] = vote.second.count;
+  return std::ranges::any_of(votes, [&](const Votes& own) {
+    const auto [together, apart] = own.count;
     // Two noisy pixels, or two beads, also flicker together, but always in the same place.
     constexpr size_t kLeastPlaces = 10;
-    return vote.second.places.size() >= kLeastPlaces &&
-           together - apart > std::max(0.15 * chances, 5 * std::sqrt(together + apart));
+    return together - apart > std::max(0.15 * chances, 5 * std::sqrt(together + apart)) &&
+           std::set(own.places.begin(), own.places.end()).size() >= kLeastPlaces;
   });
 }
 

@@ -25,14 +25,21 @@ std::vector<bool> find_isolated(std::span<const Track> tracks, const DepthPsf& p
   keys.reserve(tracks.size());
   for (const Track& track : tracks) keys.push_back({track.place, track.frames, keys.size()});
   std::ranges::sort(keys, {}, [](const Key& key) { return key.place.x; });
-  std::vector<bool> is_alone(tracks.size(), true);
+  // In a crowd, no branch on a pair could be predicted.
+  std::vector<int> neighbours(keys.size());
   for (auto key = keys.begin(); key != keys.end(); ++key) {
-    const FrameSpan around{key->frames.first - 1, key->frames.last + 1};
+    int own = 0;
     for (auto other = key + 1; other != keys.end() && other->place.x - key->place.x < reach; ++other) {
-      if (std::abs(other->place.y - key->place.y) < reach && around.overlaps(other->frames))
-        is_alone[key->index] = is_alone[other->index] = false;
+      const int is_near = static_cast<int>(std::abs(other->place.y - key->place.y) < reach) &
+                          static_cast<int>(other->frames.first <= key->frames.last + 1) &
+                          static_cast<int>(other->frames.last >= key->frames.first - 1);
+      own += is_near;
+      neighbours[other->index] += is_near;
     }
+    neighbours[key->index] += own;
   }
+  std::vector<bool> is_alone(tracks.size());
+  for (size_t i = 0; i < tracks.size(); ++i) is_alone[i] = neighbours[i] == 0;
   return is_alone;
 }
 

@@ -8,7 +8,8 @@ namespace sparseloc {
 /// For each track, whether no other is lit near it, in its frames or next to them.
 std::vector<bool> find_isolated(std::span<const Track> tracks, const DepthPsf& psf);
 
-/// Whether a lone track is so clear that a direct fit does as well as a chain, unless it `has_hint_nearby`.
+/// Whether a track that is alone is so clear that its posterior is nearly a Gaussian. Then it needs no chain, unless it
+/// leaves a peak in the residual.
 bool is_plain(const Track& track, BlockFit& fit);
 /// `hints` are in order of their frames.
 bool has_hint_nearby(const Track& track, const DepthPsf& psf, std::span<const BirthHint> hints);

@@ -1,6 +1,7 @@
 #include "sampler/consensus/track_consensus.h"
 
 #include <map>
+#include <numeric>
 #include <utility>
 
 #include "core/numeric.h"
@@ -171,32 +172,36 @@ void rule_out(std::vector<std::vector<Estimate>>& frames, const TrackPriors& pri
 
 void TrackSamples::add(const std::vector<Track>& tracks) {
   Sample& sample = samples_.emplace_back();
-  sample.tracks.reserve(tracks.size());
+  std::array<int, kMostBlockFrames + 1> starts{};
+  for (const Track& track : tracks) ++starts[track.frames.first + 1];
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  sample.tracks.resize(tracks.size());
   for (const Track& track : tracks) {
-    sample.tracks.push_back({track.place, static_cast<int16_t>(track.frames.first),
-                             static_cast<int16_t>(track.frames.last), static_cast<uint32_t>(sample.lights.size())});
-    sample.lights.insert(sample.lights.end(), track.lights().begin(), track.lights().end());
+    sample.tracks[starts[track.frames.first]++] = {track.place, static_cast<int16_t>(track.frames.first),
+                                                   static_cast<int16_t>(track.frames.last),
+                                                   static_cast<uint32_t>(sample.lights.size())};
+    for (const float light : track.lights()) sample.lights.push_back(light);
   }
   sample.lights.shrink_to_fit();
 }
 
-std::vector<Estimate> TrackSamples::frame_consensus(int frame, const DepthPsf& psf, const SamplerOptions& options,
+std::vector<Estimate> TrackSamples::frame_consensus(int frame, const std::vector<std::vector<int>>& tracks,
+                                                    const DepthPsf& psf, const SamplerOptions& options,
                                                     Members& members) const {
   std::vector<std::vector<Molecule>> molecules(samples_.size());
-  std::vector<std::vector<int>> tracks(samples_.size());
   for (size_t s = 0; s < samples_.size(); ++s) {
-    for (int i = 0; i < std::ssize(samples_[s].tracks); ++i) {
+    molecules[s].reserve(tracks[s].size());
+    for (const int i : tracks[s]) {
       const Entry& entry = samples_[s].tracks[i];
-      if (frame < entry.first || frame > entry.last) continue;
       molecules[s].push_back(
           {entry.place.x, entry.place.y, samples_[s].lights[entry.first_light + frame - entry.first]});
-      tracks[s].push_back(i);
     }
   }
   std::vector<Estimate> estimates = find_consensus(molecules, options.match_sigmas * psf.sigma(), &members);
   if (options.gather_sigmas > 0) gather_strays(molecules, members, options.gather_sigmas * psf.sigma(), estimates);
+  std::vector<Place> places;
   for (size_t i = 0; i < estimates.size(); ++i) {
-    std::vector<Place> places;
+    places.clear();
     float widths = 0;
     for (size_t s = 0; s < samples_.size(); ++s) {
       int& member = members[i][s];
@@ -220,9 +225,17 @@ std::vector<std::vector<Estimate>> TrackSamples::consensus(FrameSpan frames, con
                                                            const SamplerOptions& options) const {
   std::vector<std::vector<Estimate>> result;
   Members before;
+  std::vector<std::vector<int>> lit(samples_.size());
+  std::vector<size_t> started(samples_.size());
   for (int frame = frames.first; frame <= frames.last; ++frame) {
+    for (size_t s = 0; s < samples_.size(); ++s) {
+      const std::vector<Entry>& tracks = samples_[s].tracks;
+      for (size_t& next = started[s]; next < tracks.size() && tracks[next].first <= frame; ++next)
+        lit[s].push_back(static_cast<int>(next));
+      std::erase_if(lit[s], [&](int i) { return tracks[i].last < frame; });
+    }
     Members now;
-    result.push_back(frame_consensus(frame, psf, options, now));
+    result.push_back(frame_consensus(frame, lit, psf, options, now));
     link_by_votes(before, now, result.back());
     // Where samples disagree on which track is which, two frames' means can lie too far apart to be one molecule.
     for (Estimate& estimate : result.back()) {

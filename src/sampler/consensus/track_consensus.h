@@ -23,13 +23,14 @@ class TrackSamples {
     uint32_t first_light;
   };
   struct Sample {
-    std::vector<Entry> tracks;
+    std::vector<Entry> tracks;  ///< In order of their first frames.
     std::vector<float> lights;
   };
 
-  /// `members` receives, for each estimate and each sample, the index of its track there, or -1.
-  std::vector<Estimate> frame_consensus(int frame, const DepthPsf& psf, const SamplerOptions& options,
-                                        Members& members) const;
+  /// `tracks` are those of each sample that are lit in the frame. `members` receives, for each estimate and each
+  /// sample, the index of its track there, or -1.
+  std::vector<Estimate> frame_consensus(int frame, const std::vector<std::vector<int>>& tracks, const DepthPsf& psf,
+                                        const SamplerOptions& options, Members& members) const;
 
   std::vector<Sample> samples_;
 };

@@ -8,11 +8,13 @@ namespace {
 /// How far the anchor lies from its track: in pixels, in planes, and in the logarithm of the light.
 constexpr float kAnchorPixels = 0.8F;
 constexpr float kAnchorPlanes = 3;
-constexpr float kAnchorLevel = 0.25F;
+constexpr float kAnchorLevel = 0.17F;
 /// The longest leapfrog step of a lone track, as a share of its precision. It shrinks with this power of a knot's
 /// size.
-constexpr float kBoldness = 1.05F;
-constexpr float kGroupExponent = 0.2F;
+constexpr float kBoldness = 0.9F;
+constexpr float kGroupExponent = 0.22F;
+/// The share of its momentum that a track takes into its next trajectory.
+constexpr float kPersistence = 0.6F;
 
 /// Most tracks of a crowd have one frame, for which setting up a loop costs more than its work.
 template <typename Visit>
@@ -27,7 +29,7 @@ template <typename Visit>
   return sum;
 }
 
-float level_of(const Track& track) {
+[[gnu::always_inline]] inline float level_of(const Track& track) {
   return quick_log(sum_of_squares(track) / static_cast<float>(track.frames.length())) / 2;
 }
 
@@ -45,6 +47,15 @@ void advance_within(Values& position, Values& momentum, Values step, Values low,
   momentum = is_inside ? momentum : -momentum;
 }
 
+/// A lone track's place is known to one part in `sharpness` of its width, and the gap within a close pair only to about
+/// the root of that. So the brighter a knot is, the more steps it needs to get across.
+int steps_for(int usual_steps, float tightness, float sharpness) {
+  constexpr float kLoneSteps = 3;
+  constexpr float kUsualSharpness = 20;
+  const float factor = std::clamp(std::sqrt(sharpness / kUsualSharpness), 0.4F, 2.0F);
+  return static_cast<int>(std::lerp(kLoneSteps, factor * static_cast<float>(usual_steps), tightness));
+}
+
 }  // namespace
 
 TrackDynamics::TrackDynamics(TrackBox& box)
@@ -53,19 +64,19 @@ TrackDynamics::TrackDynamics(TrackBox& box)
       pull_(static_cast<size_t>(square(box.patches.side()))) {}
 
 /// From zero for tracks that hardly feel each other, to one for those that share their light.
-float TrackDynamics::closeness(const Anchored& a, const Anchored& b) const {
+[[gnu::always_inline]] inline float TrackDynamics::closeness(const Anchored& a, const Anchored& b) const {
   // In widths of their spots.
-  constexpr float kApart = 3.6F;
+  constexpr float kApart = 3;
   constexpr float kTight = 1.6F;
   const float width = (a.width + b.width) / 2;
   const float squared = square(a.anchor.x - b.anchor.x) + square(a.anchor.y - b.anchor.y);
-  if (squared >= square(kApart * width + box_.psf.lobe_distance()) || !a.frames.overlaps(b.frames)) return 0;
   const float gap = std::sqrt(squared) - box_.psf.lobe_distance();
-  return std::clamp((kApart - gap / width) / (kApart - kTight), 0.0F, 1.0F);
+  // Without a branch, which could not be predicted.
+  const int shared = std::min(a.frames.last, b.frames.last) - std::max(a.frames.first, b.frames.first) + 1;
+  return std::max(std::min((kApart - gap / width) / (kApart - kTight), static_cast<float>(std::min(shared, 1))), 0.0F);
 }
 
 void TrackDynamics::run(std::span<const int> group, int steps) {
-  constexpr float kLoneSteps = 3;
   Random& random = box_.random;
   anchored_.clear();
   for (const int member : group) {
@@ -82,26 +93,29 @@ void TrackDynamics::run(std::span<const int> group, int steps) {
       for (size_t other = i + 1; other < rest.size(); ++other) {
         const float close = closeness(rest[i], rest[other]);
         tightest = std::max(tightest, close);
-        if (close > 0 && other >= count) std::swap(rest[count++], rest[other]);
+        if (other >= count && close > 0) std::swap(rest[count++], rest[other]);
       }
     }
-    run_knot(rest.first(count), static_cast<int>(std::lerp(kLoneSteps, static_cast<float>(steps), tightest)));
+    run_knot(rest.first(count), steps, tightest);
     rest = rest.subspan(count);
   }
 }
 
-void TrackDynamics::run_knot(std::span<const Anchored> knot, int steps) {
+void TrackDynamics::run_knot(std::span<const Anchored> knot, int usual_steps, float tightness) {
   if (bodies_.size() < knot.size()) bodies_.resize(knot.size());
   const std::span bodies = std::span(bodies_).first(knot.size());
   // The errors of many bodies add up. A length that varies keeps stiff directions from coming back to their start.
   const float boldness =
-      (0.5F + 0.5F * box_.random.uniform()) * kBoldness / std::pow(static_cast<float>(knot.size()), kGroupExponent);
-  steps = (2 * steps + box_.random.below(2 * steps + 1) + 1) / 3;
+      (0.7F + 0.3F * box_.random.uniform()) * kBoldness / std::pow(static_cast<float>(knot.size()), kGroupExponent);
   double rise = 0;
+  float sharpness = 0;
   for (size_t i = 0; i < knot.size(); ++i) {
     launch(bodies[i], knot[i], boldness);
     rise -= own_energy(bodies[i]) - box_[knot[i].member].log_prior;
+    sharpness += 2 * boldness * knot[i].width / (bodies[i].step[0] + bodies[i].step[1]);
   }
+  int steps = steps_for(usual_steps, tightness, sharpness / static_cast<float>(knot.size()));
+  steps = (2 * steps + box_.random.below(2 * steps + 1) + 1) / 3;
   for (int step = 0; step < steps; ++step) {
     kick(bodies, step == 0 ? 0.5F : 1);
     rise += drift(bodies);
@@ -121,6 +135,7 @@ void TrackDynamics::run_knot(std::span<const Anchored> knot, int steps) {
       continue;
     }
     member.track = bodies[i].track;
+    member.momentum = momentum_of(bodies[i], 1);
     member.log_prior = bodies[i].log_prior;
     if (bodies[i].patch != &member.patch) std::swap(member.patch, *bodies[i].patch);
     box_.refresh(knot[i].member);
@@ -167,6 +182,15 @@ void TrackDynamics::launch(Body& body, const Anchored& anchored, float boldness)
     body.light_step[frame] = boldness / std::sqrt(on_light + 1 / square(looseness * light));
     body.light_momentum[frame] = draw_normal(random);
   }
+  if (const auto& kept = member.momentum) {
+    const auto mix = [&](float fresh, size_t lane) {
+      return kPersistence * (*kept)[lane] + std::sqrt(1 - square(kPersistence)) * fresh;
+    };
+    for (size_t axis = 0; axis < 3; ++axis) body.momentum[axis] = mix(body.momentum[axis], axis);
+    body.light_momentum[track.frames.first] = mix(body.light_momentum[track.frames.first], 3);
+  }
+  // This stands if the trajectory is refused.
+  member.momentum = momentum_of(body, -1);
   // A spot's flanks, which show its place, are less noisy than its top.
   information *= 1.3F;
   const DepthPsf::Response& response = box_.psf.at(anchor.z);
@@ -175,6 +199,11 @@ void TrackDynamics::launch(Body& body, const Anchored& anchored, float boldness)
   };
   body.step = lanes_of({step(response.to_right), step(response.to_down),
                         has_depth ? boldness / std::sqrt(information * response.to_depth + 1) : 0});
+}
+
+std::array<float, 4> TrackDynamics::momentum_of(const Body& body, float sign) {
+  const FourFloats of_place = sign * body.momentum;
+  return {of_place[0], of_place[1], of_place[2], sign * body.light_momentum[body.track.frames.first]};
 }
 
 /// This and `drift` take each stage for all bodies in turn, so that the processor can overlap their work.
@@ -197,8 +226,12 @@ void TrackDynamics::kick(std::span<Body> bodies, float share) {
       body.light_momentum[frame] += share * body.light_step[frame] *
                                     (body.forces[frame] + body.prior_slope[frame] - anchor_pull * track.light[frame]);
     });
-    // The forces of the density and of the depth's prior are too weak to be worth their cost.
-    const FourFloats force{phases * body.slopes.by_right, phases * body.slopes.by_down, body.slopes.by_deep, 0};
+    FourFloats force{phases * body.slopes.by_right, phases * body.slopes.by_down, body.slopes.by_deep, 0};
+    // Faint spots over depth roam so far that they feel the priors. For others, those forces are not worth their cost.
+    if (box_.priors.depth) {
+      const auto [right, down] = box_.density.log_slopes(track.place.x, track.place.y);
+      force += FourFloats{right, down, box_.priors.depth->log_slope(track.place.z), 0};
+    }
     body.momentum += share * body.step * (force + kStiffness * (body.anchor - body.place));
   }
 }

@@ -9,12 +9,16 @@ namespace sparseloc {
 ///
 /// Each step should suit its track's depth and light, but must not depend on them, or a trajectory could not be
 /// reversed. So it depends on an anchor, drawn at random near the track, whose density joins the energy.
-/// The anchors also decide which tracks are so close that they have to move together.
+/// The anchors also decide which tracks are so close that they have to move together, and for how many steps.
+///
+/// A track keeps part of its momentum for its next trajectory (Horowitz 1991), so that a crowd goes on along its loose
+/// directions rather than wandering to and fro. A trajectory that is refused turns the momentum round.
 class TrackDynamics {
  public:
   explicit TrackDynamics(TrackBox& box);
 
-  /// Tries one trajectory for each knot among these members of the box. The tightest get about `steps` steps.
+  /// Tries one trajectory for each knot among these members of the box. The tightest get about `steps` steps
+  /// at a usual brightness.
   void run(std::span<const int> group, int steps);
 
  private:
@@ -51,8 +55,9 @@ class TrackDynamics {
   };
 
   float closeness(const Anchored& a, const Anchored& b) const;
-  void run_knot(std::span<const Anchored> knot, int steps);
+  void run_knot(std::span<const Anchored> knot, int usual_steps, float tightness);
   void launch(Body& body, const Anchored& anchored, float boldness);
+  static std::array<float, 4> momentum_of(const Body& body, float sign);
   void kick(std::span<Body> bodies, float share);
   float drift(std::span<Body> bodies);
   void drift_lights(Body& body) const;

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "simd/enlargement.h"
 #include "model/scene/background.h"
 #include "sampler/forward/frame_data.h"
 #include "sampler/forward/track_model.h"
+#include "simd/enlargement.h"
 #include "simd/padded_image.h"
 
 namespace sparseloc {

@@ -81,6 +81,25 @@ void BlockFit::make_room() {
 }
 
 void BlockFit::update(std::span<const Track> tracks, const Allowance& allowance, float temper) {
+  if (model_.fixed_background) return draw_all(tracks, allowance, temper, {});
+  std::vector<const FrameBackground*> backgrounds;
+  draw_all(tracks, allowance, temper, [&](Frame& frame) {
+    frame.background.measure(frame.residual, frame.weight, temper, model_.banding);
+    backgrounds.push_back(&frame.background);
+  });
+  surface_freedom_ = 0;
+  for (const std::vector<int>& group : FrameBackground::alike_among(backgrounds)) {
+    std::vector<const FrameBackground*> alike(group.size());
+    std::ranges::transform(group, alike.begin(), [&](int index) { return backgrounds[index]; });
+    const SmoothLevels shared = FrameBackground::shared_levels(alike);
+    surface_freedom_ += shared.freedom;
+    for (const int index : group)
+      frames_[index].background.fit_surface(shared.levels, group.size() > 1, frames_[index].residual);
+  }
+}
+
+void BlockFit::draw_all(std::span<const Track> tracks, const Allowance& allowance, float temper,
+                        const std::function<void(Frame&)>& after_each) {
   const DepthPsf& psf = model_.psf;
   std::vector<const Track*> by_start;
   for (const Track& track : tracks) by_start.push_back(&track);
@@ -90,7 +109,6 @@ void BlockFit::update(std::span<const Track> tracks, const Allowance& allowance,
   std::vector<Lit> lit;
   size_t count = 0;
   std::vector<const Lit*> from_top;
-  std::vector<const FrameBackground*> backgrounds;
   // One frame at a time, so that it stays in the cache.
   for (int index = 0; index < frames(); ++index) {
     for (size_t i = count; i-- > 0;) {
@@ -105,23 +123,11 @@ void BlockFit::update(std::span<const Track> tracks, const Allowance& allowance,
       one.has_tails = !psf.tails().empty() && is_in_view(*one.track, one.core);
       if (one.has_tails) psf.tails().draw(one.track->place, one.tails);
     }
-    Frame& frame = frames_[index];
     from_top.resize(count);
     std::iota(from_top.begin(), from_top.end(), lit.data());
     std::ranges::stable_sort(from_top, {}, [](const Lit* one) { return one->core.corner.y; });
     draw(index, from_top, allowance, temper);
-    if (!model_.fixed_background) frame.background.measure(frame.residual, frame.weight, temper, model_.banding);
-    backgrounds.push_back(&frame.background);
-  }
-  if (model_.fixed_background) return;
-  surface_freedom_ = 0;
-  for (const std::vector<int>& group : FrameBackground::alike_among(backgrounds)) {
-    std::vector<const FrameBackground*> alike(group.size());
-    std::ranges::transform(group, alike.begin(), [&](int index) { return backgrounds[index]; });
-    const SmoothLevels shared = FrameBackground::shared_levels(alike);
-    surface_freedom_ += shared.freedom;
-    for (const int index : group)
-      frames_[index].background.fit_surface(shared.levels, group.size() > 1, frames_[index].residual);
+    if (after_each) after_each(frames_[index]);
   }
 }
 
@@ -345,11 +351,29 @@ Image BlockFit::whitened_residual(int frame) const {
   return whitened;
 }
 
-Image BlockFit::matched_residual(int frame) const {
+std::vector<float> BlockFit::matched_taps() const {
   std::vector<float> taps = gaussian_taps(model_.psf.sigma() * (model_.psf.has_depth() ? 1.3 : 1), 1.9);
   float energy = 0;
   for (const float tap : taps) energy += square(tap);
   for (float& tap : taps) tap /= std::sqrt(energy);
+  return taps;
+}
+
+float BlockFit::matched_residual(int frame, Pixel pixel) const {
+  const std::vector<float> taps = matched_taps();
+  const int radius = static_cast<int>(taps.size()) / 2;
+  const Frame& own = frames_[frame];
+  float sum = 0;
+  for (int y = 0; y <= 2 * radius; ++y) {
+    const float* residual = own.residual.at(pixel.x - radius, pixel.y - radius + y);
+    const float* weight = own.weight.at(pixel.x - radius, pixel.y - radius + y);
+    for (int x = 0; x <= 2 * radius; ++x) sum += taps[y] * taps[x] * residual[x] * std::sqrt(weight[x]);
+  }
+  return sum;
+}
+
+Image BlockFit::matched_residual(int frame) const {
+  const std::vector<float> taps = matched_taps();
   const Frame& own = frames_[frame];
   return filter_symmetric(size(), taps, [&](int y, float* row) {
     whiten_row(own.residual, own.weight, y, row);

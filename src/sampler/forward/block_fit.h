@@ -39,6 +39,8 @@ class BlockFit {
   /// Draws all the light of `tracks` afresh, and fits the backgrounds and the weights to it.
   /// `temper` below one flattens the likelihood.
   void update(std::span<const Track> tracks, const Allowance& allowance, float temper);
+  /// The same with the backgrounds as they are.
+  void redraw(std::span<const Track> tracks, const Allowance& allowance) { draw_all(tracks, allowance, 1, {}); }
   const BackgroundMap* map(int frame) const { return frames_[frame].background.map(); }
   /// To be followed by an `update`.
   void set_map(int frame, std::shared_ptr<const BackgroundMap> map) {
@@ -97,6 +99,8 @@ class BlockFit {
   Image whitened_residual(int frame) const;
   /// The residual under a filter that matches a spot, in its own standard deviations.
   Image matched_residual(int frame) const;
+  /// One pixel of that.
+  float matched_residual(int frame, Pixel pixel) const;
 
   struct PixelFit {
     Pixel pixel;
@@ -146,8 +150,11 @@ class BlockFit {
   };
 
   double time_of(float frame) const { return frame - (frames() - 1) / 2.0; }
+  std::vector<float> matched_taps() const;
   int needed_margin() const;
   void find_origins();
+  void draw_all(std::span<const Track> tracks, const Allowance& allowance, float temper,
+                const std::function<void(Frame&)>& after_each);
   void draw(int index, std::span<const Lit* const> lit, const Allowance& allowance, float temper);
   void add_light(const Lit& lit, int index, const Allowance& allowance);
   bool is_in_view(const Track& track, const PsfPatch& core) const;

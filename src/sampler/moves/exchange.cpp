@@ -212,6 +212,7 @@ void Exchange::commit() {
     const int index = i < old_.count ? old_indices_[i] : box_.size() - 1;
     TrackBox::Member& member = box_[index];
     member.track = new_.tracks[i];
+    member.momentum.reset();
     member.log_prior = log_priors_[i];
     if (new_.slots[i] >= old_.count) {
       std::swap(member.patch, drawn_[i]);

@@ -16,6 +16,7 @@ TrackBox::Member& TrackBox::append(const Track& track) {
   if (keys_.size() == members_.size()) members_.emplace_back();
   Member& member = members_[keys_.size()];
   member.track = track;
+  member.momentum.reset();
   keys_.push_back({track.place, track.frames});
   if (lit_.size() * kWordBits < keys_.size()) lit_.emplace_back();
   toggle(size() - 1);

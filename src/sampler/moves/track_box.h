@@ -16,10 +16,14 @@ namespace sparseloc {
 ///     prior(track) = density(x, y) p(z) weight(frames) p(lights).
 class TrackBox {
  public:
+  /// Where a track's last trajectory left it heading: along x, y and z, and in its first light.
+  using Momentum = std::optional<std::array<float, 4>>;
+
   struct Member {
     Track track;
     PsfPatch patch;
     float log_prior = 0;
+    Momentum momentum;
   };
 
   /// All must outlive this object. `density` is of the tracks that start in a frame. `moving` is the part of the PSF

@@ -14,14 +14,17 @@ constexpr float kDepthSpread = 1.5F;
 /// The step in depth between the halves of a cut track, in planes for each pixel of the step sideways.
 constexpr float kPlanesPerPixel = 8;
 /// How closely the place of a merged track follows the light of its two parts.
-constexpr float kShareSpread = 0.07F;
+constexpr float kShareSpread = 0.1F;
 /// A split's second track has all the frames of the first, or one, or else any run of them.
 constexpr float kAllFramesShare = 0.35F;
 constexpr float kOneFrameShare = 0.35F;
 /// Most changes are among close neighbours, but the ring of a defocused molecule is wide. In PSF widths.
-constexpr float kNearReach = 1.4F;
+constexpr float kNearReach = 1.25F;
 constexpr float kFarReach = 3.5F;
 constexpr float kFarShare = 0.25F;
+constexpr float kFarShareInFocus = 0.1F;
+/// The share of splits and merges in which the first track gives way.
+constexpr float kGivingWayShare = 0.85F;
 
 float normal_density(float offset, float spread) {
   return std::exp(-square(offset / spread) / 2) / (spread * std::sqrt(2 * kPiF));
@@ -55,6 +58,30 @@ float length_ratio(const Track& part, const Track& whole) {
   return static_cast<float>(part.frames.length()) / static_cast<float>(whole.frames.length());
 }
 
+[[gnu::always_inline]] inline float mean_light(const Track& track, FrameSpan frames) {
+  if (frames.first == frames.last) return track.light[frames.first];
+  float light = 0;
+  for (int frame = frames.first; frame <= frames.last; ++frame) light += track.light[frame];
+  return light / static_cast<float>(frames.length());
+}
+
+/// Roughly, the logarithm of how much better the prior likes two lights than their sum.
+[[gnu::always_inline]] inline float preference_for_two(const Histogram& lights, float one, float other) {
+  const float first = rough_log(one);
+  const float second = rough_log(other);
+  const float both = rough_log(one + other);
+  return lights.rough_log_density(first) + lights.rough_log_density(second) - lights.rough_log_density(both) +
+         2 * both - first - second;
+}
+
+/// The logarithm of the chance that an attempt is followed through, when the prior has this preference for its result.
+float log_chance_for(float preference) {
+  // The places, and the pixels, can outweigh that much.
+  constexpr float kLeeway = 3;
+  constexpr float kLeast = -3;
+  return std::min(std::max(preference + kLeeway, kLeast), 0.0F);
+}
+
 using Found = std::span<const int>;
 
 Found starting_at(int frame, TrackBox& box, Place place, float reach, int skipped) {
@@ -72,9 +99,14 @@ Found overlapping(FrameSpan frames, TrackBox& box, Place place, float reach, int
 
 }  // namespace
 
-TrackMoves::TrackMoves(TrackBox& box) : box_(box), random_(box.random), exchange_(box) {
+TrackMoves::TrackMoves(TrackBox& box)
+    : box_(box),
+      random_(box.random),
+      exchange_(box),
+      // Spots that mostly stand alone are seldom two.
+      log_chance_of_parting_(box.fit.kind() == BlockKind::sparse ? -0.7F : 0) {
   const auto add = [&](void (TrackMoves::*move)(), size_t count) { menu_.insert(menu_.end(), count, move); };
-  add(&TrackMoves::split_or_merge, 4);
+  add(&TrackMoves::split_or_merge, box.fit.frames() == 1 ? 8 : 4);
   add(&TrackMoves::birth_or_death, box.fit.frames() == 1 ? 1 : 2);
   if (box.psf.has_depth()) add(&TrackMoves::jump_in_depth, 1);
   if (box.psf.has_lobes()) add(&TrackMoves::turn_about_lobe, 2);
@@ -93,9 +125,10 @@ void TrackMoves::run(int count, std::span<const BirthHint> hints) {
   const float level = box_.fit.background_at(0, (bounds.left + bounds.right) / 2, (bounds.top + bounds.bottom) / 2);
   precision_ = {static_cast<float>(model.noise.slope), square(model.light_noise(level))};
 
+  const float far_share = box_.psf.has_depth() ? kFarShare : kFarShareInFocus;
+  const std::array reaches{kNearReach * box_.psf.sigma(), kFarReach * box_.psf.sigma() + box_.psf.lobe_distance() / 2};
   for (int attempt = 0; attempt < count; ++attempt) {
-    reach_ = random_.uniform() < kFarShare ? kFarReach * box_.psf.sigma() + box_.psf.lobe_distance() / 2
-                                           : kNearReach * box_.psf.sigma();
+    reach_ = reaches[random_.uniform() < far_share ? 1 : 0];
     const auto move = menu_[random_.below(static_cast<int>(menu_.size()))];
     if (box_.size() > 0 || move == &TrackMoves::birth_or_death) (this->*move)();
   }
@@ -107,6 +140,12 @@ bool TrackMoves::is_full() const { return box_.size() >= 60 + 30 * box_.fit.fram
 TrackMoves::Neighbour TrackMoves::pick(std::span<const int> candidates) {
   const auto count = static_cast<int>(candidates.size());
   return count == 0 ? Neighbour{} : Neighbour{candidates[random_.below(count)], count};
+}
+
+void TrackMoves::birth_or_death() {
+  // Without a hint, few of either are accepted.
+  if (hints_.empty() && coin()) return;
+  coin() ? birth() : death();
 }
 
 void TrackMoves::birth() {
@@ -232,7 +271,7 @@ float TrackMoves::step_scale(const Track& before, const Track& after) const {
 void TrackMoves::cut() {
   const int index = random_.below(box_.size());
   const Track& whole = box_[index].track;
-  if (whole.frames.length() < 2 || is_full()) return;
+  if (whole.frames.length() < 2 || is_full() || !is_followed_through(log_chance_of_parting_)) return;
   Track before = whole;
   Track after = whole;
   before.frames.last = whole.frames.first + random_.below(whole.frames.length() - 1);
@@ -274,7 +313,8 @@ float TrackMoves::log_cut_ratio(const Track& before, const Track& after, int oth
   if (box_.psf.has_depth())
     density /= kPiF * kPlanesPerPixel * scale * (1 + square(step.z / (kPlanesPerPixel * scale)));
   const int gaps = after.frames.last - before.frames.first;
-  return quick_log(static_cast<float>(others * gaps) / (static_cast<float>((others + 1) * choices) * density));
+  return -log_chance_of_parting_ +
+         quick_log(static_cast<float>(others * gaps) / (static_cast<float>((others + 1) * choices) * density));
 }
 
 float TrackMoves::draw_depth_near(float z) {
@@ -286,22 +326,36 @@ float TrackMoves::depth_density_near(float z, float from) const {
   return box_.priors.depth ? (normal_density(z - from, kDepthSpread) + box_.priors.depth->draw_density(z)) / 2 : 1;
 }
 
+[[gnu::always_inline]] inline float TrackMoves::log_chance_of_split(const Track& whole, FrameSpan shared) const {
+  const float half = mean_light(whole, shared) / 2;
+  return log_chance_for(preference_for_two(box_.priors.any_frame, half, half)) + log_chance_of_parting_;
+}
+
+[[gnu::always_inline]] inline float TrackMoves::log_chance_of_merge(const Track& first, const Track& second) const {
+  return log_chance_for(
+      -preference_for_two(box_.priors.any_frame, mean_light(first, second.frames), mean_light(second, second.frames)));
+}
+
 void TrackMoves::split() {
   if (is_full()) return;
   const int index = random_.below(box_.size());
   const Track& whole = box_[index].track;
-  Track first = whole;
-  Track second = whole;
-  if (const float kind = random_.uniform(); kind >= kAllFramesShare) {
+  FrameSpan shared = whole.frames;
+  if (const float kind = shared.length() > 1 ? random_.uniform() : 0; kind >= kAllFramesShare) {
     const int one = whole.frames.first + random_.below(whole.frames.length());
     const int other =
         kind < kAllFramesShare + kOneFrameShare ? one : whole.frames.first + random_.below(whole.frames.length());
-    second.frames = {std::min(one, other), std::max(one, other)};
+    shared = {std::min(one, other), std::max(one, other)};
   }
-  const float distance = reach_ * square(random_.uniform());
+  const float log_chance = log_chance_of_split(whole, shared);
+  if (!is_followed_through(log_chance)) return;
+  Track first = whole;
+  Track second = whole;
+  second.frames = shared;
+  const float distance = reach_ * random_.uniform();
   const float angle = kPiF * random_.symmetric();
   const Place step{distance * std::cos(angle), distance * std::sin(angle)};
-  const bool gives_way = random_.below(4) != 0;
+  const bool gives_way = random_.uniform() < kGivingWayShare;
   const float share = gives_way ? length_ratio(second, whole) * (random_.uniform() + random_.uniform()) / 2 : 0;
   first.place = moved(whole.place, step, -share);
   second.place = moved(whole.place, step, 1 - share);
@@ -309,7 +363,8 @@ void TrackMoves::split() {
   second.place.z = draw_depth_near(whole.place.z);
   if (!exchange_.propose({index}, {&first, &second}, gives_way ? whole.frames : second.frames)) return;
   const auto others = within(whole.frames, box_, first.place, reach_, index).size();
-  exchange_.decide(log_split_ratio(whole, first, second, box_.size(), 1 + static_cast<int>(others)) +
+  exchange_.decide(log_chance_of_merge(exchange_.proposed(0), exchange_.proposed(1)) - log_chance +
+                   log_split_ratio(whole, first, second, box_.size(), 1 + static_cast<int>(others)) +
                    (gives_way ? log_giving_way_ratio(whole, exchange_.proposed(0), exchange_.proposed(1), share) : 0));
 }
 
@@ -319,8 +374,10 @@ void TrackMoves::merge() {
   const Neighbour other = pick(within(first.frames, box_, first.place, reach_, index));
   if (other.choices == 0) return;
   const Track& second = box_[other.index].track;
+  const float log_chance = log_chance_of_merge(first, second);
+  if (!is_followed_through(log_chance)) return;
   Track whole = first;
-  const bool gives_way = random_.below(4) != 0;
+  const bool gives_way = random_.uniform() < kGivingWayShare;
   float share = 0;
   if (gives_way) {
     share = share_of_second(first, second) + kShareSpread * length_ratio(second, first) * draw_normal(random_);
@@ -329,7 +386,8 @@ void TrackMoves::merge() {
     whole.place.z = draw_depth_near(first.place.z);
   }
   if (!exchange_.propose({index, other.index}, {&whole}, gives_way ? whole.frames : second.frames)) return;
-  exchange_.decide(-log_split_ratio(whole, first, second, box_.size() - 1, other.choices) -
+  exchange_.decide(log_chance_of_split(exchange_.proposed(0), second.frames) - log_chance -
+                   log_split_ratio(whole, first, second, box_.size() - 1, other.choices) -
                    (gives_way ? log_giving_way_ratio(whole, first, second, share) : 0));
 }
 
@@ -341,7 +399,7 @@ float TrackMoves::log_split_ratio(const Track& whole, const Track& first, const 
                               (one_frame ? kOneFrameShare / length : 0) +
                               (1 - kAllFramesShare - kOneFrameShare) * (one_frame ? 1.0F : 2.0F) / square(length);
   const float distance = std::max(sideways(step_between(first.place, second.place)), 1e-6F);
-  const float step_density = 1 / (4 * kPiF * distance * std::sqrt(distance * reach_));
+  const float step_density = 1 / (2 * kPiF * distance * reach_);
   return quick_log(static_cast<float>(others) / (static_cast<float>((others + 1) * choices) * frames_chance *
                                                  step_density * depth_density_near(second.place.z, whole.place.z)));
 }

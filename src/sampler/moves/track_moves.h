@@ -33,6 +33,9 @@ struct BirthHint {
 ///       r = 1, or q(z) / q(z')
 /// - Turn: to a depth from the prior, with one of the PSF's lobes staying where one was.
 ///       r = q(z) / q(z')
+///
+/// Most splits and merges would give lights that the prior all but rules out. So an attempt is followed through only
+/// with a chance p that its lights decide, and r gains the factor p(back) / p.
 class TrackMoves {
  public:
   explicit TrackMoves(TrackBox& box);
@@ -54,7 +57,7 @@ class TrackMoves {
     int choices = 0;
   };
 
-  void birth_or_death() { coin() ? birth() : death(); }
+  void birth_or_death();
   void cut_or_join() { coin() ? cut() : join(); }
   void split_or_merge() { coin() ? split() : merge(); }
   void birth();
@@ -71,6 +74,9 @@ class TrackMoves {
   void turn_about_lobe();
 
   bool coin() { return random_.below(2) == 0; }
+  bool is_followed_through(float log_chance) { return quick_log(random_.uniform()) < log_chance; }
+  float log_chance_of_split(const Track& whole, FrameSpan shared) const;
+  float log_chance_of_merge(const Track& first, const Track& second) const;
   bool is_full() const;
   Neighbour pick(std::span<const int> candidates);
   float log_birth_ratio(const Track& born, int others) const;
@@ -89,6 +95,7 @@ class TrackMoves {
   std::vector<void (TrackMoves::*)()> menu_;  ///< Each attempt draws one entry.
   std::span<const BirthHint> hints_;
   Precision precision_;
+  float log_chance_of_parting_;  ///< Of any cut or split.
 };
 
 }  // namespace sparseloc

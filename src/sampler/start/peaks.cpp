@@ -27,17 +27,25 @@ std::vector<Point> places_of(std::span<const Peak> peaks) {
 std::vector<Peak> find_peaks(const Image& score, float least_score) {
   const auto at = [&](int x, int y) { return Rect::covering(score.size()).contains({x, y}) ? score(x, y) : 0; };
   std::vector<Peak> peaks;
-  for (int y = 0; y < score.height(); ++y) {
-    const auto next_above = [&](int x) {
-      if (x < score.width() && score(x, y) > least_score) return x;
-      return x + kernels().find_above(score.row(y) + x, score.width() - x, least_score);
-    };
-    for (int x = next_above(0); x < score.width(); x = next_above(x + 1)) {
-      const float top = score(x, y);
-      if (top < at(x - 1, y) || top < at(x + 1, y) || !is_local_peak(score, {x, y})) continue;
-      peaks.push_back({static_cast<float>(x) + 0.5F + top_between(at(x - 1, y), top, at(x + 1, y)),
-                       static_cast<float>(y) + 0.5F + top_between(at(x, y - 1), top, at(x, y + 1)), top});
+  const int width = score.width();
+  const auto count = static_cast<int>(score.area());
+  const auto next_above = [&](int i) { return i + kernels().find_above(score.row(0) + i, count - i, least_score); };
+  for (int i = next_above(0); i < count; i = next_above(i)) {
+    const int y = i / width;
+    const float* row = score.row(y);
+    // Only the tops of this run can be peaks.
+    int x = i - y * width;
+    for (; x < width && row[x] > least_score; ++x) {
+      const float top = row[x];
+      const float left = at(x - 1, y);
+      const float right = at(x + 1, y);
+      const float above = at(x, y - 1);
+      const float below = at(x, y + 1);
+      if (top < std::max(std::max(left, right), std::max(above, below)) || !is_local_peak(score, {x, y})) continue;
+      peaks.push_back({static_cast<float>(x) + 0.5F + top_between(left, top, right),
+                       static_cast<float>(y) + 0.5F + top_between(above, top, below), top});
     }
+    i = y * width + x;
   }
   return peaks;
 }
