@@ -102,8 +102,10 @@ TrackLocalizer::TrackLocalizer(const Calibration& calibration, const SolverOptio
       tiles_(cut_into_tiles(region, model_.psf.core().side() / 2)) {
   const Psf grid_psf = calibration.grid_psf();
   FrameSolver::Options start = options.for_grid();
-  // The sampler soon leaves its start, so a coarser grid does as well; and the more so after a long warm-up.
-  start.upsample = divide_up(start.upsample, priors_.is_simplest() ? 2 : 4);
+  // The sampler soon leaves its start, so a coarser grid does as well; and after a long warm-up, any that is finer than
+  // the spots.
+  constexpr double kWideSpot = 1.2;
+  start.upsample = divide_up(start.upsample, !priors_.is_simplest() && grid_psf.sigma() > kWideSpot ? 4 : 2);
   for (const std::vector<Tile>& row : tiles_) {
     for (const Tile& tile : row)
       solvers_.try_emplace({tile.fitted.width, tile.fitted.height}, grid_psf, tile.fitted.size(), start);

@@ -28,6 +28,11 @@ constexpr double kLeastCrowding = 0.01;
 /// The same, beyond which the work on a pixel stops growing.
 constexpr double kMostCrowding = 0.054;
 
+/// Peaks of the residual from this height on may be molecules that are missing.
+constexpr float kLeastPeak = 3.2F;
+/// In a sparse field of bright molecules, noise explains any lower peak better than a new molecule does.
+constexpr float kLeastAmongBright = 4.5F;
+
 /// The share of the usual moves and steps that each track gets.
 float work_for(double crowding, const TrackPriors& priors, const SamplerOptions& options) {
   // With less, a crowd hardly moves.
@@ -136,11 +141,7 @@ void TrackSampler::share_out_effort(const std::vector<bool>& is_alone, const std
   }
 }
 
-/// Peaks of the residual from this height on may be molecules that are missing.
 float TrackSampler::least_peak() const {
-  constexpr float kLeastPeak = 3.2F;
-  // In a sparse field of bright molecules, noise explains any lower peak better than a new molecule does.
-  constexpr float kLeastAmongBright = 4.5F;
   if (fit_.kind() != BlockKind::sparse) return kLeastPeak;
   const float noise =
       fit_.model().light_noise(fit_.background_at(0, fit_.domain().right / 2, fit_.domain().bottom / 2));
@@ -245,7 +246,8 @@ void TrackSampler::warm_up(const SamplerOptions& options) {
               : 1);
     for (int i = 0; i < options.sweeps_per_round; ++i) sweep(options);
   }
-  if (options.adapts_after_warm_up) adapt(1, fit_.kind() == BlockKind::sparse && options.warm_up_rounds > 0);
+  // Where spots are apart and bright, the start has found nearly all the light, and the first round the background.
+  if (options.adapts_after_warm_up) adapt(1, options.warm_up_rounds > 0 && least_peak() == kLeastAmongBright);
 }
 
 }  // namespace sparseloc

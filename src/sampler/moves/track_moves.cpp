@@ -106,7 +106,7 @@ TrackMoves::TrackMoves(TrackBox& box)
       // Spots that mostly stand alone are seldom two.
       log_chance_of_parting_(box.fit.kind() == BlockKind::sparse ? -0.7F : 0) {
   const auto add = [&](void (TrackMoves::*move)(), size_t count) { menu_.insert(menu_.end(), count, move); };
-  add(&TrackMoves::split_or_merge, box.fit.frames() == 1 ? 8 : 4);
+  add(&TrackMoves::split_or_merge, box.priors.is_simplest() ? 12 : 4);
   add(&TrackMoves::birth_or_death, box.fit.frames() == 1 ? 1 : 2);
   if (box.psf.has_depth()) add(&TrackMoves::jump_in_depth, 1);
   if (box.psf.has_lobes()) add(&TrackMoves::turn_about_lobe, 2);
@@ -140,12 +140,6 @@ bool TrackMoves::is_full() const { return box_.size() >= 60 + 30 * box_.fit.fram
 TrackMoves::Neighbour TrackMoves::pick(std::span<const int> candidates) {
   const auto count = static_cast<int>(candidates.size());
   return count == 0 ? Neighbour{} : Neighbour{candidates[random_.below(count)], count};
-}
-
-void TrackMoves::birth_or_death() {
-  // Without a hint, few of either are accepted.
-  if (hints_.empty() && coin()) return;
-  coin() ? birth() : death();
 }
 
 void TrackMoves::birth() {

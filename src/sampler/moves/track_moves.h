@@ -57,7 +57,7 @@ class TrackMoves {
     int choices = 0;
   };
 
-  void birth_or_death();
+  void birth_or_death() { coin() ? birth() : death(); }
   void cut_or_join() { coin() ? cut() : join(); }
   void split_or_merge() { coin() ? split() : merge(); }
   void birth();
