@@ -73,7 +73,7 @@ SamplerOptions SamplerOptions::for_frames(Effort effort) {
                          .first_temper = 1,
                          .sampling_sweeps = 26,
                          .moves_per_molecule = 4,
-                         .trajectory_steps = 17};
+                         .trajectory_steps = 16};
   if (effort == Effort::quick) {
     options.sampling_sweeps = 12;
   } else if (effort == Effort::thorough) {

@@ -70,7 +70,11 @@ void TrackSampler::adapt(float temper, bool touch_up) {
     for (int step = 1; fit_.follow_drift(tracks_) > kClearDrift && step < kMostDriftSteps; ++step)
       fit_.update(tracks_, allowance, temper);
   }
-  touch_up&& fit_.map(0) == nullptr ? fit_.redraw(tracks_, allowance) : fit_.update(tracks_, allowance, temper);
+  if (touch_up) {
+    fit_.redraw(tracks_, allowance);
+  } else {
+    fit_.update(tracks_, allowance, temper);
+  }
   std::vector<Molecule> places;
   places.reserve(tracks_.size());
   for (const Track& track : tracks_) places.push_back({track.place.x, track.place.y, 0});
@@ -228,6 +232,13 @@ void TrackSampler::sweep(const SamplerOptions& options) {
   are_tracks_drawn_ = true;
 }
 
+/// Where spots are apart, bright and brief, the start finds nearly all their light, and the first round a smooth
+/// background.
+bool TrackSampler::settles_at_once() const {
+  constexpr float kBriefFrames = 10;
+  return least_peak() == kLeastAmongBright && priors_.mean_length() < kBriefFrames && fit_.map(0) == nullptr;
+}
+
 void TrackSampler::warm_up(const SamplerOptions& options) {
   // The brighter the molecules, the deeper the traps, so the chain starts where they are only this clear.
   constexpr float kFirstScore = 10;
@@ -246,8 +257,7 @@ void TrackSampler::warm_up(const SamplerOptions& options) {
               : 1);
     for (int i = 0; i < options.sweeps_per_round; ++i) sweep(options);
   }
-  // Where spots are apart and bright, the start has found nearly all the light, and the first round the background.
-  if (options.adapts_after_warm_up) adapt(1, options.warm_up_rounds > 0 && least_peak() == kLeastAmongBright);
+  if (options.adapts_after_warm_up) adapt(1, options.warm_up_rounds > 0 && settles_at_once());
 }
 
 }  // namespace sparseloc

@@ -63,9 +63,10 @@ class TrackSampler {
     TrackMoves moves;
   };
 
-  /// A `touch_up` is for a block in which little has changed: it keeps a smooth background, and seeks no new hints.
+  /// A `touch_up` is for a block in which little has changed: it keeps the background, and seeks no new hints.
   void adapt(float temper, bool touch_up);
   void drop_ruled_out();
+  bool settles_at_once() const;
   float least_peak() const;
   void find_residual_peaks(float least);
   void share_out_effort(const std::vector<bool>& is_alone, const std::vector<bool>& are_plain);

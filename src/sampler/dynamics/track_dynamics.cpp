@@ -5,13 +5,13 @@
 namespace sparseloc {
 namespace {
 
-/// How far the anchor lies from its track: in pixels, in planes, and in the logarithm of the light.
-constexpr float kAnchorPixels = 0.8F;
-constexpr float kAnchorPlanes = 3;
+/// How far the anchor lies from its track: in widths of the PSF, in planes, and in the logarithm of the light.
+constexpr float kAnchorSigmas = 0.7F;
+constexpr float kAnchorPlanes = 1.3F;
 constexpr float kAnchorLevel = 0.17F;
 /// The longest leapfrog step of a lone track, as a share of its precision. It shrinks with this power of a knot's
 /// size.
-constexpr float kBoldness = 0.9F;
+constexpr float kBoldness = 1;
 constexpr float kGroupExponent = 0.22F;
 /// The share of its momentum that a track takes into its next trajectory.
 constexpr float kPersistence = 0.6F;
@@ -35,9 +35,6 @@ template <typename Visit>
 
 FourFloats lanes_of(Place place) { return FourFloats{place.x, place.y, place.z, 0}; }
 
-/// The inverse variances of the anchor's place.
-constexpr FourFloats kStiffness{1 / square(kAnchorPixels), 1 / square(kAnchorPixels), 1 / square(kAnchorPlanes), 0};
-
 /// A step that would leave the range turns the momentum round instead, which keeps volumes and can be reversed.
 template <typename Values>
 void advance_within(Values& position, Values& momentum, Values step, Values low, Values high) {
@@ -52,7 +49,7 @@ void advance_within(Values& position, Values& momentum, Values step, Values low,
 int steps_for(int usual_steps, float tightness, float sharpness) {
   constexpr float kLoneSteps = 3;
   constexpr float kUsualSharpness = 20;
-  const float factor = std::clamp(std::sqrt(sharpness / kUsualSharpness), 0.4F, 2.0F);
+  const float factor = std::clamp(std::sqrt(sharpness / kUsualSharpness), 0.4F, 2.5F);
   return static_cast<int>(std::lerp(kLoneSteps, factor * static_cast<float>(usual_steps), tightness));
 }
 
@@ -60,6 +57,8 @@ int steps_for(int usual_steps, float tightness, float sharpness) {
 
 TrackDynamics::TrackDynamics(TrackBox& box)
     : box_(box),
+      anchor_pixels_(kAnchorSigmas * box.psf.sigma()),
+      stiffness_(lanes_of({1 / square(anchor_pixels_), 1 / square(anchor_pixels_), 1 / square(kAnchorPlanes)})),
       least_single_light_(std::exp(box.priors.single.low())),
       pull_(static_cast<size_t>(square(box.patches.side()))) {}
 
@@ -67,7 +66,7 @@ TrackDynamics::TrackDynamics(TrackBox& box)
 [[gnu::always_inline]] inline float TrackDynamics::closeness(const Anchored& a, const Anchored& b) const {
   // In widths of their spots.
   constexpr float kApart = 3;
-  constexpr float kTight = 1.6F;
+  constexpr float kTight = 2;
   const float width = (a.width + b.width) / 2;
   const float squared = square(a.anchor.x - b.anchor.x) + square(a.anchor.y - b.anchor.y);
   const float gap = std::sqrt(squared) - box_.psf.lobe_distance();
@@ -81,7 +80,7 @@ void TrackDynamics::run(std::span<const int> group, int steps) {
   anchored_.clear();
   for (const int member : group) {
     const Place place = box_[member].track.place;
-    const Place anchor{place.x + kAnchorPixels * draw_normal(random), place.y + kAnchorPixels * draw_normal(random),
+    const Place anchor{place.x + anchor_pixels_ * draw_normal(random), place.y + anchor_pixels_ * draw_normal(random),
                        box_.psf.has_depth() ? place.z + kAnchorPlanes * draw_normal(random) : 0};
     anchored_.push_back({member, anchor, box_[member].track.frames, box_.psf.at(anchor.z).width});
   }
@@ -232,7 +231,7 @@ void TrackDynamics::kick(std::span<Body> bodies, float share) {
       const auto [right, down] = box_.density.log_slopes(track.place.x, track.place.y);
       force += FourFloats{right, down, box_.priors.depth->log_slope(track.place.z), 0};
     }
-    body.momentum += share * body.step * (force + kStiffness * (body.anchor - body.place));
+    body.momentum += share * body.step * (force + stiffness_ * (body.anchor - body.place));
   }
 }
 
@@ -283,9 +282,9 @@ float TrackDynamics::drift(std::span<Body> bodies) {
 }
 
 /// The kinetic energy and the anchor's.
-double TrackDynamics::own_energy(const Body& body) {
+double TrackDynamics::own_energy(const Body& body) const {
   const FourFloats offset = body.place - body.anchor;
-  const FourFloats of_place = body.momentum * body.momentum + kStiffness * offset * offset;
+  const FourFloats of_place = body.momentum * body.momentum + stiffness_ * offset * offset;
   double twice =
       of_place[0] + of_place[1] + of_place[2] + square((level_of(body.track) - body.anchor_level) / kAnchorLevel);
   for_each_frame(body.track.frames, [&](int frame) { twice += square(body.light_momentum[frame]); });

@@ -61,9 +61,11 @@ class TrackDynamics {
   void kick(std::span<Body> bodies, float share);
   float drift(std::span<Body> bodies);
   void drift_lights(Body& body) const;
-  static double own_energy(const Body& body);
+  double own_energy(const Body& body) const;
 
   TrackBox& box_;
+  float anchor_pixels_;
+  FourFloats stiffness_;  ///< The inverse variances of the anchor's place.
   float least_single_light_;
   std::vector<Anchored> anchored_;
   std::vector<Body> bodies_;
