@@ -193,8 +193,8 @@ bool learn_and_prune(const TrackLearning& task, std::span<const FrameRange> judg
   if (has_changed) learner.settle();
   const bool has_own_map = learner.sees_whole_field() && !calibration.scenery.background.epochs.empty();
   constexpr int kRunsForAMap = 8;
-  bool needs_refining =
-      !has_own_map || calibration.scenery.background.epochs.size() > 1 || learner.chains().count() < kRunsForAMap;
+  // That many runs also show whether one stretch of the movie needs another map than it has.
+  bool needs_refining = !has_own_map || learner.chains().count() < kRunsForAMap;
   if (has_own_map && propose_epochs(learner, contest, calibration)) needs_refining = false;
   if (calibration.beads()) propose_bead_pupil(task, contest, options.optics, calibration, warnings);
   comment_on_psf(calibration, warnings);

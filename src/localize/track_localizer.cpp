@@ -11,9 +11,10 @@
 namespace sparseloc {
 namespace {
 
-SamplerOptions chain_for(const TrackModel& model, const TrackPriors& priors, bool is_sparse, Effort effort) {
-  if (is_sparse) return SamplerOptions::for_sparse_tracks(effort);
-  if (priors.is_simplest()) return SamplerOptions::for_frames(effort);
+SamplerOptions chain_for(const BlockFit& fit, const TrackSampler& sampler, Effort effort) {
+  const TrackModel& model = fit.model();
+  if (fit.kind() == BlockKind::sparse) return SamplerOptions::for_sparse_tracks(effort, sampler.settles_at_once());
+  if (sampler.priors().is_simplest()) return SamplerOptions::for_frames(effort);
   if (model.psf.has_lobes()) return SamplerOptions::for_lobes(effort);
   return model.measures_depth ? SamplerOptions::for_depth_from_shape(effort) : SamplerOptions::for_tracks(effort);
 }
@@ -214,7 +215,7 @@ TrackLocalizer::TileResult TrackLocalizer::fit_tile(const Tile& tile, std::vecto
       sparse ? start_from_peaks(fit, priors) : start_tracks(fit, solver, priors, Random(reported.last, stream + 1)),
       priors, Random(reported.last, stream));
   const int skipped = reported.first - first;
-  const SamplerOptions chain = chain_for(model, priors, sparse, options_.effort);
+  const SamplerOptions chain = chain_for(fit, sampler, options_.effort);
   TileResult result{{tile.own, sample_tracks(sampler, fit, {skipped, reported.last - first},
                                              priors.motion ? chain.for_motion() : chain)},
                     std::vector<FrameEstimates>(reported.count())};

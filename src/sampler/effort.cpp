@@ -8,7 +8,7 @@ SamplerOptions SamplerOptions::for_tracks(Effort effort) {
       // So few sweeps are better spent on the real likelihood.
       return {.warm_up_rounds = 2,
               .sweeps_per_round = 4,
-              .first_temper = 1,
+              .usual_temper = 1,
               .sampling_sweeps = 8,
               .least_work = 0.6F,
               .moves_per_molecule = 14,
@@ -17,21 +17,21 @@ SamplerOptions SamplerOptions::for_tracks(Effort effort) {
     default:
       // Many light sweeps mix better than few heavy ones, since each has new boxes.
       return {.warm_up_rounds = 9,
-              .first_temper = 0.15F,
+              .usual_temper = 0.15F,
               .sampling_sweeps = 46,
               .least_work = 0.8F,
-              .tangled_work = 2,
+              .tangled_work = 2.1,
               .steady_work = 2.5,
-              .moves_per_molecule = 10,
+              .moves_per_molecule = 9,
               .trajectory_steps = 11};
   }
 }
 
 SamplerOptions SamplerOptions::for_depth_from_shape(Effort effort) {
   SamplerOptions options = for_tracks(effort);
-  options.sweeps_per_round += 2 * options.sweeps_per_round / 3;
+  options.sweeps_per_round += options.sweeps_per_round / 3;
   options.sampling_sweeps += 3 * options.sampling_sweeps / 5;
-  options.moves_per_molecule += 4 * options.moves_per_molecule / 5;
+  options.moves_per_molecule *= 2;
   options.trajectory_steps += options.trajectory_steps / 3;
   return options;
 }
@@ -39,23 +39,26 @@ SamplerOptions SamplerOptions::for_depth_from_shape(Effort effort) {
 SamplerOptions SamplerOptions::for_lobes(Effort effort) {
   SamplerOptions options = for_tracks(effort);
   options.sampling_sweeps += options.sampling_sweeps / 4;
-  options.moves_per_molecule += 3 * options.moves_per_molecule / 4;
+  options.moves_per_molecule *= 2;
   options.trajectory_steps -= options.trajectory_steps / 2;
   return options;
 }
 
-SamplerOptions SamplerOptions::for_sparse_tracks(Effort effort) {
-  SamplerOptions options{.warm_up_rounds = 1,
+SamplerOptions SamplerOptions::for_sparse_tracks(Effort effort, bool settles_at_once) {
+  SamplerOptions options{.warm_up_rounds = settles_at_once ? 1 : 2,
                          .sweeps_per_round = 8,
+                         .most_added_rounds = 0,
                          .sampling_sweeps = 20,
                          .moves_per_molecule = 14,
                          .trajectory_steps = 5};
   if (effort == Effort::quick) {
+    options.warm_up_rounds = 1;
     options.sweeps_per_round = 4;
     options.adapts_after_warm_up = false;
     options.sampling_sweeps = 8;
   } else if (effort == Effort::thorough) {
     options.warm_up_rounds = 4;
+    options.most_added_rounds = 4;
     options.sampling_sweeps = 120;
   }
   return options;
@@ -70,7 +73,7 @@ SamplerOptions SamplerOptions::for_motion() const {
 SamplerOptions SamplerOptions::for_frames(Effort effort) {
   SamplerOptions options{.warm_up_rounds = 2,
                          .sweeps_per_round = 2,
-                         .first_temper = 1,
+                         .usual_temper = 1,
                          .sampling_sweeps = 26,
                          .moves_per_molecule = 4,
                          .trajectory_steps = 16};
@@ -79,7 +82,7 @@ SamplerOptions SamplerOptions::for_frames(Effort effort) {
   } else if (effort == Effort::thorough) {
     options.warm_up_rounds = 10;
     options.sweeps_per_round = 4;
-    options.first_temper = 0.3F;
+    options.usual_temper = 0.3F;
     options.sampling_sweeps = 160;
   }
   return options;

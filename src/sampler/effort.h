@@ -17,8 +17,10 @@ struct SamplerOptions {
   /// Each round of the warm-up ends by fitting the background, the weights and the expected density again.
   int warm_up_rounds = 8;
   int sweeps_per_round = 3;
-  /// The likelihood starts at this power, and rises to one over the first half of the warm-up.
-  float first_temper = 0.1F;
+  /// The likelihood starts at a power that is the lower the brighter the molecules, and rises to one over the first
+  /// half of the warm-up. Each halving below this power adds a round, up to so many.
+  float usual_temper = 0.1F;
+  int most_added_rounds = 4;
   bool adapts_after_warm_up = true;
   /// Sweeps after the warm-up. The consensus is taken over at most `kMostSamples` of them.
   int sampling_sweeps = 40;
@@ -46,8 +48,9 @@ struct SamplerOptions {
   static SamplerOptions for_depth_from_shape(Effort effort);
   /// Which lobes belong together is settled by the moves, and not by the trajectories.
   static SamplerOptions for_lobes(Effort effort);
-  /// Where each round costs more than all its sweeps, and the few tracks in the chain soon settle.
-  static SamplerOptions for_sparse_tracks(Effort effort);
+  /// Where each round costs more than all its sweeps, and the few tracks in the chain soon settle. Unless they do so at
+  /// once, a tempered round comes first, which gathers the pieces that a wrong first background has made.
+  static SamplerOptions for_sparse_tracks(Effort effort, bool settles_at_once);
   /// The same chain, for molecules that may blur.
   SamplerOptions for_motion() const;
   /// For lone frames with one PSF, whose molecules have neither frames nor a depth to settle.

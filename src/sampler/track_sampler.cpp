@@ -232,8 +232,6 @@ void TrackSampler::sweep(const SamplerOptions& options) {
   are_tracks_drawn_ = true;
 }
 
-/// Where spots are apart, bright and brief, the start finds nearly all their light, and the first round a smooth
-/// background.
 bool TrackSampler::settles_at_once() const {
   constexpr float kBriefFrames = 10;
   return least_peak() == kLeastAmongBright && priors_.mean_length() < kBriefFrames && fit_.map(0) == nullptr;
@@ -241,15 +239,15 @@ bool TrackSampler::settles_at_once() const {
 
 void TrackSampler::warm_up(const SamplerOptions& options) {
   // The brighter the molecules, the deeper the traps, so the chain starts where they are only this clear.
+  // Dimmer ones would be lost to the background.
   constexpr float kFirstScore = 10;
   const TrackModel& model = fit_.model();
   const float light = priors_.typical_light();
   const float noise = model.light_noise(fit_.background_at(0, fit_.domain().right / 2, fit_.domain().bottom / 2));
   const float variance = square(noise) + static_cast<float>(model.noise.slope) * light;
-  const float first_temper =
-      std::clamp(square(kFirstScore / light) * variance, options.first_temper / 20, options.first_temper);
+  const float first_temper = std::clamp(square(kFirstScore / light) * variance, options.usual_temper / 20, 1.0F);
   const int more_rounds =
-      options.warm_up_rounds > 1 ? static_cast<int>(std::log2(options.first_temper / first_temper)) : 0;
+      std::clamp(static_cast<int>(std::log2(options.usual_temper / first_temper)), 0, options.most_added_rounds);
   const int tempered_rounds = options.warm_up_rounds / 2 + more_rounds;
   for (int round = 0; round < options.warm_up_rounds + more_rounds; ++round) {
     adapt(round < tempered_rounds

@@ -27,6 +27,10 @@ class TrackSampler {
 
   void sweep(const SamplerOptions& options);
 
+  /// Whether the spots are apart, bright and brief, on a smooth background. Then a start from their peaks has nearly
+  /// all of their light.
+  bool settles_at_once() const;
+
   /// Runs the rounds of the warm-up.
   void warm_up(const SamplerOptions& options);
 
@@ -66,7 +70,6 @@ class TrackSampler {
   /// A `touch_up` is for a block in which little has changed: it keeps the background, and seeks no new hints.
   void adapt(float temper, bool touch_up);
   void drop_ruled_out();
-  bool settles_at_once() const;
   float least_peak() const;
   void find_residual_peaks(float least);
   void share_out_effort(const std::vector<bool>& is_alone, const std::vector<bool>& are_plain);

@@ -153,20 +153,24 @@ TEST(Filters, BlocksOfAnySideHoldTheirPixels) {
 }
 
 TEST(Filters, EnlargingReproducesAPlane) {
-  for (const int side : {1, 3, 8, 19}) {
-    const auto centre = [&](int cell) { return (static_cast<float>(cell) + 0.5F) * static_cast<float>(side) - 0.5F; };
-    Image nodes({4, 3});
-    for (int y = 0; y < 3; ++y) {
-      for (int x = 0; x < 4; ++x) nodes(x, y) = centre(x) + 10 * centre(y);
-    }
-    const Image image = Enlargement(nodes, {4 * side - side / 2, 3 * side}, side).image();
-    for (int y = 0; y < image.height(); ++y) {
-      for (int x = 0; x < image.width(); ++x) {
-        ASSERT_NEAR(image(x, y), x + 10 * y, 1e-3) << side;
-        ASSERT_NEAR(Enlargement::at(nodes, side, {x, y}), x + 10 * y, 1e-3) << side;
+  for (const std::string& target : vector_targets()) {
+    use_vector_target(target);
+    for (const int side : {1, 3, 8, 19}) {
+      const auto centre = [&](int cell) { return (static_cast<float>(cell) + 0.5F) * static_cast<float>(side) - 0.5F; };
+      Image nodes({4, 3});
+      for (int y = 0; y < 3; ++y) {
+        for (int x = 0; x < 4; ++x) nodes(x, y) = centre(x) + 10 * centre(y);
+      }
+      const Image image = Enlargement(nodes, {4 * side - side / 2, 3 * side}, side).image();
+      for (int y = 0; y < image.height(); ++y) {
+        for (int x = 0; x < image.width(); ++x) {
+          ASSERT_NEAR(image(x, y), x + 10 * y, 1e-3) << side;
+          ASSERT_NEAR(Enlargement::at(nodes, side, {x, y}), x + 10 * y, 1e-3) << side;
+        }
       }
     }
   }
+  use_vector_target(vector_targets().front());
 }
 
 TEST(Filters, FillsGapsFromTheirBorders) {

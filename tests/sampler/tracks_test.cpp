@@ -107,6 +107,75 @@ TEST(TrackSampler, ReproducesItsPriorOnALoneFrame) {
   EXPECT_NEAR(std::sqrt(level.variance()), 0.4, 0.02);
 }
 
+// Here most splits and merges are not followed through, and in a sparse block still fewer splits and cuts are.
+TEST(TrackSampler, AttemptsThatAreDroppedLeaveItsPriorAsItIs) {
+  constexpr double kStartsPerFrame = 4;
+  const TrackModel model{DepthPsf(Pupil::ideal(2.6).stack(100, 1, 0)), {}, 100.0};
+  BlockFit fit(model, std::vector<FrameData>(2, {Image({4, 4}, NAN)}), BlockKind::sparse);
+  const Histogram lights = bell(5, 9, 7, 0.4F);
+  const TrackPriors priors{lights, lights, lights, bell(6, 8, 7, 0.2F), std::nullopt, 0.5F, 0.5F};
+  const MoleculeDensity density{&priors.density, 0, static_cast<float>(kStartsPerFrame) / fit.domain().area()};
+  Random random(1);
+  TrackBox box(fit, model.psf.core(), priors, density, random);
+  TrackMoves moves(box);
+  box.open(fit.domain());
+  Moments count;
+  Moments lasting;
+  for (int sweep = 0; sweep < 10'000; ++sweep) {
+    moves.run(300, {});
+    int both = 0;
+    for (int i = 0; i < box.size(); ++i) both += box[i].track.frames.length() - 1;
+    count.add(box.size());
+    lasting.add(both);
+  }
+  // Two are lit in a frame for each that starts in it, and half of them go on.
+  EXPECT_NEAR(count.mean() / kStartsPerFrame, 3, 0.06);
+  EXPECT_NEAR(lasting.mean() / kStartsPerFrame, 1, 0.03);
+}
+
+// A momentum that is kept has to turn round when its trajectory is refused, or the chain strays from its target.
+TEST(TrackDynamics, FollowsThePriorsWhereNothingIsSeen) {
+  const TrackModel model{DepthPsf(Pupil::ideal(2.6).stack(100, 21, 0.6)), {}, 100.0};
+  BlockFit fit(model, std::vector<FrameData>(1, {Image({4, 4}, NAN)}));
+  const Histogram lights = bell(5, 9, 7, 0.4F);
+  const TrackPriors priors = TrackPriors{lights, lights, lights, lights, bell(7, 13, 10, 0.6F)}.for_lone_frames();
+  TrackSampler sampler(fit, {{{2, 2, 10}, {0, 0}, {1000}}}, priors, Random(1));
+  sampler.set_density({&priors.density, 0, 1});
+  Moments depth;
+  Moments level;
+  for (int sweep = 0; sweep < 100'000; ++sweep) {
+    sampler.sweep({.moves_per_molecule = 0});
+    depth.add(sampler.tracks().at(0).place.z);
+    level.add(std::log(sampler.tracks().at(0).total_light()));
+  }
+  EXPECT_NEAR(depth.mean(), 10, 0.02);
+  EXPECT_NEAR(std::sqrt(depth.variance()), 0.6, 0.015);
+  EXPECT_NEAR(level.mean(), 7, 0.03);
+  EXPECT_NEAR(std::sqrt(level.variance()), 0.4, 0.02);
+}
+
+TEST(MoleculeDensity, GivesTheSlopesOfItsLogarithm) {
+  Random random(1);
+  DensityMap map{Image({5, 4}), 0.5F, -1, 2};
+  for (float& cell : map.cells) cell = random.uniform();
+  const MoleculeDensity density{&map, 3, 0.2F};
+  constexpr float kStep = 0.01F;
+  for (const auto& [x, y] : {std::pair{0.7F, 3.4F}, {4.9F, 8.2F}, {7.1F, 5.6F}}) {
+    const auto [right, down] = density.log_slopes(x, y);
+    EXPECT_NEAR(right, std::log(density.at(x + kStep, y) / density.at(x - kStep, y)) / (2 * kStep), 1e-3);
+    EXPECT_NEAR(down, std::log(density.at(x, y + kStep) / density.at(x, y - kStep)) / (2 * kStep), 1e-3);
+  }
+}
+
+TEST(BlockFit, GivesOnePixelOfItsMatchedResidualAsInTheWhole) {
+  const TrackModel model{DepthPsf(Pupil::ideal(2.8).stack(100, 9, 1.5)), {}, 100.0};
+  const BlockFit fit(model, {{clean_frame({21, 13}, 3, 100, {{1, 2, 900}, {15, 11, 2000}})}});
+  const Image whole = fit.matched_residual(0);
+  for (int y = 0; y < whole.height(); ++y) {
+    for (int x = 0; x < whole.width(); ++x) ASSERT_NEAR(fit.matched_residual(0, {x, y}), whole(x, y), 1e-3);
+  }
+}
+
 TEST(TrackPriors, CutsTheCoreForAllTrueDepths) {
   const Histogram lights = bell(5, 9, 7, 0.4F);
   const TrackPriors priors{lights, lights, lights, lights, Histogram(0, 10, std::vector<float>(11, 1))};

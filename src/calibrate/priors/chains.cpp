@@ -274,7 +274,8 @@ bool Chains::show_motion() {
 }
 
 std::vector<SpotRun> Chains::find_spot_runs() {
-  const SamplerOptions brief{.warm_up_rounds = 1, .first_temper = 1, .sampling_sweeps = 16, .trajectory_steps = 10};
+  const SamplerOptions brief{
+      .warm_up_rounds = 1, .most_added_rounds = 0, .sampling_sweeps = 16, .trajectory_steps = 10};
   ByFrame<Estimate> frames(chains_.size());
   parallel_for(count(), [&](int i) {
     chains_[i]->follow(*this);

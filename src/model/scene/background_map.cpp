@@ -34,12 +34,17 @@ SPARSELOC_WIDE BackgroundMap::Factors BackgroundMap::refit(Factors factors, cons
   Image sums({width, kTerms * kSums});
   for (int y = 0; y < levels().height(); ++y) {
     const float* weight = weights + y * stride;
-    for (size_t i = 0; i < kTerms; ++i) {
-      for (size_t j = i; j < kSums; ++j) {
-        const float* own = details_[i].row(y);
-        const float* other = j < kTerms ? details_[j].row(y) : residual + y * stride;
-        float* __restrict sum = sums.row(static_cast<int>(i * kSums + j));
-        for (int x = 0; x < width; ++x) sum[x] += weight[x] * own[x] * other[x];
+    const std::array<const float*, kSums> lines{details_[0].row(y), details_[1].row(y), details_[2].row(y),
+                                                residual + y * stride};
+    float* const sum = sums.row(0);
+    SPARSELOC_INDEPENDENT
+    for (int x = 0; x < width; ++x) {
+      const std::array values{lines[0][x], lines[1][x], lines[2][x], lines[3][x]};
+      const float own_weight = weight[x];
+#pragma GCC unroll 3
+      for (size_t i = 0; i < kTerms; ++i) {
+#pragma GCC unroll 4
+        for (size_t j = i; j < kSums; ++j) sum[(i * kSums + j) * width + x] += own_weight * values[i] * values[j];
       }
     }
   }
