@@ -18,7 +18,7 @@ SamplerOptions SamplerOptions::for_tracks(Effort effort) {
       // Many light sweeps mix better than few heavy ones, since each has new boxes.
       return {.warm_up_rounds = 9,
               .usual_temper = 0.15F,
-              .sampling_sweeps = 46,
+              .sampling_sweeps = 44,
               .least_work = 0.8F,
               .tangled_work = 2.1,
               .steady_work = 2.5,
@@ -30,7 +30,7 @@ SamplerOptions SamplerOptions::for_tracks(Effort effort) {
 SamplerOptions SamplerOptions::for_depth_from_shape(Effort effort) {
   SamplerOptions options = for_tracks(effort);
   options.sweeps_per_round += options.sweeps_per_round / 3;
-  options.sampling_sweeps += 3 * options.sampling_sweeps / 5;
+  options.sampling_sweeps += 2 * options.sampling_sweeps / 3;
   options.moves_per_molecule *= 2;
   options.trajectory_steps += options.trajectory_steps / 3;
   return options;
@@ -38,7 +38,7 @@ SamplerOptions SamplerOptions::for_depth_from_shape(Effort effort) {
 
 SamplerOptions SamplerOptions::for_lobes(Effort effort) {
   SamplerOptions options = for_tracks(effort);
-  options.sampling_sweeps += options.sampling_sweeps / 4;
+  options.sampling_sweeps += options.sampling_sweeps / 5;
   options.moves_per_molecule *= 2;
   options.trajectory_steps -= options.trajectory_steps / 2;
   return options;

@@ -64,6 +64,8 @@ inline void correlate_down(const Correlation& task, int y) {
   const int first = fine / task.upsample - task.reach;
   const int last = (fine + 3) / task.upsample + task.reach;
   for (int x = 0; x < width; x += 2 * lanes) {
+    // A last vector that has no partner is taken twice.
+    const int apart = x + lanes < width ? lanes : 0;
     auto left0 = hn::Zero(d);
     auto left1 = left0;
     auto left2 = left0;
@@ -76,7 +78,7 @@ inline void correlate_down(const Correlation& task, int y) {
     for (const float* profile : task.down) {
       for (int p = first; p <= last; ++p) {
         const auto left = hn::LoadU(d, lines + (p - top) * width);
-        const auto right = hn::LoadU(d, lines + (p - top) * width + lanes);
+        const auto right = hn::LoadU(d, lines + (p - top) * width + apart);
         const float* light = profile + fine - p * upsample;
         const auto accumulate = [&](int row, auto& left_sum, auto& right_sum) HWY_ATTR {
           left_sum = hn::MulAdd(left, hn::Set(d, light[row]), left_sum);
@@ -93,7 +95,7 @@ inline void correlate_down(const Correlation& task, int y) {
       const float* scale = task.scale[fine + row] + task.region.x + x;
       float* out = task.result + (y + row) * width + x;
       hn::StoreU(hn::Mul(left_sum, hn::LoadU(d, scale)), d, out);
-      hn::StoreU(hn::Mul(right_sum, hn::LoadU(d, scale + lanes)), d, out + lanes);
+      hn::StoreU(hn::Mul(right_sum, hn::LoadU(d, scale + apart)), d, out + apart);
     };
     store(0, left0, right0);
     store(1, left1, right1);

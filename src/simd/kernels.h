@@ -39,7 +39,7 @@ struct Patch {
 /// The adjoint of "blur, then bin" on a region of the fine grid, computed one axis after the other.
 struct Correlation {
   /// The region is computed in multiples of these.
-  static constexpr int kColumnStep = 32;
+  static constexpr int kColumnStep = kBlock;
   static constexpr int kRowStep = 4;
 
   const float* image;  ///< Pixel (0, 0) of an image that has zeros around it.

@@ -85,6 +85,12 @@ SPARSELOC_WIDE Image darkest_in_cells(const Image& image, const Image& backgroun
   return darkest;
 }
 
+/// Raises an image by as many `deviations` as the noise of the light `taken_off` it adds.
+SPARSELOC_WIDE void even_out_dips(Image& image, const Image& taken_off, NoiseModel noise, float deviations) {
+  for (size_t i = 0; i < taken_off.area(); ++i)
+    image[i] += deviations * (std::sqrt(noise.variance(image[i] + taken_off[i])) - std::sqrt(noise.variance(image[i])));
+}
+
 /// The median of five neighbours passes over a spot, which lies in two cells, and keeps slopes and edges.
 SPARSELOC_WIDE void take_medians(std::array<const float*, 5> near, float* __restrict medians, int count) {
   for (int x = 0; x < count; ++x) {
@@ -168,9 +174,7 @@ Image lower_envelope(const Image& frame, const NoiseModel& noise, double psf_sig
   Image smoothed = blur(frame, blur_sigma);
   // The darkest of a cell's blurred pixels lies about this many of a raw pixel's standard deviations too low.
   const auto dip = static_cast<float>(2.7 / std::sqrt(4 * kPi * square(blur_sigma)));
-  for (size_t i = 0; i < taken_off.area(); ++i)
-    smoothed[i] +=
-        dip * (std::sqrt(noise.variance(smoothed[i] + taken_off[i])) - std::sqrt(noise.variance(smoothed[i])));
+  even_out_dips(smoothed, taken_off, noise, dip);
   Image background(frame.size());
   Image levels = darkest_in_cells(smoothed, background, side);
   // On a slope the darkest pixel is at a cell's lower edge, so each round looks again with the slope taken out.

@@ -63,9 +63,11 @@ SPARSELOC_WIDE BackgroundMap::Factors BackgroundMap::refit(Factors factors, cons
   return factors;
 }
 
-BackgroundMap::Factors BackgroundMap::fit_beneath(Image rest, const Image& floor, const NoiseModel& noise) const {
+SPARSELOC_WIDE BackgroundMap::Factors BackgroundMap::fit_beneath(Image rest, const Image& floor,
+                                                                 NoiseModel noise) const {
   const Image smoothed = blur(rest, psf_sigma_);
-  Image weights(rest.size());
+  Image weights = Image::unset(rest.size());
+  SPARSELOC_INDEPENDENT
   for (size_t i = 0; i < rest.area(); ++i) {
     const float variance = noise.variance(floor[i] + terms_[0][i]);
     rest[i] = std::min(rest[i], floor[i] + 3 * std::sqrt(variance));
@@ -75,9 +77,11 @@ BackgroundMap::Factors BackgroundMap::fit_beneath(Image rest, const Image& floor
   return refit({}, rest.row(0), weights.row(0), rest.width());
 }
 
-void BackgroundMap::add_to(Image& image, float share, Factors factors) const {
+SPARSELOC_WIDE void BackgroundMap::add_to(Image& image, float share, Factors factors) const {
   factors[0] += share;
-  for (size_t i = 0; i < kTerms; ++i) add_scaled(image, terms_[i], factors[i]);
+  SPARSELOC_INDEPENDENT
+  for (size_t i = 0; i < image.area(); ++i)
+    image[i] = image[i] + factors[0] * terms_[0][i] + factors[1] * terms_[1][i] + factors[2] * terms_[2][i];
 }
 
 Image BackgroundHistory::at(double frame, Rect part, Point shift) const {

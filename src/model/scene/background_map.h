@@ -24,7 +24,7 @@ class BackgroundMap {
   Factors refit(Factors factors, const float* residual, const float* weights, ptrdiff_t stride) const;
 
   /// First factors, for a frame less the map, which still has its molecules in it above `floor`.
-  Factors fit_beneath(Image rest, const Image& floor, const NoiseModel& noise) const;
+  Factors fit_beneath(Image rest, const Image& floor, NoiseModel noise) const;
 
   /// Adds `share` times the map, and the `factors` times its terms.
   void add_to(Image& image, float share, Factors factors) const;
