@@ -36,8 +36,8 @@ void RowPatterns::count_pairs(const Localization& row, std::span<const Localizat
     const int counts = static_cast<int>(squared < square(0.999 * reach)) &
                        static_cast<int>(other->photons < 2 * row.photons) &
                        static_cast<int>(row.photons < 2 * other->photons);
-    pairs_.at(static_cast<size_t>(counts * static_cast<int>(std::min(std::sqrt(squared) / sigma_nm_, 1e3)))) +=
-        sign * counts;
+    const auto last = static_cast<double>(pairs_.size() - 1);
+    pairs_.at(static_cast<size_t>(std::min(std::sqrt(squared) / sigma_nm_, last))) += sign * counts;
   }
 }
 

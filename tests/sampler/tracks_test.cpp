@@ -133,7 +133,7 @@ TEST(TrackSampler, AttemptsThatAreDroppedLeaveItsPriorAsItIs) {
   EXPECT_NEAR(lasting.mean() / kStartsPerFrame, 1, 0.03);
 }
 
-// A momentum that is kept has to turn round when its trajectory is refused, or the chain strays from its target.
+// With no moves between them, every trajectory starts with part of the last one's momentum.
 TEST(TrackDynamics, FollowsThePriorsWhereNothingIsSeen) {
   const TrackModel model{DepthPsf(Pupil::ideal(2.6).stack(100, 21, 0.6)), {}, 100.0};
   BlockFit fit(model, std::vector<FrameData>(1, {Image({4, 4}, NAN)}));

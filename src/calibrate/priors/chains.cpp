@@ -73,7 +73,7 @@ struct TrackCounts {
   }
 
   /// A crowd on lone frames comes apart only as fast as the prior's lights fall, and those follow the crowd. So the
-  /// lights are taken to be where they are heading (Nesterov 1983), which halves the rounds.
+  /// lights are taken to be where they are heading (Nesterov 1983), which saves rounds.
   void run_ahead(std::optional<float>& last_mean) {
     constexpr float kMomentum = 0.7F;
     constexpr float kLongestStep = 0.05F;
