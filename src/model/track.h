@@ -34,11 +34,13 @@ struct Track {
   FrameValues light{};  ///< In ADU, by frame of the block. Only those in `frames` count.
 
   std::span<const float> lights() const { return std::span(light).subspan(frames.first, frames.length()); }
-  float total_light() const {
+  /// In some of its frames together.
+  float light_in(FrameSpan some) const {
     float total = 0;
-    for (const float value : lights()) total += value;
+    for (int frame = some.first; frame <= some.last; ++frame) total += light[frame];
     return total;
   }
+  float total_light() const { return light_in(frames); }
 };
 
 // Tracks are copied at every move, and GCC copies anything larger in a way that is slow to start.

@@ -33,6 +33,11 @@ constexpr float kLeastPeak = 3.2F;
 /// In a sparse field of bright molecules, noise explains any lower peak better than a new molecule does.
 constexpr float kLeastAmongBright = 4.5F;
 
+/// The standard deviation of a faint spot's light, in the middle of the first frame.
+float usual_noise(const BlockFit& fit) {
+  return fit.model().light_noise(fit.background_at(0, fit.domain().right / 2, fit.domain().bottom / 2));
+}
+
 /// The share of the usual moves and steps that each track gets.
 float work_for(double crowding, const TrackPriors& priors, const SamplerOptions& options) {
   // With less, a crowd hardly moves.
@@ -147,9 +152,7 @@ void TrackSampler::share_out_effort(const std::vector<bool>& is_alone, const std
 
 float TrackSampler::least_peak() const {
   if (fit_.kind() != BlockKind::sparse) return kLeastPeak;
-  const float noise =
-      fit_.model().light_noise(fit_.background_at(0, fit_.domain().right / 2, fit_.domain().bottom / 2));
-  return std::clamp(0.4F * priors_.typical_light() / noise, kLeastPeak, kLeastAmongBright);
+  return std::clamp(0.4F * priors_.typical_light() / usual_noise(fit_), kLeastPeak, kLeastAmongBright);
 }
 
 void TrackSampler::find_residual_peaks(float least) {
@@ -241,10 +244,8 @@ void TrackSampler::warm_up(const SamplerOptions& options) {
   // The brighter the molecules, the deeper the traps, so the chain starts where they are only this clear.
   // Dimmer ones would be lost to the background.
   constexpr float kFirstScore = 10;
-  const TrackModel& model = fit_.model();
   const float light = priors_.typical_light();
-  const float noise = model.light_noise(fit_.background_at(0, fit_.domain().right / 2, fit_.domain().bottom / 2));
-  const float variance = square(noise) + static_cast<float>(model.noise.slope) * light;
+  const float variance = square(usual_noise(fit_)) + static_cast<float>(fit_.model().noise.slope) * light;
   const float first_temper = std::clamp(square(kFirstScore / light) * variance, options.usual_temper / 20, 1.0F);
   const int more_rounds =
       std::clamp(static_cast<int>(std::log2(options.usual_temper / first_temper)), 0, options.most_added_rounds);

@@ -44,8 +44,7 @@ float share_of_second(const Track& first, const Track& second) {
 
 /// The share of the light that `taker` has in `frames`, beside all that `giver` has.
 float share_taken(const Track& taker, const Track& giver, FrameSpan frames) {
-  float light = 0;
-  for (int frame = frames.first; frame <= frames.last; ++frame) light += taker.light[frame];
+  const float light = taker.light_in(frames);
   return light / (light + giver.total_light());
 }
 
@@ -60,9 +59,7 @@ float length_ratio(const Track& part, const Track& whole) {
 
 [[gnu::always_inline]] inline float mean_light(const Track& track, FrameSpan frames) {
   if (frames.first == frames.last) return track.light[frames.first];
-  float light = 0;
-  for (int frame = frames.first; frame <= frames.last; ++frame) light += track.light[frame];
-  return light / static_cast<float>(frames.length());
+  return track.light_in(frames) / static_cast<float>(frames.length());
 }
 
 /// Roughly, the logarithm of how much better the prior likes two lights than their sum.
