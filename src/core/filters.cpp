@@ -86,27 +86,44 @@ int wrap(double whole, int period) {
   return rest < 0 ? rest + period : rest;
 }
 
+constexpr int kSincReach = 6;
+using SincTaps = std::array<float, size_t{2} * kSincReach>;
+
+/// A windowed sinc, for a place that lies `part` of the way from one sample to the next.
+SincTaps sinc_taps(double part) {
+  std::array<double, SincTaps().size()> taps{};
+  for (int t = 0; t < 2 * kSincReach; ++t) {
+    const double distance = t - kSincReach + 1 - part;
+    // The sine is the same for all taps but for its sign, and is left to the scaling below.
+    const double sinc = (t % 2 == 0 ? 1 : -1) / distance;
+    const double inside = 1 - square(distance / (kSincReach + 0.5));
+    taps.at(t) = sinc * inside * inside;
+  }
+  const double total = std::accumulate(taps.begin(), taps.end(), 0.0);
+  SincTaps scaled{};
+  std::ranges::transform(taps, scaled.begin(), [&](double tap) { return static_cast<float>(tap / total); });
+  return scaled;
+}
+
 /// Row i of the result is `image` at the fractional row `rows[i]`.
 Image resample_rows(const Image& image, std::span<const double> rows) {
-  constexpr int kReach = 6;
   Image result({image.width(), static_cast<int>(rows.size())});
+  SincTaps taps{};
+  double part_of_taps = NAN;
   for (int i = 0; i < result.height(); ++i) {
     const int below = static_cast<int>(std::floor(rows[i]));
     const double part = rows[i] - below;
-    std::array<double, size_t{2} * kReach> taps{};
-    for (int t = 0; t < 2 * kReach; ++t) {
-      const double distance = t - kReach + 1 - part;
-      // The sine is the same for all taps but for its sign, and is left to the scaling below.
-      const double sinc = part < 1e-9 ? (t == kReach - 1 ? 1 : 0) : (t % 2 == 0 ? 1 : -1) / distance;
-      const double inside = 1 - square(distance / (kReach + 0.5));
-      taps.at(t) = sinc * inside * inside;
+    if (part < 1e-9) {
+      if (below >= 0 && below < image.height()) std::copy_n(image.row(below), image.width(), result.row(i));
+      continue;
     }
-    const double total = std::accumulate(taps.begin(), taps.end(), 0.0);
-    for (int t = 0; t < 2 * kReach; ++t) {
-      const int y = below + t - kReach + 1;
-      if (taps.at(t) != 0 && y >= 0 && y < image.height())
-        add_scaled(result.row(i), image.row(y), static_cast<float>(taps.at(t) / total), image.width());
-    }
+    if (std::exchange(part_of_taps, part) != part) taps = sinc_taps(part);
+    const int top = below - kSincReach + 1;
+    const int first = std::max(top, 0);
+    const int count = std::min(top + 2 * kSincReach, image.height()) - first;
+    if (count > 0)
+      combine_lines(std::span(taps).subspan(first - top, count), image.row(first), image.width(), result.row(i),
+                    image.width());
   }
   return result;
 }

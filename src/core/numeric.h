@@ -20,13 +20,18 @@ constexpr T square(T value) {
   return value * value;
 }
 
-/// The value that a share `fraction` of `values` lies below; zero when there are none.
+/// The value that a share `fraction` of `values` lies below; zero when there are none. This changes their order.
 template <typename T>
-T quantile(std::vector<T> values, double fraction) {
+T quantile_in_place(std::vector<T>& values, double fraction) {
   if (values.empty()) return T();
   const auto rank = values.begin() + std::lround(fraction * static_cast<double>(values.size() - 1));
   std::nth_element(values.begin(), rank, values.end());
   return *rank;
+}
+
+template <typename T>
+T quantile(std::vector<T> values, double fraction) {
+  return quantile_in_place(values, fraction);
 }
 
 /// The same of a member, or a function, of each of `items`.

@@ -55,6 +55,10 @@ void parallel_for(int count, const std::function<void(int)>& body) {
   tbb::parallel_for(0, count, body, context);
 }
 
+void parallel_parts(int count, const std::function<void(int)>& body) {
+  tbb::this_task_arena::isolate([&] { parallel_for(count, body); });
+}
+
 void parallel_both(const std::function<void()>& first, const std::function<void()>& second) {
   parallel_for(2, [&](int task) { task == 0 ? first() : second(); });
 }
@@ -63,10 +67,7 @@ void parallel_bands(int rows, size_t pixels, const std::function<void(int, int)>
   constexpr size_t kLeastToShare = 200'000;
   constexpr int kBand = 32;
   if (pixels < kLeastToShare) return body(0, rows);
-  // While it waits, this thread must not take up another whole image.
-  tbb::this_task_arena::isolate([&] {
-    parallel_for(divide_up(rows, kBand), [&](int band) { body(band * kBand, std::min((band + 1) * kBand, rows)); });
-  });
+  parallel_parts(divide_up(rows, kBand), [&](int band) { body(band * kBand, std::min((band + 1) * kBand, rows)); });
 }
 
 void parallel_in_order(int count, const std::function<InOrderStep(int)>& work, size_t pixels) {

@@ -14,6 +14,10 @@ int thread_count();
 /// Calls `body(0)` .. `body(count - 1)` in any order, several at once.
 void parallel_for(int count, const std::function<void(int)>& body);
 
+/// The same for the parts of something large. While it waits, this thread takes up nothing else that would need as much
+/// memory again.
+void parallel_parts(int count, const std::function<void(int)>& body);
+
 /// Calls both, at once if there are threads for it.
 void parallel_both(const std::function<void()>& first, const std::function<void()>& second);
 

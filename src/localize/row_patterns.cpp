@@ -14,31 +14,33 @@ RowPatterns::RowPatterns(const Calibration& calibration, int frames)
         std::max<double>(spot_frames_, priors->motion ? 1 / (1 - priors->motion->stays) : priors->mean_length() / 3);
 }
 
-int RowPatterns::has_neighbour(const Localization& row, std::span<const Localization> others, double sigmas,
-                               float factor) const {
-  const double reach = sigmas * sigma_nm_;
-  for (auto other = std::ranges::lower_bound(others, row.y_nm - reach, {}, &Localization::y_nm);
-       other != others.end() && other->y_nm < row.y_nm + reach; ++other) {
-    if (&*other != &row && (row.track == kNoTrack || other->track != row.track) &&
-        other->photons > factor * row.photons &&
-        square(other->x_nm - row.x_nm) + square(other->y_nm - row.y_nm) < square(reach))
-      return 1;
+RowPatterns::Neighbours RowPatterns::count_neighbours(std::span<const Localization> rows,
+                                                      std::span<const Localization> others, int64_t sign) {
+  constexpr double kSatelliteSigmas = 4.5;
+  constexpr float kMuchBrighter = 2.5F;
+  constexpr double kOverlapSigmas = 2;
+  const double reach = 0.999 * static_cast<double>(pairs_.size()) * sigma_nm_;
+  Neighbours counts;
+  auto first = others.begin();
+  for (const Localization& row : rows) {
+    while (first != others.end() && first->y_nm < row.y_nm - reach) ++first;
+    bool is_satellite = false;
+    bool overlaps = false;
+    for (auto other = first; other != others.end() && other->y_nm < row.y_nm + reach; ++other) {
+      const double squared = square(other->x_nm - row.x_nm) + square(other->y_nm - row.y_nm);
+      if (!(squared < square(reach))) continue;
+      const double sigmas = std::sqrt(squared) / sigma_nm_;
+      const bool are_alike = other->photons < 2 * row.photons && row.photons < 2 * other->photons;
+      pairs_.at(static_cast<size_t>(sigmas)) += are_alike ? sign : 0;
+      if (sigmas >= kSatelliteSigmas || &*other == &row || (row.track != kNoTrack && other->track == row.track))
+        continue;
+      is_satellite |= other->photons > kMuchBrighter * row.photons;
+      overlaps |= sigmas < kOverlapSigmas && other->photons > 0;
+    }
+    counts.satellites += is_satellite ? 1 : 0;
+    counts.overlaps += overlaps ? 1 : 0;
   }
-  return 0;
-}
-
-void RowPatterns::count_pairs(const Localization& row, std::span<const Localization> others, int64_t sign) {
-  const double reach = static_cast<double>(pairs_.size()) * sigma_nm_;
-  for (auto other = std::ranges::lower_bound(others, row.y_nm - reach, {}, &Localization::y_nm);
-       other != others.end() && other->y_nm < row.y_nm + reach; ++other) {
-    const double squared = square(other->x_nm - row.x_nm) + square(other->y_nm - row.y_nm);
-    // Without a branch, which could not be predicted.
-    const int counts = static_cast<int>(squared < square(0.999 * reach)) &
-                       static_cast<int>(other->photons < 2 * row.photons) &
-                       static_cast<int>(row.photons < 2 * other->photons);
-    const auto last = static_cast<double>(pairs_.size() - 1);
-    pairs_.at(static_cast<size_t>(std::min(std::sqrt(squared) / sigma_nm_, last))) += sign * counts;
-  }
+  return counts;
 }
 
 RowPatterns::Pairing RowPatterns::pairing() const {
@@ -77,13 +79,11 @@ void RowPatterns::add(std::span<const Localization> rows) {
     const Frame& before = recent_.front();
     rows_ += std::ssize(rows);
     ++compared_frames_;
-    for (const Localization& row : rows) {
-      satellites_ += has_neighbour(row, rows, 4.5, 2.5) - has_neighbour(row, before.rows, 4.5, 2.5);
-      overlaps_ += has_neighbour(row, rows, 2, 0);
-      chance_overlaps_ += has_neighbour(row, before.rows, 2, 0);
-      count_pairs(row, rows, 1);
-      count_pairs(row, before.rows, -1);
-    }
+    const Neighbours own = count_neighbours(rows, rows, 1);
+    const Neighbours by_chance = count_neighbours(rows, before.rows, -1);
+    satellites_ += own.satellites - by_chance.satellites;
+    overlaps_ += own.overlaps;
+    chance_overlaps_ += by_chance.overlaps;
     for (const auto& [key, light] : now.nodes) {
       const auto found = before.nodes.find(key);
       const Light earlier = found != before.nodes.end() ? found->second : Light();

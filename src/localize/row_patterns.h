@@ -63,14 +63,18 @@ class RowPatterns {
     double frames = 0;
     double rows = 0;
   };
+  /// How many rows lie beside a much brighter one, and how many overlap another.
+  struct Neighbours {
+    int64_t satellites = 0;
+    int64_t overlaps = 0;
+  };
 
-  /// 1 if another row within `sigmas` has over `factor` times its photons, and else 0.
-  int has_neighbour(const Localization& row, std::span<const Localization> others, double sigmas, float factor) const;
   double share_of(int64_t count) const {
     return rows_ > 0 ? static_cast<double>(count) / static_cast<double>(rows_) : NAN;
   }
 
-  void count_pairs(const Localization& row, std::span<const Localization> others, int64_t sign);
+  /// Of `rows` among `others`. It also adds `sign` to `pairs_` for each pair that is about equally bright.
+  Neighbours count_neighbours(std::span<const Localization> rows, std::span<const Localization> others, int64_t sign);
 
   std::array<int64_t, 20> pairs_{};  ///< By their distance, in widths of the PSF.
   double sigma_nm_;

@@ -164,12 +164,14 @@ std::vector<FrameEstimates> TrackLocalizer::fit_together(const FrameSource& movi
       for (size_t column = 0; column < columns; ++column)
         prepared[column].push_back(preparer_.prepare(band, tiles_[row][column].fitted));
     }
-    for (size_t column = 0; column < columns; ++column)
-      results[row * columns + column] =
-          fit_tile(tiles_[row][column], std::move(prepared[column]), window, reported, shown);
-    // The first tile carries the time of the whole row.
-    for (FrameEstimates& frame : results[row * columns].frames)
-      frame.stats.seconds = stopwatch.seconds() / reported.count();
+    const double reading = stopwatch.seconds() / static_cast<double>(columns);
+    parallel_parts(static_cast<int>(columns), [&](size_t column) {
+      const Stopwatch fitting;
+      TileResult& result = results[row * columns + column];
+      result = fit_tile(tiles_[row][column], std::move(prepared[column]), window, reported, shown);
+      for (FrameEstimates& frame : result.frames)
+        frame.stats.seconds = (reading + fitting.seconds()) / reported.count();
+    });
   });
 
   std::vector<FrameEstimates> frames(reported.count());

@@ -41,6 +41,7 @@ class Canvas {
   const Image& depth_sums() const { return depth_sums_; }
   /// The image of the molecules that have a depth.
   Image image_with_depth() const;
+  bool have_all_a_depth() const { return !depth_sums_.empty() && without_depth_.empty(); }
   Field field() const { return field_; }
   double pixel_nm() const { return pixel_nm_; }
   /// How many molecules were inside the field.

@@ -1,5 +1,6 @@
 #include "render/report.h"
 
+#include <deque>
 #include <numeric>
 
 #include "core/numeric.h"
@@ -29,17 +30,22 @@ std::string images(const Canvas& canvas, const TableSummary& summary, const std:
                       "<b>Widefield</b>: the mean of frames from all along the movie.");
   const Rect whole = Rect::covering(canvas.image().size());
   const Rect part = views || canvas.total() == 0 ? whole : part_with_rows(canvas.image());
-  const Image cropped = part == whole ? Image() : canvas.image().crop(part);
-  figures += figure(image_tag(colour_picture(part == whole ? canvas.image() : cropped, canvas.pixel_nm(), kLongestSide),
-                              "Super-resolved image"),
+  // These images are large, so they are copied only if they have to be.
+  std::deque<Image> copies;
+  const auto shown = [&](const Image& image) -> const Image& {
+    return part == whole ? image : copies.emplace_back(image.crop(part));
+  };
+  const Image& all = shown(canvas.image());
+  figures += figure(image_tag(colour_picture(all, canvas.pixel_nm(), kLongestSide), "Super-resolved image"),
                     fmt::format("<b>Super-resolved</b>: molecules counted in pixels of {:.4g} nm.", canvas.pixel_nm()));
   if (canvas.depth_sums().empty()) return figures;
   const DepthRange range = DepthRange::around(summary.z_quantile(0.02), summary.z_quantile(0.98));
-  return figures + figure(image_tag(depth_picture(canvas.image_with_depth().crop(part), canvas.depth_sums().crop(part),
-                                                  range, canvas.pixel_nm(), kLongestSide),
-                                    "Coloured by depth"),
-                          "<b>Coloured by depth</b>: the mean z in each pixel. &lt; and &gt; mark ends of the bar that "
-                          "depths go beyond.");
+  const Image& with_depth = canvas.have_all_a_depth() ? all : copies.emplace_back(canvas.image_with_depth().crop(part));
+  return figures +
+         figure(image_tag(depth_picture(with_depth, shown(canvas.depth_sums()), range, canvas.pixel_nm(), kLongestSide),
+                          "Coloured by depth"),
+                "<b>Coloured by depth</b>: the mean z in each pixel. &lt; and &gt; mark ends of the bar that "
+                "depths go beyond.");
 }
 
 std::string example_frame(const Views& views) {

@@ -83,7 +83,7 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
     waiting.clear();
     waiting_rows = 0;
   };
-  for (const RunPart& part : parts) {
+  const auto read_part = [&](const RunPart& part) {
     const File rows(part.files.finished_rows(), File::Mode::read);
     const JournalExtent extent = read_journal(rows, part.frames, [&](const FrameResult& result) {
       for (const Localization& row : result.rows) require_finite(row, columns);
@@ -98,8 +98,15 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
       fail("{} is damaged after {} of its {} frames; run that shard again with --resume", rows.path().string(),
            extent.frames, part.frames.count());
     }
-    if (std::filesystem::exists(part.files.views())) extras.views = read_views(part.files.views());
-  }
+  };
+  std::string calibration_text;
+  const auto prepare_the_rest = [&] {
+    calibration_text = to_text(calibration_to_json(calibration));
+    for (const RunPart& part : parts) {
+      if (std::filesystem::exists(part.files.views())) extras.views = read_views(part.files.views());
+    }
+  };
+  parallel_both([&] { std::ranges::for_each(parts, read_part); }, prepare_the_rest);
   flush();
   const int frames = record.extent.frames.count();
   Warnings warnings;
@@ -120,8 +127,7 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
        {"pixel_checksum", manifest.identity.pixel_checksum},
        {"timings", {{"calibration_seconds", manifest.calibration_seconds}, {"frame_seconds", stats.seconds}}}});
   writer.commit_table();
-  record.details["calibration_file"] =
-      save_without_loss(folder, kCalibrationFile, to_text(calibration_to_json(calibration)), manifest, force);
+  record.details["calibration_file"] = save_without_loss(folder, kCalibrationFile, calibration_text, manifest, force);
   record.details["config_file"] = save_without_loss(folder, kConfigFile, manifest.config, manifest, force);
   extras.calibration = calibration;
   writer.finish(std::move(record), std::move(extras));

@@ -166,13 +166,17 @@ void TrackSampler::find_residual_peaks(float least) {
 }
 
 /// Tracks whose middles fall in the same few frames move together. Trajectories do not change that.
-std::vector<std::vector<int>> TrackSampler::groups_of(TrackBox& box) {
+void TrackSampler::run_trajectories(int steps) {
+  auto& [box, dynamics, moves, groups] = *tools_;
   const int slab = static_cast<int>(std::lround(2 * priors_.mean_length())) + 2;
   const int shift = random_.below(slab);
-  std::vector<std::vector<int>> groups((2 * fit_.frames() + shift) / slab + 1);
+  groups.resize(2 * fit_.frames() / slab + 2);
   for (int i = 0; i < box.size(); ++i)
     groups[(box[i].track.frames.first + box[i].track.frames.last + shift) / slab].push_back(i);
-  return groups;
+  for (std::vector<int>& group : groups) {
+    dynamics.run(group, steps);
+    group.clear();
+  }
 }
 
 /// In a crowd, the rim of a core can wait for the next `adapt`, as the tails always do, as long as the noise drowns
@@ -206,7 +210,7 @@ void TrackSampler::sweep(const SamplerOptions& options) {
   for (const Track& track : tracks_) inside[tiling.index_of(track.place)].push_back(&track);
 
   const float work = work_for(crowding_, priors_, options);
-  auto& [box, dynamics, moves] = *tools_;
+  TrackBox& box = tools_->box;
   std::vector<TrackBox::Momentum> momenta = std::exchange(momenta_, {});
   momenta.resize(tracks_.size());
   std::vector<Track> swept;
@@ -221,11 +225,11 @@ void TrackSampler::sweep(const SamplerOptions& options) {
       member.log_prior = box.log_prior(*track);
       member.momentum = momenta[track - tracks_.data()];
     }
-    for (const std::vector<int>& group : groups_of(box))
-      dynamics.run(group, static_cast<int>(static_cast<float>(options.trajectory_steps) * work));
+    run_trajectories(static_cast<int>(static_cast<float>(options.trajectory_steps) * work));
     // A box that was empty still gets a few moves, to find what the start missed.
     const float share = std::max(effort[i] + kHintShare * static_cast<float>(hints[i].size()), kHintShare);
-    moves.run(static_cast<int>(std::ceil(static_cast<float>(options.moves_per_molecule) * work * share)), hints[i]);
+    tools_->moves.run(static_cast<int>(std::ceil(static_cast<float>(options.moves_per_molecule) * work * share)),
+                      hints[i]);
     for (int member = 0; member < box.size(); ++member) {
       swept.push_back(box[member].track);
       momenta_.push_back(box[member].momentum);

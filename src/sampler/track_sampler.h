@@ -65,6 +65,7 @@ class TrackSampler {
     TrackBox box;
     TrackDynamics dynamics;
     TrackMoves moves;
+    std::vector<std::vector<int>> groups;
   };
 
   /// A `touch_up` is for a block in which little has changed: it keeps the background, and seeks no new hints.
@@ -74,7 +75,7 @@ class TrackSampler {
   void find_residual_peaks(float least);
   void share_out_effort(const std::vector<bool>& is_alone, const std::vector<bool>& are_plain);
   bool are_rims_below_noise();
-  std::vector<std::vector<int>> groups_of(TrackBox& box);
+  void run_trajectories(int steps);
 
   BlockFit& fit_;
   const TrackPriors& priors_;

@@ -150,8 +150,8 @@ std::optional<NoiseFit> fit_noise(const Sample& sample, const Camera& camera) {
 std::optional<NoiseFit> fit_noise(const Chains& chains, const Camera& camera) {
   constexpr int kOrder = 2;
   constexpr int kDarkStride = 8;
-  std::vector<Observation> all;
-  for (int chain = 0; chain < chains.count(); ++chain) {
+  std::vector<std::vector<Observation>> by_chain(chains.count());
+  parallel_for(chains.count(), [&](int chain) {
     const BlockFit& fit = chains.fit(chain);
     for (int frame = 0; frame < fit.frames(); ++frame) {
       Probe probe{fit.background(frame), Image(fit.size(), NAN)};
@@ -165,11 +165,16 @@ std::optional<NoiseFit> fit_noise(const Chains& chains, const Camera& camera) {
       int dark = 0;
       for (const Observation& seen :
            observe(probe, light, camera.maps.variance_in(chains.piece(chain).part), difference_taps(kOrder), 1)) {
-        if (seen.spot_power > camera.noise.variance(seen.level) / 4 || ++dark % kDarkStride == 0) all.push_back(seen);
+        if (seen.spot_power > camera.noise.variance(seen.level) / 4 || ++dark % kDarkStride == 0)
+          by_chain[chain].push_back(seen);
       }
     }
-  }
-  return without_leak(std::array{fit_line(all, kOrder, 1, 0, false), fit_line(all, kOrder, 1, 0, true)});
+  });
+  std::vector<Observation> all;
+  for (const std::vector<Observation>& more : by_chain) all.insert(all.end(), more.begin(), more.end());
+  std::array<std::optional<NoiseFit>, 2> fits;
+  parallel_for(fits.size(), [&](size_t i) { fits.at(i) = fit_line(all, kOrder, 1, 0, i > 0); });
+  return without_leak(fits);
 }
 
 }  // namespace sparseloc

@@ -5,6 +5,7 @@
 #include "core/error.h"
 #include "core/filters.h"
 #include "core/numeric.h"
+#include "core/parallel.h"
 #include "core/wide.h"
 
 namespace sparseloc {
@@ -77,7 +78,7 @@ double shared_variance(bool columns, const Image& levels, int order) {
       line[j] = 0;
       for (int t = 0; t <= order; ++t) line[j] += taps[t] * (columns ? levels(i + t, j) : levels(j, i + t));
     }
-    squares.push_back(square(quantile(line, 0.5)));
+    squares.push_back(square(quantile_in_place(line, 0.5)));
   }
   return quantile(std::move(squares), 0.5) / kSquaredNormalMedian;
 }
@@ -85,8 +86,11 @@ double shared_variance(bool columns, const Image& levels, int order) {
 /// The variance of the lines' own offsets. A bright filament that runs along them is shared too; but from one order
 /// of differences to a higher, light that came through the optics loses more than half, and offsets nothing.
 double stripe_variance(bool columns, const Image& levels) {
-  const double finest = shared_variance(columns, levels, 12);
-  return std::min(finest, 2 * finest - shared_variance(columns, levels, 8));
+  double finest = 0;
+  double coarser = 0;
+  parallel_both([&] { finest = shared_variance(columns, levels, 12); },
+                [&] { coarser = shared_variance(columns, levels, 8); });
+  return std::min(finest, 2 * finest - coarser);
 }
 
 /// Moves the offsets that whole columns, or whole rows, share from `light` to `offsets`. `variance` is theirs.

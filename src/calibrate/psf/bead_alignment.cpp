@@ -20,7 +20,8 @@ std::vector<double> smoothing_weights(const BeadView& view, double z_nm, size_t 
   const auto offset = [&](int plane) { return (view.raw_z_nm(plane) - z_nm) / width; };
   for (int plane = 0; plane < view.raw_planes(); ++plane) {
     weights[plane] = std::abs(offset(plane)) < 4 ? std::exp(-square(offset(plane)) / 2) : 0;
-    for (int i = 0; i < 9; ++i) normal[i] += weights[plane] * std::pow(offset(plane), i / 3 + i % 3);
+    for (int i = 0; i < 9 && weights[plane] > 0; ++i)
+      normal[i] += weights[plane] * std::pow(offset(plane), i / 3 + i % 3);
   }
   const std::vector<double> c = solve_symmetric(normal, {1, 0, 0});
   for (int plane = 0; plane < view.raw_planes(); ++plane)
@@ -63,7 +64,8 @@ Planes combine(const std::vector<BeadView>& views, const StackLayout& layout, bo
         light += view.light;
       }
       if (values.empty()) continue;
-      planes[plane][i] = by_median && values.size() > 2 ? quantile(values, 0.5) : static_cast<float>(sum / light);
+      planes[plane][i] =
+          by_median && values.size() > 2 ? quantile_in_place(values, 0.5) : static_cast<float>(sum / light);
     }
   });
   return planes;

@@ -120,6 +120,7 @@ float median_height(const std::vector<SpotHistory>& histories, size_t frames) {
 }  // namespace
 
 float SpotHistory::usual_height() const {
+  if (sightings.size() == 1) return sightings.front().spot.height;
   return quantile_of(
       sightings, [](const Sighting& seen) { return seen.spot.height; }, 0.5);
 }

@@ -91,7 +91,13 @@ Rect rect_from_json(const Json& json) {
 
 Json image_to_json(const Image& image) {
   Json values = Json::array();
-  for (const float value : image) values.push_back(parse_number<double>(fmt::format("{}", value)).value_or(0));
+  values.get_ref<Json::array_t&>().reserve(image.area());
+  // The double that prints as briefly as the float does. Maps have long runs of one value.
+  double brief = 0;
+  for (size_t i = 0; i < image.area(); ++i) {
+    if (i == 0 || image[i] != image[i - 1]) brief = parse_number<double>(fmt::format("{}", image[i])).value_or(0);
+    values.push_back(brief);
+  }
   return {{"width", image.width()}, {"height", image.height()}, {"values", std::move(values)}};
 }
 

@@ -3,6 +3,7 @@
 #include "core/error.h"
 #include "core/filters.h"
 #include "core/numeric.h"
+#include "core/parallel.h"
 
 namespace sparseloc {
 namespace {
@@ -42,15 +43,17 @@ std::optional<int> cycle_in(const Movie& movie, FrameNumber first, int count) {
   const MovieInfo& info = movie.info();
   // Binning lifts a scene out of the noise.
   const int binning = std::max(std::min(info.format.size.width, info.format.size.height) / 64, 2);
-  std::vector<Image> frames;
+  std::vector<Image> frames(count >= 8 ? count : 0);
   try {
-    for (int i = 0; i < count && count >= 8; ++i) frames.push_back(sum_blocks(movie.read(first + i), binning));
+    parallel_for(static_cast<int>(frames.size()), [&](int i) {
+      frames[i] = sum_blocks(movie.read(first + i), binning);
+      // A laser that lights some frames evenly makes no other scene.
+      add_scaled(frames[i], Image(frames[i].size(), rough_median(frames[i])), -1);
+    });
   } catch (const Error&) {
     // A damaged frame is reported by whatever needs it.
     return std::nullopt;
   }
-  // A laser that lights some frames evenly makes no other scene.
-  for (Image& frame : frames) add_scaled(frame, Image(frame.size(), rough_median(frame)), -1);
   for (int cycle = 2; cycle <= kLongestCycle; ++cycle) {
     // A few bright molecules can make a cycle by chance, but not in both halves.
     const std::span all(frames);

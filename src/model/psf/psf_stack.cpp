@@ -5,12 +5,38 @@
 
 #include "core/filters.h"
 #include "core/numeric.h"
+#include "core/wide.h"
 
 namespace sparseloc {
 namespace {
 
 constexpr double kPixelVariance = 1.0 / 12;
 constexpr double kLeastVariance = 0.04;
+
+/// The light under a separable window, and its second moment. `offsets` holds their squares.
+SPARSELOC_WIDE std::pair<double, double> moments_under(const Image& image, const std::vector<double>& window,
+                                                       const std::vector<double>& offsets) {
+  // Sums by column do not wait for one another.
+  std::vector<double> lights(window.size());
+  std::vector<double> moments(window.size());
+  for (int y = 0; y < image.height(); ++y) {
+    const double weight = window[y];
+    const double offset = offsets[y];
+    if (weight <= 1e-4) continue;
+    const float* row = image.row(y);
+    for (size_t x = 0; x < window.size(); ++x) {
+      lights[x] += weight * row[x];
+      moments[x] += weight * offset * row[x];
+    }
+  }
+  double mass = 0;
+  double moment = 0;
+  for (size_t x = 0; x < window.size(); ++x) {
+    mass += window[x] * lights[x];
+    moment += window[x] * (moments[x] + offsets[x] * lights[x]);
+  }
+  return {mass, moment};
+}
 
 }  // namespace
 
@@ -33,15 +59,7 @@ double PsfStack::width(int plane) const {
       offsets[i] = square((i - centre()) * step);
       window[i] = std::exp(-offsets[i] / (2 * variance));
     }
-    double mass = 0;
-    double moment = 0;
-    for (int y = 0; y < image.height(); ++y) {
-      for (int x = 0; x < image.width() && window[y] > 1e-4; ++x) {
-        const double light = image(x, y) * window[x] * window[y];
-        mass += light;
-        moment += light * (offsets[x] + offsets[y]);
-      }
-    }
+    const auto [mass, moment] = moments_under(image, window, offsets);
     if (!(mass > 0 && moment > 0)) break;
     variance = std::clamp(moment / mass, kLeastVariance, square(radius()));
   }

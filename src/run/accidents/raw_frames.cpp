@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "core/frame_lists.h"
+#include "core/parallel.h"
 
 namespace sparseloc {
 namespace {
@@ -34,14 +35,19 @@ std::vector<FrameRange> find_stale_frames(const FrameSource& movie) {
   };
   const int stride = divide_up(
       movie.frames, static_cast<int>(std::clamp<size_t>(kPixelBudget / movie.region.size().area(), 16, 1000)));
+  std::vector<char> are_copies(divide_up(movie.frames - 1, stride));
+  parallel_for(static_cast<int>(are_copies.size()),
+               [&](int look) { are_copies[look] = is_copy(2 + look * stride) ? 1 : 0; });
   std::vector<FrameRange> stale;
-  for (FrameNumber frame = 2; frame <= movie.frames; frame += stride) {
-    if (is_among(frame, stale) || !is_copy(frame) || movie.read(frame) != movie.read(frame - 1)) continue;
+  for (int look = 0; look < std::ssize(are_copies); ++look) {
+    const FrameNumber frame = 2 + look * stride;
+    if (are_copies[look] == 0 || is_among(frame, stale) || movie.read(frame) != movie.read(frame - 1)) continue;
     FrameRange run{frame, frame};
     while (run.first > 2 && is_copy(run.first - 1)) --run.first;
     while (run.last < movie.frames && is_copy(run.last + 1)) ++run.last;
-    if (run.count() < movie.frames - 1) stale.push_back(run);
-    frame = run.last;
+    // A movie of one frame over and over has none that is stale.
+    if (run.count() == movie.frames - 1) break;
+    stale.push_back(run);
   }
   return stale;
 }

@@ -121,7 +121,10 @@ Json identity_of(const std::vector<Setting>& settings, const Movie& movie) {
 uint32_t checksum_pixels(const Movie& movie, FrameRange frames) {
   uint32_t sum = 0;
   parallel_in_order(frames.count(), [&](int i) -> InOrderStep {
-    return [&sum, frame = movie.read(frames.first + i)] { sum = add_pixels(frame, sum); };
+    const Image frame = movie.read(frames.first + i);
+    return [&sum, own = add_pixels(frame, 0), bytes = frame.area() * sizeof(float)] {
+      sum = join_checksums(sum, own, bytes);
+    };
   });
   return sum;
 }

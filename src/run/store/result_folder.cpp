@@ -124,13 +124,15 @@ void ResultWriter::finish(RunRecord record, ReportExtras extras) {
     record.details["frc_resolution_nm"] = frc.resolution_nm ? Json(*frc.resolution_nm) : Json();
     record.details["timings"]["report_seconds"] = stopwatch.seconds();
   };
-  const auto write_images = [&] {
-    write_tiff(folder_ / kImageFile, {&canvas_, 1});
+  const auto write_preview = [&] {
     write_file(folder_ / kPreviewFile,
                encode_png(colour_picture(canvas_.image(), canvas_.pixel_nm(), kLongestPreviewSide)));
+  };
+  const auto write_images = [&] {
+    write_tiff(folder_ / kImageFile, {&canvas_, 1});
     if (extras.views) write_views(folder_ / kViewsFile, *extras.views);
   };
-  parallel_both(write_page, write_images);
+  parallel_both(write_page, [&] { parallel_both(write_preview, write_images); });
   record.details["molecules"] = rows();
   write_file(folder_ / kRunFile, to_text(record.to_json()));
 }

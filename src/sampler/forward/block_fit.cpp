@@ -308,15 +308,15 @@ float BlockFit::noise_of(const Track& track) const {
 }
 
 float BlockFit::significance(int frame, Place place, float light) {
-  PsfPatch patch;
+  PsfPatch& patch = spare_[0];
   model_.psf.core().draw(place, patch);
   return light * std::sqrt(kernels().project_patch(patch.row(0), window(frame, patch)).on_itself);
 }
 
 Point BlockFit::pull_on(int frame, Place place, float light) {
   constexpr float kStep = 0.25F;
-  PsfPatch ahead;
-  PsfPatch behind;
+  PsfPatch& ahead = spare_[0];
+  PsfPatch& behind = spare_[1];
   const auto along = [&](float right, float down) {
     model_.psf.core().draw({place.x + right, place.y + down, place.z}, ahead);
     model_.psf.core().draw({place.x - right, place.y - down, place.z}, behind);

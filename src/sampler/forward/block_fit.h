@@ -169,7 +169,8 @@ class BlockFit {
   std::vector<const float*> weights_;
   ptrdiff_t stride_ = 0;
   BlockDrift drift_;
-  PsfPatch moved_;  ///< A core where the drift has taken it.
+  PsfPatch moved_;                 ///< A core where the drift has taken it.
+  std::array<PsfPatch, 2> spare_;  ///< Kept for their memory.
   double surface_freedom_ = 0;
 };
 

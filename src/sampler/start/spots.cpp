@@ -9,18 +9,26 @@
 namespace sparseloc {
 namespace {
 
-/// An edge or a ridge also makes peaks in a band-pass, but light falls away from those on some sides only.
-bool is_compact(const Image& blurred, Pixel top, double radius) {
-  constexpr int kPoints = 12;
-  std::array<float, kPoints> ring{};
-  for (int i = 0; i < kPoints; ++i) {
-    const auto along = [&](int centre, double step, int length) {
-      return std::clamp(centre + static_cast<int>(std::lround(radius * step)), 0, length - 1);
-    };
-    const double angle = 2 * kPi * i / kPoints;
-    ring.at(i) =
-        blurred(along(top.x, std::cos(angle), blurred.width()), along(top.y, std::sin(angle), blurred.height()));
+constexpr size_t kRingPoints = 12;
+using Ring = std::array<Pixel, kRingPoints>;
+
+Ring ring_of(double radius) {
+  Ring ring;
+  for (size_t i = 0; i < ring.size(); ++i) {
+    const double angle = 2 * kPi * static_cast<double>(i) / kRingPoints;
+    ring.at(i) = {static_cast<int>(std::lround(radius * std::cos(angle))),
+                  static_cast<int>(std::lround(radius * std::sin(angle)))};
   }
+  return ring;
+}
+
+/// An edge or a ridge also makes peaks in a band-pass, but light falls away from those on some sides only.
+bool is_compact(const Image& blurred, Pixel top, const Ring& steps) {
+  std::array<float, kRingPoints> ring{};
+  std::ranges::transform(steps, ring.begin(), [&](Pixel step) {
+    return blurred(std::clamp(top.x + step.x, 0, blurred.width() - 1),
+                   std::clamp(top.y + step.y, 0, blurred.height() - 1));
+  });
   std::ranges::sort(ring);
   const float centre = blurred(top.x, top.y);
   return centre - ring[8] > 0.5F * (centre - ring[2]);
@@ -38,12 +46,13 @@ std::vector<Spot> find_spots(const Image& frame, const NoiseModel& noise, double
   Image passed = blurred;
   add_scaled(passed, blur(blurred, std::numbers::sqrt3 * psf_sigma), -1);
   const float least_noise = spot_noise(noise.variance(std::ranges::min(blurred)), psf_sigma);
+  const Ring ring = ring_of(4 * psf_sigma);
   std::vector<Spot> spots;
   for (const Peak& peak : find_peaks(passed, kLeastScore * kBandPassGain * least_noise)) {
     const Pixel top = peak.pixel();
     const float own_noise = spot_noise(noise.variance(blurred(top.x, top.y)), psf_sigma);
     if (peak.score < kLeastScore * kBandPassGain * own_noise || !Rect::covering(frame.size()).grown(-1).contains(top) ||
-        !is_compact(blurred, top, 4 * psf_sigma))
+        !is_compact(blurred, top, ring))
       continue;
     const auto [x, y] = top;
     // The top of a parabola along each axis.
