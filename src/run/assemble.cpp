@@ -46,6 +46,21 @@ void record_audit(const FrameStats& stats, int frames, RunRecord& record) {
                                                                {"unresolved", whole(left_out.unresolved)}};
 }
 
+void for_each_frame(const std::vector<RunPart>& parts, ColumnSet columns,
+                    const std::function<void(const FrameResult&)>& visit) {
+  for (const RunPart& part : parts) {
+    const File rows(part.files.finished_rows(), File::Mode::read);
+    const JournalExtent extent = read_journal(rows, part.frames, [&](const FrameResult& result) {
+      for (const Localization& row : result.rows) require_finite(row, columns);
+      visit(result);
+    });
+    if (extent.frames != part.frames.count()) {
+      fail("{} is damaged after {} of its {} frames; run that shard again with --resume", rows.path().string(),
+           extent.frames, part.frames.count());
+    }
+  }
+}
+
 }  // namespace
 
 ColumnSet columns_of(const Calibration& calibration) {
@@ -65,49 +80,27 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
   const bool has_steps = has_links && calibration.tracks->motion;
   MotionSurvey steps;
   FrameStats stats;
-  // Frames wait for one another, until their rows are worth sharing between two threads.
-  constexpr size_t kBatchRows = 8192;
-  std::vector<std::vector<Localization>> waiting;
-  size_t waiting_rows = 0;
   const auto write_rows = [&] {
-    for (const std::vector<Localization>& rows : waiting) {
-      for (const Localization& row : rows) writer.add(row);
-    }
-  };
-  const auto find_patterns = [&] {
-    if (!calibration.tracks) return;
-    for (const std::vector<Localization>& rows : waiting) patterns.add(rows);
-  };
-  const auto flush = [&] {
-    parallel_both(write_rows, find_patterns);
-    waiting.clear();
-    waiting_rows = 0;
-  };
-  const auto read_part = [&](const RunPart& part) {
-    const File rows(part.files.finished_rows(), File::Mode::read);
-    const JournalExtent extent = read_journal(rows, part.frames, [&](const FrameResult& result) {
-      for (const Localization& row : result.rows) require_finite(row, columns);
-      for (size_t i = 0; i < result.rows.size() && has_steps; ++i) steps.add(result.rows[i]);
+    for_each_frame(parts, columns, [&](const FrameResult& result) {
+      for (const Localization& row : result.rows) writer.add(row);
       for (const Localization& row : result.fiducials) writer.add_fiducial(row);
       writer.add_stage_step(result.frame, result.stage_step_nm);
-      waiting_rows += waiting.emplace_back(result.rows).size() + 1;
-      if (waiting_rows >= kBatchRows) flush();
       stats += result.stats;
     });
-    if (extent.frames != part.frames.count()) {
-      fail("{} is damaged after {} of its {} frames; run that shard again with --resume", rows.path().string(),
-           extent.frames, part.frames.count());
-    }
   };
   std::string calibration_text;
+  // This reads the rows once more, so that neither waits for the other.
   const auto prepare_the_rest = [&] {
+    for_each_frame(parts, columns, [&](const FrameResult& result) {
+      for (size_t i = 0; i < result.rows.size() && has_steps; ++i) steps.add(result.rows[i]);
+      if (calibration.tracks) patterns.add(result.rows);
+    });
     calibration_text = to_text(calibration_to_json(calibration));
     for (const RunPart& part : parts) {
       if (std::filesystem::exists(part.files.views())) extras.views = read_views(part.files.views());
     }
   };
-  parallel_both([&] { std::ranges::for_each(parts, read_part); }, prepare_the_rest);
-  flush();
+  parallel_both(write_rows, prepare_the_rest);
   const int frames = record.extent.frames.count();
   Warnings warnings;
   diagnose(stats, patterns, frames, calibration, warnings,

@@ -157,7 +157,11 @@ bool may_have_offsets(const Image& mean, double variance) {
   const auto has_stripes = [&](bool columns) {
     return stripe_variance(columns, mean) > stripes_by_chance(columns, mean, variance);
   };
-  return pixel_variance(mean) - variance > pattern_by_chance(variance) || has_stripes(false) || has_stripes(true);
+  bool has_pattern = false;
+  bool is_striped = false;
+  parallel_both([&] { has_pattern = pixel_variance(mean) - variance > pattern_by_chance(variance); },
+                [&] { is_striped = has_stripes(false) || has_stripes(true); });
+  return has_pattern || is_striped;
 }
 
 Image learn_offsets(StaticLight light, double frame_variance, double mean_variance) {

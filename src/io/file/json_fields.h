@@ -15,12 +15,12 @@ class JsonFields {
 
   bool is_reading() const { return from_ != nullptr; }
   /// A nested object. It is valid until this one gets another key.
-  JsonFields operator[](const char* key) const { return is_reading() ? reading(from_->at(key)) : writing((*to_)[key]); }
+  JsonFields operator[](const char* key) const { return is_reading() ? reading(from_->at(key)) : writing(slot(key)); }
 
   /// Whether a part is there, and not null. A writer knows that from `is_there`.
   bool has(const char* key, bool is_there) const {
     if (is_reading()) return !from_->at(key).is_null();
-    (*to_)[key] = nullptr;
+    slot(key) = nullptr;
     return is_there;
   }
   /// The same, which leaves a reader's `part` with the value `blank`.
@@ -80,7 +80,7 @@ class JsonFields {
       for (const Json& entry : from_->at(key)) each(reading(entry), items.emplace_back());
       return;
     }
-    Json& entries = (*to_)[key] = Json::array();
+    Json& entries = slot(key) = Json::array();
     for (Item& one : items) each(writing(entries.emplace_back()), one);
   }
 
@@ -92,10 +92,18 @@ class JsonFields {
  private:
   JsonFields(const Json* from, Json* to) : from_(from), to_(to) {}
 
+  Json& slot(const char* key) const {
+    // An object that grows copies all that it holds, maps of a million numbers too.
+    constexpr size_t kMostKeys = 32;
+    if (to_->is_null()) *to_ = Json::object();
+    to_->get_ref<Json::object_t&>().reserve(kMostKeys);
+    return (*to_)[key];
+  }
+
   template <typename Value, typename Write, typename Read>
   void transfer(const char* key, Value& value, Write write, Read read) const {
     if (is_reading()) value = read(from_->at(key));
-    if (!is_reading()) (*to_)[key] = write(value);
+    if (!is_reading()) slot(key) = write(value);
   }
 
   const Json* from_;

@@ -2,6 +2,8 @@
 
 #include <png.h>
 
+#include <memory>
+
 #include "core/error.h"
 
 namespace sparseloc {
@@ -14,13 +16,13 @@ std::string encode_png(const Grid<Rgb>& picture) {
   header.format = PNG_FORMAT_RGB;
   header.flags = PNG_IMAGE_FLAG_FAST;
   png_alloc_size_t size = PNG_IMAGE_PNG_SIZE_MAX(header);
-  std::string bytes(size, '\0');
-  if (png_image_write_to_memory(&header, bytes.data(), &size, 0, picture.row(0), 0, nullptr) == 0) {
+  // Most of this is never touched, and so costs nothing.
+  const auto bytes = std::make_unique_for_overwrite<char[]>(size);  // NOLINT(*-avoid-c-arrays)
+  if (png_image_write_to_memory(&header, bytes.get(), &size, 0, picture.row(0), 0, nullptr) == 0) {
     fail("cannot make a PNG of {}x{} pixels: {}", picture.width(), picture.height(),
          static_cast<char*>(header.message));
   }
-  bytes.resize(size);
-  return bytes;
+  return {bytes.get(), size};
 }
 
 }  // namespace sparseloc

@@ -48,32 +48,41 @@ int core_side(const PsfStack& stack, DepthPsf::UsualDepths usual, bool has_lobes
 
 /// Wider spots change less within a pixel. A table over depth has to fit in the cache, so it gets only as many as keep
 /// a straight line between two within 0.3% of the spot's top.
-int core_phases(const PsfStack& stack, int side) {
+int core_phases(const PsfStack& stack, double fwhm, int side) {
   constexpr double kPerSigma = 6.5;
   const int most = std::max(8 * kBlock / side, 2);
   if (stack.planes.size() == 1) return most;
-  return std::clamp(static_cast<int>(std::ceil(kPerSigma * kFwhmPerSigma / stack.fwhm())), std::min(most, 4), most);
+  return std::clamp(static_cast<int>(std::ceil(kPerSigma * kFwhmPerSigma / fwhm)), std::min(most, 4), most);
 }
 
 }  // namespace
 
 DepthPsf::DepthPsf(std::span<const PsfStack> stacks, Zones zones, UsualDepths usual) {
   const PsfStack& stack = stacks[zones.counts.height / 2 * zones.counts.width + zones.counts.width / 2];
-  focus_ = static_cast<float>(stack.sharpest_plane());
-  lobe_distance_ = static_cast<float>(stack.lobe_distance());
   first_z_nm_ = stack.first_z_nm;
   z_step_nm_ = stack.z_step_nm;
-  const int side = core_side(stack, usual, has_lobes());
+  double fwhm = 0;
+  int side = 0;
+  parallel_both([&] { fwhm = stack.fwhm(); },
+                [&] {
+                  focus_ = static_cast<float>(stack.sharpest_plane());
+                  lobe_distance_ = static_cast<float>(stack.lobe_distance());
+                  side = core_side(stack, usual, has_lobes());
+                });
   const auto taper = [side](double offset) { return core_taper(offset, side); };
-  core_ = PatchTable(stacks, zones, side, core_phases(stack, side), taper);
-  if (side == kBlock)
-    inner_core_ = core_.middle(kHalfBlock, [](double offset) { return core_taper(offset, kHalfBlock); });
-  if (stack.planes.size() > 1 || left_outside(stack, 0, side) > 1e-8 * left_outside(stack, 0, 0)) {
+  const auto tabulate_core = [&] {
+    core_ = PatchTable(stacks, zones, side, core_phases(stack, fwhm, side), taper);
+    if (side == kBlock)
+      inner_core_ = core_.middle(kHalfBlock, [](double offset) { return core_taper(offset, kHalfBlock); });
+    measure_responses(stack, fwhm);
+    compare_depths();
+  };
+  const auto tabulate_tails = [&] {
+    if (stack.planes.size() == 1 && !(left_outside(stack, 0, side) > 1e-8 * left_outside(stack, 0, 0))) return;
     const int tails_side = std::max(round_up(static_cast<int>(2 * stack.radius()), kBlock), side);
     tails_ = PatchTable(stacks, zones, tails_side, side <= 2 * kBlock ? 2 : 1, taper, PatchTable::Part::outside);
-  }
-  measure_responses(stack);
-  compare_depths();
+  };
+  parallel_both(tabulate_core, tabulate_tails);
 }
 
 DepthPsf DepthPsf::seen_from(Rect region) const {
@@ -84,7 +93,7 @@ DepthPsf DepthPsf::seen_from(Rect region) const {
   return seen;
 }
 
-void DepthPsf::measure_responses(const PsfStack& stack) {
+void DepthPsf::measure_responses(const PsfStack& stack, double fwhm) {
   const int planes = core_.planes();
   responses_.resize(planes);
   std::vector<Place> to_move(planes);
@@ -121,7 +130,7 @@ void DepthPsf::measure_responses(const PsfStack& stack) {
                          stack.brightest_offset(plane)};
   });
   const float focus_width = at(focus_).width;
-  const auto scale = static_cast<float>(stack.fwhm() / kFwhmPerSigma / focus_width);
+  const auto scale = static_cast<float>(fwhm / kFwhmPerSigma / focus_width);
   for (int plane = 0; plane < planes; ++plane) {
     constexpr int kNearby = 3;
     responses_[plane].width = has_lobes() ? scale * focus_width : scale * responses_[plane].width;

@@ -64,7 +64,7 @@ class DepthPsf {
   double z_step_nm() const { return z_step_nm_; }
 
  private:
-  void measure_responses(const PsfStack& stack);
+  void measure_responses(const PsfStack& stack, double fwhm);
   void compare_depths();
 
   PatchTable core_;

@@ -44,7 +44,10 @@ int PsfStack::sharpest_plane() const {
   const auto energy = [](const Image& plane) {
     return std::inner_product(plane.begin(), plane.end(), plane.begin(), 0.0);
   };
-  return static_cast<int>(std::ranges::max_element(planes, {}, energy) - planes.begin());
+  // `max_element` would work out the best one's again for each comparison.
+  std::vector<double> energies(planes.size());
+  std::ranges::transform(planes, energies.begin(), energy);
+  return static_cast<int>(std::ranges::max_element(energies) - energies.begin());
 }
 
 double PsfStack::width(int plane) const {
