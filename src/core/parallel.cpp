@@ -63,6 +63,10 @@ void parallel_both(const std::function<void()>& first, const std::function<void(
   parallel_for(2, [&](int task) { task == 0 ? first() : second(); });
 }
 
+void parallel_all(const std::vector<std::function<void()>>& jobs) {
+  parallel_for(static_cast<int>(jobs.size()), [&](int job) { jobs[job](); });
+}
+
 void parallel_bands(int rows, size_t pixels, const std::function<void(int, int)>& body) {
   constexpr size_t kLeastToShare = 200'000;
   constexpr int kBand = 32;

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <functional>
+#include <vector>
 
 namespace sparseloc {
 
@@ -20,6 +21,9 @@ void parallel_parts(int count, const std::function<void(int)>& body);
 
 /// Calls both, at once if there are threads for it.
 void parallel_both(const std::function<void()>& first, const std::function<void()>& second);
+
+/// The same for more.
+void parallel_all(const std::vector<std::function<void()>>& jobs);
 
 /// Calls `body(first, end)` for bands that together hold each of `rows` rows once; several at once if the rows have
 /// enough `pixels` in all to be worth sharing.

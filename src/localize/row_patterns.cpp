@@ -56,13 +56,10 @@ RowPatterns::Pairing RowPatterns::pairing() const {
   return most;
 }
 
-void RowPatterns::add(std::span<const Localization> rows) {
-  // A few thousand frames settle both shares; of a longer movie, stretches are looked at.
-  constexpr int64_t kAllUpTo = 2000;
-  constexpr int64_t kStretch = 200;
-  if (const int64_t frame = frames_++; frame >= kAllUpTo && frame / kStretch % 10 != 0) return recent_.clear();
-  Frame now{{rows.begin(), rows.end()}, {}};
+std::vector<RowPatterns::Light> RowPatterns::lights_of(std::span<const Localization> rows) const {
   const double spacing = 4 * sigma_nm_;
+  std::vector<Light> parts;
+  parts.reserve(4 * rows.size());
   for (const Localization& row : rows) {
     const double u = std::max(row.x_nm / spacing, 0.0);
     const double v = std::max(row.y_nm / spacing, 0.0);
@@ -71,10 +68,25 @@ void RowPatterns::add(std::span<const Localization> rows) {
       const uint64_t line = static_cast<uint64_t>(v) + corner / 2;
       const auto share = static_cast<float>((1 - std::abs(u - static_cast<double>(column))) *
                                             (1 - std::abs(v - static_cast<double>(line))));
-      Light& node = now.nodes[line << 32 | column];
-      node = {node.sum + share * row.photons, node.variance + square(share * row.photons), node.rows + share};
+      parts.push_back({line << 32 | column, share * row.photons, square(share * row.photons), share});
     }
   }
+  std::ranges::stable_sort(parts, {}, &Light::node);
+  std::vector<Light> lights;
+  for (const Light& part : parts) {
+    if (lights.empty() || lights.back().node != part.node) lights.push_back({part.node});
+    Light& all = lights.back();
+    all = {part.node, all.sum + part.sum, all.variance + part.variance, all.rows + part.rows};
+  }
+  return lights;
+}
+
+void RowPatterns::add(std::span<const Localization> rows) {
+  // A few thousand frames settle both shares; of a longer movie, stretches are looked at.
+  constexpr int64_t kAllUpTo = 2000;
+  constexpr int64_t kStretch = 200;
+  if (const int64_t frame = frames_++; frame >= kAllUpTo && frame / kStretch % 10 != 0) return recent_.clear();
+  Frame now{{rows.begin(), rows.end()}, lights_of(rows)};
   if (recent_.size() == lag_) {
     const Frame& before = recent_.front();
     rows_ += std::ssize(rows);
@@ -84,10 +96,11 @@ void RowPatterns::add(std::span<const Localization> rows) {
     satellites_ += own.satellites - by_chance.satellites;
     overlaps_ += own.overlaps;
     chance_overlaps_ += by_chance.overlaps;
-    for (const auto& [key, light] : now.nodes) {
-      const auto found = before.nodes.find(key);
-      const Light earlier = found != before.nodes.end() ? found->second : Light();
-      Change& change = changes_[key];
+    auto found = before.lights.begin();
+    for (const Light& light : now.lights) {
+      while (found != before.lights.end() && found->node < light.node) ++found;
+      const Light earlier = found != before.lights.end() && found->node == light.node ? *found : Light();
+      Change& change = changes_[light.node];
       change.observed +=
           light.rows * std::abs(light.sum - earlier.sum) / std::sqrt(light.variance + earlier.variance + 1e-30F);
       change.frames += 1;

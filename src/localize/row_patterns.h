@@ -50,13 +50,14 @@ class RowPatterns {
  private:
   /// The light that a frame's rows give to a node of a coarse grid, and the variance that blinking would give it.
   struct Light {
+    uint64_t node = 0;
     float sum = 0;
     float variance = 0;
     float rows = 0;
   };
   struct Frame {
     std::vector<Localization> rows;
-    std::unordered_map<uint64_t, Light> nodes;
+    std::vector<Light> lights;  ///< In order of node.
   };
   struct Change {
     double observed = 0;  ///< In units of what blinking would give.
@@ -72,6 +73,8 @@ class RowPatterns {
   double share_of(int64_t count) const {
     return rows_ > 0 ? static_cast<double>(count) / static_cast<double>(rows_) : NAN;
   }
+
+  std::vector<Light> lights_of(std::span<const Localization> rows) const;
 
   /// Of `rows` among `others`. It also adds `sign` to `pairs_` for each pair that is about equally bright.
   Neighbours count_neighbours(std::span<const Localization> rows, std::span<const Localization> others, int64_t sign);

@@ -88,19 +88,22 @@ RunSummary assemble(const Path& folder, const Manifest& manifest, const std::vec
       stats += result.stats;
     });
   };
-  std::string calibration_text;
   // This reads the rows once more, so that neither waits for the other.
-  const auto prepare_the_rest = [&] {
+  const auto find_patterns = [&] {
+    if (!calibration.tracks) return;
     for_each_frame(parts, columns, [&](const FrameResult& result) {
       for (size_t i = 0; i < result.rows.size() && has_steps; ++i) steps.add(result.rows[i]);
-      if (calibration.tracks) patterns.add(result.rows);
+      patterns.add(result.rows);
     });
-    calibration_text = to_text(calibration_to_json(calibration));
+  };
+  const auto find_views = [&] {
     for (const RunPart& part : parts) {
       if (std::filesystem::exists(part.files.views())) extras.views = read_views(part.files.views());
     }
   };
-  parallel_both(write_rows, prepare_the_rest);
+  std::string calibration_text;
+  parallel_all(
+      {write_rows, find_views, find_patterns, [&] { calibration_text = to_text(calibration_to_json(calibration)); }});
   const int frames = record.extent.frames.count();
   Warnings warnings;
   diagnose(stats, patterns, frames, calibration, warnings,

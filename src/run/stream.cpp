@@ -24,10 +24,11 @@ Image widefield(const InputMovie& input, FrameRange frames) {
   const int64_t count =
       std::min<int64_t>(frames.count(), std::clamp<int64_t>(static_cast<int64_t>(kPixelBudget / size.area()), 8, 200));
   Image sum(size);
-  for (int64_t i = 0; i < count; ++i) {
-    const Image pixels = shown_pixels(input, static_cast<FrameNumber>(frames.first + i * frames.count() / count));
-    std::transform(sum.begin(), sum.end(), pixels.begin(), sum.begin(), std::plus<>());
-  }
+  const auto read = [&](int64_t i) -> InOrderStep {
+    const auto frame = static_cast<FrameNumber>(frames.first + i * frames.count() / count);
+    return [&sum, pixels = shown_pixels(input, frame)] { add_scaled(sum, pixels); };
+  };
+  parallel_in_order(static_cast<int>(count), read, size.area());
   const int factor = divide_up(std::max(size.width, size.height), kLongestSide);
   Image mean = sum_blocks(sum, factor);
   const Image terms = sum_blocks(Image(size, static_cast<float>(count)), factor);
@@ -35,7 +36,7 @@ Image widefield(const InputMovie& input, FrameRange frames) {
   return mean;
 }
 
-Views make_views(const InputMovie& input, const Manifest& manifest, const FrameResult& result) {
+Views make_views(const InputMovie& input, const Manifest& manifest, const FrameResult& result, Image mean) {
   constexpr int kLongestSide = 96;
   const Rect region = input.region();
   std::vector<Point> places;
@@ -49,11 +50,8 @@ Views make_views(const InputMovie& input, const Manifest& manifest, const FrameR
   part.x = std::clamp(static_cast<int>(centre.x) - part.width / 2, 0, region.width - part.width);
   part.y = std::clamp(static_cast<int>(centre.y) - part.height / 2, 0, region.height - part.height);
 
-  Views views{widefield(input, manifest.record.extent.frames),
-              result.frame,
-              shown_pixels(input, result.frame).crop(part),
-              result.residual.crop(part),
-              {}};
+  Views views{
+      std::move(mean), result.frame, shown_pixels(input, result.frame).crop(part), result.residual.crop(part), {}};
   for (float& value : views.residual) value = std::round(100 * value) / 100;
   for (const Point& place : places) {
     if (place.x >= part.x && place.x < part.right() && place.y >= part.y && place.y < part.bottom()) {
@@ -80,9 +78,10 @@ void stream_frames(const InputMovie& input, const SolverOptions& solver, const M
                             input.known().fixed_background(manifest.calibration.camera));
   const FrameRange whole_run = manifest.record.extent.frames;
   const FrameNumber example = whole_run.first + (whole_run.count() - 1) / 2;
+  const Image mean = rest.contains(example) ? widefield(input, whole_run) : Image();
   Progress progress(rest.first - frames.first, frames.count());
   const auto keep = [&](const FrameResult& result) {
-    if (result.frame == example) write_views(files.views(), make_views(input, manifest, result));
+    if (result.frame == example) write_views(files.views(), make_views(input, manifest, result, mean));
     journal.append(result);
     progress.advance(result.stats.seconds);
   };

@@ -128,15 +128,11 @@ void ResultWriter::finish(RunRecord record, ReportExtras extras) {
     write_file(folder_ / kPreviewFile,
                encode_png(colour_picture(canvas_.image(), canvas_.pixel_nm(), kLongestPreviewSide)));
   };
-  const std::array<std::function<void()>, 4> jobs{write_page,
-                                                  [&] {
-                                                    if (extras.views) write_views(folder_ / kViewsFile, *extras.views);
-                                                  },
-                                                  [&] {
-                                                    write_tiff(folder_ / kImageFile, {&canvas_, 1});
-                                                  },
-                                                  write_preview};
-  parallel_for(jobs.size(), [&](size_t i) { jobs.at(i)(); });
+  const auto write_image = [&] { write_tiff(folder_ / kImageFile, {&canvas_, 1}); };
+  const auto keep_views = [&] {
+    if (extras.views) write_views(folder_ / kViewsFile, *extras.views);
+  };
+  parallel_all({write_page, keep_views, write_image, write_preview});
   record.details["molecules"] = rows();
   write_file(folder_ / kRunFile, to_text(record.to_json()));
 }
