@@ -345,6 +345,16 @@ Image without_narrow_things(const Image& image, int side) {
   return most_along(most_along(least, {1, 0}, side / 2), {0, 1}, side / 2);
 }
 
+SPARSELOC_WIDE float darkest_of(const Image& image) {
+  // By column, so that the compiler can use vectors.
+  std::vector<float> darkest(image.width(), INFINITY);
+  for (int y = 0; y < image.height(); ++y) {
+    const float* row = image.row(y);
+    for (size_t x = 0; x < darkest.size(); ++x) darkest[x] = row[x] < darkest[x] ? row[x] : darkest[x];
+  }
+  return darkest.empty() ? INFINITY : std::ranges::min(darkest);
+}
+
 bool is_local_peak(const Image& image, Pixel p) {
   bool highest = true;
   for_each_neighbour(image.size(), p, [&](Pixel other) {

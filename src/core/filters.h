@@ -37,6 +37,9 @@ void fill_missing(Image& image);
 /// The median of a few hundred of the known (non-NaN) pixels; zero if there are none.
 float rough_median(const Image& image);
 
+/// The least of the known (non-NaN) pixels; infinity if there are none.
+float darkest_of(const Image& image);
+
 /// True when no two known (non-NaN) pixels differ.
 bool is_featureless(const Image& image);
 

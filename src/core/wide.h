@@ -13,7 +13,8 @@
 
 namespace sparseloc {
 
-/// The compilers keep these in registers, and not so an array of floats.
+/// The compilers keep these in registers, and not so an array of numbers.
+using FourDoubles = double __attribute__((vector_size(32)));
 using EightFloats = float __attribute__((vector_size(32)));
 using SixteenFloats = float __attribute__((vector_size(64)));
 

@@ -1,12 +1,14 @@
 #include "calibrate/camera/noise.h"
 
 #include <array>
+#include <cstring>
 
 #include "core/filters.h"
 #include "core/linear_algebra.h"
 #include "core/log.h"
 #include "core/numeric.h"
 #include "core/parallel.h"
+#include "core/wide.h"
 
 namespace sparseloc {
 namespace {
@@ -46,32 +48,43 @@ struct LeakyFit : NoiseFit {
   double leak = 0;
 };
 
+/// The rows of the normal equations for the variance, the slope and the leak, each with its right side.
+SPARSELOC_WIDE Grid<double> sum_equations(const std::vector<Observation>& observations, const LeakyFit previous,
+                                          double outlier_ratio) {
+  std::array<FourDoubles, 3> sums{};
+  // In the dark, levels differ by the readout's pattern and not by light, so those pixels must not outweigh the rest.
+  constexpr double kFewPhotons = 6;
+  const double least = kFewPhotons * square(previous.slope) / previous.variance;
+  const double per_variance = 1 / previous.variance;
+  for (const Observation& observation : observations) {
+    const double level = observation.level - previous.level;
+    const double power = observation.spot_power;
+    const double expected = std::max(
+        1 + (std::max(previous.slope, 0.0) * level + observation.extra_variance + previous.leak * power) * per_variance,
+        0.3);
+    if (observation.squared_noise > outlier_ratio * expected * previous.variance) continue;
+    const double weight = 1 / square(std::max(expected, least));
+    const double noise = observation.squared_noise - observation.extra_variance;
+    const FourDoubles columns{1, level, power, noise};
+    sums[0] += weight * columns;
+    sums[1] += weight * level * columns;
+    sums[2] += weight * power * columns;
+  }
+  Grid<double> rows({4, 3});
+  std::memcpy(rows.row(0), sums.data(), sizeof(sums));
+  return rows;
+}
+
 /// One round of weighted least squares, with the weights and the outliers that `previous` implies.
 LeakyFit refit(const std::vector<Observation>& observations, const LeakyFit& previous, double outlier_ratio,
                bool may_leak) {
   const int terms = may_leak ? 3 : 2;
-  // Of a fixed size, so that they stay in registers.
-  std::array<std::array<double, 4>, 3> sums{};
-  for (const Observation& observation : observations) {
-    const std::array<double, 3> by{1, observation.level - previous.level, observation.spot_power};
-    const double expected =
-        std::max(1 + (std::max(previous.slope, 0.0) * by[1] + observation.extra_variance + previous.leak * by[2]) /
-                         previous.variance,
-                 0.3);
-    if (observation.squared_noise > outlier_ratio * expected * previous.variance) continue;
-    // In the dark, levels differ by the readout's pattern and not by light, so those pixels must not outweigh the rest.
-    constexpr double kFewPhotons = 6;
-    const double weight = 1 / square(std::max(expected, kFewPhotons * square(previous.slope) / previous.variance));
-    for (size_t i = 0; i < by.size(); ++i) {
-      sums[i][3] += weight * by[i] * (observation.squared_noise - observation.extra_variance);
-      for (size_t j = 0; j <= i; ++j) sums[i][j] += weight * by[i] * by[j];
-    }
-  }
+  const Grid<double> sums = sum_equations(observations, previous, outlier_ratio);
   Grid<double> normal({terms, terms});
   std::vector<double> pull(terms);
   for (int i = 0; i < terms; ++i) {
-    pull[i] = sums[i][3];
-    for (int j = 0; j <= i; ++j) normal(i, j) = normal(j, i) = sums[i][j];
+    pull[i] = sums(3, i);
+    for (int j = 0; j <= i; ++j) normal(i, j) = normal(j, i) = sums(j, i);
   }
   if (!(normal(1, 1) * normal(0, 0) > square(normal(0, 1))))
     return {{previous.level, previous.variance, 0, Camera::kLargestValue}};

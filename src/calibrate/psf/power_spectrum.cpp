@@ -33,8 +33,13 @@ std::vector<int> tile_starts(int length, int side) {
 
 /// Adds a tile's power, with its two upper quadrants folded together.
 void add_tile(Image tile, const Image& window, const Fft& fft, Grid<double>& power) {
-  const double mean = std::inner_product(tile.begin(), tile.end(), window.begin(), 0.0) /
-                      std::accumulate(window.begin(), window.end(), 1e-30);
+  double sum = 0;
+  double weights = 1e-30;
+  for (size_t i = 0; i < tile.area(); ++i) {
+    sum += tile[i] * window[i];
+    weights += window[i];
+  }
+  const double mean = sum / weights;
   for (size_t i = 0; i < tile.area(); ++i) tile[i] = (tile[i] - static_cast<float>(mean)) * window[i];
   const Spectrum spectrum = fft.forward(tile);
   for (int y = 0; y < power.height(); ++y) {

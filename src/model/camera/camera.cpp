@@ -138,18 +138,14 @@ SPARSELOC_WIDE Image Camera::usable_part(Image part, Rect region, int64_t* padde
   return part;
 }
 
-SPARSELOC_WIDE void Camera::mask_spikes(Image& frame, double psf_sigma) const {
+void Camera::mask_spikes(Image& frame, double psf_sigma) const {
   constexpr float kSigmas = 7;
   const auto threshold = [&](Pixel /*pixel*/, float level) { return kSigmas * std::sqrt(noise.variance(level)); };
   // No pixel's threshold is lower than the darkest one's, which lets most be passed over at a glance.
-  std::vector<float> darkest(frame.width(), static_cast<float>(saturation));
-  for (int y = 0; y < frame.height(); ++y) {
-    const float* row = frame.row(y);
-    for (size_t x = 0; x < darkest.size(); ++x) darkest[x] = row[x] < darkest[x] ? row[x] : darkest[x];
-  }
+  const float darkest = std::min(darkest_of(frame), static_cast<float>(saturation));
   // Coarse pixels make the PSF itself steep.
   const auto steepness = static_cast<float>(std::max(3.0, 2.2 * std::exp(1 / (2 * psf_sigma * psf_sigma + 1.0 / 6))));
-  for (const Pixel spike : find_spikes(frame, threshold, threshold({}, std::ranges::min(darkest)), steepness))
+  for (const Pixel spike : find_spikes(frame, threshold, threshold({}, darkest), steepness))
     frame(spike.x, spike.y) = NAN;
 }
 

@@ -114,15 +114,19 @@ class BlockFit {
   void for_each_used_pixel(int frame, Visit visit) const {
     const Frame& own = frames_[frame];
     FrameBackground::Rows backgrounds(own.background);
+    const NoiseModel noise = model_.noise;
     for (int y = 0; y < own.used.height(); ++y) {
       const float* background = backgrounds.at(y);
-      for (int x = 0; x < own.used.width(); ++x) {
-        if (own.used(x, y) == 0) continue;
-        const float residual = *own.residual.at(x, y);
-        const float level = own.data.pixels(x, y) - residual;
-        const float extra = own.data.extra_variance.empty() ? 0 : own.data.extra_variance(x, y);
-        visit(PixelFit{
-            {x, y}, residual, level - background[x], model_.noise.variance(level) + extra, *own.weight.at(x, y)});
+      const char* used = own.used.row(y);
+      const float* pixels = own.data.pixels.row(y);
+      const float* residual = own.residual.at(0, y);
+      const float* weight = own.weight.at(0, y);
+      const float* extra = own.data.extra_variance.empty() ? nullptr : own.data.extra_variance.row(y);
+      for (int x = 0, width = own.used.width(); x < width; ++x) {
+        if (used[x] == 0) continue;
+        const float level = pixels[x] - residual[x];
+        const float variance = noise.variance(level) + (extra != nullptr ? extra[x] : 0);
+        visit(PixelFit{{x, y}, residual[x], level - background[x], variance, weight[x]});
       }
     }
   }

@@ -45,7 +45,7 @@ std::vector<Spot> find_spots(const Image& frame, const NoiseModel& noise, double
   const Image blurred = blur(frame, psf_sigma);
   Image passed = blurred;
   add_scaled(passed, blur(blurred, std::numbers::sqrt3 * psf_sigma), -1);
-  const float least_noise = spot_noise(noise.variance(std::ranges::min(blurred)), psf_sigma);
+  const float least_noise = spot_noise(noise.variance(darkest_of(blurred)), psf_sigma);
   const Ring ring = ring_of(4 * psf_sigma);
   std::vector<Spot> spots;
   for (const Peak& peak : find_peaks(passed, kLeastScore * kBandPassGain * least_noise)) {
