@@ -48,17 +48,19 @@ SamplerOptions SamplerOptions::for_sparse_tracks(Effort effort, bool settles_at_
   SamplerOptions options{.warm_up_rounds = settles_at_once ? 1 : 2,
                          .sweeps_per_round = 8,
                          .most_added_rounds = 0,
+                         .ending = settles_at_once ? Ending::touch_up : Ending::adapt,
                          .sampling_sweeps = 20,
                          .moves_per_molecule = 14,
                          .trajectory_steps = 5};
   if (effort == Effort::quick) {
     options.warm_up_rounds = 1;
     options.sweeps_per_round = 4;
-    options.adapts_after_warm_up = false;
+    options.ending = Ending::none;
     options.sampling_sweeps = 8;
   } else if (effort == Effort::thorough) {
     options.warm_up_rounds = 4;
     options.most_added_rounds = 4;
+    options.ending = Ending::adapt;
     options.sampling_sweeps = 120;
   }
   return options;

@@ -21,7 +21,8 @@ struct SamplerOptions {
   /// half of the warm-up. Each halving below this power adds a round, up to so many.
   float usual_temper = 0.1F;
   int most_added_rounds = 4;
-  bool adapts_after_warm_up = true;
+  /// What follows the last round. A touch-up keeps the background, and seeks no new hints.
+  enum class Ending { none, touch_up, adapt } ending = Ending::adapt;
   /// Sweeps after the warm-up. The consensus is taken over at most `kMostSamples` of them.
   int sampling_sweeps = 40;
   /// The share of the moves and the steps that tracks get where molecules are few.

@@ -241,7 +241,11 @@ void TrackSampler::sweep(const SamplerOptions& options) {
 
 bool TrackSampler::settles_at_once() const {
   constexpr float kBriefFrames = 10;
-  return least_peak() == kLeastAmongBright && priors_.mean_length() < kBriefFrames && fit_.map(0) == nullptr;
+  // Such a start misses about this share of a spot. Where that shows above the noise, the background takes it up.
+  constexpr float kStartError = 0.007F;
+  const float bright = std::exp(priors_.any_frame.quantile(0.9F));
+  return least_peak() == kLeastAmongBright && kStartError * bright < usual_noise(fit_) &&
+         priors_.mean_length() < kBriefFrames && fit_.map(0) == nullptr;
 }
 
 void TrackSampler::warm_up(const SamplerOptions& options) {
@@ -260,7 +264,7 @@ void TrackSampler::warm_up(const SamplerOptions& options) {
               : 1);
     for (int i = 0; i < options.sweeps_per_round; ++i) sweep(options);
   }
-  if (options.adapts_after_warm_up) adapt(1, options.warm_up_rounds > 0 && settles_at_once());
+  if (options.ending != SamplerOptions::Ending::none) adapt(1, options.ending == SamplerOptions::Ending::touch_up);
 }
 
 }  // namespace sparseloc

@@ -27,8 +27,8 @@ class TrackSampler {
 
   void sweep(const SamplerOptions& options);
 
-  /// Whether the spots are apart, bright and brief, on a smooth background. Then a start from their peaks has nearly
-  /// all of their light.
+  /// Whether the spots are apart, bright and brief, on a smooth background. Then a start from their peaks leaves
+  /// nothing but noise, unless they are very bright.
   bool settles_at_once() const;
 
   /// Runs the rounds of the warm-up.

@@ -41,6 +41,13 @@ TEST_F(SlowDepth, IsTrueAndHonestAndGoesThroughEveryCommand) {
   EXPECT_NEAR(fit_depths(matches(rows("scaled"), rows("truth.csv"), 100)).slope, 0.8, 0.04);
 }
 
+TEST_F(SlowDepth, IsAsHonestForVeryBrightMoleculesInAWideField) {
+  scene("--width 128 --height 128 --molecules 10 --frames 100 --on-time 4 --photons 40000 --background 100");
+  run_ok(localize("out") + beads());
+  EXPECT_GT(fit_depths(matches(rows("out"), rows("truth.csv"), 100)).within_uncertainty, 60);
+  EXPECT_GT(score_at(rows("out"), rows("truth.csv"), 100).precision(), 98);
+}
+
 TEST_F(SlowDepth, WithoutBeadsGivesXAndYAndANote) {
   EXPECT_THAT(run_ok(localize("out")).err, HasSubstr("--beads would also give z"));
   EXPECT_GT(score_at(rows("out"), rows("truth.csv"), 50).jaccard(), 88);
