@@ -4,8 +4,21 @@
 
 #include "core/filters.h"
 #include "core/numeric.h"
+#include "core/parallel.h"
 
 namespace sparseloc {
+namespace {
+
+/// Calls `visit` with the index of each pixel, on several threads if there are many.
+template <typename Visit>
+void for_each_pixel(const Image& image, Visit visit) {
+  const auto width = static_cast<size_t>(image.width());
+  parallel_bands(image.height(), image.area(), [&](size_t first, size_t end) {
+    for (size_t i = first * width; i < end * width; ++i) visit(i);
+  });
+}
+
+}  // namespace
 
 Image denoise(const Image& values, const Image& weights) {
   constexpr float kChance = 3;
@@ -26,25 +39,26 @@ Image denoise(const Image& values, const Image& weights) {
     Image variance = filter_separable(relative, squared_taps);
     for (size_t i = 0; i < variance.area(); ++i) variance[i] /= square(local_weight[i]) * unit;
     for (int repeat = 0; repeat < kRepeats; ++repeat) {
-      Image detail = values;
-      for (size_t i = 0; i < detail.area(); ++i)
-        detail[i] = weights[i] > 0 ? (detail[i] - estimate[i]) * relative[i] : 0;
+      Image detail = Image::unset(values.size());
+      for_each_pixel(values,
+                     [&](size_t i) { detail[i] = weights[i] > 0 ? (values[i] - estimate[i]) * relative[i] : 0; });
       detail = filter_separable(detail, taps);
-      Image power(detail.size());
-      Image score(detail.size());
-      for (size_t i = 0; i < detail.area(); ++i) {
+      Image power = Image::unset(values.size());
+      Image score = Image::unset(values.size());
+      for_each_pixel(values, [&](size_t i) {
         detail[i] /= local_weight[i];
         power[i] = square(detail[i]);
         score[i] = power[i] / variance[i];
-      }
+      });
       power = blur(power, 1.5 * sigma);
       score = blur(score, 1.5 * sigma);
-      Image gain(detail.size());
-      for (size_t i = 0; i < gain.area(); ++i)
+      Image gain = Image::unset(values.size());
+      for_each_pixel(values, [&](size_t i) {
         gain[i] = 1 - kChance / std::max(std::min(score[i], power[i] / variance[i]), kChance);
+      });
       // A gain that changed faster than this scale would draw finer detail of its own.
       gain = blur(gain, sigma / 2);
-      for (size_t i = 0; i < gain.area(); ++i) estimate[i] += gain[i] * detail[i];
+      for_each_pixel(values, [&](size_t i) { estimate[i] += gain[i] * detail[i]; });
     }
   }
   return estimate;
