@@ -16,7 +16,9 @@ SamplerOptions chain_for(const BlockFit& fit, const TrackSampler& sampler, Effor
   if (fit.kind() == BlockKind::sparse) return SamplerOptions::for_sparse_tracks(effort, sampler.settles_at_once());
   if (sampler.priors().is_simplest()) return SamplerOptions::for_frames(effort);
   if (model.psf.has_lobes()) return SamplerOptions::for_lobes(effort);
-  return model.measures_depth ? SamplerOptions::for_depth_from_shape(effort) : SamplerOptions::for_tracks(effort);
+  // Only its depth tells a molecule from haze.
+  const bool does_depth_matter = model.measures_depth || sampler.priors().has_haze;
+  return does_depth_matter ? SamplerOptions::for_depth_from_shape(effort) : SamplerOptions::for_tracks(effort);
 }
 
 /// A bead that is larger than a molecule, or flickers, can leave light that passes for one.
