@@ -59,8 +59,8 @@ Rect liveliest_part(const FrameSource& source, const std::vector<FrameNumber>& f
 
 }  // namespace
 
-uint32_t checksum_of(const Image& image) {
-  return checksum({reinterpret_cast<const char*>(image.row(0)), image.area() * sizeof(float)});
+uint32_t checksum_of(const Image& image, uint32_t previous) {
+  return checksum({reinterpret_cast<const char*>(image.row(0)), image.area() * sizeof(float)}, previous);
 }
 
 Sample::Sample(FrameSource movie) : source_(std::move(movie)) {

@@ -17,7 +17,7 @@ struct Probe {
   std::array<FrameNumber, 2> frames{};
 };
 
-uint32_t checksum_of(const Image& image);
+uint32_t checksum_of(const Image& image, uint32_t previous = 0);
 
 /// A bounded number of frames from all along a movie, which are read again for each use, and never held together.
 class Sample {

@@ -154,8 +154,7 @@ Chains::Chains(const Frames& frames, TrackModel first_model, TrackPriors first_p
 void Chains::run_round(float temper) {
   // A sweep of a crowd costs many times as much, and shows the priors many times as many tracks.
   SamplerOptions options{.sweeps_per_round = crowdedness() > 0.7 ? 2 : 3, .trajectory_steps = 8};
-  if (is_crowd_on_lone_frames() && priors.is_simplest())
-    options = {.sweeps_per_round = 1, .moves_per_molecule = 8, .trajectory_steps = 14};
+  if (is_simplest_crowd()) options = {.sweeps_per_round = 1, .moves_per_molecule = 8, .trajectory_steps = 14};
   parallel_for(count(), [&](size_t i) {
     stop_if_asked_();
     chains_[i]->follow(*this);

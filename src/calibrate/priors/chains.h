@@ -59,6 +59,8 @@ class Chains {
   double crowdedness() const;
   /// Then the rounds are short, and the molecules go on coming apart for many of them.
   bool is_crowd_on_lone_frames() const { return !priors.follows_tracks() && !priors.motion && crowdedness() > 0.5; }
+  /// The same, with one PSF.
+  bool is_simplest_crowd() const { return is_crowd_on_lone_frames() && priors.is_simplest(); }
 
   int64_t tracks() const;
   int64_t rows() const;

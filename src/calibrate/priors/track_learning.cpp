@@ -63,7 +63,7 @@ void run_rounds(Chains& chains, PupilFit* pupil, Scenery* scenery) {
                pupil != nullptr ? "the PSF over depth" : "how the molecules blink", round + 1, rounds);
     // The molecules of a crowd that the chain has yet to find pass for an error of the PSF, and allowing for that would
     // keep them hidden.
-    if (chains.is_crowd_on_lone_frames() && chains.priors.is_simplest()) chains.priors.shape_error = 0;
+    if (chains.is_simplest_crowd()) chains.priors.shape_error = 0;
     chains.run_round(round < std::ssize(kTempers) ? kTempers.at(round) : 1);
     if (round < std::ssize(kTempers)) continue;
     chains.learn_priors(pupil == nullptr || chains.model.measures_depth);

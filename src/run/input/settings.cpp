@@ -1,14 +1,11 @@
 #include "run/input/settings.h"
 
+#include "calibrate/sample.h"
 #include "core/parallel.h"
 #include "core/text.h"
 
 namespace sparseloc {
 namespace {
-
-uint32_t add_pixels(const Image& image, uint32_t previous) {
-  return checksum({reinterpret_cast<const char*>(image.row(0)), image.area() * sizeof(float)}, previous);
-}
 
 /// Cheap enough for every shard to work out, and independent of the files' names and dates.
 std::string movie_fingerprint(const Movie& movie) {
@@ -16,7 +13,7 @@ std::string movie_fingerprint(const Movie& movie) {
   const MovieInfo& info = movie.info();
   uint32_t sum = 0;
   for (int64_t probe = 0; probe <= kProbes; ++probe)
-    sum = add_pixels(movie.read(static_cast<FrameNumber>(1 + probe * (info.frames - 1) / kProbes)), sum);
+    sum = checksum_of(movie.read(static_cast<FrameNumber>(1 + probe * (info.frames - 1) / kProbes)), sum);
   return fmt::format("{} frames of {}x{} with checksum {:08x}", info.frames, info.format.size.width,
                      info.format.size.height, sum);
 }
@@ -37,7 +34,7 @@ Json if_set(const std::optional<BeadInput>& beads) {
 
 Json describe_psf(const CalibrationOptions& known) {
   if (const auto& psf = known.measured_psf)
-    return fmt::format("{:.6g} nm wide with checksum {:08x}", psf->fwhm_nm, add_pixels(psf->image, 0));
+    return fmt::format("{:.6g} nm wide with checksum {:08x}", psf->fwhm_nm, checksum_of(psf->image));
   return known.shape ? Json(name_of(*known.shape)) : Json();
 }
 
@@ -122,7 +119,7 @@ uint32_t checksum_pixels(const Movie& movie, FrameRange frames) {
   uint32_t sum = 0;
   parallel_in_order(frames.count(), [&](int i) -> InOrderStep {
     const Image frame = movie.read(frames.first + i);
-    return [&sum, own = add_pixels(frame, 0), bytes = frame.area() * sizeof(float)] {
+    return [&sum, own = checksum_of(frame), bytes = frame.area() * sizeof(float)] {
       sum = join_checksums(sum, own, bytes);
     };
   });
